@@ -1,0 +1,163 @@
+"""The `shotpoint` command. Each subcommand calls the function of its name in `surveys`.
+
+The library loads only once a command runs, so that `--help` is quick.
+"""
+
+import json
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer, echo
+
+app = Typer(
+    help="Design a seismic survey, simulate its records and image them. "
+    "Start with: shotpoint run ore-vsp",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
+Records = Annotated[Path, Argument(metavar="IN", help="A trace file.")]
+AnyFile = Annotated[Path, Argument(metavar="FILE", help="Traces, an image or a study.")]
+Folder = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="DIR", help="Folder to write. [default: STUDY-COMMAND]"),
+]
+File = Annotated[Path, Option("--output", "-o", metavar="FILE", help="File to write.")]
+MaybeFile = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="File to write.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY.PATH=VALUE", help="Change a key of the study; repeatable."),
+]
+Threads = Annotated[int | None, Option(metavar="N", help="Threads to use. [default: all cores]")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
+
+
+def _call(
+    work: Callable[[Any], Any], as_json: bool, threads: int | None = None, quiet: bool = False
+) -> None:
+    """Give ``work`` the library, and print its result or its one error."""
+    import surveys
+    from simulator import InputError, showing_progress, using_threads
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    shown: set[str] = set()
+    try:
+        with warnings.catch_warnings(), using_threads(threads), showing_progress(not quiet):
+            warnings.showwarning = show
+            result = work(surveys)
+    except (InputError, OSError, MemoryError) as error:
+        echo(f"Error: {error or 'out of memory'}", err=True)
+        raise Exit(2 if isinstance(error, InputError) else 1) from None
+    echo(json.dumps(result.facts, allow_nan=False) if as_json else "\n".join(result.summary))
+
+
+def _folder_command(name: str, description: str) -> None:
+    @app.command(name, help=description)
+    def command(
+        study: Study,
+        output: Folder = None,
+        set: Set = None,
+        threads: Threads = None,
+        quiet: Quiet = False,
+        json: Json = False,
+    ) -> None:
+        folder = output or f"{Path(study).stem}-{name}"
+        _call(
+            lambda s: getattr(s, name)(s.load_study(study, set or ()), folder), json, threads, quiet
+        )
+
+
+_folder_command("run", "Optimise if asked, simulate, migrate and score.")
+_folder_command("design", "Score a layout: fold, offsets, angles, entropy.")
+_folder_command("optimize", "Place the shots for the least ambiguous image.")
+
+
+@app.command()
+def simulate(
+    study: Study,
+    output: File,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check and plan only.")] = False,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Write synthetic records, as .sgy or .h5."""
+    _call(
+        lambda s: s.simulate(s.load_study(study, set or ()), output, dry_run), json, threads, quiet
+    )
+
+
+@app.command()
+def migrate(
+    study: Study,
+    records: Records,
+    output: File,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Image records with a study's model, to .h5."""
+    _call(
+        lambda s: s.migrate(s.load_study(study, set or ()), records, output), json, threads, quiet
+    )
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, Argument(help="The study to write out.")] = None,
+    output: MaybeFile = None,
+    json: Json = False,
+) -> None:
+    """List the bundled studies, or write one out to edit."""
+    _call(lambda s: s.example(name, output), json)
+
+
+@app.command()
+def keys(
+    table: Annotated[str | None, Argument(help="A table, such as image.")] = None,
+    json: Json = False,
+) -> None:
+    """List the keys of a study file."""
+    _call(lambda s: s.keys(table), json)
+
+
+@app.command()
+def info(file: AnyFile, json: Json = False) -> None:
+    """Print the facts of a file."""
+    _call(lambda s: s.info(file), json)
+
+
+@app.command()
+def plot(
+    file: AnyFile,
+    output: MaybeFile = None,
+    shot: Annotated[int | None, Option(help="Shot to draw. [default: the first]")] = None,
+    json: Json = False,
+) -> None:
+    """Draw a file, as .png (the default), .pdf or .svg."""
+    _call(lambda s: s.plot(file, output or f"{file.stem}.png", shot), json)
+
+
+def main() -> None:
+    # As an exception, a kill still lets unfinished output be cleared away.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    app(prog_name="shotpoint")
+
+
+if __name__ == "__main__":
+    main()

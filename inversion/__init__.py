@@ -1,0 +1,1 @@
+"""Traces in, knowledge of the earth out. Each room exports its own names."""

@@ -1,0 +1,34 @@
+"""Earth and geometry in, traces out.
+
+The nouns that everything shares are here. Their kinds are in the rooms: ``earth``,
+``signatures``, ``instruments``, ``scattering``, ``traveltimes`` and ``files``.
+"""
+
+from simulator.engine import Engine, Experiment
+from simulator.errors import InputError, ShotpointWarning
+from simulator.geometry import Geometry, Shot, Stations
+from simulator.grid import Axis, Grid
+from simulator.image import Image
+from simulator.recording import Recording
+from simulator.runtime import showing_progress, using_threads
+from simulator.simulation import Simulation
+from simulator.traces import Traces, TraceSource
+
+__all__ = [
+    "Axis",
+    "Engine",
+    "Experiment",
+    "Geometry",
+    "Grid",
+    "Image",
+    "InputError",
+    "Recording",
+    "Shot",
+    "ShotpointWarning",
+    "Simulation",
+    "Stations",
+    "TraceSource",
+    "Traces",
+    "showing_progress",
+    "using_threads",
+]

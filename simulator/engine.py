@@ -1,0 +1,52 @@
+"""What an engine is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.earth import EarthModel
+from simulator.geometry import Geometry, Shot
+from simulator.recording import Recording
+from simulator.signatures import Source
+from simulator.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """An earth, and a survey shot over it."""
+
+    model: EarthModel
+    source: Source
+    recording: Recording
+    geometry: Geometry
+
+
+class Solver(ABC):
+    """An engine made ready for one experiment."""
+
+    @abstractmethod
+    def record(self, shot: Shot) -> np.ndarray:
+        """Float32 ground motion [component, receiver, time]. Threads call this at once."""
+
+    @property
+    def bytes_per_shot(self) -> int:
+        """Working memory beyond the record itself; it limits how many shots run at once."""
+        return 0
+
+    def plan(self) -> dict[str, Any]:
+        """Facts about the work ahead, as JSON values."""
+        return {}
+
+    def describe(self) -> list[str]:
+        """The plan in plain words, shown before the work starts."""
+        return []
+
+
+class Engine(Spec):
+    """A way to compute records: the `[simulation]` table."""
+
+    @abstractmethod
+    def prepare(self, experiment: Experiment) -> Solver:
+        """Check that the experiment suits this engine and plan it, without the heavy work."""

@@ -1,0 +1,15 @@
+"""Trace, image and text files."""
+
+from simulator.files.formats import open_traces, read_image, read_traces, write_image, write_traces
+from simulator.files.provenance import Provenance
+from simulator.files.reader import TraceFile
+
+__all__ = [
+    "Provenance",
+    "TraceFile",
+    "open_traces",
+    "read_image",
+    "read_traces",
+    "write_image",
+    "write_traces",
+]

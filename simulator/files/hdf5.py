@@ -1,0 +1,124 @@
+"""Traces and images in HDF5. The layout is in docs/files.md."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from simulator.errors import InputError
+from simulator.files.provenance import Provenance, version
+from simulator.files.reader import TraceFile
+from simulator.image import Image
+from simulator.traces import Traces, missing_header
+
+FORMAT_VERSION = 1
+
+
+def create(path: Path, kind: str, provenance: Provenance) -> h5py.File:
+    file = h5py.File(path, "w")
+    file.attrs.update(
+        kind=kind,
+        format_version=FORMAT_VERSION,
+        shotpoint_version=version(),
+        title=provenance.title.replace("\0", ""),
+        study=provenance.study,
+    )
+    return file
+
+
+def open_file(path: Path, kind: str | None = None) -> h5py.File:
+    """Open one of our HDF5 files, checking its format version and, if given, its ``kind``."""
+    try:
+        file = h5py.File(path, "r")
+    except OSError:
+        raise InputError(f"{path} is not a whole HDF5 file; it may have been cut short") from None
+    found, written = file.attrs.get("kind"), file.attrs.get("format_version")
+    if found is None or written is None:
+        fault = "is an HDF5 file that Shotpoint did not write"
+    elif written > FORMAT_VERSION:
+        fault = f"has format version {written}, above this release's {FORMAT_VERSION}; upgrade"
+    elif kind not in (None, found):
+        fault = f"holds {found} data, not {kind} data"
+    else:
+        return file
+    file.close()
+    raise InputError(f"{path} {fault}")
+
+
+def kind_of(path: Path) -> str | None:
+    """What an HDF5 file holds ("traces", "image"), or None for any other format."""
+    if not h5py.is_hdf5(path):
+        return None
+    with open_file(path) as file:
+        return str(file.attrs["kind"])
+
+
+def write_traces(path: Path, gathers: Iterable[Traces], provenance: Provenance) -> None:
+    with create(path, "traces", provenance) as file:
+        file.create_group("headers")
+        for gather in gathers:
+            file.attrs.update(dt=gather.dt, delay=gather.delay, unit=gather.unit)
+            _append(file, "samples", gather.samples)
+            for name, column in gather.headers.items():
+                _append(file, f"headers/{name}", column)
+
+
+def _append(file: h5py.File, name: str, rows: np.ndarray) -> None:
+    text = rows.dtype.kind == "U"
+    if name not in file:
+        rest = rows.shape[1:]
+        chunk = (max(1, min(4096, 2**18 // rows[:1].nbytes)), *rest)
+        dtype = h5py.string_dtype() if text else rows.dtype
+        file.create_dataset(name, (0, *rest), dtype, maxshape=(None, *rest), chunks=chunk)
+    dataset = file[name]
+    dataset.resize(len(dataset) + len(rows), axis=0)
+    dataset[-len(rows) :] = rows.astype(object) if text else rows
+
+
+class Hdf5Traces(TraceFile):
+    format = "HDF5"
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._file = path, open_file(path, "traces")
+        self.dt, self.delay = float(self._file.attrs["dt"]), float(self._file.attrs["delay"])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._file["samples"].shape
+
+    def _column(self, name: str, rows: slice) -> np.ndarray:
+        dataset = self._file["headers"][name]
+        return dataset.asstr()[rows].astype(str) if dataset.dtype.kind == "O" else dataset[rows]
+
+    def header(self, name: str) -> np.ndarray:
+        if name not in self._file["headers"]:
+            raise missing_header(name, self._file["headers"])
+        return self._column(name, slice(None))
+
+    def read(self, start: int = 0, stop: int | None = None) -> Traces:
+        rows = slice(start, stop)
+        headers = {name: self._column(name, rows) for name in self._file["headers"]}
+        samples = self._file["samples"][rows]
+        return Traces(samples, self.dt, self.delay, headers, self._file.attrs["unit"])
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def store_image(group: h5py.Group, image: Image) -> None:
+    """Put an image in a group, with its axes attached as dimension scales."""
+    values = group.create_dataset("values", data=image.values)
+    values.attrs.update(name=image.name, unit=image.unit, axes=list(image.axes))
+    for dimension, (name, coordinates) in zip(values.dims, image.axes.items(), strict=True):
+        axis = group.create_dataset(name, data=coordinates)
+        axis.attrs["unit"] = image.unit_of(name)
+        axis.make_scale(name)
+        dimension.attach_scale(axis)
+
+
+def load_image(group: h5py.Group) -> Image:
+    values = group["values"]
+    axes = {name: group[name][:] for name in values.attrs["axes"]}
+    units = {name: group[name].attrs["unit"] for name in axes}
+    return Image(values[:], axes, values.attrs["name"], values.attrs["unit"], units)

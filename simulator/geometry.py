@@ -1,0 +1,163 @@
+"""Stations, and which receivers hear which shot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """Labelled positions. ``Stations.at`` fills in the labels."""
+
+    positions: np.ndarray
+    """(n, 3) float64: x east, y north, z down (m)."""
+    ground: np.ndarray
+    """z (m) of the surface above each station."""
+    lines: np.ndarray
+    """Line names, as text."""
+    numbers: np.ndarray
+    """Point numbers along the line."""
+
+    @classmethod
+    def at(
+        cls,
+        positions: ArrayLike,
+        *,
+        ground: ArrayLike | None = None,
+        lines: ArrayLike = "1",
+        numbers: ArrayLike | None = None,
+    ) -> "Stations":
+        """Stations at rows of [x, y, z], by default numbered from 1 and buried below z = 0."""
+        xyz = np.array(positions, dtype=np.float64, ndmin=2, order="C")
+        if xyz.ndim != 2 or xyz.shape[1] != 3 or not np.isfinite(xyz).all():
+            raise InputError(f"stations need rows of finite [x, y, z], not shape {xyz.shape}")
+        count = len(xyz)
+        ground = np.minimum(xyz[:, 2], 0.0) if ground is None else ground
+        numbers = np.arange(1, count + 1) if numbers is None else numbers
+        return cls(
+            xyz,
+            np.broadcast_to(np.asarray(ground, dtype=np.float64), count),
+            np.broadcast_to(np.asarray(lines, dtype=str), count),
+            np.broadcast_to(np.asarray(numbers, dtype=np.float64), count),
+        )
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, which: np.ndarray | slice | list[int]) -> "Stations":
+        return Stations(
+            self.positions[which], self.ground[which], self.lines[which], self.numbers[which]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Relations:
+    """Live receivers as runs of consecutive stations.
+
+    Shot ``i`` owns ``runs[starts[i]:starts[i + 1]]``; a run is [first station, count].
+    """
+
+    starts: np.ndarray
+    runs: np.ndarray
+
+    def live(self, shot: int) -> np.ndarray:
+        first, count = self.runs[self.starts[shot] : self.starts[shot + 1]].T
+        return np.repeat(first - (np.cumsum(count) - count), count) + np.arange(count.sum())
+
+
+def consecutive_runs(indices: np.ndarray) -> np.ndarray:
+    """Rows of [first, count] that spell out ``indices``.
+
+    >>> consecutive_runs(np.array([3, 4, 5, 9, 10])).tolist()
+    [[3, 3], [9, 2]]
+    """
+    heads = np.flatnonzero(np.diff(indices, prepend=indices[:1] - 2) != 1)
+    return np.column_stack([indices[heads], np.diff(heads, append=len(indices))])
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """One source position and the receivers that hear it, in channel order."""
+
+    index: int
+    source: np.ndarray
+    receivers: np.ndarray
+    """(n, 3) positions (m)."""
+    stations: np.ndarray
+    """Index of each channel in ``Geometry.receivers``."""
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """Horizontal distances (m) from the source."""
+        east, north = self.receivers[:, 0] - self.source[0], self.receivers[:, 1] - self.source[1]
+        return np.sqrt(east * east + north * north)
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A survey, walked shot by shot.
+
+    Every receiver hears every shot unless ``relations`` or the offset limits (m, horizontal,
+    inclusive) say otherwise. A spread that moves with the source overrides ``spread``.
+    """
+
+    sources: Stations
+    receivers: Stations
+    relations: Relations | None = None
+    min_offset: float = 0.0
+    max_offset: float = np.inf
+
+    def __post_init__(self) -> None:
+        if not any(len(shot.stations) for shot in self):
+            raise InputError(
+                f"the survey has no traces: none of its {len(self.receivers)} receivers hears any "
+                f"of its {len(self)} shots at offsets of {self.min_offset:g} to "
+                f"{self.max_offset:g} m"
+            )
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __iter__(self) -> Iterator[Shot]:
+        return map(self.shot, range(len(self)))
+
+    def spread(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """Station indices and positions of a shot's receivers, before the offset limits."""
+        if self.relations is None:
+            return np.arange(len(self.receivers)), self.receivers.positions
+        live = self.relations.live(index)
+        return live, self.receivers.positions.take(live, axis=0)
+
+    def shot(self, index: int) -> Shot:
+        stations, positions = self.spread(index)
+        shot = Shot(index, self.sources.positions[index], positions, stations)
+        if not self.limits_offsets:
+            return shot
+        offsets, slack = shot.offsets, 1e-6
+        keep = (offsets >= self.min_offset - slack) & (offsets <= self.max_offset + slack)
+        return replace(shot, receivers=positions[keep], stations=stations[keep])
+
+    @property
+    def limits_offsets(self) -> bool:
+        return self.min_offset > 0 or self.max_offset < np.inf
+
+    @cached_property
+    def trace_count(self) -> int:
+        """Source-receiver pairs; each component recorded makes that many traces."""
+        return sum(len(shot.stations) for shot in self)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The least and the greatest [x, y, z] (m) of any station."""
+        both = np.vstack([self.sources.positions, self.receivers.positions])
+        return np.array([both.min(axis=0), both.max(axis=0)])
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether all stations share one y, as on a 2-D line."""
+        return bool(self.bounds[1, 1] - self.bounds[0, 1] < 1e-6)

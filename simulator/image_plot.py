@@ -1,0 +1,82 @@
+"""Pictures of images."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulator.image import Image
+from simulator.plotting import AXIS_NAMES, new_figure, plain, with_unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot_images(images: Mapping[str, Image], target: Sequence[float] | None = None) -> Figure:
+    """A row of slices for each titled image, through ``target`` or else through its peak."""
+    first = next(iter(images.values()))
+    spread = [name for name, axis in first.axes.items() if len(axis) > 1]
+    spread += [name for name in reversed(first.axes) if name not in spread][
+        : max(0, 2 - len(spread))
+    ]
+    planes = list(combinations([name for name in first.axes if name in spread], 2))
+    width = 12.5 if len(planes) > 1 else 10
+    figure, panels = new_figure(width, 0.4 + 3.7 * len(images), len(images), len(planes))
+    for row, (title, image) in enumerate(images.items()):
+        through = dict(zip(image.axes, image.peak if target is None else target, strict=True))
+        line = panels[row * len(planes) : (row + 1) * len(planes)]
+        for axes, plane in zip(line, planes, strict=True):
+            picture, where = draw_slice(axes, image, plane, through)
+            axes.set_title("\n".join(filter(None, [plain(title), where])), fontsize="medium")
+            if target is not None:
+                marker = {"marker": "o", "ms": 15, "mfc": "none", "mec": "#00d0ff", "mew": 1.5}
+                axes.plot(*(through[name] for name in plane), ls="", label="True target", **marker)  # type: ignore[arg-type]
+        figure.colorbar(picture, ax=line, label=with_unit(image.name, image.unit), shrink=0.85)
+    if target is not None:
+        figure.legend(
+            *panels[0].get_legend_handles_labels(), loc="outside lower center", frameon=False
+        )
+    return figure
+
+
+def draw_slice(
+    axes: Axes, image: Image, plane: tuple[str, ...], through: Mapping[str, float]
+) -> tuple[Any, str]:
+    """Draw the plane of two named axes nearest ``through``; give the picture and its place."""
+    index: list[slice | int] = []
+    places = []
+    for name, values in image.axes.items():
+        nearest = int(np.argmin(np.abs(values - through[name])))
+        index.append(slice(None) if name in plane else nearest)
+        if name not in plane and len(values) > 1:
+            places.append(f"{name} = {values[nearest]:.10g} {image.unit_of(name)}")
+    largest = float(np.nanmax(np.abs(image.values))) or 1.0
+    signed = np.nanmin(image.values) < -0.2 * largest
+    across, up = (_edges(image.axes[name]) for name in plane)
+    alike = image.unit_of(plane[0]) == image.unit_of(plane[1])
+    ratio = (across[1] - across[0]) / (up[1] - up[0])
+    picture = axes.imshow(
+        image.values[tuple(index)].T,
+        origin="lower",
+        extent=(*across, *up),
+        cmap="RdBu_r" if signed else "magma",
+        vmin=-largest if signed else 0,
+        vmax=largest,
+        aspect="equal" if alike and 0.25 < ratio < 4 else "auto",
+    )
+    labels = [with_unit(AXIS_NAMES.get(n, n.capitalize()), image.unit_of(n)) for n in plane]
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(axis="x", nbins=4 if ratio < 2 else 8)
+    if plane[1] in ("z", "time"):
+        axes.invert_yaxis()
+    return picture, ", ".join(places)
+
+
+def _edges(values: np.ndarray) -> tuple[float, float]:
+    half = (values[1] - values[0]) / 2 if len(values) > 1 else 0.5
+    return float(values[0] - half), float(values[-1] + half)

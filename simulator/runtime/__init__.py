@@ -1,0 +1,21 @@
+"""Compiling, threading, memory and progress: what all heavy work needs."""
+
+from simulator.runtime.compiling import inline, kernel
+from simulator.runtime.memory import available_memory, format_bytes, require_memory
+from simulator.runtime.reporting import note, progress, showing_progress, track
+from simulator.runtime.threads import parallel_map, thread_count, using_threads
+
+__all__ = [
+    "available_memory",
+    "format_bytes",
+    "inline",
+    "kernel",
+    "note",
+    "parallel_map",
+    "progress",
+    "require_memory",
+    "showing_progress",
+    "thread_count",
+    "track",
+    "using_threads",
+]

@@ -1,0 +1,12 @@
+"""Sources and their wavelets."""
+
+from typing import Annotated
+
+from simulator.signatures.sources import Explosion, Source
+from simulator.signatures.wavelet import Ricker, Wavelet
+from simulator.spec import one_of
+
+SOURCES: list[type[Source]] = [Explosion]
+AnySource = Annotated[Source, one_of("type", SOURCES, default="explosion")]
+
+__all__ = ["Explosion", "Ricker", "Source", "Wavelet"]

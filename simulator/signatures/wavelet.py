@@ -1,0 +1,63 @@
+"""The wavelet interface, and the Ricker wavelet."""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.spec import Positive, Spec
+
+
+class Wavelet(Spec):
+    """A source pulse. Time zero is the peak of a zero-phase one and the onset of a causal one."""
+
+    amplitude: float = 1.0
+    """Peak value: Pa m for an explosion, N for a force."""
+
+    @abstractmethod
+    def __call__(self, times: ArrayLike) -> np.ndarray:
+        """The pulse at any ``times`` (s)."""
+
+    @property
+    @abstractmethod
+    def span(self) -> tuple[float, float]:
+        """Times (s) before and after which the pulse is negligible."""
+
+    @property
+    @abstractmethod
+    def dominant_frequency(self) -> float:
+        """The frequency (Hz) that sets the wavelength."""
+
+    @property
+    @abstractmethod
+    def highest_frequency(self) -> float:
+        """Frequency (Hz) above which the amplitude spectrum stays under 1 % of its peak."""
+
+
+class Ricker(Wavelet):
+    """The zero-phase pulse (1 - 2a) exp(-a), with a = (pi frequency t)^2.
+
+    >>> Ricker(frequency=50.0)([0.0, 0.01]).round(3).tolist()
+    [1.0, -0.334]
+    """
+
+    type: Literal["ricker"] = "ricker"
+    frequency: Positive
+    """Peak of the amplitude spectrum (Hz)."""
+
+    def __call__(self, times: ArrayLike) -> np.ndarray:
+        a = (np.pi * self.frequency * np.asarray(times, dtype=float)) ** 2
+        return self.amplitude * (1 - 2 * a) * np.exp(-a)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return -1.5 / self.frequency, 1.5 / self.frequency
+
+    @property
+    def dominant_frequency(self) -> float:
+        return self.frequency
+
+    @property
+    def highest_frequency(self) -> float:
+        return 2.764 * self.frequency

@@ -1,0 +1,138 @@
+"""Seismic traces in memory, and the interface for streaming them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from simulator.errors import InputError
+
+Component = Literal["x", "y", "z", "p"]
+COMPONENT_UNITS = {"x": "m/s", "y": "m/s", "z": "m/s", "p": "Pa"}
+
+
+class TraceSource(ABC):
+    """Traces on one time axis that can be read piece by piece, from memory or from a file."""
+
+    dt: float
+    """Sample interval (s)."""
+    delay: float
+    """Time (s) of the first sample."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """Traces, and samples in each."""
+
+    @abstractmethod
+    def read(self, start: int = 0, stop: int | None = None) -> "Traces":
+        """A range of traces with their headers."""
+
+    @abstractmethod
+    def header(self, name: str) -> np.ndarray:
+        """One header column for all traces; an ``InputError`` if there is no such column."""
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.delay + self.dt * np.arange(self.shape[1])
+
+    def gathers(self, key: str = "shot") -> Iterator["Traces"]:
+        """Each run of consecutive traces that share the header ``key``."""
+        values = self.header(key)
+        changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+        for start, stop in pairwise([0, *changes.tolist(), len(self)]):
+            yield self.read(start, stop)
+
+    def blocks(self, samples: int = 2**22) -> Iterator["Traces"]:
+        """All traces in order, about ``samples`` values at a time."""
+        step = max(1, samples // max(1, self.shape[1]))
+        for start in range(0, len(self), step):
+            yield self.read(start, min(start + step, len(self)))
+
+
+@dataclass(eq=False)
+class Traces(TraceSource):
+    """Float32 samples [trace, time] with named header columns in SI units.
+
+    The usual columns are ``shot`` and ``channel`` (from 1), ``component`` ("x", "y", "z", "p",
+    or "" if unknown), ``source_x/y/z``, ``receiver_x/y/z``, ``source_depth`` (below the ground)
+    and ``offset``. ``unit`` is empty while each component has its physical unit.
+    """
+
+    samples: np.ndarray
+    dt: float
+    delay: float = 0.0
+    headers: dict[str, np.ndarray] = field(default_factory=dict)
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        self.samples = np.ascontiguousarray(self.samples, dtype=np.float32)
+        if self.samples.ndim != 2:
+            raise InputError(f"samples must be [trace, time], not of shape {self.samples.shape}")
+        if not 0 < self.dt < np.inf:
+            raise InputError(f"the sample interval must be positive, not {self.dt:g} s")
+        self.headers = {name: np.asarray(column) for name, column in self.headers.items()}
+        for name, column in self.headers.items():
+            if column.shape[:1] != (len(self),):
+                raise InputError(f"header {name} has {column.size} values for {len(self)} traces")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.samples.shape[0], self.samples.shape[1]
+
+    def read(self, start: int = 0, stop: int | None = None) -> "Traces":
+        return self[start:stop]
+
+    def __getitem__(self, which: slice | np.ndarray) -> "Traces":
+        headers = {name: column[which] for name, column in self.headers.items()}
+        return replace(self, samples=self.samples[which], headers=headers)
+
+    def header(self, name: str) -> np.ndarray:
+        if name not in self.headers:
+            raise missing_header(name, self.headers)
+        return self.headers[name]
+
+    def positions(self, end: Literal["source", "receiver"]) -> np.ndarray:
+        """Rows of [x, y, z] (m) of each trace's source or receiver."""
+        return np.column_stack([self.header(f"{end}_{axis}") for axis in "xyz"]).astype(float)
+
+    @property
+    def components(self) -> np.ndarray:
+        return self.headers.get("component", np.full(len(self), ""))
+
+    def unit_of(self, component: str) -> str:
+        return self.unit or COMPONENT_UNITS.get(component, "")
+
+    def with_samples(self, samples: np.ndarray) -> "Traces":
+        return replace(self, samples=samples)
+
+    @classmethod
+    def join(cls, gathers: Iterable["Traces"]) -> "Traces":
+        """Gathers end to end, with the header columns that all of them have."""
+        parts: Sequence[Traces] = list(gathers)
+        if not parts:
+            raise InputError("there are no traces")
+        for part in parts:
+            part.require_time_axis_of(parts[0])
+        headers = {
+            name: np.concatenate([part.headers[name] for part in parts])
+            for name in parts[0].headers
+            if all(name in part.headers for part in parts)
+        }
+        return replace(parts[0], samples=np.vstack([p.samples for p in parts]), headers=headers)
+
+    def require_time_axis_of(self, other: TraceSource) -> None:
+        axes = [(each.shape[1], each.dt, each.delay) for each in (self, other)]
+        if not np.allclose(axes[0], axes[1], rtol=1e-9, atol=1e-12):
+            one, two = ("{} samples of {:g} s from {:g} s".format(*axis) for axis in axes)
+            raise InputError(f"traces of {one} cannot follow traces of {two}")
+
+
+def missing_header(name: str, present: Iterable[str]) -> InputError:
+    return InputError(f"the traces have no {name} header, only: {', '.join(present) or 'none'}")

@@ -1,0 +1,83 @@
+"""Pictures of traces."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator.plotting import new_figure, plain, with_unit
+from simulator.traces import Traces
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_WIGGLES_UP_TO = 48  # traces; more are drawn as an image
+_TITLES = {"x": "x velocity", "y": "y velocity", "z": "z velocity", "p": "Pressure"}
+
+
+def plot_traces(traces: Traces, title: str = "", clip: float = 99.0) -> Figure:
+    """One panel for each component, clipped at the ``clip`` percentile of their magnitudes.
+
+    Panels of one unit share a scale.
+    """
+    names = list(dict.fromkeys(traces.components.tolist()))
+    units = np.array([traces.unit_of(name) for name in traces.components.tolist()])
+    figure, panels = new_figure(min(4 + 3.5 * len(names), 14), 5.5, 1, len(names), sharey=True)
+    for axes, name in zip(panels, names, strict=True):
+        limit = clip_level(traces.samples[units == traces.unit_of(name)], clip)
+        draw_traces(axes, traces[traces.components == name], limit)
+        axes.set_title(_TITLES.get(name, ""), fontsize="medium")
+        axes.label_outer()
+    figure.suptitle(plain(title))
+    return figure
+
+
+def clip_level(samples: np.ndarray, percentile: float = 99.0) -> float:
+    """A magnitude to saturate at that is not lost among the zeros of a sparse record."""
+    size = np.abs(samples[np.isfinite(samples)])
+    largest = float(size.max(initial=0))
+    return float(np.percentile(size[size > 1e-4 * largest], percentile)) if largest else 1.0
+
+
+def draw_traces(axes: Axes, traces: Traces, limit: float) -> None:
+    """Wiggles or an image, with time running down and ``limit`` as the largest magnitude."""
+    label, places = _trace_axis(traces)
+    step = (places[-1] - places[0]) / (len(places) - 1) if len(places) > 1 else 1.0
+    times, unit = traces.times, traces.unit_of(traces.components[0])
+    if len(traces) <= _WIGGLES_UP_TO:
+        for place, samples in zip(places, traces.samples, strict=True):
+            wiggle = place + abs(step) * np.clip(samples / limit, -1.5, 1.5) * 0.8
+            axes.plot(wiggle, times, color="black", linewidth=0.5)
+            axes.fill_betweenx(times, place, wiggle, wiggle > place, color="black", linewidth=0)
+        label += f"\none trace spacing is {limit / 0.8:.2g} {unit}"
+    else:
+        extent = (places[0] - step / 2, places[-1] + step / 2)
+        picture = axes.imshow(
+            traces.samples.T,
+            extent=(*extent, times[-1] + traces.dt / 2, times[0] - traces.dt / 2),
+            cmap="RdBu_r",
+            vmin=-limit,
+            vmax=limit,
+            aspect="auto",
+            interpolation_stage="data",
+        )
+        axes.figure.colorbar(picture, ax=axes, label=with_unit("Amplitude", unit), shrink=0.8)
+    axes.set(xlabel=label, ylabel="Time (s)", ylim=(times[-1] + traces.dt / 2, times[0]))
+    axes.ticklabel_format(useOffset=False, axis="x", style="plain")
+
+
+def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
+    """The first header that advances evenly from trace to trace, or else the trace number."""
+    for name, label in (
+        ("receiver_z", "Receiver depth (m)"),
+        ("offset", "Offset (m)"),
+        ("receiver_x", "Receiver x (m)"),
+        ("midpoint_x", "Midpoint x (m)"),
+    ):
+        values = traces.headers.get(name, np.zeros(0)).astype(float)
+        steps = np.diff(values)
+        if len(steps) and steps.mean() and np.allclose(steps, steps.mean(), rtol=0.1, atol=0):
+            return label, values
+    return "Trace", np.arange(1.0, len(traces) + 1)

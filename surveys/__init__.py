@@ -1,0 +1,26 @@
+"""Choose a layout and judge it: the study, and one function for each command."""
+
+from surveys.study import Study, load_study
+from surveys.workflows.design import design
+from surveys.workflows.files import info, plot
+from surveys.workflows.guide import example, keys
+from surveys.workflows.migrate import migrate
+from surveys.workflows.optimize import optimize
+from surveys.workflows.result import Result
+from surveys.workflows.run import run
+from surveys.workflows.simulate import simulate
+
+__all__ = [
+    "Result",
+    "Study",
+    "design",
+    "example",
+    "info",
+    "keys",
+    "load_study",
+    "migrate",
+    "optimize",
+    "plot",
+    "run",
+    "simulate",
+]

@@ -1,0 +1,226 @@
+"""Reading SPS revisions 0 and 2.1."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from simulator import Geometry, InputError, Stations
+from simulator.files.table import FOOT
+from simulator.files.text import read_text
+from simulator.geometry import Relations, consecutive_runs
+from simulator.spec import InputFile, Spec
+
+Revision = Literal["0", "2.1"]
+Record = TypeVar("Record")
+_Key = tuple[str, float, int]  # line, point, index
+
+# First and last column of each field, counted from 1.
+_MAP_COLUMNS = {"easting": (47, 55), "northing": (56, 65), "elevation": (66, 71)}
+_POINT_COLUMNS = {
+    "2.1": {"line": (2, 11), "point": (12, 21), "index": (24, 24), "depth": (31, 34)},
+    "0": {"line": (2, 17), "point": (18, 25), "index": (26, 26), "depth": (33, 36)},
+}
+_RELATION_FIELDS = (
+    *("line", "point", "index", "first channel", "last channel", "channel step"),
+    *("receiver line", "first receiver", "last receiver", "receiver index"),
+)
+_RELATION_EDGES = {
+    "2.1": (17, 27, 37, 38, 43, 48, 49, 59, 69, 79, 80),
+    "0": (13, 29, 37, 38, 42, 46, 47, 63, 71, 79, 80),
+}
+
+
+class SpsFiles(Spec):
+    """An SPS set."""
+
+    sources: InputFile
+    """The S file."""
+    receivers: InputFile
+    """The R file."""
+    relations: InputFile | None = None
+    """The X file. Without it every receiver hears every shot."""
+    revision: Revision | None = None
+    """By default found from H00, or from the columns."""
+
+    def read(self) -> Geometry:
+        """The geometry in metres, with z = point depth - surface elevation."""
+        source_file = _File(self.sources, "S", self.revision)
+        receiver_file = _File(self.receivers, "R", self.revision)
+        sources, source_rows = _read_points(source_file, receiver_file)
+        receivers, receiver_rows = _read_points(receiver_file, source_file)
+        if self.relations is None:
+            return Geometry(sources, receivers)
+        file = _File(self.relations, "X", self.revision)
+        resolver = _Resolver(self, source_rows, receiver_rows)
+        heard: dict[int, list[tuple[int, np.ndarray]]] = defaultdict(list)
+        for shot, channel, runs in file.parse(resolver.resolve):
+            heard[shot].append((channel, runs))
+        shots = [
+            np.vstack([np.empty((0, 2), int)] + [runs for _, runs in sorted(heard[i], key=_first)])
+            for i in range(len(sources))
+        ]
+        starts = np.cumsum([0, *map(len, shots)])
+        return Geometry(sources, receivers, Relations(starts, np.vstack(shots)))
+
+
+def _first(pair: tuple[int, np.ndarray]) -> int:
+    return pair[0]
+
+
+class _File:
+    """The header values and data records of one file."""
+
+    def __init__(self, path: Path, letter: str, revision: Revision | None) -> None:
+        self.path, self.letter = path, letter
+        lines = [(n, s) for n, s in enumerate(read_text(path).split("\n"), 1) if s.strip()]
+        self.headers = {s[1:4].strip(): s[32:].strip() for _, s in lines if s[0] == "H"}
+        self.records = [(number, line) for number, line in lines if line[0] not in "HC"]
+        if not any(line[0] == letter for _, line in self.records):
+            raise InputError(f"{path} has no {letter} records; is it the SPS {letter} file?")
+        self.revision = revision or self._detect_revision()
+
+    def _detect_revision(self) -> Revision:
+        if re.search(r"2\.1", self.headers.get("00", "")):
+            return "2.1"
+        lines = [line.ljust(80) for _, line in self.records[:200]]
+        if self.letter == "X":  # both line names are right-justified numbers in rev 2.1
+            fits = [
+                all(re.fullmatch(r" *-?[\d.]+", line[a:b]) for a, b in ((17, 27), (49, 59)))
+                for line in lines
+            ]
+        else:  # rev 2.1 leaves columns 22 and 23 blank after a right-justified point number
+            fits = [line[20] != " " and line[21:23] == "  " for line in lines]
+        return "2.1" if 2 * sum(fits) > len(fits) else "0"
+
+    @property
+    def metres_per_unit(self) -> float | None:
+        if factor := re.match(r"\d*\.?\d+", self.headers.get("201", "")):
+            return float(factor[0]) or None
+        unit = self.headers.get("20", "").lower()
+        if re.search("feet|foot|ft", unit):
+            return 1200 / 3937 if re.search(r"\bus|survey|american", unit) else FOOT
+        return 1.0 if "met" in unit else None
+
+    def parse(self, read: Callable[[str, Revision], Record]) -> Iterator[Record]:
+        """Each record through ``read``; then one error for all the lines that it refused."""
+        faults = []
+        for number, line in self.records:
+            try:
+                if line[0] != self.letter:
+                    raise InputError(f"it starts with {line[0]!r}, not {self.letter}, H or C")
+                yield read(line, self.revision)
+            except InputError as error:
+                faults.append((number, error))
+        if faults:
+            (number, first), others = faults[0], [str(n) for n, _ in faults[1:]]
+            more = f" and {len(others) - 8} more" if len(others) > 8 else ""
+            also = f". Also at fault: line{'s' * (len(others) > 1)} {', '.join(others[:8])}{more}"
+            raise InputError(
+                f"{self.path} (SPS rev {self.revision}), line {number}: {first}"
+                + (also if others else "")
+            )
+
+
+def _number(text: str, name: str, blank: float | None = None) -> float:
+    if blank is not None and not text.strip():
+        return blank
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"the {name} should be a number, not {text.strip()!r}")
+
+
+@lru_cache(maxsize=4096)
+def _line_name(text: str) -> str:
+    """One spelling for a numbered line, so that "100.00" and "100" are the same."""
+    name = text.strip()
+    return f"{float(name):.15g}" if re.fullmatch(r"-?\d+\.?\d*", name) else name
+
+
+def _key(line: str, point: str, index: str) -> _Key:
+    return _line_name(line), _number(point, "point number"), int(_number(index, "index", 1) or 1)
+
+
+def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]]:
+    """Stations, and the row of each. The unit may stand in the sibling file's header alone."""
+    rows: dict[_Key, int] = {}
+
+    def read(line: str, revision: Revision) -> tuple[float, ...]:
+        columns = _POINT_COLUMNS[revision] | _MAP_COLUMNS
+        text = {name: line[first - 1 : last] for name, (first, last) in columns.items()}
+        try:
+            key = _key(text["line"], text["point"], text["index"])
+            values = [_number(text[name], name) for name in ("easting", "northing")]
+        except InputError as error:
+            raise InputError(f"{error}; correct the line, or start it with H to skip it") from None
+        if len(line) < 65:
+            raise InputError("the record is cut short within its northing, columns 56 to 65")
+        if key in rows:
+            raise InputError(f"point {key[1]:.10g} of line {key[0]} is listed twice")
+        rows[key] = len(rows)
+        return *values, *(_number(text[name], name, 0.0) for name in ("elevation", "depth"))
+
+    unit = file.metres_per_unit or sibling.metres_per_unit or 1.0
+    x, y, elevation, depth = np.array(list(file.parse(read))).T * unit
+    stations = Stations.at(
+        np.column_stack([x, y, depth - elevation]),
+        ground=-elevation,
+        lines=[key[0] for key in rows],
+        numbers=[key[1] for key in rows],
+    )
+    return stations, rows
+
+
+@dataclass
+class _Resolver:
+    """Turns relation records into a shot's row, a first channel, and runs of receiver rows."""
+
+    files: SpsFiles
+    sources: dict[_Key, int]
+    receivers: dict[_Key, int]
+
+    def __post_init__(self) -> None:
+        lines = defaultdict(list)
+        for (line, point, index), row in self.receivers.items():
+            lines[line, index].append((point, row))
+        self._lines = {name: np.array(sorted(points)).T for name, points in lines.items()}
+        self._runs = lru_cache(maxsize=None)(self._find_runs)  # many shots share a spread
+
+    def resolve(self, line: str, revision: Revision) -> tuple[int, int, np.ndarray]:
+        edges = _RELATION_EDGES[revision]
+        text = {name: line[edges[i] : edges[i + 1]] for i, name in enumerate(_RELATION_FIELDS)}
+        source = _key(text["line"], text["point"], text["index"])
+        if source not in self.sources:
+            raise InputError(
+                f"shot {source[1]:.10g} of line {source[0]} is not in {self.files.sources.name}"
+            )
+        first, last = (int(_number(text[n], n)) for n in ("first channel", "last channel"))
+        step = int(_number(text["channel step"], "channel step", 1)) or 1
+        start = _key(text["receiver line"], text["first receiver"], text["receiver index"])
+        stop = _number(text["last receiver"], "last receiver")
+        runs = self._runs(start, stop, abs(last - first) // step + 1)
+        return self.sources[source], first, runs
+
+    def _find_runs(self, start: _Key, stop: float, channels: int) -> np.ndarray:
+        line, first, index = start
+        points, rows = self._lines.get((line, index), np.empty((2, 0)))
+        between = (points >= min(first, stop)) & (points <= max(first, stop))
+        if between.sum() == channels and {first, stop} <= set(points[between]):
+            found = rows[between].astype(int)
+            return consecutive_runs(found if first <= stop else found[::-1])
+        named = np.linspace(first, stop, channels).round(2).tolist()
+        if missing := [point for point in named if (line, point, index) not in self.receivers]:
+            raise InputError(
+                f"its {channels} channels on points {first:.10g} to {stop:.10g} need receiver "
+                f"{missing[0]:.10g} of line {line}, which is not in {self.files.receivers.name}"
+            )
+        return consecutive_runs(np.array([self.receivers[line, point, index] for point in named]))

@@ -1,0 +1,125 @@
+"""Writing SPS revision 2.1."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from simulator import Geometry, InputError, Stations
+from simulator.files.output import whole_file
+
+
+def write_sps(stem: Path | str, geometry: Geometry, title: str = "") -> None:
+    """Write ``stem`` with the suffixes .sps, .rps and .xps. Positions keep 0.1 m.
+
+    Rev 2.1 has only numbered lines: named ones are numbered, and H26 records keep the names.
+    """
+    sources, receivers = _Labels.of(geometry.sources), _Labels.of(geometry.receivers)
+    files = {
+        ".sps": (sources.notes, list(_points("S", geometry.sources, sources))),
+        ".rps": (receivers.notes, list(_points("R", geometry.receivers, receivers))),
+        ".xps": ([], _relations(geometry, sources, receivers)),
+    }
+    for suffix, (notes, records) in files.items():
+        with whole_file(f"{stem}{suffix}") as scratch:
+            _write(scratch, [*_headers(title), *notes], records)
+
+
+def _write(path: Path, headers: list[str], records: Iterable[str]) -> None:
+    with path.open("w", encoding="ascii", errors="replace", newline="\n") as file:
+        for header in headers:
+            file.write("".join(c if c.isprintable() else " " for c in header)[:80].ljust(80) + "\n")
+        file.writelines(record.ljust(80) + "\n" for record in records)
+
+
+def _headers(title: str) -> Iterator[str]:
+    for code, description, value in (
+        ("00", "SPS format version number", "SPS 2.1"),
+        ("01", "Description of survey area", title),
+        ("20", "Description of grid units", "Metres"),
+        ("201", "Factor to metre", "1.00000000"),
+    ):
+        yield f"H{code:<3}{description:<28}{value}"
+
+
+@dataclass(frozen=True)
+class _Labels:
+    lines: np.ndarray
+    points: np.ndarray
+    indices: np.ndarray
+    notes: list[str]
+
+    @classmethod
+    def of(cls, stations: Stations) -> "_Labels":
+        names = list(dict.fromkeys(stations.lines.tolist()))
+        numbered = all(re.fullmatch(r"-?\d{1,6}(\.\d\d?)?|\d{7}", name) for name in names)
+        number_of = {name: float(name) if numbered else i for i, name in enumerate(names, 1)}
+        notes = [] if numbered else [f"H26 Line {i} is {name}" for name, i in number_of.items()]
+        lines, points = np.array([number_of[n] for n in stations.lines]), stations.numbers.round(2)
+        visits: Counter[tuple[float, float]] = Counter()
+        indices = []
+        for place in zip(lines.tolist(), points.tolist(), strict=True):
+            visits[place] += 1
+            indices.append(visits[place])
+        if max(indices) > 9:
+            raise InputError("SPS cannot hold more than 9 stations with one line and point number")
+        return cls(lines, points, np.array(indices), notes)
+
+
+def _fixed(value: float, width: int, name: str, decimals: int = 1) -> str:
+    """A number in ``width`` columns, with as many of its decimals as fit."""
+    for digits in range(decimals, -1, -1):
+        if len(text := f"{round(value, digits) + 0.0:{width}.{digits}f}") == width:
+            return text
+    raise InputError(f"SPS has {width} columns for the {name}, too few for {value:.10g}")
+
+
+def _points(letter: str, stations: Stations, labels: _Labels) -> Iterator[str]:
+    for i, (x, y, z) in enumerate(stations.positions.tolist()):
+        depth = round(z - float(stations.ground[i]), 1)
+        if not -9.9 <= depth <= 99.9:  # whole metres fit; the elevation takes up the rest
+            depth = min(max(math.floor(depth), -999), 9999)
+        yield (
+            f"{letter}{labels.lines[i]:10.2f}{_fixed(labels.points[i], 10, 'point', 2)}  "
+            f"{labels.indices[i]}{'':6}{_fixed(depth, 4, 'depth')}{'':12}"
+            f"{_fixed(x, 9, 'easting')}{_fixed(y, 10, 'northing')}"
+            f"{_fixed(depth - z, 6, 'elevation')}"
+        )
+
+
+def _relations(geometry: Geometry, sources: _Labels, receivers: _Labels) -> Iterator[str]:
+    for shot in geometry:
+        live, i = shot.stations, shot.index
+        if len(live) > 99999:
+            raise InputError(f"SPS holds 99,999 channels a shot, not {len(live):,}")
+        if not len(live):
+            continue
+        head = (
+            f"X{1:6d}{i + 1:8d}11{sources.lines[i]:10.2f}"
+            f"{_fixed(sources.points[i], 10, 'point', 2)}{sources.indices[i]}"
+        )
+        for start, stop in _even_runs(receivers, live):
+            first, last = live[start], live[stop - 1]
+            yield (
+                f"{head}{start + 1:5d}{stop:5d}1{receivers.lines[first]:10.2f}"
+                f"{_fixed(receivers.points[first], 10, 'point', 2)}"
+                f"{_fixed(receivers.points[last], 10, 'point', 2)}{receivers.indices[first]}"
+            )
+
+
+def _even_runs(labels: _Labels, live: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Ranges of channels on one line whose point numbers advance by one constant step."""
+    steps = np.diff(labels.points[live]).round(2)
+    joined = (np.diff(labels.lines[live]) == 0) & (np.diff(labels.indices[live]) == 0)
+    steps[~joined | (steps == 0)] = np.nan
+    changes = np.r_[np.flatnonzero(steps[1:] != steps[:-1]) + 1, len(steps)]
+    start = 0
+    while start < len(live):
+        alone = start == len(steps) or np.isnan(steps[start])
+        last = start if alone else int(changes[np.searchsorted(changes, start, "right")])
+        yield start, last + 1
+        start = last + 1

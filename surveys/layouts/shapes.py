@@ -1,0 +1,102 @@
+"""Stations at given points, and on lines, rings and discs."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from simulator import InputError, Stations
+from simulator.grid import steps_within
+from simulator.spec import Count, InputFile, Positive, SurfacePoint
+from surveys.geometry_files.stations_csv import read_stations
+from surveys.layouts.layout import Layout, require_room
+
+
+class Points(Layout):
+    """Stations listed in the study or in a CSV file."""
+
+    layout: Literal["points"] = "points"
+    points: tuple[SurfacePoint, ...] | None = None
+    """Rows of [x, y, z] (m)."""
+    file: InputFile | None = None
+    """A CSV file with columns x, y, and z or elevation."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.points == ():
+            raise InputError("points is empty, so there would be no traces; list [x, y, z] rows")
+        if (self.points is None) == (self.file is None):
+            raise InputError("give either points or file")
+        return self
+
+    def stations(self) -> Stations:
+        return read_stations(self.file) if self.file else Stations.at(np.array(self.points))
+
+
+class Line(Layout):
+    """Stations along a straight line."""
+
+    layout: Literal["line"] = "line"
+    start: SurfacePoint
+    """The first station (m)."""
+    stop: SurfacePoint
+    """The far end (m); it holds a station if the spacing fits."""
+    spacing: Positive | None = None
+    """Distance between stations (m)."""
+    count: Count | None = None
+    """Number of stations, instead of a spacing."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.spacing is None) == (self.count is None):
+            raise InputError("give either spacing or count")
+        return self
+
+    def stations(self) -> Stations:
+        length = math.dist(self.start, self.stop)
+        count = self.count or steps_within(length, self.spacing or 1.0) + 1
+        require_room(count)
+        spacing = self.spacing or length / max(count - 1, 1)
+        direction = np.subtract(self.stop, self.start) / (length or 1.0)
+        return Stations.at(self.start + np.outer(spacing * np.arange(count), direction))
+
+
+class Ring(Layout):
+    """Stations evenly spread on a horizontal circle, clockwise seen from above."""
+
+    layout: Literal["ring"] = "ring"
+    center: SurfacePoint = (0.0, 0.0, 0.0)
+    """[x, y] or [x, y, z] (m)."""
+    radius: Positive
+    """Radius (m)."""
+    count: Count
+    """Number of stations."""
+    azimuth: float = 90.0
+    """Direction of the first station, clockwise from north; by default along +x."""
+
+    def stations(self) -> Stations:
+        require_room(self.count)
+        azimuths = np.radians(self.azimuth + 360 * np.arange(self.count) / self.count)
+        unit = np.column_stack([np.sin(azimuths), np.cos(azimuths), np.zeros(self.count)])
+        return Stations.at(self.center + np.round(self.radius * unit, 9))
+
+
+class Disc(Layout):
+    """The nodes of a square grid that lie in a horizontal circle. One is at the centre."""
+
+    layout: Literal["disc"] = "disc"
+    center: SurfacePoint = (0.0, 0.0, 0.0)
+    """[x, y] or [x, y, z] (m)."""
+    radius: Positive
+    """Radius (m), inclusive."""
+    spacing: Positive
+    """Distance between nodes (m)."""
+
+    def stations(self) -> Stations:
+        reach = steps_within(self.radius, self.spacing)
+        require_room((2.0 * reach + 1) ** 2)
+        north, east = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+        inside = np.hypot(east, north) <= self.radius / self.spacing + 1e-6
+        nodes = np.column_stack([east, north, np.zeros_like(east)])[inside]
+        return Stations.at(self.center + self.spacing * nodes)

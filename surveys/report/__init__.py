@@ -1,0 +1,73 @@
+"""One self-contained HTML page: the answer first, then the evidence."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simulator.errors import collecting_warnings
+from simulator.files.output import whole_folder
+from simulator.files.provenance import version
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Section:
+    """A heading, and the paragraphs, pictures and tables under it in the order added."""
+
+    title: str
+    folder: Path
+    blocks: list[tuple[str, object]] = field(default_factory=list)
+
+    def text(self, paragraph: str) -> None:
+        self.blocks.append(("text", paragraph))
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        """Embed a picture, and keep it beside the page as ``name``.png."""
+        path = self.folder / f"{name}.png"
+        figure.savefig(path)
+        self.blocks.append(("figure", (base64.b64encode(path.read_bytes()).decode(), caption)))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        self.blocks.append(("table", (header, list(rows))))
+
+
+@dataclass
+class Report:
+    """What a command has to say. Files that go with the page are written into ``folder``."""
+
+    title: str
+    folder: Path
+    warnings: list[str]
+    answer: list[str] = field(default_factory=list)
+    """Plain sentences; the page opens with them and the command prints them."""
+    numbers: dict[str, str] = field(default_factory=dict)
+    sections: list[Section] = field(default_factory=list)
+
+    def section(self, title: str) -> Section:
+        self.sections.append(Section(title, self.folder))
+        return self.sections[-1]
+
+    def html(self) -> str:
+        import jinja2
+
+        page = (Path(__file__).parent / "page.html").read_text("utf-8")
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        files = sorted(path.name for path in self.folder.iterdir() if path.suffix != ".png")
+        return environment.from_string(page).render(report=self, files=files, version=version())
+
+
+@contextmanager
+def reporting(output: Path | str, title: str, inputs: Iterable[Path]) -> Iterator[Report]:
+    """A report to fill. It and its files appear in ``output`` only if the block succeeds."""
+    with whole_folder(output, inputs) as folder, collecting_warnings() as warnings:
+        report = Report(title, folder, warnings)
+        yield report
+        page = report.html()
+        (folder / "report.html").write_text(page, "utf-8")

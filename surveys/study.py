@@ -1,0 +1,124 @@
+"""The study file: one description of an earth, a survey and what to do with them."""
+
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import PrivateAttr
+
+from inversion.imaging import AnyMethod
+from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
+from simulator.earth import AnyModel
+from simulator.engines import AnyEngine
+from simulator.errors import suggest
+from simulator.files import Provenance
+from simulator.files.text import read_text
+from simulator.instruments import Noise
+from simulator.signatures import AnySource
+from simulator.spec import Spec
+from surveys.ambiguity import Ambiguity, Entropy, Optimize
+from surveys.attributes import Bins
+from surveys.examples import example_path, example_titles
+from surveys.layouts import Survey
+from surveys.overrides import apply_override
+
+Table = TypeVar("Table")
+
+
+class Study(Spec):
+    """All tables are optional; each command asks for those that it uses."""
+
+    title: str = ""
+    model: AnyModel | None = None
+    source: AnySource | None = None
+    recording: Recording | None = None
+    survey: Survey | None = None
+    bins: Bins = Bins()
+    simulation: AnyEngine | None = None
+    noise: Noise | None = None
+    image: AnyMethod | None = None
+    entropy: Entropy = Entropy()
+    optimize: Optimize | None = None
+
+    _path: Path | None = PrivateAttr(None)
+
+    @property
+    def name(self) -> str:
+        return self._path.stem if self._path else "study"
+
+    def input_files(self) -> list[Path]:
+        return [*super().input_files(), *filter(None, [self._path])]
+
+    def provenance(self) -> Provenance:
+        text = self.model_dump_json(serialize_as_any=True, exclude_none=True)
+        return Provenance(self.title, text)
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Put the study's file name before the block's input errors."""
+        try:
+            yield
+        except InputError as error:
+            if self._path is None:
+                raise
+            raise InputError(f"{self._path.name}: {error}") from None
+
+    @property
+    def target(self) -> tuple[float, float, float] | None:
+        """The point whose image is judged, if there is one."""
+        bodies = self.model.scatterers if self.model else ()
+        return self.entropy.target or (bodies[0].position if bodies else None)
+
+    def geometry(self, sources: Stations | None = None) -> Geometry:
+        """The survey as written, or with other ``sources``."""
+        return need(self.survey, "survey").geometry(sources)
+
+    def records(self, geometry: Geometry | None = None) -> Simulation:
+        """The synthetic records of the survey, or of another ``geometry``."""
+        experiment = Experiment(
+            need(self.model, "model"),
+            need(self.source, "source"),
+            need(self.recording, "recording"),
+            geometry or self.geometry(),
+        )
+        return Simulation(need(self.simulation, "simulation"), experiment, self.noise)
+
+    def ambiguity(self) -> Ambiguity:
+        """The scorer of the target's image."""
+        model = need(self.model, "model")
+        if self.target is None:
+            raise InputError("there is no target; add [[model.scatterers]] or entropy.target")
+        wavelet, dt = need(self.source, "source").wavelet, need(self.recording, "recording").dt
+        return Ambiguity(model, wavelet, dt, need(self.image, "image"), self.target, self.entropy)
+
+
+def need(table: Table | None, name: str) -> Table:
+    if table is None:
+        raise InputError(f"this needs a [{name}] table; `shotpoint keys {name}` lists its keys")
+    return table
+
+
+def load_study(name: Path | str, overrides: Iterable[str] = ()) -> Study:
+    """Read a study file, or the bundled study of that name, with ``key.path=value`` overrides."""
+    path = Path(name) if Path(name).is_file() else example_path(str(name))
+    if path is None:
+        hint = (
+            ""
+            if Path(name).suffix
+            else f" or bundled study; {suggest(str(name), example_titles())}"
+        )
+        raise InputError(f"{name}: there is no such file{hint}")
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name} is not valid TOML: {error}") from None
+    for assignment in overrides:
+        apply_override(table, assignment)
+    try:
+        study = Study.from_table(table, path.parent)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    study._path = path.resolve()
+    return study

@@ -1,0 +1,1 @@
+"""What each command does, from a study or a file to files and a `Result`."""
