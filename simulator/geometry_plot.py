@@ -24,8 +24,8 @@ def plot_layout(
 ) -> Figure:
     """A map, and a side view if the survey has depth. ``before`` are shots that were replaced."""
     layers = [
-        (candidates, "Candidate shots", ".", GREY, 4.0),
-        (geometry.receivers.positions, "Receivers", "v", BLUE, 5.0),
+        (candidates, "Candidate shots", ".", GREY, 8.0),
+        (geometry.receivers.positions, "Receivers", "v", BLUE, 7.0),
         (before, "Shots as written", "s", "#555555", 6.0),
         (geometry.sources.positions, "Shots", "*", RED, 13.0),
         (None if target is None else np.array([target]), "Target", "o", GREEN, 8.0),

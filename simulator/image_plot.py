@@ -25,7 +25,8 @@ def plot_images(images: Mapping[str, Image], target: Sequence[float] | None = No
     ]
     planes = list(combinations([name for name in first.axes if name in spread], 2))
     width = 12.5 if len(planes) > 1 else 10
-    figure, panels = new_figure(width, 0.4 + 3.7 * len(images), len(images), len(planes))
+    figure, panels = new_figure(width, 0.4 + 3.9 * len(images), len(images), len(planes))
+    figure.set_layout_engine("compressed", hspace=0.08)
     for row, (title, image) in enumerate(images.items()):
         through = dict(zip(image.axes, image.peak if target is None else target, strict=True))
         line = panels[row * len(planes) : (row + 1) * len(planes)]

@@ -52,7 +52,7 @@ def _options(hint: Any) -> list[Any]:
 
 def _tag(kind: type[Spec]) -> str | None:
     fields = kind.model_fields.items()
-    return next((k for k, f in fields if f.annotation == Literal[f.default]), None)
+    return next((key for key, f in fields if _options(f.annotation) == [f.default]), None)
 
 
 def _default(field: FieldInfo) -> str:

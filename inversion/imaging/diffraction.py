@@ -20,7 +20,7 @@ from simulator.spec import NonNegative, Positive
 from simulator.traces import Component
 from simulator.traveltimes import traveltimes_in
 
-_BRICK = 2048  # voxels whose sums stay in cache while a batch of traces passes over them
+_BRICK = 4096  # voxels whose sums stay in cache while a batch of traces passes over them
 _BATCH = 2**20  # samples; their phases take 32 MB
 
 

@@ -62,7 +62,8 @@ def _locate(index: np.ndarray, paths: Paths, trace: int, layout: _Layout) -> Non
     for v in range(len(index)):
         position = min(max((down[v] + up[v]) * rate + shift, np.float32(0)), last)
         step = np.uint32(np.int32(position))
-        index[v] = base + np.uint32(step & mask) * row + np.uint32(step >> bits)
+        # Numba widens to 64 bits, which would halve the vectors; the casts undo that.
+        index[v] = base + np.uint32((step & mask) * row) + (step >> (bits & np.uint32(31)))
 
 
 def stack(traces: PhasedTraces, paths: Paths, signs: np.ndarray | None = None) -> np.ndarray:

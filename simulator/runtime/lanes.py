@@ -2,7 +2,7 @@
 
 The compiler vectorises long loops by itself, but it will not keep a short window in a register
 across an outer loop. These generic LLVM vectors do, on any processor. Inside a kernel they
-support ``+``, ``-`` and ``*`` with each other and with scalars.
+support ``+``, ``-``, ``*`` and ``/`` with each other and with scalars.
 """
 
 import operator
@@ -88,3 +88,4 @@ def _define(symbol: Any, in_place: Any, instruction: str) -> None:
 _define(operator.add, operator.iadd, "fadd")
 _define(operator.sub, operator.isub, "fsub")
 _define(operator.mul, operator.imul, "fmul")
+_define(operator.truediv, operator.itruediv, "fdiv")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +41,14 @@ class Entropy(Spec):
 class Score(NamedTuple):
     entropy: float
     ghost_ratio: float
+
+
+class Weights(NamedTuple):
+    """The constants of ``expected_value`` for one number of traces."""
+
+    noise: np.float32
+    slope: np.float32
+    offset: np.float32
 
 
 class Ambiguity:
@@ -94,17 +102,18 @@ class Ambiguity:
 
     def lags(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
         """How much later (s) than the target each point is, [station, point]."""
-        times = self.traveltimes.table(stations, np.vstack([points, self.target]))
-        return times[:, :-1] - times[:, -1:]
+        times = self.traveltimes.table(stations, points)
+        times -= self.traveltimes.table(stations, self.target[None])
+        return times
 
     def is_far(self, points: np.ndarray) -> np.ndarray:
         """Whether a peak at each point would count as a ghost."""
         return np.linalg.norm(points - self.target, axis=1) > self.wavelength * (1 + 1e-9)
 
-    def weights(self, traces: int) -> tuple[np.float32, np.float32, np.float32]:
-        """The arguments of ``expected_value`` after the two sums."""
+    def weights(self, traces: int) -> Weights:
         noise = max(traces * self.gate * self.options.noise**2, 1e-20)
-        return np.float32(noise), np.float32(traces), np.float32(self.options.image == "coherency")
+        below = (traces, traces * noise) if self.options.image == "coherency" else (0, traces**2)
+        return Weights(*np.array([noise, *below], np.float32))
 
     def expected_image(self, geometry: Geometry) -> Image:
         """The image, scaled to a maximum of 1, summed trace by trace."""
@@ -121,9 +130,11 @@ class Ambiguity:
                     pass
                 advance(sum(counts))
         power = np.einsum("...g,...g->...", stacks, stacks)
-        values = _expected_values(power.ravel(), energy.ravel(), self.weights(geometry.trace_count))
+        values = expected_value(power, energy, self.weights(geometry.trace_count))
         name = "semblance" if self.options.image == "coherency" else "stack energy"
-        return Image.on_grid(self.grid, values / values.max(), f"expected {name}, scaled")
+        return Image.on_grid(
+            self.grid, (values / values.max()).astype("f4"), f"expected {name}, scaled"
+        )
 
     @cached_property
     def _phased_wavelet(self) -> PhasedTraces:
@@ -171,21 +182,9 @@ def _batches(geometry: Geometry) -> Iterator[list[Shot]]:
 
 
 @inline
-def expected_value(
-    power: np.float32, energy: np.float32, noise: np.float32, traces: np.float32, normed: np.float32
-) -> np.float32:
-    """A voxel's value from the energy of its stack and of its traces. ``normed`` is 1 or 0."""
-    return (power + noise) / (traces * (normed * energy + noise + (np.float32(1) - normed)))
-
-
-@kernel
-def _expected_values(
-    power: np.ndarray, energy: np.ndarray, weights: tuple[np.float32, np.float32, np.float32]
-) -> np.ndarray:
-    values = np.empty(len(power), np.float32)
-    for v in range(len(power)):
-        values[v] = expected_value(power[v], energy[v], weights[0], weights[1], weights[2])
-    return values
+def expected_value(power: Any, energy: Any, weights: Weights) -> Any:
+    """A voxel's value from the energy of its stack and that of its traces; or several voxels'."""
+    return (power + weights.noise) / (energy * weights.slope + weights.offset)
 
 
 @kernel

@@ -54,7 +54,7 @@ class Optimize(Spec):
     """Layout of the sites to choose from."""
     ghost_limit: Annotated[float, Field(gt=0, le=1)] | None = None
     """Largest ghost ratio allowed; by default the least of any evenly spread layout. 1 lifts it."""
-    restarts: Annotated[int, Field(ge=0)] = 24
+    restarts: Annotated[int, Field(ge=0)] = 10
     """Times that the search is kicked out of its minimum. More take longer and may find better."""
     seed: Seed = 0
     """Of the kicks and of the random layouts."""
@@ -96,14 +96,19 @@ class Optimize(Spec):
                 f"{limit:.3f}; the nearest has {best.score.ghost_ratio:.3f}. Add shots or "
                 "candidates, or raise optimize.ghost_limit"
             )
-        curve = self._curve(search, sites) | {self.shots: (best.score, even[0].score)}
+        curve = self._curve(search, sites, limit) | {self.shots: (best.score, even[0].score)}
         draw = np.random.default_rng([self.seed, 1])
         picks = [draw.choice(sites.positions, self.shots, False) for _ in range(_RANDOM_LAYOUTS)]
         random = np.array([scorer.score(shots) for shots in picks])
         return Placement(best, limit, even, random, dict(sorted(curve.items())), sites)
 
-    def _curve(self, search: Search, sites: Stations) -> dict[int, tuple[Score, Score]]:
-        """A shorter search for other numbers of shots, each under its own rings' ghost ratio."""
+    def _curve(
+        self, search: Search, sites: Stations, limit: float
+    ) -> dict[int, tuple[Score, Score]]:
+        """A shorter search for other numbers of shots, under the same ghost limit.
+
+        Where too few shots keep even a ring above the limit, that ring's ghost ratio serves.
+        """
         most = min(self.shots + _MORE_SHOTS, len(sites))
         counts = sorted(set(np.linspace(1, most, _CURVE_POINTS).round().astype(int)) - {self.shots})
         curve = {}
@@ -111,10 +116,10 @@ class Optimize(Spec):
             layouts = list(self._even_layouts(sites, count).values())
             scores = [search.scorer.score(layout.positions) for layout in layouts]
             even = int(np.argmin([score.ghost_ratio for score in scores]))
-            limit = max(scores[even].ghost_ratio, self.ghost_limit or 0)
-            search.run(count, limit, (), 0)
-            search.run(count, limit, _nearest(sites, layouts[even]), min(2, self.restarts))
-            chosen = sites.positions[list(search.shortlist(count, limit, 1)[0])]
+            allowed = max(limit, scores[even].ghost_ratio if count < self.shots else 0)
+            fewer = search.shortlist(count - 1, allowed, 1)
+            search.run(count, allowed, fewer[0] if fewer else (), min(1, self.restarts))
+            chosen = sites.positions[list(search.shortlist(count, allowed, 1)[0])]
             curve[count] = search.scorer.score(chosen), scores[even]
         return curve
 

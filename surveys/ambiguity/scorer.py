@@ -6,6 +6,9 @@ value is then a function of one more shot's lag alone, and each candidate costs 
 """
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +16,13 @@ import numpy as np
 from simulator.grid import Brick
 from simulator.runtime import inline, kernel, parallel_map, require_memory, thread_count, track
 from simulator.runtime.lanes import LANES, load, store
-from surveys.ambiguity.entropy import BRICK, Ambiguity, Score, expected_value, score_rows
+from surveys.ambiguity.entropy import BRICK, Ambiguity, Score, Weights, expected_value, score_rows
 
 _STEPS_PER_PERIOD = 48  # of the tables; linear interpolation then errs by about 0.3 %
 _SUBSTEPS = 32  # positions of the wavelet between two steps
-_GROUP = 16  # voxels whose curves share the first-level cache
+_GROUP = 64  # voxels whose curves stay in cache while the candidates read them
 _IMAGE_BYTES = 2**27  # candidates' images held at once
-_FEW = 4  # up to this many candidates, summing each gate costs less than the whole curve
+_GATE_BYTES = 2**27  # gates of the shots used last, which a search comes back to
 
 
 class _Tables(NamedTuple):
@@ -39,7 +42,10 @@ class _Sampling(NamedTuple):
 
 
 class ShotScorer:
-    """Entropy and ghost ratio of any shots into ``receivers``, all of which hear every shot."""
+    """Entropy and ghost ratio of any shots into ``receivers``, all of which hear every shot.
+
+    It uses all threads itself, and serves one caller at a time.
+    """
 
     def __init__(self, ambiguity: Ambiguity, receivers: np.ndarray) -> None:
         self.ambiguity, self.receivers = ambiguity, receivers
@@ -53,12 +59,16 @@ class ShotScorer:
         bricks = list(grid.bricks(BRICK))
         self._require_room(bricks)
         self._points = [grid.points(brick) for brick in bricks]
-        self._edges = np.cumsum([0, *map(len, self._points)])
+        edges = np.cumsum([0, *map(len, self._points)]).tolist()
+        self._slices = [slice(*ends) for ends in pairwise(edges)]
+        self._images = np.empty((max(1, _IMAGE_BYTES // (4 * grid.size)), grid.size), np.float32)
+        remembered = _GATE_BYTES // self._no_gates().nbytes
+        self._gates_of = lru_cache(remembered)(self._look_up)
         self._far = ambiguity.is_far(np.vstack(self._points)).astype(np.float32)
         built = parallel_map(self._tabulate, self._points)
         self._tables = list(track(built, "Tabulating receivers", len(bricks)))
 
-    def _columns(self, lags: np.ndarray) -> int:
+    def _width(self, lags: np.ndarray) -> int:
         """Room for the receivers' wavelets, with a gate of zeros at either end."""
         rate, stride, gate = self._sampling
         spread = math.ceil(np.ptp(lags, axis=0).max() * rate)
@@ -67,49 +77,80 @@ class ShotScorer:
     def _require_room(self, bricks: list[Brick]) -> None:
         grid = self.ambiguity.grid
         sample = bricks[:: max(1, len(bricks) // 13)]
-        columns = [
-            self._columns(self.ambiguity.lags(self.receivers, grid.points(b))) for b in sample
-        ]
+        columns = [self._width(self.ambiguity.lags(self.receivers, grid.points(b))) for b in sample]
         require_memory(
-            8 * grid.size * float(np.mean(columns)) + _IMAGE_BYTES,
+            8 * grid.size * float(np.mean(columns)) + _IMAGE_BYTES + _GATE_BYTES,
             f"the optimiser's tables for {grid.describe()}",
             "lengthen the steps of image.x, y and z, or shrink their ranges",
         )
 
     def _tabulate(self, points: np.ndarray) -> _Tables:
         lags = self.ambiguity.lags(self.receivers, points)
-        shape = (len(points), self._columns(lags))
+        shape = (len(points), self._width(lags))
         tables = _Tables(
             np.empty(len(points), np.float32), np.zeros(shape, "f4"), np.zeros(shape, "f4")
         )
         _fill(tables, np.ascontiguousarray(lags.T), self._wavelets, self._lead, self._sampling)
         return tables
 
+    def _over_bricks(self, work: Callable[[int], object]) -> None:
+        threads, bricks = thread_count(), range(len(self._tables))
+        list(parallel_map(lambda share: [work(i) for i in bricks[share::threads]], range(threads)))
+
+    def _columns_of(self, shots: np.ndarray, to_target: np.ndarray, brick: int) -> np.ndarray:
+        times = self.ambiguity.traveltimes.table(shots, self._points[brick])
+        _locate(times, to_target, self._tables[brick], self._sampling)
+        return times
+
+    def _to_target(self, shots: np.ndarray) -> np.ndarray:
+        return self.ambiguity.traveltimes.table(shots, self.ambiguity.target[None])[:, 0].copy()
+
+    def _look_up(self, position: tuple[float, ...]) -> np.ndarray:
+        shot, gates = np.array([position]), self._no_gates()
+        to_target = self._to_target(shot)
+
+        def work(i: int) -> None:
+            columns = self._columns_of(shot, to_target, i)[0]
+            gates[:, self._slices[i]] = _gates(self._tables[i], columns, self._sampling)
+
+        self._over_bricks(work)
+        return gates
+
+    def _no_gates(self) -> np.ndarray:
+        return np.zeros((self.ambiguity.gate + 1, self.ambiguity.grid.size), np.float32)
+
+    def _sum_gates(self, shots: np.ndarray) -> np.ndarray:
+        total = self._no_gates()
+        for position in shots.tolist():
+            total += self._gates_of(tuple(position))
+        return total
+
+    def score(self, shots: np.ndarray) -> Score:
+        """The score of shots at rows of [x, y, z]."""
+        weights = self.ambiguity.weights(len(shots) * len(self.receivers))
+        _image(self._sum_gates(shots), weights, self._images[0])
+        return Score(*score_rows(self._images[:1], self._far, self.ambiguity.classes)[0].tolist())
+
     def sweep(self, kept: np.ndarray, candidates: np.ndarray) -> np.ndarray:
         """Rows of [entropy, ghost ratio] for the ``kept`` shots plus each one of ``candidates``."""
-        most = max(1, _IMAGE_BYTES // (4 * self.ambiguity.grid.size))
-        parts = np.array_split(candidates, math.ceil(len(candidates) / most))
-        return np.vstack([self._sweep(kept, part) for part in parts])
-
-    def _sweep(self, kept: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-        images = np.empty((len(candidates), self.ambiguity.grid.size), np.float32)
+        gates = self._sum_gates(kept)
         weights = self.ambiguity.weights((len(kept) + 1) * len(self.receivers))
-        shots, threads = np.vstack([kept, candidates]), thread_count()
+        parts = np.array_split(candidates, math.ceil(len(candidates) / len(self._images)))
+        return np.vstack([self._sweep(gates, weights, part) for part in parts])
 
-        def image(share: int) -> None:
-            for i in range(share, len(self._tables), threads):
-                lags = self.ambiguity.lags(shots, self._points[i])
-                _image(self._tables[i], lags, self._sampling, weights, images, self._edges[i])
+    def _sweep(self, gates: np.ndarray, weights: Weights, candidates: np.ndarray) -> np.ndarray:
+        images, to_target = self._images[: len(candidates)], self._to_target(candidates)
+
+        def work(i: int) -> None:
+            columns, part = self._columns_of(candidates, to_target, i), self._slices[i]
+            stride = self._sampling.stride
+            _images(self._tables[i], gates[:, part], columns, stride, weights, images, part.start)
 
         def score(rows: np.ndarray) -> np.ndarray:
             return score_rows(rows, self._far, self.ambiguity.classes)
 
-        list(parallel_map(image, range(threads)))
-        parts = np.array_split(images, min(threads, len(images)))
-        return np.vstack(list(parallel_map(score, parts, len(parts))))
-
-    def score(self, shots: np.ndarray) -> Score:
-        return Score(*self.sweep(shots[:-1], shots[-1:])[0].tolist())
+        self._over_bricks(work)
+        return np.vstack(list(parallel_map(score, np.array_split(images, thread_count()))))
 
 
 @kernel
@@ -138,91 +179,80 @@ def _fill(
                 energy[k] += square[k]
 
 
-@inline
-def _column(
-    lag: np.float32, origin: np.float32, sampling: _Sampling, last: int
-) -> tuple[np.uint32, np.float32]:
-    """The column at which a shot's gate starts, and the fraction beyond it."""
-    back = np.float32(sampling.gate // 2 * sampling.stride)
-    position = min(np.float32(last), max(np.float32(0), lag * sampling.rate - origin - back))
-    column = np.int32(position)
-    return np.uint32(column), position - np.float32(column)
-
-
-@inline
-def _between(table: np.ndarray, row: int, column: np.uint32, fraction: np.float32) -> np.float32:
-    low = table[row, column]
-    return low + fraction * (table[row, np.uint32(column + np.uint32(1))] - low)
-
-
-@inline
-def _add_shot(
-    stack: np.ndarray, tables: _Tables, v: int, lag: np.float32, sampling: _Sampling, last: int
-) -> np.float32:
-    """Add a shot's gate at voxel ``v`` to ``stack``, and give its energy."""
-    column, fraction = _column(lag, tables.origins[v], sampling, last)
-    for j in range(sampling.gate):
-        stack[j] += _between(tables.stacks, v, np.uint32(column + j * sampling.stride), fraction)
-    return _between(tables.energies, v, column, fraction)
+@kernel
+def _locate(times: np.ndarray, to_target: np.ndarray, tables: _Tables, sampling: _Sampling) -> None:
+    """Turn ``times[shot, voxel]`` into the fractional column at which each gate starts."""
+    rate, stride, gate = sampling
+    back = np.float32(gate // 2 * stride)
+    last = np.float32(tables.stacks.shape[1] - (gate - 1) * stride - LANES - 2)
+    for shot in range(len(times)):
+        row, target = times[shot], to_target[shot]
+        for v in range(len(row)):
+            column = (row[v] - target) * rate - tables.origins[v] - back
+            row[v] = min(last, max(np.float32(0), column))
 
 
 @kernel
-def _image(
-    tables: _Tables,
-    lags: np.ndarray,
-    sampling: _Sampling,
-    weights: tuple[np.float32, np.float32, np.float32],
-    images: np.ndarray,
-    offset: int,
-) -> None:
-    """Fill each candidate's image for one brick. ``lags`` lists the kept shots first."""
-    noise, traces, normed = weights
-    voxels, columns = tables.stacks.shape
-    kept = len(lags) - len(images)
-    last = columns - (sampling.gate - 1) * sampling.stride - LANES - 2
-    curves = np.empty((_GROUP, last + LANES + 2), np.float32)
-    stack, trial = np.empty(sampling.gate, np.float32), np.empty(sampling.gate, np.float32)
-    for first in range(0, voxels, _GROUP):
-        group = min(_GROUP, voxels - first)
-        for i in range(group):
-            v, energy = first + i, np.float32(0)
-            stack[:] = 0
-            for shot in range(kept):
-                energy += _add_shot(stack, tables, v, lags[shot, v], sampling, last)
-            if len(images) <= _FEW:
-                for c in range(len(images)):
-                    trial[:] = 0
-                    own = _add_shot(trial, tables, v, lags[kept + c, v], sampling, last)
-                    power = np.float32(0)
-                    for j in range(sampling.gate):
-                        power += (stack[j] + trial[j]) * (stack[j] + trial[j])
-                    images[c, offset + v] = expected_value(
-                        power, energy + own, noise, traces, normed
-                    )
-                continue
-            _stack_power(curves, i, tables.stacks, v, stack, sampling.stride)
-            for k in range(last + 2):
-                total = energy + tables.energies[v, k]
-                curves[i, k] = expected_value(curves[i, k], total, noise, traces, normed)
-        if len(images) > _FEW:
-            origins = tables.origins[first:]
-            for c in range(len(images)):
-                lag, image = lags[kept + c, first:], images[c, offset + first :]
-                for i in range(group):
-                    column, fraction = _column(lag[i], origins[i], sampling, last)
-                    image[i] = _between(curves, i, column, fraction)
+def _gates(tables: _Tables, columns: np.ndarray, sampling: _Sampling) -> np.ndarray:
+    """One shot's stacked gate at each voxel, [sample, voxel], and its energy in a last row."""
+    gates = np.empty((sampling.gate + 1, len(columns)), np.float32)
+    for j in range(sampling.gate):  # voxels innermost, so that their cache misses overlap
+        for v in range(len(columns)):
+            gates[j, v] = _between(tables.stacks, v, columns[v], j * sampling.stride)
+    for v in range(len(columns)):
+        gates[-1, v] = _between(tables.energies, v, columns[v], 0)
+    return gates
 
 
 @inline
-def _stack_power(
-    curves: np.ndarray, row: int, stacks: np.ndarray, v: int, kept: np.ndarray, stride: int
+def _between(table: np.ndarray, row: int, column: np.float32, shift: int) -> np.float32:
+    whole = np.int32(column)
+    low, high = table[row, np.uint64(whole + shift)], table[row, np.uint64(whole + shift + 1)]
+    return low + (column - np.float32(whole)) * (high - low)
+
+
+@kernel
+def _image(gates: np.ndarray, weights: Weights, image: np.ndarray) -> None:
+    """The image that the sum of some shots' gates gives."""
+    image[:] = 0
+    for j in range(len(gates) - 1):
+        for v in range(len(image)):
+            image[v] += gates[j, v] * gates[j, v]
+    for v in range(len(image)):
+        image[v] = expected_value(image[v], gates[-1, v], weights)
+
+
+@kernel
+def _images(
+    tables: _Tables,
+    kept: np.ndarray,
+    columns: np.ndarray,
+    stride: int,
+    weights: Weights,
+    images: np.ndarray,
+    offset: int,
 ) -> None:
-    """The energy of the ``kept`` gate plus the gate that starts at each column."""
-    for k in range(0, curves.shape[1] - LANES, LANES):
-        at = v * stacks.shape[1] + k
-        value = load(stacks, at) + kept[0]
-        power = value * value
-        for j in range(1, len(kept)):
-            value = load(stacks, at + j * stride) + kept[j]
-            power += value * value
-        store(curves, row * curves.shape[1] + k, power)
+    """Each candidate's image, with the ``kept`` gates added, for the brick at ``offset``."""
+    voxels, width = tables.stacks.shape
+    low, high = columns[0].copy(), columns[0].copy()
+    for c in range(len(columns)):
+        for v in range(voxels):
+            low[v], high[v] = min(low[v], columns[c, v]), max(high[v], columns[c, v])
+    curves = np.empty((_GROUP, width), np.float32)
+    for first in range(0, voxels, _GROUP):
+        group = min(_GROUP, voxels - first)
+        for i in range(group):
+            v = first + i
+            for k in range(int(low[v]), int(high[v]) + 2, LANES):
+                at = v * width + k
+                value = load(tables.stacks, at) + kept[0, v]
+                power = value * value
+                for j in range(1, len(kept) - 1):
+                    value = load(tables.stacks, at + j * stride) + kept[j, v]
+                    power += value * value
+                energy = load(tables.energies, at) + kept[-1, v]
+                store(curves, i * width + k, expected_value(power, energy, weights))
+        for c in range(len(columns)):
+            column, image = columns[c, first:], images[c, offset + first :]
+            for i in range(group):
+                image[i] = _between(curves, i, column[i], 0)

@@ -79,12 +79,18 @@ def _spacing_and_heading(positions: np.ndarray) -> tuple[float, float]:
     return spacing, heading
 
 
+def _tidy(length: float) -> float:
+    """Surveyed stations scatter about a nominal spacing, which is usually a round number."""
+    nominal = round(length * 8) / 8
+    return nominal if abs(nominal - length) < 0.003 * length else float(f"{length:.4g}")
+
+
 def _natural_size(spacing: float, sources: np.ndarray, extent: np.ndarray) -> tuple[float, float]:
     if not spacing:
         side = float(f"{max(extent.max() / 40, 1.0):.1g}")
         return side, side
-    along = float(f"{spacing / 2:.4g}")
+    along = _tidy(spacing / 2)
     if extent[1] < 0.1 * extent[0]:
         return along, max(along, float(np.ceil(extent[1] + 1e-3)))
     steps = np.median(np.abs(np.diff(sources, axis=0)), axis=0) if len(sources) > 1 else (0, 0)
-    return along, float(f"{steps[1] / 2:.4g}") if steps[1] > steps[0] else along
+    return along, _tidy(steps[1] / 2) if steps[1] > steps[0] else along

@@ -99,8 +99,8 @@ def _report_curve(report: Report, placement: Placement) -> None:
     section.figure(
         "shots-curve",
         plot_curve(placement),
-        "Each number of shots keeps its own ghost limit. Numbers other than the one asked for get "
-        "a shorter search, so they could do a little better.",
+        "Other numbers of shots get a shorter search, so they could do a little better. They keep "
+        "the same ghost limit, except that fewer shots need only match their best even spread.",
     )
     section.table(
         ["Shots", "Entropy", "Ghost ratio", "Entropy, even", "Ghost ratio, even"],

@@ -1,0 +1,85 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+import cli
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+SMALL_STUDY = """
+title = "A small VSP"
+[model]
+vp = 6000.0
+vs = 3000.0
+density = 2700.0
+[[model.scatterers]]
+position = [120.0, 0.0, 600.0]
+material = "sphalerite"
+radius = 5.0
+[source]
+wavelet = { type = "ricker", frequency = 50.0 }
+[recording]
+dt = 0.002
+duration = 0.5
+[survey]
+sources = { layout = "points", points = [[300.0, 0.0, 0.0]] }
+receivers = { layout = "well", first = 100.0, last = 900.0, spacing = 20.0 }
+[simulation]
+engine = "scattering"
+[image]
+x = { start = -200.0, stop = 200.0, step = 20.0 }
+y = { start = -200.0, stop = 200.0, step = 20.0 }
+z = { start = 520.0, stop = 680.0, step = 20.0 }
+"""
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public data and reference studies that may lie beside the checkout."""
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the public data files are not in ../shared")
+    return folder
+
+
+@pytest.fixture
+def small_study(tmp_path):
+    path = tmp_path / "small.toml"
+    path.write_text(SMALL_STUDY)
+    return path
+
+
+class Command:
+    """The command line, run in this process."""
+
+    def __call__(self, *words):
+        return CliRunner().invoke(cli.app, [str(word) for word in words], catch_exceptions=False)
+
+    def json(self, *words):
+        result = self(*words, "--json")
+        assert result.exit_code == 0, result.stderr
+        return json.loads(result.stdout)
+
+    def error(self, *words):
+        """The message of a command that must refuse its input."""
+        result = self(*words)
+        assert (result.exit_code, result.stdout) == (2, "")
+        assert result.stderr.count("Error:") == 1
+        return result.stderr
+
+
+@pytest.fixture
+def shotpoint(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Command()

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from simulator import Axis, Geometry, Grid, Stations
+from simulator.earth import UniformModel
+from simulator.signatures import Ricker
+from surveys import load_study
+from surveys.ambiguity import Ambiguity, Entropy, ShotScorer
+from surveys.layouts import Ring
+
+SPEED, DT = 4000.0, 0.002
+GRID = Grid(**{name: Axis(start=-210, stop=210, step=28) for name in "xyz"})
+
+
+def brute_force(pairs, target, wavelet, options):
+    """The definition, written out."""
+    points = GRID.points()
+    half = round(options.gate / 2 / DT)
+    stack, energy = 0, 0
+    for pair in pairs:
+        lag = sum(
+            np.linalg.norm(points - end, axis=1) - np.linalg.norm(target - end) for end in pair
+        )
+        u = wavelet(lag[:, None] / SPEED + DT * np.arange(-half, half + 1)) / wavelet.amplitude
+        stack, energy = stack + u, energy + np.sum(u**2, axis=1)
+    noise = len(pairs) * (2 * half + 1) * options.noise**2
+    image = np.sum(stack**2, axis=1) + noise
+    if options.image == "coherency":
+        image /= len(pairs) * (energy + noise)
+    image /= image.max()
+    top = len(points) if options.classes == "voxels" else options.classes - 1
+    shares = np.unique(np.round(top * image), return_counts=True)[1] / len(points)
+    far = np.linalg.norm(points - target, axis=1) > SPEED / wavelet.frequency
+    return -np.sum(shares * np.log(shares)), image[far].max()
+
+
+@settings(max_examples=10)
+@given(
+    seed=st.integers(0, 10**6),
+    frequency=st.floats(25, 70),
+    gate=st.sampled_from([0.012, 0.02, 0.04]),
+    image=st.sampled_from(["coherency", "stack"]),
+    classes=st.sampled_from([64, 256]),
+    noise=st.sampled_from([0.05, 0.1, 0.4]),
+)
+def test_both_scorers_match_the_definition(seed, frequency, **choices):
+    random = np.random.default_rng(seed)
+    sites = random.uniform(-900, 900, (8, 3)) * [1, 1, 0] - [0, 0, 700]
+    receivers = np.linspace(*random.uniform(-600, 600, (2, 3)), 12)
+    target, options = random.uniform(-100, 100, 3), Entropy(**choices)
+    wavelet = Ricker(frequency=frequency, amplitude=-3.0)
+    ambiguity = Ambiguity(UniformModel(vp=SPEED), wavelet, DT, GRID, target, options)
+    shots = sites[: random.integers(1, 5)]
+    twin = brute_force([(s, r) for s in shots for r in receivers], target, wavelet, options)
+    scorer = ShotScorer(ambiguity, receivers)
+    geometry = Geometry(Stations.at(shots), Stations.at(receivers))
+    assert ambiguity.score(geometry) == pytest.approx(twin, abs=0.004)
+    assert scorer.score(shots) == pytest.approx(twin, abs=0.01)
+    assert scorer.sweep(shots[:-1], sites)[len(shots) - 1] == pytest.approx(twin, abs=0.01)
+
+
+def test_a_limited_spread_and_one_class_for_each_voxel():
+    line = Stations.at(np.linspace([-500, 0, -400], [500, 90, -400], 9))
+    geometry = Geometry(line[::3], line, max_offset=400)
+    options, wavelet = Entropy(gate=0.02, classes="voxels"), Ricker(frequency=40)
+    pairs = [(shot.source, receiver) for shot in geometry for receiver in shot.receivers]
+    found = Ambiguity(UniformModel(vp=SPEED), wavelet, DT, GRID, [0, 0, 0], options).score(geometry)
+    assert found == pytest.approx(brute_force(pairs, np.zeros(3), wavelet, options), abs=0.01)
+
+
+def test_the_reference_table(shared):
+    study = load_study(shared / "studies/vsp-ring.toml")
+    ambiguity = study.ambiguity()
+    scorer = ShotScorer(ambiguity, study.geometry().receivers.positions)
+    for count, radius, *known in [
+        (1, 300, 3.028, 0.998),
+        (2, 300, 2.965, 0.745),
+        (3, 300, 2.535, 0.680),
+        (4, 300, 2.479, 0.508),
+        (6, 300, 2.162, 0.230),
+        (8, 300, 1.986, 0.153),
+        (4, 1000, 2.711, 0.483),
+    ]:
+        shots = Ring(radius=radius, count=count).stations()
+        assert ambiguity.score(study.geometry(shots)) == pytest.approx(known, abs=0.001)
+        assert scorer.score(shots.positions) == pytest.approx(known, abs=0.01)
