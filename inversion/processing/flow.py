@@ -1,0 +1,144 @@
+"""Running steps one after another on a stream of traces."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from inversion.processing.outline import Outline
+from inversion.processing.step import Piecewise, Setting, Stage, Step, WholeLine
+from simulator.errors import InputError
+from simulator.files import open_traces, write_traces
+from simulator.runtime import parallel_map, progress
+from simulator.traces import Traces, TraceSource
+
+_BLOCK = 2**18  # samples in a piece whose size no step dictates; it stays in the cache
+
+Watcher = Callable[[int, Iterator[Traces]], Iterator[Traces]]
+
+
+class Flow:
+    """The processed traces, computed as they are iterated.
+
+    Creating it checks every step against the headers and the time axis that will reach it, and
+    reads no samples. Steps that need the whole line keep it in a hidden folder under ``scratch``.
+    """
+
+    def __init__(
+        self,
+        records: TraceSource,
+        steps: Sequence[Step],
+        setting: Setting | None = None,
+        scratch: Path | None = None,
+    ) -> None:
+        self.records, self.steps, self._scratch = records, tuple(steps), scratch
+        self.outlines = [Outline.of(records)]
+        """The line before each step, and after the last."""
+        self._stages: list[Stage] = []
+        for index, step in enumerate(self.steps):
+            try:
+                self._stages.append(step.prepare(self.output, setting or Setting()))
+            except InputError as error:
+                raise InputError(f"processing[{index}] ({step.step}): {error}") from None
+            self.outlines.append(self._stages[-1].output)
+
+    @property
+    def output(self) -> Outline:
+        return self.outlines[-1]
+
+    def read(self) -> Traces:
+        """All the processed traces, in memory."""
+        return Traces.join(self)
+
+    def __iter__(self) -> Iterator[Traces]:
+        return self.stream()
+
+    def stream(self, watch: Watcher | None = None) -> Iterator[Traces]:
+        """The output in pieces. ``watch(i, pieces)`` may look at the line after ``i`` steps."""
+        pieces = self._input()
+        if watch:
+            pieces = watch(0, pieces)
+        for first, stop in self._passes(fuse=watch is None):
+            stages, line = self._stages[first:stop], self.outlines[first]
+            if isinstance(stages[0], WholeLine):
+                pieces = self._whole_line(stages[0], pieces)
+            else:
+                chain = _Chain([stage for stage in stages if isinstance(stage, Piecewise)])
+                pieces = parallel_map(chain, chain.cut(pieces, line))
+            pieces = (piece for piece in pieces if len(piece))
+            if watch:
+                pieces = watch(stop, pieces)
+        return pieces
+
+    def _input(self) -> Iterator[Traces]:
+        check, done = not (self.steps and self.steps[0].mends_nonfinite), 0
+        with progress("Processing traces", len(self.records)) as advance:
+            for block in self.records.blocks(4 * _BLOCK):
+                if check and not (finite := np.isfinite(block.samples).all(axis=1)).all():
+                    raise InputError(
+                        f"trace {done + finite.argmin() + 1} holds NaN or infinite samples; "
+                        'start the flow with step = "edit", which zeroes such traces'
+                    )
+                yield block
+                done += len(block)
+                advance(len(block))
+
+    def _passes(self, fuse: bool) -> Iterator[tuple[int, int]]:
+        """Ranges of steps that one thread can apply to a piece without handing it on."""
+        first = 0
+        for index in range(1, len(self._stages) + 1):
+            if index == len(self._stages) or not (fuse and self._can_join(first, index)):
+                yield first, index
+                first = index
+
+    def _can_join(self, first: int, index: int) -> bool:
+        stages = self._stages[first : index + 1]
+        cuts = [stage.bounds for stage in stages if isinstance(stage, Piecewise)]
+        if len(cuts) < len(stages):
+            return False
+        *earlier, bounds = cuts
+        return bounds is None or (
+            all(len(line) == len(self.outlines[first]) for line in self.outlines[first : index + 1])
+            and all(other is None or np.array_equal(other, bounds) for other in earlier)
+        )
+
+    def _whole_line(self, stage: WholeLine, pieces: Iterator[Traces]) -> Iterator[Traces]:
+        with tempfile.TemporaryDirectory(prefix=".shotpoint-", dir=self._scratch) as folder:
+            write_traces(Path(folder) / "line.h5", pieces)
+            with open_traces(Path(folder) / "line.h5") as line:
+                yield from stage.apply(line)
+
+
+@dataclass(frozen=True)
+class _Chain:
+    """Steps that are applied in turn to each piece."""
+
+    stages: list[Piecewise]
+
+    def __call__(self, piece: Traces) -> Traces:
+        for stage in self.stages:
+            piece = stage.apply(piece) if len(piece) else piece
+        return piece
+
+    def cut(self, pieces: Iterable[Traces], line: Outline) -> Iterator[Traces]:
+        blocks = np.r_[0 : len(line) : max(1, _BLOCK // line.samples), len(line)]
+        bounds = next((stage.bounds for stage in self.stages if stage.bounds is not None), blocks)
+        return recut(pieces, np.diff(bounds).tolist())
+
+
+def recut(pieces: Iterable[Traces], sizes: Iterable[int]) -> Iterator[Traces]:
+    """The same traces in pieces of the given ``sizes``, which add up to all of them."""
+    wanted = iter(sizes)
+    held: list[Traces] = []
+    missing = next(wanted)
+    for piece in pieces:
+        start = 0
+        while 0 < missing <= len(piece) - start:
+            last = piece[start : start + missing]
+            yield Traces.join([*held, last]) if held else last
+            start, held, missing = start + missing, [], next(wanted, 0)
+        if start < len(piece):
+            held.append(piece[start:])
+            missing -= len(piece) - start

@@ -1,0 +1,149 @@
+"""What is known of a line of traces before any sample is read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from simulator.errors import InputError
+from simulator.traces import TraceSource, missing_header
+
+Gather = Literal["shot", "receiver", "cmp", "offset", "line"]
+GATHER_HEADERS = {
+    "shot": ("shot",),
+    "cmp": ("cmp",),
+    "receiver": ("receiver_x", "receiver_y", "receiver_z"),
+    "offset": ("offset",),
+    "line": (),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The time axis and the headers of all traces. A column is read only if a step asks for it."""
+
+    count: int
+    samples: int
+    dt: float
+    delay: float
+    names: frozenset[str]
+    column: Callable[[str], np.ndarray]
+    unit: str = ""
+    order: Gather | None = None
+    """The gathers that an earlier step has sorted the traces into."""
+
+    @classmethod
+    def of(cls, records: TraceSource) -> "Outline":
+        first = records.read(0, 1)
+        names, column = frozenset(first.headers), cache(records.header)
+        return cls(*records.shape, records.dt, records.delay, names, column, first.unit)
+
+    def __len__(self) -> int:
+        return self.count
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.delay + self.dt * np.arange(self.samples)
+
+    @property
+    def nyquist(self) -> float:
+        return 0.5 / self.dt
+
+    def header(self, name: str) -> np.ndarray:
+        if name not in self.names:
+            raise missing_header(name, sorted(self.names))
+        return self.column(name)
+
+    @property
+    def components(self) -> np.ndarray:
+        return self.header("component") if "component" in self.names else np.full(self.count, "")
+
+    def __getitem__(self, rows: np.ndarray) -> "Outline":
+        """The traces of these row numbers."""
+        return replace(self, count=len(rows), column=lambda name: self.column(name)[rows])
+
+    def with_headers(self, columns: Mapping[str, np.ndarray]) -> "Outline":
+        def column(name: str) -> np.ndarray:
+            return columns[name] if name in columns else self.column(name)
+
+        return replace(self, names=self.names | set(columns), column=column)
+
+    def offsets(self) -> np.ndarray:
+        """Offsets (m), for a step that cannot work without them."""
+        if "offset" not in self.names or not self.header("offset").any():
+            raise InputError(
+                "it needs offsets, and the traces have none, or all are 0; "
+                'set them first with step = "geometry"'
+            )
+        return self.header("offset")
+
+    def require_below_nyquist(self, name: str, frequency: float) -> None:
+        if frequency > self.nyquist * (1 + 1e-9):
+            raise InputError(
+                f"{name} reaches {frequency:g} Hz, above the {self.nyquist:g} Hz Nyquist frequency "
+                f"of {self.dt * 1e3:g} ms samples"
+            )
+
+    def window(self, span: tuple[float, float] | None, name: str = "window") -> slice:
+        """The samples between two times (s); all of them for None."""
+        if span is None:
+            return slice(0, self.samples)
+        slack = 1e-6 * self.dt
+        start, stop = np.searchsorted(self.times, [span[0] - slack, span[1] + slack]).tolist()
+        if stop - start < 2:
+            raise InputError(
+                f"{name} = {list(span)} holds fewer than two samples; the traces run from "
+                f"{self.delay:g} to {self.times[-1]:g} s"
+            )
+        return slice(start, stop)
+
+    def labels(self, gather: Gather) -> np.ndarray:
+        """The number, from 0, of each trace's gather, in rising order of its headers."""
+        return group_labels([self.header(name) for name in GATHER_HEADERS[gather]], self.count)
+
+    def bounds(self, gather: Gather | None = None) -> np.ndarray:
+        """The row at which each gather starts, and then the end. Gathers must not be scattered."""
+        gather = gather or self.natural_gather()
+        if gather == "cmp" and "cmp" not in self.names:
+            raise InputError('it needs CMP numbers; put step = "bin" and step = "sort" before it')
+        labels = self.labels(gather)
+        bounds = run_bounds(labels)
+        if len(bounds) - 2 > labels.max():
+            raise InputError(
+                f"it needs {gather} gathers, but the {labels.max() + 1:,} of them lie in "
+                f'{len(bounds) - 1:,} pieces; put step = "sort" with by = "{gather}" before it'
+            )
+        return bounds
+
+    def natural_gather(self) -> Gather:
+        """The kind of gather, of more than one station each, that the traces come in."""
+        kinds: list[Gather] = [*filter(None, [self.order]), "shot", "cmp", "receiver", "offset"]
+        components = len(np.unique(self.components))
+        for gather in kinds:
+            if self.names.issuperset(GATHER_HEADERS[gather]):
+                labels = self.labels(gather)
+                gathers = labels.max() + 1
+                together = len(run_bounds(labels)) - 1 == gathers
+                if together and gathers * components < self.count:
+                    return gather
+        return "line"
+
+
+def group_labels(columns: list[np.ndarray], count: int) -> np.ndarray:
+    """Number the distinct rows of ``columns`` in rising order, the first column leading.
+
+    >>> group_labels([np.array([7, 3, 7]), np.array([1.0, 5.0, 0.0])], 3).tolist()
+    [2, 0, 1]
+    """
+    labels = np.zeros(count, dtype=np.int64)
+    for column in columns:
+        values, inverse = np.unique(column, return_inverse=True)
+        labels = np.unique(labels * len(values) + inverse, return_inverse=True)[1]
+    return labels
+
+
+def run_bounds(labels: np.ndarray) -> np.ndarray:
+    """The row at which each run of equal ``labels`` starts, and then the end."""
+    return np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1, len(labels)]
