@@ -1,0 +1,215 @@
+"""Stacking velocities picked along a line, and the layers that they imply."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.errors import InputError, warn
+from simulator.files.table import FOOT, LENGTH, Column, read_table, write_table
+
+_COLUMNS = {
+    "cmp": Column(("cmp", "cdp"), required=False),
+    "time": Column(("time", "t", "t0", "tnmo", "twt"), {"s": 1.0, "ms": 1e-3}),
+    "velocity": Column(
+        ("velocity", "v", "vnmo", "vrms"), {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT}
+    ),
+    "eta": Column(("eta",), required=False),
+    "x": Column(("x", "midpoint x"), LENGTH, required=False),
+    "y": Column(("y", "midpoint y"), LENGTH, required=False),
+}
+_HEADINGS = {"time": "time (s)", "velocity": "velocity (m/s)", "x": "x (m)", "y": "y (m)"}
+_SLOWEST, _FASTEST = 30.0, 9000.0  # m/s: beyond the loosest soil and the fastest rock
+_LATEST = 100.0  # s
+
+
+class Layers(NamedTuple):
+    """The layer above each pick of one CMP. An impossible one has NaN for a velocity."""
+
+    time: np.ndarray
+    """Two-way time (s) of its base."""
+    velocity: np.ndarray
+    """Interval velocity (m/s)."""
+    depth: np.ndarray
+    """Depth (m) of its base."""
+
+
+def dix(times: ArrayLike, velocities: ArrayLike, where: str = "") -> Layers:
+    """Flat layers from RMS ``velocities`` (m/s) at rising two-way ``times`` (s).
+
+    A pick that gives no real interval velocity draws a warning, and is left out of the layers
+    below it.
+
+    >>> layers = dix([1.0, 2.0], [1000.0, 5000.0])
+    >>> layers.velocity.tolist(), layers.depth.tolist()
+    ([1000.0, 7000.0], [500.0, 4000.0])
+    """
+    time, rms = np.asarray(times, float), np.asarray(velocities, float)
+    interval, depth = np.full((2, len(time)), np.nan)
+    top = moment = reached = 0.0
+    for row, (base, speed) in enumerate(zip(time, rms, strict=True)):
+        square = (speed**2 * base - moment) / (base - top) if base > top else speed**2
+        pick = f"the pick of {speed:.0f} m/s at {base:.3f} s{where}"
+        if square <= 0:
+            warn(
+                f"{pick} gives no real interval velocity, and is left out of the depths; it needs "
+                f"more than {np.sqrt(moment / base):.0f} m/s, and may be a multiple"
+            )
+            continue
+        if square > _FASTEST**2:
+            warn(f"{pick} needs an interval velocity of {square**0.5:.0f} m/s, faster than rock")
+        interval[row] = np.sqrt(square)
+        reached += interval[row] * (base - top) / 2
+        depth[row], top, moment = reached, base, speed**2 * base
+    return Layers(time, interval, depth)
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityTable:
+    """Picks of RMS velocity, sorted by CMP and time. ``of`` and ``read`` make one.
+
+    Values are linear in time between picks and in CMP number between CMPs, and constant beyond.
+
+    >>> table = VelocityTable.of([1.0, 2.0, 1.0], [2000.0, 3000.0, 2400.0], cmp=[10, 10, 20])
+    >>> table.at(15, [0.5, 1.5]).tolist()
+    [2200.0, 2450.0]
+    """
+
+    cmp: np.ndarray
+    time: np.ndarray
+    """Two-way time (s) at zero offset."""
+    velocity: np.ndarray
+    """Stacking velocity (m/s)."""
+    eta: np.ndarray
+    """Anellipticity; zero for hyperbolic moveout."""
+    midpoints: np.ndarray | None = None
+    """Rows of [x, y] (m), if known."""
+
+    @classmethod
+    def of(
+        cls,
+        time: ArrayLike,
+        velocity: ArrayLike,
+        *,
+        cmp: ArrayLike = 1,
+        eta: ArrayLike = 0.0,
+        x: ArrayLike | None = None,
+        y: ArrayLike = 0.0,
+    ) -> Self:
+        """Picks in any order. Those of a single CMP hold everywhere."""
+        given = [cmp, time, velocity, eta, 0.0 if x is None else x, y]
+        columns = [np.array(column, float, ndmin=1) for column in given]
+        count = len(columns[1])
+        if not count or len(columns[2]) != count or {len(c) for c in columns} - {1, count}:
+            raise InputError(
+                f"picks need one velocity for each time, not {len(columns[2])} for {count}"
+            )
+        rows = np.column_stack(np.broadcast_arrays(*columns))
+        rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+        _check(rows)
+        cmps, times, speeds, etas = rows.T[:4].copy()
+        return cls(cmps.astype(int), times, speeds, etas, None if x is None else rows[:, 4:])
+
+    @classmethod
+    def read(cls, path: Path | str) -> Self:
+        """From a CSV file of time and velocity, and optionally cmp, eta, x and y."""
+        columns = read_table(Path(path), _COLUMNS)
+        try:
+            return cls.of(**columns)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def write(self, path: Path | str) -> None:
+        columns = {"cmp": self.cmp, "time": self.time.round(6), "velocity": self.velocity.round(2)}
+        if self.eta.any():
+            columns["eta"] = self.eta
+        if self.midpoints is not None:
+            columns["x"], columns["y"] = self.midpoints.round(3).T
+        write_table(Path(path), {_HEADINGS.get(key, key): columns[key] for key in columns})
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def cmps(self) -> np.ndarray:
+        """The CMPs that have picks."""
+        return np.unique(self.cmp)
+
+    def rows(self, cmp: int) -> slice:
+        """The picks of one CMP."""
+        return slice(*np.searchsorted(self.cmp, [cmp, cmp + 1]))
+
+    def at(self, cmp: float, times: ArrayLike) -> np.ndarray:
+        """RMS velocities (m/s) at two-way ``times`` (s)."""
+        return self._interpolate(self.velocity, cmp, times)
+
+    def eta_at(self, cmp: float, times: ArrayLike) -> np.ndarray:
+        return self._interpolate(self.eta, cmp, times)
+
+    def layers(self, cmp: int) -> Layers:
+        """Dix's layers at a CMP that has picks."""
+        if cmp not in self.cmps:
+            nearest = self.cmps[np.argmin(np.abs(self.cmps - cmp))]
+            raise InputError(f"CMP {cmp} has no picks; the nearest that has is {nearest}")
+        rows = self.rows(cmp)
+        return dix(self.time[rows], self.velocity[rows], f" in CMP {cmp}")
+
+    def depths_at(self, cmp: float, times: ArrayLike) -> np.ndarray:
+        """Depths (m) of two-way ``times`` (s) through Dix's layers; the last layer has no base."""
+        times = np.asarray(times, float)
+        depths = np.zeros(times.shape)
+        for neighbour, weight in self._neighbours(cmp):
+            layers = self.layers(neighbour)
+            time, speed, depth = (column[np.isfinite(layers.velocity)] for column in layers)
+            layer = np.minimum(np.searchsorted(time, times), len(time) - 1)
+            depths += weight * (depth[layer] + (times - time[layer]) * speed[layer] / 2)
+        return depths
+
+    def cmp_at(self, x: float, y: float = 0.0) -> float:
+        """The fractional CMP number of the point on the picked line nearest to (x, y) (m)."""
+        if len(self.cmps) == 1:
+            return float(self.cmps[0])
+        if self.midpoints is None:
+            raise InputError("the velocity picks need an x column (m) to be placed on the line")
+        corners = self.midpoints[np.searchsorted(self.cmp, self.cmps)] - [x, y]
+        steps = np.diff(corners, axis=0)
+        share = -np.sum(corners[:-1] * steps, axis=1) / np.maximum(np.sum(steps**2, axis=1), 1e-12)
+        share = share.clip(0, 1)
+        leg = np.argmin(np.hypot(*(corners[:-1] + share[:, None] * steps).T))
+        return float(self.cmps[leg] + share[leg] * (self.cmps[leg + 1] - self.cmps[leg]))
+
+    def _neighbours(self, cmp: float) -> list[tuple[int, float]]:
+        place = float(np.interp(cmp, self.cmps, np.arange(len(self.cmps))))
+        before, share = int(place), place % 1
+        pairs = ((before, 1 - share), (before + 1, share))
+        return [(int(self.cmps[index]), weight) for index, weight in pairs if weight]
+
+    def _interpolate(self, values: np.ndarray, cmp: float, times: ArrayLike) -> np.ndarray:
+        times = np.asarray(times, float)
+        result = np.zeros(times.shape)
+        for neighbour, weight in self._neighbours(cmp):
+            rows = self.rows(neighbour)
+            result += weight * np.interp(times, self.time[rows], values[rows])
+        return result
+
+
+def _check(rows: np.ndarray) -> None:
+    cmp, time, velocity, eta = rows.T[:4]
+    repeated = np.append(False, (np.diff(cmp) == 0) & (np.diff(time) == 0))
+    for wrong, rule in (
+        (~np.isfinite(rows).all(axis=1), "every value must be finite"),
+        (cmp != np.round(cmp), "a CMP number must be whole"),
+        (time < 0, "a time cannot be negative"),
+        (time > _LATEST, "times are in s; head a column of milliseconds 'time (ms)'"),
+        (velocity < _SLOWEST, "velocities are in m/s; head a column of km/s 'velocity (km/s)'"),
+        (eta <= -0.5, "eta must be above -0.5"),
+        (repeated, "that CMP has two picks at this time; keep one"),
+    ):
+        if wrong.any():
+            row = np.argmax(wrong)
+            raise InputError(
+                f"the pick of {velocity[row]:g} m/s at {time[row]:g} s in CMP {cmp[row]:g}: {rule}"
+            )
