@@ -9,6 +9,7 @@ from typing import TypeVar
 from pydantic import PrivateAttr
 
 from inversion.imaging import AnyMethod
+from inversion.processing import AnyStep, Setting
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
 from simulator.earth import AnyModel
 from simulator.engines import AnyEngine
@@ -38,6 +39,7 @@ class Study(Spec):
     bins: Bins = Bins()
     simulation: AnyEngine | None = None
     noise: Noise | None = None
+    processing: tuple[AnyStep, ...] = ()
     image: AnyMethod | None = None
     entropy: Entropy = Entropy()
     optimize: Optimize | None = None
@@ -84,6 +86,10 @@ class Study(Spec):
             geometry or self.geometry(),
         )
         return Simulation(need(self.simulation, "simulation"), experiment, self.noise)
+
+    def setting(self) -> Setting:
+        """What processing steps may know of the survey."""
+        return Setting(self.model, self.source)
 
     def ambiguity(self) -> Ambiguity:
         """The scorer of the target's image."""
