@@ -44,6 +44,7 @@ class PhasedTraces:
         """Interpolate with a Kaiser-windowed sinc."""
         lags = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES
         filters = np.sinc(lags) * np.i0(5 * np.sqrt(1 - (2 * lags / _TAPS) ** 2)) / np.i0(5)
+        filters /= filters.sum(axis=1, keepdims=True)
         values = np.zeros((len(traces), _PHASES, traces.shape[1] + gate + lane_width(gate)), "f4")
         _interpolate(traces.samples, filters.astype(np.float32), values, gate)
         return cls(values, traces.delay - gate * traces.dt, traces.dt, gate)

@@ -30,7 +30,16 @@ class Paths(NamedTuple):
     """Each trace's row of the phased traces."""
 
 
-class _Layout(NamedTuple):
+class Signs(NamedTuple):
+    """A factor for each trace at each voxel: ``values[rows[trace], voxel]``."""
+
+    values: np.ndarray
+    rows: np.ndarray
+
+
+class Layout(NamedTuple):
+    """How a time becomes an index into phased traces."""
+
     rate: np.float32  # phases per second
     shift: np.float32  # from a time in phases to the start of its gate, with 0.5 for rounding
     last: np.float32  # the last start that leaves a whole gate in the row
@@ -38,12 +47,12 @@ class _Layout(NamedTuple):
     row: np.uint32
 
 
-def _layout(traces: PhasedTraces) -> _Layout:
+def layout_of(traces: PhasedTraces) -> Layout:
     _, phases, row = traces.values.shape
     rate = phases / traces.dt
     shift = 0.5 - traces.start * rate - traces.gate // 2 * phases
     last = (row - lane_width(traces.gate)) * phases
-    return _Layout(
+    return Layout(
         np.float32(rate),
         np.float32(shift),
         np.float32(last),
@@ -53,7 +62,7 @@ def _layout(traces: PhasedTraces) -> _Layout:
 
 
 @kernel
-def _locate(index: np.ndarray, paths: Paths, trace: int, layout: _Layout) -> None:
+def locate(index: np.ndarray, paths: Paths, trace: int, layout: Layout) -> None:
     """The flat index at which each voxel's gate starts."""
     down = paths.source_times[paths.sources[trace]]
     up = paths.receiver_times[paths.receivers[trace]]
@@ -66,15 +75,13 @@ def _locate(index: np.ndarray, paths: Paths, trace: int, layout: _Layout) -> Non
         index[v] = base + np.uint32((step & mask) * row) + (step >> (bits & np.uint32(31)))
 
 
-def stack(traces: PhasedTraces, paths: Paths, signs: np.ndarray | None = None) -> np.ndarray:
-    """The sum over traces at each voxel, each times ``signs[receiver, voxel]`` if given."""
-    return _stack(traces.values.ravel(), paths, _layout(traces), signs)
+def stack(traces: PhasedTraces, paths: Paths, signs: Signs | None = None) -> np.ndarray:
+    """The sum over traces at each voxel, each times its sign if given."""
+    return _stack(traces.values.ravel(), paths, layout_of(traces), signs)
 
 
 @kernel
-def _stack(
-    values: np.ndarray, paths: Paths, layout: _Layout, signs: np.ndarray | None
-) -> np.ndarray:
+def _stack(values: np.ndarray, paths: Paths, layout: Layout, signs: Signs | None) -> np.ndarray:
     voxels, count = paths.source_times.shape[1], len(paths.rows)
     sums = np.zeros(voxels, np.float32)
     index = np.empty((_BLOCK, voxels), np.uint32)
@@ -84,9 +91,9 @@ def _stack(
             if first + k >= count:
                 index[k], weights[k] = 0, 0  # the first value of a row is a zero
                 continue
-            _locate(index[k], paths, first + k, layout)
+            locate(index[k], paths, first + k, layout)
             if signs is not None:
-                _copy(weights[k], signs[paths.receivers[first + k]])
+                _copy(weights[k], signs.values[signs.rows[first + k]])
         for v in range(voxels):
             total = np.float32(0)
             for k in range(_BLOCK):
@@ -114,36 +121,49 @@ class GateSums(NamedTuple):
     moments: np.ndarray
     """[voxel, n]: the sum of c^(n + 1) for n = 0 to 3, or empty."""
 
+    @staticmethod
+    def workspace(voxels: int, gate: int, angles: bool) -> tuple[np.ndarray, np.ndarray]:
+        """What a kernel adds to: [voxel, energy then stacks, lane], and [n, voxel] moments."""
+        sums = np.zeros((voxels, 4 if angles else 2, lane_width(gate)), np.float32)
+        return sums, np.zeros((4 if angles else 0, voxels), np.float32)
+
+    @classmethod
+    def of(cls, sums: np.ndarray, moments: np.ndarray, gate: int) -> "GateSums":
+        return cls(sums[:, 1:, :gate], np.einsum("vg->v", sums[:, 0, :gate]), moments.T)
+
+    def columns(self) -> np.ndarray:
+        """All in one [voxel, value] array: the energy, the moments, the stacks."""
+        stacks = self.stacks.reshape(len(self.energy), -1)
+        return np.column_stack([self.energy, self.moments, stacks])
+
 
 def stack_gates(
     traces: PhasedTraces,
     paths: Paths,
-    signs: np.ndarray | None = None,
+    signs: Signs | None = None,
     gains: np.ndarray | None = None,
     directions: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> GateSums:
     """Sum a gate centred on each voxel's time.
 
-    ``signs`` is [receiver, voxel]. ``gains``, shaped like the traces, scales the gate that starts
-    at each value. ``directions`` are those of travel at the voxels from the sources and from the
-    receivers, [station, axis, voxel]; with them the sums are also weighted by the angle.
+    ``gains``, shaped like the traces, scales the gate that starts at each value. ``directions``
+    are those of travel at the voxels from the sources and from the receivers,
+    [station, axis, voxel]; with them the sums are also weighted by the angle.
     """
-    voxels, terms = paths.source_times.shape[1], 1 if directions is None else 3
-    sums = np.zeros((voxels, terms + 1, lane_width(traces.gate)), np.float32)
-    moments = np.zeros((0 if directions is None else 4, voxels), np.float32)
+    voxels = paths.source_times.shape[1]
+    sums, moments = GateSums.workspace(voxels, traces.gate, directions is not None)
     flat_gains = None if gains is None else gains.ravel()
-    values, layout = traces.values.ravel(), _layout(traces)
+    values, layout = traces.values.ravel(), layout_of(traces)
     _stack_gates(values, paths, layout, signs, flat_gains, directions, sums, moments)
-    gated = sums[:, :, : traces.gate]
-    return GateSums(gated[:, 1:], np.einsum("vg->v", gated[:, 0]), moments.T)
+    return GateSums.of(sums, moments, traces.gate)
 
 
 @kernel
 def _stack_gates(
     values: np.ndarray,
     paths: Paths,
-    layout: _Layout,
-    signs: np.ndarray | None,
+    layout: Layout,
+    signs: Signs | None,
     gains: np.ndarray | None,
     directions: tuple[np.ndarray, np.ndarray] | None,
     sums: np.ndarray,
@@ -160,15 +180,15 @@ def _stack_gates(
                 weights[k] = 0
                 index[k] = 0
                 continue
-            _locate(index[k], paths, trace, layout)
+            locate(index[k], paths, trace, layout)
             if signs is not None:
-                _copy(weights[k], signs[paths.receivers[trace]])
+                _copy(weights[k], signs.values[signs.rows[trace]])
             if directions is not None:
                 down, up = (
                     directions[0][paths.sources[trace]],
                     directions[1][paths.receivers[trace]],
                 )
-                _find_cosines(cosines[k], down, up, moments)
+                find_cosines(cosines[k], down, up, moments)
         for lane in range(0, width, LANES):
             for v in range(voxels):
                 at = v * rows * width + lane
@@ -193,9 +213,10 @@ def _stack_gates(
 
 
 @kernel
-def _find_cosines(
+def find_cosines(
     cosines: np.ndarray, down: np.ndarray, up: np.ndarray, moments: np.ndarray
 ) -> None:
+    """One trace's scattering-angle cosines; their powers are added to ``moments``."""
     for v in range(len(cosines)):
         cosines[v] = -(down[0, v] * up[0, v] + down[1, v] * up[1, v] + down[2, v] * up[2, v])
     for v in range(len(cosines)):

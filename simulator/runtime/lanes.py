@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
@@ -66,6 +67,29 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     scalar = context.cast(builder, value, kind, types.float32)
     first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@intrinsic
+def root(typing: Any, value: Any) -> Any:
+    """The square root of each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        return builder.call(sqrt, args)
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def exceeds(typing: Any, value: Any, limit: Any) -> Any:
+    """1 in each lane above ``limit``, else 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bound = _broadcast(context, builder, args[1], signature.args[1])
+        return builder.uitofp(builder.fcmp_ordered(">", args[0], bound), _VECTOR)
+
+    return _lanes(_lanes, limit), generate
 
 
 def _define(symbol: Any, in_place: Any, instruction: str) -> None:

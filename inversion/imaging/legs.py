@@ -1,0 +1,93 @@
+"""The two legs of a scattered wave's path, from stations to one brick of voxels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from simulator.earth import EarthModel
+from simulator.runtime import kernel
+from simulator.traveltimes import Traveltimes, traveltimes_in
+
+Mode = Literal["PP", "PS"]
+
+
+def traveltimes_of(model: EarthModel, mode: Mode) -> tuple[Traveltimes, Traveltimes]:
+    """For the source's leg and for the receiver's."""
+    down = traveltimes_in(model, "P")
+    return down, down if mode == "PP" else traveltimes_in(model, "S")
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """Times and directions, each made when it is first asked for."""
+
+    traveltimes: tuple[Traveltimes, Traveltimes]
+    mode: Mode
+    sources: np.ndarray
+    receivers: np.ndarray
+    points: np.ndarray
+
+    def times(self) -> tuple[np.ndarray, np.ndarray]:
+        down, up = self.traveltimes
+        return down.table(self.sources, self.points), up.table(self.receivers, self.points)
+
+    @cached_property
+    def _incident(self) -> np.ndarray:
+        return self.traveltimes[0].directions(self.sources, self.points)[1]
+
+    @cached_property
+    def _returning(self) -> tuple[np.ndarray, np.ndarray]:
+        """The scattered ray traced backwards: at the receiver, and at the voxel."""
+        return self.traveltimes[1].directions(self.receivers, self.points)
+
+    @property
+    def at_voxels(self) -> tuple[np.ndarray, np.ndarray]:
+        """Directions of travel from the sources and from the receivers, [station, axis, voxel]."""
+        return self._incident, self._returning[1]
+
+    def motion(
+        self, sources: np.ndarray, receivers: np.ndarray, axes: slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Expected directions of motion [row, axis, voxel] of some traces, and each one's row.
+
+        A P wave moves along its ray; a converted S wave across it, towards growing angle.
+        """
+        if self.mode == "PP":
+            return -self._returning[0][:, axes], receivers
+        across = _across(self._incident, *self._returning, sources, receivers)
+        return across[:, axes], np.arange(len(sources))
+
+
+@kernel
+def _across(
+    incident: np.ndarray,
+    at_receiver: np.ndarray,
+    at_voxel: np.ndarray,
+    sources: np.ndarray,
+    receivers: np.ndarray,
+) -> np.ndarray:
+    motion = np.empty((len(sources), 3, incident.shape[2]), np.float32)
+    tiny, one = np.float32(1e-12), np.float32(1)
+    for trace in range(len(sources)):
+        i, a, b = (
+            incident[sources[trace]],
+            at_voxel[receivers[trace]],
+            at_receiver[receivers[trace]],
+        )
+        for v in range(incident.shape[2]):
+            along = i[0, v] * a[0, v] + i[1, v] * a[1, v] + i[2, v] * a[2, v]
+            x, y, z = (
+                along * a[0, v] - i[0, v],
+                along * a[1, v] - i[1, v],
+                along * a[2, v] - i[2, v],
+            )
+            scale = one / np.sqrt(x * x + y * y + z * z + tiny)
+            # The least rotation that takes the ray's direction at the voxel to that at its end.
+            bend = one + a[0, v] * b[0, v] + a[1, v] * b[1, v] + a[2, v] * b[2, v]
+            turn = (x * b[0, v] + y * b[1, v] + z * b[2, v]) / max(bend, tiny)
+            motion[trace, 0, v] = scale * (x - turn * (a[0, v] + b[0, v]))
+            motion[trace, 1, v] = scale * (y - turn * (a[1, v] + b[1, v]))
+            motion[trace, 2, v] = scale * (z - turn * (a[2, v] + b[2, v]))
+    return motion
