@@ -1,21 +1,52 @@
 """Earth models: a background and the bodies in it."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from simulator.earth.bodies import Body, Sphere
+from simulator.earth.bodies import Body, Cylinder, Dike, Ellipsoid, Lens, Sphere, VoxelMask
+from simulator.earth.gridded import GridModel, PropertyGrid
+from simulator.earth.layers import Layer, LayeredModel
 from simulator.earth.materials import Material, Medium, named_material
-from simulator.earth.model import EarthModel, UniformModel
+from simulator.earth.model import EarthModel, Speeds, UniformModel
+from simulator.earth.surfaces import Surface
+from simulator.errors import InputError, suggest
 from simulator.spec import Choice
 
-MODELS: list[type[EarthModel]] = [UniformModel]
-AnyModel = Annotated[EarthModel, Choice(MODELS, lambda table: UniformModel)]
+MODELS: list[type[EarthModel]] = [UniformModel, LayeredModel, GridModel]
+_KEYS: dict[str, type[EarthModel]] = {"vp": UniformModel, "layers": LayeredModel, "grid": GridModel}
+
+
+def _kind(table: Mapping[str, Any]) -> type[EarthModel]:
+    known = dict.fromkeys(key for kind in MODELS for key in kind.model_fields)
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key {key!r}; {suggest(key, known)}")
+    given = [key for key in _KEYS if key in table]
+    if len(given) != 1:
+        found = f", not {' and '.join(given)}" if given else ""
+        raise InputError(f"give one of {', '.join(_KEYS)}{found}")
+    return _KEYS[given[0]]
+
+
+AnyModel = Annotated[EarthModel, Choice(MODELS, _kind)]
 
 __all__ = [
     "Body",
+    "Cylinder",
+    "Dike",
     "EarthModel",
+    "Ellipsoid",
+    "GridModel",
+    "Layer",
+    "LayeredModel",
+    "Lens",
     "Material",
     "Medium",
+    "PropertyGrid",
+    "Speeds",
     "Sphere",
+    "Surface",
     "UniformModel",
+    "VoxelMask",
     "named_material",
 ]

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from simulator.errors import InputError, suggest
 from simulator.spec import NonNegative, Positive, Spec
@@ -21,8 +21,29 @@ def gardner_density(vp: Any) -> Any:
     return 310.0 * vp**0.25
 
 
+PROPERTIES: Mapping[str, float] = {
+    "vp": math.nan,
+    "vs": 0.0,
+    "density": math.nan,
+    "qp": math.inf,
+    "qs": math.inf,
+    "epsilon": 0.0,
+    "delta": 0.0,
+}
+"""What describes a material, and the value of each where it plays no part."""
+
+Quality = Annotated[float, Field(ge=1)]
+
+
+def delta_limits(vp: Any, vs: Any, epsilon: Any) -> tuple[Any, Any]:
+    """The range of Thomsen's delta in which the stiffness c13 is real and the rock is stable."""
+    shear = (vs / vp) ** 2
+    largest = (np.sqrt(1 + 2 * epsilon) + shear) ** 2
+    return (shear - 1) / 2, (largest - (1 - shear) ** 2) / (2 * (1 - shear))
+
+
 class Material(Spec):
-    """An isotropic elastic solid, or a fluid."""
+    """An elastic solid, or a fluid."""
 
     vp: Positive
     """P speed (m/s)."""
@@ -30,6 +51,14 @@ class Material(Spec):
     """S speed (m/s); 0 is a fluid."""
     density: Positive = math.nan
     """Density (kg/m3); by default from Gardner's relation."""
+    qp: Quality | None = None
+    """Quality factor of P waves; by default they lose nothing."""
+    qs: Quality | None = None
+    """Quality factor of S waves; by default they lose nothing."""
+    epsilon: Annotated[float, Field(gt=-0.5, le=2)] = 0.0
+    """Thomsen's epsilon, about a vertical axis; vp and vs are then the vertical speeds."""
+    delta: Annotated[float, Field(gt=-0.5, le=2)] = 0.0
+    """Thomsen's delta."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,7 +75,17 @@ class Material(Spec):
                 f"vs = {self.vs:g} m/s is too high for vp = {self.vp:g} m/s; it must stay below "
                 f"{self.vp * math.sqrt(0.75):.0f} m/s, where the bulk modulus vanishes"
             )
+        low, high = delta_limits(self.vp, self.vs, self.epsilon)
+        if not low <= self.delta <= high + 1e-9:
+            raise InputError(
+                f"no rock has delta = {self.delta:g} with these speeds and epsilon = "
+                f"{self.epsilon:g}; it must lie between {low:.3g} and {high:.3g}"
+            )
         return self
+
+    def properties(self) -> dict[str, float]:
+        """Every property as a number: no loss is an infinite Q."""
+        return {name: getattr(self, name) or unset for name, unset in PROPERTIES.items()}
 
     @property
     def shear_modulus(self) -> float:
@@ -59,11 +98,39 @@ class Material(Spec):
 
 @dataclass(frozen=True, eq=False)
 class Medium:
-    """Properties at many points, as arrays of one shape in SI units."""
+    """Properties at many points, as arrays of one shape in SI units.
+
+    A property that does not vary along an axis may be a read-only view that takes no memory.
+    """
 
     vp: np.ndarray
     vs: np.ndarray
     density: np.ndarray
+    qp: np.ndarray = field(default_factory=lambda: np.array(np.inf))
+    qs: np.ndarray = field(default_factory=lambda: np.array(np.inf))
+    epsilon: np.ndarray = field(default_factory=lambda: np.array(0.0))
+    delta: np.ndarray = field(default_factory=lambda: np.array(0.0))
+
+    def __post_init__(self) -> None:
+        shape = np.broadcast_shapes(*map(np.shape, self.properties().values()))
+        for name, values in self.properties().items():
+            full = np.shape(values) == shape
+            self.__dict__[name] = np.asarray(values) if full else np.broadcast_to(values, shape)
+
+    @classmethod
+    def spread(cls, properties: Mapping[str, Any], shape: tuple[int, ...]) -> "Medium":
+        """From numbers and arrays that broadcast to ``shape``."""
+        vp = properties["vp"]
+        return cls(
+            **{**properties, "vp": vp if np.shape(vp) == shape else np.broadcast_to(vp, shape)}
+        )
+
+    def properties(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in PROPERTIES}
+
+    @property
+    def shear_modulus(self) -> np.ndarray:
+        return self.density * self.vs**2
 
     @property
     def bulk_modulus(self) -> np.ndarray:

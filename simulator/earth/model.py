@@ -1,34 +1,144 @@
 """The earth model that every engine takes."""
 
+import math
 from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simulator.earth.averaging import Cells, Moments, average_cells, moments_of
 from simulator.earth.bodies import AnyBody
 from simulator.earth.materials import Material, Medium
+from simulator.earth.surfaces import SurfaceOrPoints
+from simulator.grid import Grid
 from simulator.spec import Spec
+
+Properties = dict[str, Any]
+"""Numbers, or arrays that broadcast together, by the names of a Medium."""
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """The range of speeds (m/s) in a part of a model, in any direction."""
+
+    vp_min: float
+    vp_max: float
+    vs_min: float
+    """The least in a solid; 0 if there is only fluid."""
+    vs_max: float
+
+    @property
+    def slowest(self) -> float:
+        """The speed of the slowest body wave."""
+        return min(self.vp_min, self.vs_min or math.inf)
+
+    @classmethod
+    def among(cls, parts: Iterable[Properties]) -> "Speeds":
+        vp, vs = [], []
+        for part in parts:
+            sideways = part["vp"] * np.sqrt(1 + 2 * part.get("epsilon", 0.0))
+            vp += [extreme(v) for v in (part["vp"], sideways) for extreme in (np.min, np.max)]
+            if (solid := np.extract(part["vs"] > 0, part["vs"])).size:
+                vs += [solid.min(), solid.max()]
+        return cls(*map(float, (min(vp), max(vp), min(vs, default=0), max(vs, default=0))))
 
 
 class EarthModel(Spec):
-    """A background with scatterers in it."""
+    """A background with scatterers in it. It goes on without end, above its surface too."""
 
     scatterers: tuple[AnyBody, ...] = ()
-    """Embedded bodies."""
+    """Embedded bodies. Where they overlap, the later one holds."""
+    topography: SurfaceOrPoints | None = None
+    """Depth of the ground (m; negative on a hill), for a free surface. By default z = 0."""
 
     @abstractmethod
+    def _properties(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Properties:
+        """The background at coordinates that broadcast together."""
+
+    def _varies(self) -> tuple[bool, bool, bool]:
+        """Whether the background changes along x, y and z."""
+        return False, False, False
+
+    def _extents(self) -> list[np.ndarray]:
+        return []
+
+    def _extremes(self, low: np.ndarray, high: np.ndarray) -> Iterable[Properties]:
+        """Samples of the background that include its least and greatest speeds in a box."""
+        return [self._properties(*low)]
+
+    def _cell_moments(self, cells: Cells) -> Moments:
+        """The background's moments, averaged over each cell."""
+        return moments_of(self._properties(*cells.centres))
+
     def background(self, points: ArrayLike) -> Medium:
         """Properties without the scatterers at ``points`` [..., 3] (m)."""
+        points = np.asarray(points, float)
+        return Medium.spread(self._properties(*np.moveaxis(points, -1, 0)), points.shape[:-1])
+
+    def sample(self, points: ArrayLike) -> Medium:
+        """Properties with the scatterers at ``points`` [..., 3] (m)."""
+        properties = self.background(points).properties()
+        for body in self.scatterers:
+            inside = body.contains(points)
+            for name, value in body.material.properties().items():
+                properties[name] = np.where(inside, value, properties[name])
+        return Medium(**properties)
 
     def host(self, point: ArrayLike) -> Material:
         """The background material at one point."""
-        medium = self.background(point)
-        return Material(vp=float(medium.vp), vs=float(medium.vs), density=float(medium.density))
+        values: dict[str, Any] = self.background(point).properties()
+        return Material.model_construct(
+            **{name: float(value) for name, value in values.items() if np.isfinite(value)}
+        )
+
+    def cell_average(self, grid: Grid, offset: Sequence[float] = (0.0, 0.0, 0.0)) -> Medium:
+        """Float32 [x, y, z] properties of the cell about each node, moved by ``offset`` steps.
+
+        Density is the arithmetic mean, and the P and shear moduli are harmonic means, so a cell
+        with any fluid has no S speed. A grid with one node along y is a section of no thickness.
+        """
+        cells = Cells.of(grid, offset)
+        return average_cells(cells, self._varies(), self._cell_moments, self.scatterers)
+
+    def without_bodies(self) -> Self:
+        return self.model_copy(update={"scatterers": ()})
+
+    def surface_depth(self, x: ArrayLike, y: ArrayLike = 0.0) -> np.ndarray:
+        """Depth (m) of the ground at map positions."""
+        if self.topography is None:
+            return np.zeros(np.broadcast_shapes(np.shape(x), np.shape(y)))
+        return self.topography.depth(x, y)
+
+    @property
+    def varies_in_y(self) -> bool:
+        """Whether the background or the ground changes along y. Bodies do not count."""
+        return self._varies()[1] or bool(self.topography and self.topography.varies_in_y)
+
+    @property
+    def extent(self) -> np.ndarray:
+        """[least, greatest] of [x, y, z] (m) of all structure; NaN along an axis that has none."""
+        shapes = [*self.scatterers, *filter(None, [self.topography])]
+        boxes = np.vstack([np.full((1, 3), np.nan), *self._extents(), *(s.extent for s in shapes)])
+        return np.array([np.fmin.reduce(boxes), np.fmax.reduce(boxes)])
+
+    def speeds(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Speeds:
+        """The speeds between two corners [x, y, z] (m), by default those of the extent."""
+        extent = np.nan_to_num(self.extent)
+        low = extent[0] if low is None else np.asarray(low, float)
+        high = extent[1] if high is None else np.asarray(high, float)
+        bodies = [
+            body.material.properties()
+            for body in self.scatterers
+            if np.all((body.extent[0] <= high) & (body.extent[1] >= low))
+        ]
+        return Speeds.among([*self._extremes(low, high), *bodies])
 
 
 class UniformModel(EarthModel, Material):
     """One material everywhere."""
 
-    def background(self, points: ArrayLike) -> Medium:
-        shape = np.shape(points)[:-1]
-        return Medium(*(np.full(shape, value) for value in (self.vp, self.vs, self.density)))
+    def _properties(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Properties:
+        return self.properties()

@@ -1,0 +1,217 @@
+"""Layered models: flat, dipping or folded, with gradients."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from simulator.earth.averaging import Cells, Moments, moments_of
+from simulator.earth.materials import PROPERTIES, Material
+from simulator.earth.model import EarthModel, Properties
+from simulator.earth.surfaces import SurfaceOrPoints
+from simulator.errors import InputError
+from simulator.spec import MapPoint, Positive
+
+_GRADED = ("vp", "vs", "density")
+
+
+class Layer(Material):
+    """One layer. Its properties are those at its top."""
+
+    thickness: Positive | None = None
+    """Vertical thickness (m) below the model's `pivot`. The last layer has none."""
+    vp_gradient: float = 0.0
+    """Rise of vp per metre below the layer's top (1/s)."""
+    vs_gradient: float = 0.0
+    """Rise of vs per metre below the layer's top (1/s)."""
+    density_gradient: float = 0.0
+    """Rise of density per metre below the layer's top (kg/m4)."""
+    dip: Annotated[float, Field(gt=-90, lt=90)] = 0.0
+    """Dip of its base (degrees)."""
+    dip_azimuth: float = 90.0
+    """Bearing towards which its base deepens (degrees clockwise from north)."""
+    base: SurfaceOrPoints | None = None
+    """Its base as depths through points, in place of `thickness` and `dip`."""
+
+    @model_validator(mode="after")
+    def _check_base(self) -> Self:
+        if self.base and (self.thickness or self.dip):
+            raise InputError("base already places the layer's base; leave out thickness and dip")
+        if self.vs == 0 and self.vs_gradient:
+            raise InputError("a fluid (vs = 0) cannot have a vs_gradient; give vs at its top")
+        if self.thickness and self.has_gradient:
+            values = {n: getattr(self, n) + self.thickness * self.gradients[n] for n in _GRADED}
+            try:
+                Material(**values)
+            except InputError as error:
+                reason = str(error).removeprefix("Material: ")
+                raise InputError(f"the gradients go too far by its base: {reason}") from None
+        return self
+
+    @property
+    def gradients(self) -> dict[str, float]:
+        return {name: getattr(self, f"{name}_gradient") for name in _GRADED}
+
+    @property
+    def has_gradient(self) -> bool:
+        return any(self.gradients.values())
+
+    @property
+    def slope(self) -> tuple[float, float]:
+        """Metres by which a plane base deepens per metre of x and of y."""
+        bearing = np.radians(self.dip_azimuth)
+        east, north = np.tan(np.radians(self.dip)) * np.round(
+            [np.sin(bearing), np.cos(bearing)], 15
+        )
+        return float(east), float(north)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stack:
+    """The layers as arrays."""
+
+    depths: np.ndarray
+    """Of each interface below the pivot."""
+    slopes: np.ndarray
+    values: dict[str, np.ndarray]
+    gradients: dict[str, np.ndarray]
+    varies: tuple[bool, bool]
+
+
+class LayeredModel(EarthModel):
+    """Layers from the surface down. Where two bases cross, the upper one cuts the lower off.
+
+    >>> model = LayeredModel(layers=[Layer(vp=1800, thickness=300, dip=45), Layer(vp=2400)])
+    >>> model.interface_depths([0, 100], 0).round().tolist()
+    [[300.0, 400.0]]
+    """
+
+    layers: tuple[Layer, ...] = ()
+    """The layers. The first continues upward, and the last downward."""
+    pivot: MapPoint = (0.0, 0.0)
+    """Map position (m) below which the thicknesses hold."""
+
+    @model_validator(mode="after")
+    def _check_layers(self) -> Self:
+        if not self.layers:
+            raise InputError("layers is empty; add [[model.layers]]")
+        *upper, last = self.layers
+        for number, layer in enumerate(upper):
+            if not (layer.thickness or layer.base):
+                raise InputError(f"layers[{number}] needs a thickness or a base")
+        if last.thickness or last.base or last.dip:
+            raise InputError(
+                f"the last layer, layers[{len(upper)}], goes down without end; leave out its "
+                "thickness, dip and base, or add a layer below it"
+            )
+        return self
+
+    @cached_property
+    def _stack(self) -> _Stack:
+        upper, depths = self.layers[:-1], [0.0]
+        for layer in upper:
+            plane = depths[-1] + (layer.thickness or 0.0)
+            depths.append(float(layer.base.depth(*self.pivot)) if layer.base else plane)
+        slopes = np.array([layer.slope for layer in upper]).reshape(-1, 2)
+        rows = [layer.properties() for layer in self.layers]
+        values = {name: np.array([row[name] for row in rows]) for name in PROPERTIES}
+        gradients = {n: np.array([layer.gradients[n] for layer in self.layers]) for n in _GRADED}
+        surfaces = [layer.base for layer in upper if layer.base]
+        if self.topography and self.layers[0].has_gradient:
+            surfaces.append(self.topography)
+        in_x = bool(surfaces or slopes[:, 0].any())
+        in_y = bool(any(surface.varies_in_y for surface in surfaces) or slopes[:, 1].any())
+        gradients = {name: rates for name, rates in gradients.items() if rates.any()}
+        return _Stack(np.array(depths[1:]), slopes, values, gradients, (in_x, in_y))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the background changes with depth alone."""
+        return not any(self._stack.varies)
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether every interface is a plane."""
+        return not any(layer.base for layer in self.layers)
+
+    def interface_depths(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0) -> np.ndarray:
+        """Depths (m) [interface, ...] at map positions. They never decrease down the stack."""
+        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        stack = self._stack
+        depths = np.multiply.outer(stack.slopes[:, 0], x - self.pivot[0])
+        depths += np.multiply.outer(stack.slopes[:, 1], y - self.pivot[1])
+        for number, layer in enumerate(self.layers[:-1]):
+            depths[number] += layer.base.depth(x, y) if layer.base else stack.depths[number]
+            if number:
+                depths[number] = np.maximum(depths[number], depths[number - 1])
+        return depths
+
+    def _locate(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's layer, and how far it lies below that layer's top."""
+        if self.is_flat:
+            index = np.searchsorted(self._stack.depths, z, "right")
+            return index, z - np.append(0.0, self._stack.depths)[index]
+        top = self.surface_depth(x, y)
+        index = np.zeros(np.broadcast_shapes(top.shape, np.shape(z)), np.intp)
+        for depth in self.interface_depths(x, y):
+            index += (below := z >= depth)
+            if self._stack.gradients:
+                top = np.where(below, depth, top)
+        return index, z - top
+
+    def _properties(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Properties:
+        return self._within(*self._locate(x, y, z))
+
+    def _within(self, index: np.ndarray, below_top: np.ndarray) -> Properties:
+        stack = self._stack
+        found = {n: v[index] if (v != v[0]).any() else v[0] for n, v in stack.values.items()}
+        if not stack.gradients:
+            return found
+        for name, rates in stack.gradients.items():
+            found[name] = found[name] + rates[index] * np.maximum(below_top, 0)
+        vp, vs, density = (found[name] for name in _GRADED)
+        if np.any(wrong := (vs < 0) | (vs >= 0.75**0.5 * vp) | (density <= 0)):
+            layer, depth = (np.broadcast_to(a, wrong.shape)[wrong][0] for a in (index, below_top))
+            raise InputError(
+                f"the gradients of model.layers[{layer}] give no possible rock {depth:.0f} m below "
+                "its top; weaken them, or end the layer above that"
+            )
+        return found
+
+    def _varies(self) -> tuple[bool, bool, bool]:
+        return *self._stack.varies, True
+
+    def _extents(self) -> list[np.ndarray]:
+        planes = [[np.nan, np.nan, depth] for depth in (0.0, *self._stack.depths)]
+        return [np.array(planes), *(layer.base.extent for layer in self.layers if layer.base)]
+
+    def _extremes(self, low: np.ndarray, high: np.ndarray) -> Iterable[Properties]:
+        counts = (129 if varies else 1 for varies in self._stack.varies)
+        x, y = np.meshgrid(*map(np.linspace, low, high, counts))
+        bases = self.interface_depths(x, y)
+        depths = [np.full(x.shape, z) for z in (low[2], high[2])] + [*(bases - 1e-6), *bases]
+        return [self._properties(x, y, np.clip(depths, low[2], high[2]))]
+
+    def _cell_moments(self, cells: Cells) -> Moments:
+        x, y, z = cells.centres
+        moments = {
+            name: np.array(np.broadcast_to(values, cells.shape))
+            for name, values in moments_of(self._properties(x, y, z)).items()
+        }
+        # An interface crosses a cell if it does so at a corner or at the centre.
+        half_x, half_y, half_z = cells.widths / 2
+        corners = [(0, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)]
+        bases = [self.interface_depths(x + i * half_x, y + j * half_y) for i, j in corners]
+        mixed = np.zeros(cells.shape, bool)
+        for least, greatest in zip(np.min(bases, axis=0), np.max(bases, axis=0), strict=True):
+            mixed |= (z + half_z > least) & (z - half_z < greatest)
+        for batch, points in cells.samples(mixed):
+            inside = moments_of(self._properties(*np.moveaxis(points, -1, 0)))
+            for name in inside.keys() | moments.keys():
+                values = np.broadcast_to(inside.get(name, 0.0), points.shape[:2])
+                moments.setdefault(name, np.zeros(cells.shape))[batch] = values.mean(axis=1)
+        return moments

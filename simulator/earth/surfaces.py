@@ -1,0 +1,151 @@
+"""Surfaces through points: interfaces and topography."""
+
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, model_validator
+
+from simulator.errors import InputError
+from simulator.files.table import LENGTH, Column, read_table
+from simulator.spec import InputFile, Spec
+
+_COLUMNS = {
+    "x": Column(("x", "east", "easting", "distance"), LENGTH),
+    "y": Column(("y", "north", "northing"), LENGTH, required=False),
+    "z": Column(("z", "depth"), LENGTH, required=False),
+    "elevation": Column(("elevation", "elev", "height"), LENGTH, required=False),
+}
+
+
+class Surface(Spec):
+    """A surface through points. Beyond them it keeps the depth of its edge.
+
+    A bare list stands for `points`, and a bare name for `file`.
+
+    >>> Surface(points=[[0, 100], [200, 140]]).depth([50, 900], 0).tolist()
+    [110.0, 140.0]
+    """
+
+    points: tuple[tuple[float, ...], ...] = ()
+    """[x, z] (m) along a profile, where a repeated x is a vertical fault; or [x, y, z]."""
+    file: InputFile | None = None
+    """A table with the columns x, y (in 3-D), and depth or elevation."""
+    smooth: bool = False
+    """Join the points by cubics, not by straight lines."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.points) == bool(self.file):
+            raise InputError("give either points or file")
+        self.depth(0.0, 0.0)
+        return self
+
+    @cached_property
+    def _shape(self) -> "_Profile | _Sheet":
+        if self.file:
+            nodes = _read_nodes(self.file)
+        elif {len(point) for point in self.points} in ({2}, {3}):
+            nodes = np.array(self.points)
+        else:
+            raise InputError("points should be all [x, z] or all [x, y, z]")
+        if nodes.shape[1] == 3 and np.ptp(nodes[:, 1]) > 0:
+            return _Sheet(nodes, self.smooth)
+        return _Profile(nodes[:, [0, -1]], self.smooth)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """The points as rows of [x, z] or [x, y, z] (m)."""
+        return self._shape.nodes
+
+    @property
+    def varies_in_y(self) -> bool:
+        return self.nodes.shape[1] == 3
+
+    @property
+    def extent(self) -> np.ndarray:
+        """[least, greatest] of [x, y, z] (m); y is NaN for a profile."""
+        corners = np.array([self.nodes.min(axis=0), self.nodes.max(axis=0)])
+        return corners if self.varies_in_y else np.insert(corners, 1, np.nan, axis=1)
+
+    def depth(self, x: ArrayLike, y: ArrayLike = 0.0) -> np.ndarray:
+        """Depths (m) at map positions, which broadcast together."""
+        return self._shape.depth(*np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float)))
+
+
+def _read_nodes(path: Path) -> np.ndarray:
+    table = read_table(path, _COLUMNS, unnamed=("x", "y", "z"))
+    if table.keys() == {"x", "y"}:  # two bare columns are a profile
+        table["z"] = table.pop("y")
+    if ("z" in table) == ("elevation" in table):
+        raise InputError(f"{path} needs one column of either depth or elevation")
+    depth = table["z"] if "z" in table else -table["elevation"]
+    return np.column_stack([*(table[name] for name in "xy" if name in table), depth])
+
+
+class _Profile:
+    def __init__(self, nodes: np.ndarray, smooth: bool) -> None:
+        self.nodes = nodes[::-1] if nodes[0, 0] > nodes[-1, 0] else nodes
+        x, z = self.nodes.T
+        if (steps := np.diff(x)).min(initial=0) < 0:
+            raise InputError(
+                f"the profile turns back at x = {x[np.argmax(steps < 0)]:.10g} m; list its points "
+                "in order of x, and model an overhang as a body"
+            )
+        if smooth and (len(x) < 2 or steps.min() == 0):
+            raise InputError("a smooth profile needs two points or more, and no repeated x")
+        self.spline = scipy.interpolate.CubicSpline(x, z, bc_type="natural") if smooth else None
+
+    def depth(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if self.spline is None:
+            return np.asarray(np.interp(x, *self.nodes.T))
+        return self.spline(np.clip(x, self.nodes[0, 0], self.nodes[-1, 0]))
+
+
+class _Sheet:
+    def __init__(self, nodes: np.ndarray, smooth: bool) -> None:
+        self.nodes, self.centre = nodes, nodes[:, :2].mean(axis=0)
+        local = nodes[:, :2] - self.centre
+        if len(np.unique(local, axis=0)) < len(np.unique(nodes, axis=0)):
+            raise InputError("two points give different depths at one map position")
+        try:
+            mesh = scipy.spatial.Delaunay(local)
+        except scipy.spatial.QhullError:
+            raise InputError(
+                "the points lie along one line on the map; give a profile as [x, z], or add a "
+                "point off the line"
+            ) from None
+        self.edges = local[scipy.spatial.ConvexHull(local).vertices]
+        kinds = scipy.interpolate.LinearNDInterpolator, scipy.interpolate.CloughTocher2DInterpolator
+        self.interpolate: Callable[[np.ndarray], np.ndarray] = kinds[smooth](mesh, nodes[:, 2])
+
+    def depth(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        places = np.column_stack([x.ravel(), y.ravel()]) - self.centre
+        depths = self.interpolate(places)
+        if (outside := np.isnan(depths)).any():
+            depths[outside] = self.interpolate(self._onto_edge(places[outside]) * (1 - 1e-9))
+        return depths.reshape(x.shape)
+
+    def _onto_edge(self, places: np.ndarray) -> np.ndarray:
+        nearest, least = np.empty_like(places), np.full(len(places), np.inf)
+        for start, stop in zip(self.edges, np.roll(self.edges, 1, axis=0), strict=True):
+            side = stop - start
+            foot = start + np.clip((places - start) @ side / (side @ side), 0, 1)[:, None] * side
+            closer = (distance := np.hypot(*(places - foot).T)) < least
+            nearest[closer], least[closer] = foot[closer], distance[closer]
+        return nearest
+
+
+def _table(value: Any) -> Any:
+    if isinstance(value, str | Path):
+        return {"file": value}
+    if isinstance(value, list | tuple | np.ndarray):
+        return {"points": value.tolist() if isinstance(value, np.ndarray) else value}
+    return value
+
+
+SurfaceOrPoints = Annotated[Surface, BeforeValidator(_table)]
