@@ -3,9 +3,10 @@
 from simulator.earth import EarthModel, UniformModel
 from simulator.errors import InputError
 from simulator.traveltimes.base import Rays, Traveltimes, Wave
+from simulator.traveltimes.eikonal import TimeField, solve_eikonal
 from simulator.traveltimes.straight import StraightRays
 
-__all__ = ["Rays", "Traveltimes", "Wave", "traveltimes_in"]
+__all__ = ["Rays", "TimeField", "Traveltimes", "Wave", "solve_eikonal", "traveltimes_in"]
 
 
 def traveltimes_in(model: EarthModel, wave: Wave = "P") -> Traveltimes:
