@@ -1,20 +1,26 @@
 """Reading by content and writing by suffix."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from simulator.errors import InputError
-from simulator.files import hdf5, segy
+from simulator.files import hdf5, npy, seg2
+from simulator.files.flat import FlatFormat
+from simulator.files.line import Line
 from simulator.files.output import require_disk, whole_file
 from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile
+from simulator.files.segy import SegyTraces
+from simulator.files.segy_writer import Segy, Su
 from simulator.image import Image
 from simulator.traces import Traces
 
 _HDF5_SUFFIXES = (".h5", ".hdf5")
-_WRITERS = {".sgy": segy.write_traces, ".segy": segy.write_traces} | dict.fromkeys(
-    _HDF5_SUFFIXES, hdf5.write_traces
-)
+_FLAT: dict[str, type[FlatFormat]] = {".sgy": Segy, ".segy": Segy, ".su": Su, ".npy": npy.Npy}
+
+Paths = Path | str | Sequence[Path | str]
+Positions = Mapping[str, str | int]
 
 
 def existing(path: Path | str) -> Path:
@@ -23,16 +29,55 @@ def existing(path: Path | str) -> Path:
     return Path(path)
 
 
-def open_traces(path: Path | str) -> TraceFile:
-    """Open a trace file for streaming."""
-    path = existing(path)
-    return hdf5.Hdf5Traces(path) if hdf5.kind_of(path) else segy.SegyTraces(path)
+def open_traces(
+    paths: Paths, dt: float | None = None, positions: Positions | None = None
+) -> TraceFile:
+    """Open a SEG-Y, SU, SEG-2, HDF5 or .npy file for streaming, or several as one line.
+
+    ``dt`` (s) supplies or replaces the sample interval. ``positions`` gives the first byte of any
+    SEG-Y or SU header that is not in its usual place, as ``{"cmp": 189, "offset": "41:int16"}``.
+    """
+    names = [paths] if isinstance(paths, Path | str) else paths
+    if not names:
+        raise InputError("name at least one file of traces")
+    with ExitStack() as stack:
+        files = [stack.enter_context(_open(existing(name), dt, positions)) for name in names]
+        opened = files[0] if len(files) == 1 else Line(files).with_distinct_shots()
+        stack.pop_all()
+    return opened
 
 
-def read_traces(path: Path | str) -> Traces:
-    """All the traces of a file, in memory."""
-    with open_traces(path) as file:
+def _open(path: Path, dt: float | None, positions: Positions | None) -> TraceFile:
+    try:
+        with path.open("rb") as file:
+            head = file.read(32)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    reader: type[npy.NpyTraces | seg2.Seg2Traces | hdf5.Hdf5Traces]
+    if head.startswith(npy.MAGIC):
+        reader = npy.NpyTraces
+    elif seg2.is_seg2(head):
+        reader = seg2.Seg2Traces
+    elif hdf5.kind_of(path):
+        reader = hdf5.Hdf5Traces
+    else:
+        return SegyTraces(path, dt, positions)
+    if positions:
+        raise InputError(f"--header is for SEG-Y and SU, and {path} is {reader.format}")
+    return reader(path, dt)
+
+
+def read_traces(
+    paths: Paths, dt: float | None = None, positions: Positions | None = None
+) -> Traces:
+    """All the traces that ``open_traces`` finds, in memory."""
+    with open_traces(paths, dt, positions) as file:
         return file.read()
+
+
+def flat_format(path: Path) -> type[FlatFormat] | None:
+    """The format that the suffix of an output names; None for HDF5."""
+    return _FLAT.get(_suffix(path, [*_FLAT, *_HDF5_SUFFIXES]))
 
 
 def _suffix(path: Path, allowed: Iterable[str]) -> str:
@@ -43,8 +88,8 @@ def _suffix(path: Path, allowed: Iterable[str]) -> str:
 
 def check_trace_output(path: Path, shape: tuple[int, int], dt: float, delay: float) -> None:
     """Refuse, before any work, traces that the format or the disk of ``path`` cannot hold."""
-    if _suffix(path, _WRITERS) not in _HDF5_SUFFIXES:
-        segy.check_time_axis(shape[1], dt, delay)
+    if flat := flat_format(path):
+        flat.check(shape[1], dt, delay)
     require_disk(path, shape[0] * (4 * shape[1] + 240))
 
 
@@ -52,13 +97,14 @@ def write_traces(
     path: Path | str, gathers: Traces | Iterable[Traces], provenance: Provenance | None = None
 ) -> None:
     """Stream gathers to the format that the suffix names. The file appears whole or not at all."""
-    write = _WRITERS[_suffix(Path(path), _WRITERS)]
+    write = flat.write if (flat := flat_format(Path(path))) else hdf5.write_traces
     with whole_file(path) as scratch:
         stream = [gathers] if isinstance(gathers, Traces) else gathers
-        write(scratch, _alike(stream), provenance or Provenance())
+        write(scratch, alike(stream), provenance or Provenance())
 
 
-def _alike(gathers: Iterable[Traces]) -> Iterator[Traces]:
+def alike(gathers: Iterable[Traces]) -> Iterator[Traces]:
+    """The gathers that hold traces, which must share a time axis and header columns."""
     first = None
     for gather in filter(len, gathers):
         first = gather[:0] if first is None else first

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from simulator.errors import InputError
 from simulator.files.provenance import Provenance, version
-from simulator.files.reader import TraceFile
+from simulator.files.reader import TraceFile, require_finite, sample_interval
 from simulator.image import Image
 from simulator.traces import Traces, missing_header
 
@@ -46,6 +47,11 @@ def open_file(path: Path, kind: str | None = None) -> h5py.File:
     raise InputError(f"{path} {fault}")
 
 
+def made_by(file: h5py.File) -> dict[str, Any]:
+    facts = {"title": file.attrs.get("title"), "version": file.attrs.get("shotpoint_version")}
+    return {key: value for key, value in facts.items() if value}
+
+
 def kind_of(path: Path) -> str | None:
     """What an HDF5 file holds ("traces", "image"), or None for any other format."""
     if not h5py.is_hdf5(path):
@@ -79,28 +85,39 @@ def _append(file: h5py.File, name: str, rows: np.ndarray) -> None:
 class Hdf5Traces(TraceFile):
     format = "HDF5"
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, dt: float | None = None) -> None:
         self.path, self._file = path, open_file(path, "traces")
-        self.dt, self.delay = float(self._file.attrs["dt"]), float(self._file.attrs["delay"])
+        try:
+            attributes, self._samples = self._file.attrs, self._file["samples"]
+            self._headers = dict(self._file["headers"])
+            self.dt = sample_interval(path, float(attributes["dt"]), dt)
+            self.delay, self.unit = float(attributes["delay"]), attributes["unit"]
+        except KeyError as error:
+            self.close()
+            raise InputError(f"{path} is not a whole file of traces: {error.args[0]}") from None
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._file["samples"].shape
+        return self._samples.shape
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return made_by(self._file)
 
     def _column(self, name: str, rows: slice) -> np.ndarray:
-        dataset = self._file["headers"][name]
+        dataset = self._headers[name]
         return dataset.asstr()[rows].astype(str) if dataset.dtype.kind == "O" else dataset[rows]
 
     def header(self, name: str) -> np.ndarray:
-        if name not in self._file["headers"]:
-            raise missing_header(name, self._file["headers"])
+        if name not in self._headers:
+            raise missing_header(name, self._headers)
         return self._column(name, slice(None))
 
-    def read(self, start: int = 0, stop: int | None = None) -> Traces:
-        rows = slice(start, stop)
-        headers = {name: self._column(name, rows) for name in self._file["headers"]}
-        samples = self._file["samples"][rows]
-        return Traces(samples, self.dt, self.delay, headers, self._file.attrs["unit"])
+    def read_samples(self, rows: range) -> np.ndarray:
+        return require_finite(self._samples[rows.start : rows.stop], rows, self.path)
+
+    def read_headers(self, rows: range) -> dict[str, np.ndarray]:
+        return {name: self._column(name, slice(rows.start, rows.stop)) for name in self._headers}
 
     def close(self) -> None:
         self._file.close()

@@ -1,194 +1,215 @@
-"""SEG-Y rev 1: written as big-endian IEEE floats, read with segyio."""
+"""Reading SEG-Y and SU."""
 
-import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import segyio
 
-from simulator.errors import InputError
-from simulator.files.provenance import Provenance, version
-from simulator.files.reader import TraceFile
+from simulator.errors import InputError, warn
+from simulator.files import trace_headers
+from simulator.files.reader import (
+    TraceFile,
+    common_axis,
+    read_into,
+    require_finite,
+    sample_interval,
+)
+from simulator.files.sample_formats import ORDER_NAMES
+from simulator.files.segy_layout import binary_field, find_layout
 from simulator.files.table import FOOT
-from simulator.traces import Traces, missing_header
+from simulator.files.trace_headers import POSITIONS, Columns, Dialect, field
+from simulator.traces import Traces
 
-# Name: first byte, counted from 1, and type.
-_FIELDS = {
-    "line_sequence": (1, ">i4"),
-    "file_sequence": (5, ">i4"),
-    "shot": (9, ">i4"),
-    "channel": (13, ">i4"),
-    "source_point": (17, ">i4"),
-    "identification": (29, ">i2"),
-    "offset": (37, ">i4"),
-    "receiver_elevation": (41, ">i4"),
-    "source_elevation": (45, ">i4"),
-    "source_depth": (49, ">i4"),
-    "elevation_scalar": (69, ">i2"),
-    "coordinate_scalar": (71, ">i2"),
-    "source_x": (73, ">i4"),
-    "source_y": (77, ">i4"),
-    "receiver_x": (81, ">i4"),
-    "receiver_y": (85, ">i4"),
-    "coordinate_units": (89, ">i2"),
-    "delay": (109, ">i2"),
-    "count": (115, ">u2"),
-    "interval": (117, ">u2"),
-    "midpoint_x": (181, ">i4"),
-    "midpoint_y": (185, ">i4"),
-    "time_scalar": (215, ">i2"),
-}
-_COMPONENT_CODES = {"p": 11, "z": 12, "y": 13, "x": 14}
-_MAP_FIELDS = ("source_x", "source_y", "receiver_x", "receiver_y")
-_LEGEND = """Big-endian IEEE floats. Lengths in metres: x east, y north.
-Bytes 9 shot, 13 channel, 37 offset, 181 and 185 midpoint.
-Bytes 73, 77 source x, y and 81, 85 receiver x, y; scalar at 71.
-Bytes 41 receiver elevation, 45 ground at source, 49 depth; scalar at 69.
-Byte 29 component: 11 pressure (Pa); 12 z (down), 13 y, 14 x (m/s)."""
-
-
-def write_traces(path: Path, gathers: Iterable[Traces], provenance: Provenance) -> None:
-    written = 0
-    with path.open("wb") as file:
-        for gather in gathers:
-            if not written:
-                file.write(_text_header(provenance) + _binary_header(gather))
-            _records(gather, written).tofile(file)
-            written += len(gather)
-
-
-def check_time_axis(samples: int, dt: float, delay: float) -> None:
-    """Refuse a time axis that SEG-Y rev 1 cannot hold."""
-    micro = dt * 1e6
-    if samples > 65535 or not 1 <= round(micro) <= 65535 or abs(micro - round(micro)) > 1e-4:
-        raise InputError(
-            f"SEG-Y holds up to 65,535 samples at 1 to 65,535 whole microseconds, not "
-            f"{samples:,} at {micro:g}; write .h5 instead"
-        )
-    _scaled_delay(delay)
-
-
-def _scaled_delay(delay: float) -> tuple[int, int]:
-    for scalar, factor in ((1, 1e3), (-10, 1e4), (-100, 1e5), (-1000, 1e6), (10, 1e2)):
-        value = delay * factor
-        if abs(value) <= 32767 and abs(value - round(value)) < 1e-6:
-            return round(value), scalar
-    raise InputError(f"SEG-Y cannot hold a delay of {delay:g} s exactly; write .h5 instead")
-
-
-def _text_header(provenance: Provenance) -> bytes:
-    title = "".join(c if c.isprintable() else " " for c in provenance.title)
-    lines = [*textwrap.wrap(title, 76)[:4], f"Written by Shotpoint {version()}"]
-    lines += _LEGEND.split("\n")
-    lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
-    cards = (f"C{number:2d} {line}".ljust(80) for number, line in enumerate(lines, 1))
-    return "".join(cards).encode("cp037", errors="replace")
-
-
-def _binary_header(first: Traces) -> bytes:
-    check_time_axis(first.shape[1], first.dt, first.delay)
-    words = np.zeros(200, ">u2")
-    for byte, value in {
-        3213: len(first) if len(first) < 2**15 else 0,
-        3217: round(first.dt * 1e6),
-        3221: first.shape[1],
-        3225: 5,  # IEEE floats
-        3229: 1,  # as recorded
-        3255: 1,  # metres
-        3501: 0x0100,  # revision 1.0
-        3503: 1,  # traces of one length
-    }.items():
-        words[(byte - 3201) // 2] = value
-    return words.tobytes()
-
-
-def _records(gather: Traces, written: int) -> np.ndarray:
-    layout = {name: (kind, byte - 1) for name, (byte, kind) in _FIELDS.items()}
-    layout["samples"] = (f"({gather.shape[1]},)>f4", 240)
-    records: np.ndarray = np.zeros(len(gather), np.dtype(layout))  # type: ignore[call-overload]
-    records["samples"] = gather.samples
-
-    def column(name: str) -> np.ndarray:
-        return gather.headers.get(name, np.zeros(len(gather)))
-
-    places = {name: column(name) for name in _MAP_FIELDS}
-    for axis in "xy":
-        places[f"midpoint_{axis}"] = (column(f"source_{axis}") + column(f"receiver_{axis}")) / 2
-    heights = {
-        "receiver_elevation": -column("receiver_z"),
-        "source_elevation": column("source_depth") - column("source_z"),
-        "source_depth": column("source_depth"),
-    }
-    for scalar, lengths in (("coordinate_scalar", places), ("elevation_scalar", heights)):
-        largest = max(np.abs(values).max() for values in lengths.values())
-        factor = next((f for f in (100, 10, 1) if largest * f < 2**31 - 1), None)
-        if factor is None:
-            raise InputError(f"SEG-Y cannot hold a coordinate of {largest:g} m; write .h5 instead")
-        records[scalar] = -factor
-        for name, values in lengths.items():
-            records[name] = np.rint(values * factor)
-    records["line_sequence"] = records["file_sequence"] = written + 1 + np.arange(len(gather))
-    records["shot"] = records["source_point"] = column("shot")
-    records["channel"], records["offset"] = column("channel"), np.rint(column("offset"))
-    records["identification"] = records["coordinate_units"] = 1
-    for name, code in _COMPONENT_CODES.items():
-        records["identification"][gather.components == name] = code
-    records["delay"], records["time_scalar"] = _scaled_delay(gather.delay)
-    records["count"], records["interval"] = gather.shape[1], round(gather.dt * 1e6)
-    return records
-
-
-def _factor(scalars: np.ndarray) -> np.ndarray:
-    size = np.maximum(np.abs(scalars), 1.0)
-    return np.where(scalars < 0, 1 / size, size)
+_CHUNK = 2**19  # bytes read at once: few enough to be decoded while they are in cache
+_SURVEYED = 4096  # traces whose headers decide which columns a file has
+_FARTHEST = 1e6  # m; coordinates that give longer offsets are not believed
 
 
 class SegyTraces(TraceFile):
-    format = "SEG-Y"
+    """``positions`` names headers that lie in other bytes than usual, as "BYTE" or "BYTE:TYPE"."""
 
-    def __init__(self, path: Path) -> None:
-        try:
-            self.path, self._file = path, segyio.open(path, ignore_geometry=True)
-        except (OSError, RuntimeError, IndexError) as error:
-            raise InputError(f"{path} is not a whole big-endian SEG-Y file ({error})") from None
-        first = self._raw(slice(1))
-        self.dt = (self._file.bin[3217] % 2**16 or int(first("interval")[0]) % 2**16) / 1e6
-        self.delay = float((first("delay") * _factor(first("time_scalar")))[0]) / 1e3
-        self._metres = FOOT if self._file.bin[3255] == 2 else 1.0
+    def __init__(
+        self, path: Path, dt: float | None = None, positions: Mapping[str, str | int] | None = None
+    ) -> None:
+        self._places = {
+            name: trace_headers.parse_position(name, text)
+            for name, text in (positions or {}).items()
+        }
+        self.path, self._layout = path, find_layout(path)
+        self.preamble = self._layout.preamble
+        self.format = "SEG-Y" if self.preamble else "SU"
+        feet = self._binary("length_unit") == 2
+        self._dialect = Dialect(su=not self.preamble, metres=FOOT if feet else 1.0)
+        some, moved = self._split(self._header_bytes(self._layout.spread_rows(_SURVEYED)))
+        self.dt = sample_interval(path, self._interval(some, dt is None) / 1e6, dt)
+        self._find_time_axis(self._dialect.delays(some, moved))
+        self._find_columns(some, moved)
+        units = {code: unit for unit, code in trace_headers.UNIT_CODES.items()}
+        if self.preamble and len(codes := np.unique(field(some, 203))) == 1:
+            self.unit = units.get(int(codes[0]), "")
+        self._check_ibm()
+
+    def _binary(self, name: str) -> float:
+        preamble = np.frombuffer(self.preamble, np.uint8)
+        return binary_field(preamble, name).item() if self.preamble else 0
+
+    def _interval(self, some: np.ndarray, check: bool) -> float:
+        if self._layout.revision == 2 and self._binary("exact_interval"):
+            return self._binary("exact_interval")
+        stated = {self._binary("interval"), *field(some, 117, ">u2").tolist()} - {0}
+        if check and len(stated) > 1:
+            raise InputError(
+                f"{self.path}: its headers state sample intervals from {min(stated)} to "
+                f"{max(stated)} microseconds; give the right one in seconds with --dt"
+            )
+        return stated.pop() if len(stated) == 1 else 0
+
+    def _find_time_axis(self, delays: np.ndarray) -> None:
+        self.delay, self._length = float(delays[0]), self._layout.count
+        self._shifts: np.ndarray | None = None
+        if self._layout.edges is not None or np.ptp(delays):
+            rows = np.arange(len(self._layout))
+            parts = np.array_split(rows, 1 + len(rows) // 2**15)
+            every = [self._dialect.delays(*self._split(self._header_bytes(p))) for p in parts]
+            self.delay, self._shifts, self._length = common_axis(
+                self.path, np.concatenate(every), self._layout.counts(rows), self.dt
+            )
+
+    def _find_columns(self, some: np.ndarray, moved: Columns) -> None:
+        columns = self._dialect.decode(some, moved)
+        self._filled = trace_headers.filled_in(columns)
+        names = self._filled | (moved.keys() & columns.keys())
+        if names.intersection(POSITIONS):
+            names.update(POSITIONS)
+        if np.isin(field(some, 89), (2, 3, 4)).any() and names & {"source_x", "midpoint_x"}:
+            warn(f"{self.path} has geographic coordinates; attach map ones with --geometry")
+            names -= {*POSITIONS, "midpoint_x", "midpoint_y"}
+        self._derives_offset = False
+        if "source_x" in names:
+            if (farthest := np.abs(trace_headers.distances(columns)).max()) <= _FARTHEST:
+                self._derives_offset = "offset" not in names
+                names.add("offset")
+            else:
+                names.difference_update(POSITIONS)
+                # A stack often has a source's coordinates alone, which need no warning.
+                if columns["receiver_x"].any() or columns["receiver_y"].any():
+                    warn(
+                        f"{self.path}: its coordinates are ignored, as they put receivers up to "
+                        f"{farthest / 1e3:,.0f} km from their source; attach others with --geometry"
+                    )
+        self._names = [name for name in columns if name in names]
+
+    def _check_ibm(self) -> None:
+        """IEEE floats under an IBM label read without error, and wrongly."""
+        layout = self._layout
+        if layout.sample_format.name == "IBM float" and layout.edges is None:
+            _, records = next(self._records(layout.spread_rows(16)))
+            fractions = records[:, layout.header_size :].view(f"{layout.order}u4") & 0xFFFFFF
+            fractions = fractions[fractions != 0]
+            if len(fractions) > 200 and 0.03 < np.mean(fractions < 0x100000) < 0.2:
+                warn(
+                    f"{self.path} states IBM floats, but they look like IEEE floats; if the "
+                    "amplitudes are odd, set bytes 3225-3226 to 5"
+                )
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._file.tracecount, len(self._file.samples)
+        return len(self._layout), self._length
 
-    def _raw(self, rows: slice) -> Callable[[str], np.ndarray]:
-        return lambda name: self._file.attributes(_FIELDS[name][0])[rows]
+    @property
+    def details(self) -> dict[str, Any]:
+        layout = self._layout
+        facts = {"encoding": f"{ORDER_NAMES[layout.order]} {layout.sample_format.name}"}
+        unit = "feet, read as metres" if self._dialect.metres != 1 else "metres"
+        return facts | ({"revision": layout.revision, "lengths": unit} if self.preamble else {})
 
-    def _headers(self, rows: slice) -> dict[str, np.ndarray]:
-        raw = self._raw(rows)
-        across = _factor(raw("coordinate_scalar")) * self._metres
-        down = _factor(raw("elevation_scalar")) * self._metres
-        codes = raw("identification")
-        matches = [codes == code for code in _COMPONENT_CODES.values()]
-        return {name: raw(name) * across for name in _MAP_FIELDS} | {
-            "shot": raw("shot"),
-            "channel": raw("channel"),
-            "component": np.select(matches, list(_COMPONENT_CODES), ""),
-            "offset": raw("offset") * self._metres,
-            "source_depth": raw("source_depth") * down,
-            "source_z": (raw("source_depth") - raw("source_elevation")) * down,
-            "receiver_z": -raw("receiver_elevation") * down,
+    def _header_bytes(self, rows: np.ndarray) -> np.ndarray:
+        layout = self._layout
+        stored = np.empty((len(rows), layout.header_size), np.uint8)
+        if layout.stride > 2**13 or layout.edges is not None or (np.diff(rows) != 1).any():
+            return read_into(self.path, layout.starts(rows), stored)
+        for part, records in self._records(rows):  # short traces: fewer calls beat fewer bytes
+            stored[part] = records[:, : layout.header_size]
+        return stored
+
+    def _records(self, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Headers and samples as stored, a few traces of one length at a time."""
+        layout = self._layout
+        step = max(1, _CHUNK // layout.stride) if layout.edges is None else 1
+        buffer = np.empty((min(step, len(rows)), layout.stride), np.uint8)
+        starts = layout.starts(rows)
+        for first in range(0, len(rows), step):
+            part = slice(first, first + step)
+            size = layout.starts(rows[first] + 1) - starts[first]
+            yield part, read_into(self.path, starts[part], buffer[: len(rows[part]), :size])
+
+    def _split(self, stored: np.ndarray) -> tuple[np.ndarray, Columns]:
+        """Headers as big-endian bytes, and the values of those in unusual places."""
+        order = self._layout.order
+        moved = {
+            name: np.nan_to_num(field(stored, byte, order + kind[1:]), posinf=0, neginf=0)
+            for name, (byte, kind) in self._places.items()
         }
+        if order == "<":
+            stored = stored.take(
+                trace_headers.header_swapping(self._dialect.su, stored.shape[1]), 1
+            )
+        return stored, moved
 
-    def header(self, name: str) -> np.ndarray:
-        headers = self._headers(slice(None))
-        if name not in headers:
-            raise missing_header(name, headers)
-        return headers[name]
+    def _columns(self, stored: np.ndarray, rows: np.ndarray) -> Columns:
+        headers, moved = self._split(stored)
+        columns = self._dialect.decode(headers, moved)
+        if len(self) > _SURVEYED:
+            self._check_unsurveyed(columns, self._dialect.delays(headers, moved), rows)
+        if self._derives_offset:
+            columns["offset"] = trace_headers.distances(columns)
+        if self._layout.sample_format.is_integer:
+            field(headers, 169)[:] = 0  # the weighting has been applied
+        return {name: columns[name] for name in self._names} | {self._dialect.carried: headers}
+
+    def _check_unsurveyed(self, columns: Columns, delays: np.ndarray, rows: np.ndarray) -> None:
+        if self._shifts is None and len(odd := np.flatnonzero(delays != self.delay)):
+            raise InputError(
+                f"{self.path}: trace {rows[odd[0]] + 1} starts at {delays[odd[0]]:g} s and nearly "
+                f"all others at {self.delay:g} s; to ignore the delays, point --header delay=BYTE "
+                "at empty bytes"
+            )
+        rest = {n: c for n, c in columns.items() if n not in self._filled and n not in self._names}
+        for name in sorted(trace_headers.filled_in(rest) & trace_headers.FIELDS.keys())[:1]:
+            byte = trace_headers.FIELDS[name][0]
+            warn(f"{self.path}: only a few traces state {name}; --header {name}={byte} reads it")
+
+    def take(self, rows: np.ndarray) -> Traces:
+        """Any traces, in any order."""
+        layout, size = self._layout, self._layout.header_size
+        stored = np.empty((len(rows), size), np.uint8)
+        samples = np.zeros((len(rows), self._length), np.float32)
+        for part, records in self._records(rows):
+            stored[part] = records[:, :size]
+            count = (records.shape[1] - size) // layout.sample_format.size
+            values = samples[part]
+            if self._shifts is not None:
+                values = np.empty((len(records), count), np.float32)
+            layout.sample_format.decode(records[:, size:], layout.order, values)
+            if layout.sample_format.is_integer:
+                weights = field(records, 169, f"{layout.order}i2")
+                if weights.any():
+                    values *= 0.5 ** np.where(abs(weights) < 64, weights, 0)[:, None]
+            else:
+                require_finite(values, rows[part], self.path)
+            if self._shifts is not None:
+                places = self._shifts[rows[part], None] + np.arange(count)
+                np.put_along_axis(samples[part], places, values, axis=1)
+        return Traces(samples, self.dt, self.delay, self._columns(stored, rows), self.unit)
 
     def read(self, start: int = 0, stop: int | None = None) -> Traces:
-        rows = slice(start, stop)
-        return Traces(self._file.trace.raw[rows], self.dt, self.delay, self._headers(rows))
+        rows = self._rows(start, stop)
+        return self.take(np.arange(rows.start, rows.stop))
 
-    def close(self) -> None:
-        self._file.close()
+    def read_samples(self, rows: range) -> np.ndarray:
+        return self.read(rows.start, rows.stop).samples
+
+    def read_headers(self, rows: range) -> Columns:
+        indices = np.arange(rows.start, rows.stop)
+        return self._columns(self._header_bytes(indices), indices)

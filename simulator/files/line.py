@@ -1,0 +1,102 @@
+"""Trace files seen otherwise: several as one line, or one with other headers."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from simulator.errors import InputError, warn
+from simulator.files.reader import TraceFile
+from simulator.files.trace_headers import CARRIED, Columns
+
+
+class Line(TraceFile):
+    """Files end to end, with the header columns that all of them have."""
+
+    def __init__(self, files: Sequence[TraceFile]) -> None:
+        self._files, first = files, files[0]
+        self.path, self.dt, self.delay, self.unit = first.path, first.dt, first.delay, first.unit
+        self.format = ", ".join(dict.fromkeys(file.format for file in files))
+        self._edges = np.cumsum([0, *map(len, files)])
+        model = first.read(0, 0)
+        shapes = [{n: c.shape[1:] for n, c in f.read_headers(range(1)).items()} for f in files]
+        for file in files:
+            try:
+                file.read(0, 0).require_time_axis_of(model)
+            except InputError as error:
+                raise InputError(f"{file.path} does not continue {first.path}: {error}") from None
+            if file.unit != first.unit:
+                warn(f"{file.path} and {first.path} have samples in different units")
+        self._names = [n for n, s in shapes[0].items() if all(o.get(n) == s for o in shapes)]
+        if lost := set().union(*shapes).difference(self._names, CARRIED):
+            warn(f"only some of the files have {', '.join(sorted(lost))}, so the line has not")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self._edges[-1]), self._files[0].shape[1]
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"files": len(self._files)}
+
+    def _parts(self, rows: range) -> Iterator[tuple[TraceFile, range]]:
+        if not rows:
+            yield self._files[0], range(0)
+        for index in np.flatnonzero(
+            (self._edges[1:] > rows.start) & (self._edges[:-1] < rows.stop)
+        ):
+            file, first = self._files[index], int(self._edges[index])
+            yield file, range(max(rows.start - first, 0), min(rows.stop - first, len(file)))
+
+    def read_samples(self, rows: range) -> np.ndarray:
+        return np.concatenate([file.read_samples(part) for file, part in self._parts(rows)])
+
+    def read_headers(self, rows: range) -> Columns:
+        parts = [file.read_headers(part) for file, part in self._parts(rows)]
+        return {name: np.concatenate([part[name] for part in parts]) for name in self._names}
+
+    def with_distinct_shots(self) -> TraceFile:
+        """The line as it is, or with its shots counted from 1 if files share or lack numbers."""
+        numbers = [
+            file.header("shot") if "shot" in file.columns else np.zeros(len(file), int)
+            for file in self._files
+        ]
+        each = [np.unique(shots, return_inverse=True) for shots in numbers]
+        firsts = np.cumsum([1, *(len(distinct) for distinct, _ in each)])
+        if "shot" in self._names:
+            if len(np.unique(np.concatenate(numbers))) == firsts[-1] - 1:
+                return self
+            warn("the files repeat shot numbers, so their shots are counted from 1 in file order")
+        shots = [first + ranks for first, (_, ranks) in zip(firsts, each, strict=False)]
+        return Relabelled(self, {"shot": np.concatenate(shots)})
+
+    def close(self) -> None:
+        for file in self._files:
+            file.close()
+
+
+class Relabelled(TraceFile):
+    """A file with some header columns added or replaced."""
+
+    def __init__(self, file: TraceFile, columns: Columns) -> None:
+        self._file, self._columns = file, columns
+        self.path, self.format, self.preamble = file.path, file.format, file.preamble
+        self.dt, self.delay, self.unit = file.dt, file.delay, file.unit
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._file.shape
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self._file.details
+
+    def read_samples(self, rows: range) -> np.ndarray:
+        return self._file.read_samples(rows)
+
+    def read_headers(self, rows: range) -> Columns:
+        own = {name: c[rows.start : rows.stop].copy() for name, c in self._columns.items()}
+        return self._file.read_headers(rows) | own
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,124 @@
+"""Writing SEG-Y and SU, as big-endian IEEE floats."""
+
+import textwrap
+
+import numpy as np
+
+from simulator.errors import InputError, warn
+from simulator.files.flat import FlatFormat
+from simulator.files.provenance import Provenance, version
+from simulator.files.segy_layout import FILE_HEADERS, REVISION_2_LAYOUT, TEXT, binary_field
+from simulator.files.table import FOOT
+from simulator.files.trace_headers import SIZE, Dialect
+from simulator.traces import Traces
+
+_LEGEND = """Big-endian IEEE floats. Lengths in metres: x east, y north.
+Bytes 9 shot, 13 channel, 21 CMP, 37 offset, 181 and 185 midpoint.
+Bytes 73, 77 source x, y and 81, 85 receiver x, y; scalar at 71.
+Bytes 41 receiver elevation, 45 ground at source, 49 depth; scalar at 69.
+Byte 29 component: 11 pressure (Pa); 12 z (down), 13 y, 14 x (m/s).
+Byte 203, if set, gives another unit: 2 V, 3 mV, -1 counts."""
+_STUDY_CARDS = 26
+
+
+def _whole_microseconds(dt: float) -> int | None:
+    """The interval as the 16-bit field holds it, if it does."""
+    micro = round(dt * 1e6)
+    return micro if 1 <= micro < 2**16 and abs(dt * 1e6 - micro) <= 2e-7 * micro else None
+
+
+class Su(FlatFormat):
+    dialect = Dialect(su=True)
+
+    @classmethod
+    def check(cls, samples: int, dt: float, delay: float) -> None:
+        if samples >= 2**16 or _whole_microseconds(dt) is None:
+            raise InputError(
+                f"SU holds up to 65,535 samples at 1 to 65,535 whole microseconds, not "
+                f"{samples:,} at {dt * 1e6:g}; write .sgy or .h5 instead"
+            )
+        cls.dialect.scaled_delay(delay)
+
+    def encode(self, gather: Traces, written: int) -> np.ndarray:
+        micro = round(gather.dt * 1e6)
+        headers = self.dialect.encode(gather, written, micro if micro < 2**16 else 0)
+        size = headers.shape[1]
+        records = np.empty((len(gather), size + 4 * gather.shape[1]), np.uint8)
+        records[:, :size] = headers
+        records[:, size:].view(">f4")[:] = gather.samples
+        return records
+
+
+class Segy(Su):
+    """Revision 1, or 2 where only that can hold the traces."""
+
+    dialect = Dialect()
+
+    def __init__(self, first: Traces, provenance: Provenance) -> None:
+        super().__init__(first, provenance)
+        kept = provenance.preamble
+        head = np.frombuffer(bytearray(kept or FILE_HEADERS), np.uint8)
+        count, micro = first.shape[1], _whole_microseconds(first.dt)
+        carried = first.headers.get(self.dialect.carried, np.empty((0, SIZE)))
+        extra = carried.shape[1] // SIZE - 1
+        fields: dict[str, float] = {}
+        if not kept:
+            fields = {"ensemble": _ensemble(first), "length_unit": 1}
+        elif binary_field(head, "length_unit")[0] == 2:
+            self.dialect = Dialect(metres=FOOT)
+        fields |= {
+            "interval": min(round(first.dt * 1e6), 2**16) % 2**16,
+            "count": count if count < 2**16 else 0,
+            "format": 5,
+            "major": 1,
+            "minor": 0,
+            "fixed_length": 1,
+            "texts": (len(head) - FILE_HEADERS) // TEXT,
+        }
+        if binary_field(head, "major")[0] == 2 or extra or max(count, micro or 2**15) >= 2**15:
+            if binary_field(head, "major")[0] != 2:
+                head[3260:3300] = head[3506:3532] = 0
+            fields |= dict.fromkeys(REVISION_2_LAYOUT, 0)
+            fields |= {"major": 2, "minor": int(extra > 0), "extra_headers": extra}
+            fields |= {"long_count": count, "exact_interval": micro or first.dt * 1e6}
+            fields |= {"byte_order": 0x01020304}
+        if micro is None or count >= 2**16:
+            warn(
+                f"{count:,} samples at {first.dt * 1e6:g} microseconds need SEG-Y revision 2, "
+                "which older programs misread"
+            )
+        for name, value in fields.items():
+            binary_field(head, name)[:] = value
+        if not kept:
+            head[:TEXT] = np.frombuffer(_text_header(provenance, fields["major"] == 2), np.uint8)
+        self._head = head.tobytes()
+
+    @classmethod
+    def check(cls, samples: int, dt: float, delay: float) -> None:
+        cls.dialect.scaled_delay(delay)
+
+    def head(self, traces: int) -> bytes:
+        return self._head
+
+
+def _ensemble(first: Traces) -> int:
+    """Traces in the first shot."""
+    shots = first.headers.get("shot", np.zeros(len(first)))
+    count = int(np.sum(shots == shots[0]))
+    return count if count < 2**15 else 0
+
+
+def _text_header(provenance: Provenance, revision_2: bool) -> bytes:
+    """The title, the legend, and the study. Extended headers would stop several readers."""
+    title = "".join(c if c.isprintable() else " " for c in provenance.title)
+    lines = [*textwrap.wrap(title, 76)[:3], f"Written by Shotpoint {version()}"]
+    lines += _LEGEND.split("\n")
+    if provenance.study:
+        study = provenance.compact_study()
+        cards = [study[start : start + 76] for start in range(0, len(study), 76)]
+        part = "" if len(cards) <= _STUDY_CARDS else ", cut short (.h5 holds it all)"
+        lines += [f"Seeds: {provenance.seeds()}"[:76], f"Study{part}:", *cards[:_STUDY_CARDS]]
+    lines += [""] * (38 - len(lines))
+    lines += ["SEG-Y_REV2.0" if revision_2 else "SEG Y REV1", "END TEXTUAL HEADER"]
+    text = "".join(f"C{number:2d} {line}".ljust(80) for number, line in enumerate(lines, 1))
+    return text.encode("cp037", errors="replace")

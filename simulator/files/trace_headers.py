@@ -1,0 +1,301 @@
+"""The 240-byte trace header of SEG-Y and SU, to and from named columns.
+
+Headers are held as rows of big-endian bytes, whatever the order of their file.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from simulator.errors import InputError, suggest
+from simulator.traces import Traces
+
+SIZE = 240
+CARRIED = ("segy_header", "su_header")
+"""The columns that hold a file's own header bytes."""
+
+Field = tuple[int, str]  # first byte, counted from 1, and type
+Columns = dict[str, np.ndarray]
+
+_NUMBERS = {
+    "shot": (9, ">i4"),
+    "channel": (13, ">i4"),
+    "cmp": (21, ">i4"),
+    "fold": (33, ">i2"),
+    "inline": (189, ">i4"),
+    "crossline": (193, ">i4"),
+}
+_COORDINATES = {"source_x": 73, "source_y": 77, "receiver_x": 81, "receiver_y": 85}
+_MIDPOINTS = {"midpoint_x": 181, "midpoint_y": 185}
+_LEVELS = {
+    "receiver_datum": 53,
+    "source_datum": 57,
+    "source_water_depth": 61,
+    "receiver_water_depth": 65,
+}
+_HEIGHTS = {"receiver_elevation": 41, "source_elevation": 45, "source_depth": 49} | _LEVELS
+_SCALED = {71: _COORDINATES | _MIDPOINTS, 69: _HEIGHTS}  # by the byte of their scalar
+FIELDS: dict[str, Field] = (
+    _NUMBERS
+    | {"component": (29, ">i2"), "offset": (37, ">i4"), "delay": (109, ">i2")}
+    | {name: (byte, ">i4") for group in _SCALED.values() for name, byte in group.items()}
+)
+_SEGY_ONLY = ("inline", "crossline", *_MIDPOINTS)  # SU has its own use for bytes 181 to 240
+POSITIONS = (*_COORDINATES, "source_z", "receiver_z", "source_depth")
+
+# Doubles in the first extra header of revision 2, which replace the integers unless zero.
+_PRECISE = dict(zip(_HEIGHTS, (33, 49, 57, 65, 73, 81, 89), strict=True))
+_PRECISE |= dict(zip(_SCALED[71], (97, 105, 113, 121, 161, 169), strict=True)) | {"offset": 129}
+_EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+
+_COMPONENT_CODES = {"p": 11, "z": 12, "y": 13, "x": 14}
+_COMPONENT_NAMES = np.array([""] * 11 + [*_COMPONENT_CODES, ""])
+UNIT_CODES = {"Pa": 1, "V": 2, "mV": 3, "m": 5, "m/s": 6, "m/s²": 7, "counts": -1}
+_TYPES = {"int16": ">i2", "uint16": ">u2", "int32": ">i4", "uint32": ">u4", "float32": ">f4"}
+
+_COMMON_WIDTHS = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
+_SU_WIDTHS = _COMMON_WIDTHS + [4] * 7 + [2] * 16
+_SEGY_WIDTHS = _COMMON_WIDTHS + [4] * 5 + [2, 2, 4] + [2] * 8 + [4, 2, 2] + [1] * 8
+_EXTENSION_WIDTHS = [8] * 17 + [4, 4, 8, 4, 2, 2, 8, 8]
+
+
+def field(rows: np.ndarray, byte: int, kind: str = ">i2") -> np.ndarray:
+    """One field of every row, as a view that can be assigned to."""
+    return rows[:, byte - 1 : byte - 1 + int(kind[2])].view(kind)[:, 0]
+
+
+def swapping(widths: list[int], size: int) -> np.ndarray:
+    """The order of ``size`` bytes that reverses each of the leading fields.
+
+    >>> swapping([2, 4], 7).tolist()
+    [1, 0, 5, 4, 3, 2, 6]
+    """
+    ends = np.cumsum(widths)
+    reverse = np.repeat(2 * ends - widths - 1, widths) - np.arange(ends[-1])
+    return np.concatenate([reverse, np.arange(ends[-1], size)])[:size]
+
+
+@cache
+def header_swapping(su: bool, size: int) -> np.ndarray:
+    return swapping(_SU_WIDTHS if su else _SEGY_WIDTHS + _EXTENSION_WIDTHS, size)
+
+
+def parse_position(name: str, text: str | int) -> Field:
+    """Where a file keeps a header, from "BYTE" or "BYTE:TYPE".
+
+    >>> parse_position("cmp", "189:int16")
+    (189, '>i2')
+    """
+    if name not in FIELDS:
+        raise InputError(f"--header: unknown header {name!r}; {suggest(name, FIELDS)}")
+    parts = re.fullmatch(r"(\d{1,3})(?::(\w+))?", str(text).strip())
+    kind = parts and (_TYPES.get(parts[2]) if parts[2] else FIELDS[name][1])
+    if not (parts and kind and 1 <= int(parts[1]) <= SIZE + 1 - int(kind[2])):
+        raise InputError(
+            f"--header {name}={text}: give a first byte within the {SIZE} of a header, then "
+            f"perhaps one of {', '.join(_TYPES)}, as in {name}=189:int32"
+        )
+    return int(parts[1]), kind
+
+
+def _scaled(values: np.ndarray, scalars: np.ndarray) -> np.ndarray:
+    """A positive scalar multiplies, a negative one divides, and zero is one."""
+    scalars = scalars.astype(float)
+    return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
+
+
+def _has_extension(rows: np.ndarray) -> bool:
+    return rows[:1, 2 * SIZE - 8 : 2 * SIZE].tobytes() in _EXTENSION_NAMES
+
+
+def distances(columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Horizontal offsets (m) from the coordinates; along a line of constant y, signed as x."""
+    east, north = (columns[f"receiver_{axis}"] - columns[f"source_{axis}"] for axis in "xy")
+    return np.where(north == 0, east, np.hypot(east, north))
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the header bytes of one file mean."""
+
+    su: bool = False
+    metres: float = 1.0
+    """The file's unit of length."""
+
+    @property
+    def carried(self) -> str:
+        return CARRIED[self.su]
+
+    def _time_scalars(self, rows: np.ndarray) -> np.ndarray:
+        # Before revision 1 these bytes were free, so only a power of ten is believed.
+        scalars = field(rows, 215).astype(int)
+        return np.where(np.isin(abs(scalars), (10, 100, 1000, 10000)) & (not self.su), scalars, 1)
+
+    def delays(self, rows: np.ndarray, moved: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Time (s) of each trace's first sample."""
+        return _scaled(moved.get("delay", field(rows, 109)), self._time_scalars(rows)) / 1e3
+
+    def stored(self, rows: np.ndarray, moved: Mapping[str, np.ndarray]) -> Columns:
+        """Every field, with lengths in metres. ``moved`` are those found in other places."""
+        values = {name: field(rows, *place) for name, place in FIELDS.items()}
+        if self.su:
+            values |= dict.fromkeys(_SEGY_ONLY, np.zeros(len(rows), int))
+        values |= moved
+        for name in (*_NUMBERS, "component"):
+            values[name] = values[name].astype(np.int64)
+        for byte, group in _SCALED.items():
+            lengths = _scaled(np.array([values[name] for name in group]), field(rows, byte))
+            values |= zip(group, lengths, strict=True)
+        # The offset has no scalar: coordinates that are finer and agree give its fraction.
+        whole, exact = values["offset"].astype(float), distances(values)
+        exact = np.where(whole, np.copysign(exact, whole), exact)
+        finer = (field(rows, 71) < -1) & (abs(exact - whole) < 0.52) & ("offset" not in moved)
+        values["offset"] = np.where(finer, exact, whole)
+        for name in _PRECISE.keys() - moved.keys() if _has_extension(rows) else ():
+            precise = field(rows, SIZE + _PRECISE[name], ">f8")
+            values[name] = np.where(np.isfinite(precise) & (precise != 0), precise, values[name])
+        return values | {name: values[name] * self.metres for name in _PRECISE}
+
+    def decode(self, rows: np.ndarray, moved: Mapping[str, np.ndarray]) -> Columns:
+        """Every column that such headers can hold, filled in or not."""
+        return _as_columns(self.stored(rows, moved))
+
+    def encode(self, gather: Traces, written: int, microseconds: int) -> np.ndarray:
+        """Header bytes: those that the traces carry, but for the columns that have changed."""
+        rows, columns = self._carried_by(gather), gather.headers
+        fresh = rows is None
+        if rows is None:
+            rows = np.zeros((len(gather), SIZE), np.uint8)
+            field(rows, 1, ">i4")[:] = field(rows, 5, ">i4")[:] = written + 1 + np.arange(len(rows))
+            field(rows, 29)[:] = 1  # seismic data
+            if "shot" in columns:
+                _put(rows, (17, ">i4"), columns["shot"], "shot")
+        old = {} if fresh else self.stored(rows, {})
+        new = self._changes(gather, old)
+        for name in new.keys() & {*_NUMBERS, "component"}:
+            _put(rows, FIELDS[name], new[name], name)
+        if "offset" in new:
+            _put(rows, FIELDS["offset"], new["offset"] / self.metres, "offset")
+        for byte, group in _SCALED.items():
+            if new.keys() & group.keys():
+                self._put_lengths(rows, byte, {n: v for n, v in (old | new).items() if n in group})
+        if new.keys() & _COORDINATES.keys():
+            field(rows, 89)[:] = 1  # lengths, not angles
+        for name in new.keys() & _PRECISE.keys() if _has_extension(rows) else ():
+            field(rows, SIZE + _PRECISE[name], ">f8")[:] = new[name] / self.metres
+        if fresh or (abs(self.delays(rows, {}) - gather.delay) > 1e-10).any():
+            self._put_delay(rows, gather.delay)
+        field(rows, 115, ">u2")[:] = gather.shape[1] if gather.shape[1] < 2**16 else 0
+        field(rows, 117, ">u2")[:] = microseconds
+        if gather.unit in UNIT_CODES and not self.su:
+            field(rows, 203)[:] = UNIT_CODES[gather.unit]
+        return rows
+
+    def _carried_by(self, gather: Traces) -> np.ndarray | None:
+        if self.carried in gather.headers:
+            return np.array(gather.headers[self.carried], np.uint8, order="C")
+        other = Dialect(not self.su)
+        if other.carried not in gather.headers:
+            return None
+        rows = np.array(gather.headers[other.carried][:, :SIZE], np.uint8, order="C")
+        _rescale_times(rows, other._time_scalars(rows), 1)
+        # Either format would act on what the other keeps in these bytes.
+        rows[:, 180:188] = rows[:, 202:204] = rows[:, 214:216] = 0
+        return rows
+
+    def _changes(self, gather: Traces, old: Columns) -> Columns:
+        """The fields that the gather's columns give other values than the ``old`` ones."""
+        before = _as_columns(old) if old else {}
+        if old and not before["offset"].any() and "offset" in gather.headers:
+            before["offset"] = distances(old)  # as the reader fills it in
+            if not np.array_equal(before["offset"], gather.headers["offset"]):
+                before["offset"] = old["offset"]
+        changed = {
+            name: column
+            for name, column in gather.headers.items()
+            if (name in FIELDS or name in POSITIONS)
+            and not (old and np.array_equal(column, before.get(name, column)))
+        }
+        now = dict.fromkeys(POSITIONS, np.zeros(len(gather))) | before | gather.headers
+        if changed.keys() & _COORDINATES.keys() and "midpoint_x" not in gather.headers:
+            for axis in "xy":
+                changed[f"midpoint_{axis}"] = (now[f"source_{axis}"] + now[f"receiver_{axis}"]) / 2
+        elif self.su and not any(now[name].any() for name in _COORDINATES):
+            # A stack: SU keeps its place as that of a source and a receiver that coincide.
+            for name in _COORDINATES:
+                if f"midpoint_{name[-1]}" in changed:
+                    changed[name] = changed[f"midpoint_{name[-1]}"]
+        if "receiver_z" in changed:
+            changed["receiver_elevation"] = -now["receiver_z"]
+        if changed.keys() & {"source_z", "source_depth"}:
+            changed["source_elevation"] = now["source_depth"] - now["source_z"]
+        if "component" in changed:
+            codes = old["component"].copy() if old else np.ones(len(gather), int)
+            codes[(codes >= 11) & (codes <= 14)] = 1
+            for name, code in _COMPONENT_CODES.items():
+                codes[changed["component"] == name] = code
+            changed["component"] = codes
+        return {n: v for n, v in changed.items() if not (self.su and n in _SEGY_ONLY)}
+
+    def _put_lengths(self, rows: np.ndarray, scalar_byte: int, lengths: Columns) -> None:
+        """Store lengths in hundredths of the unit, or more coarsely if they would overflow."""
+        lengths = {n: v for n, v in lengths.items() if not (self.su and n in _SEGY_ONLY)}
+        values = np.array(list(lengths.values()), float) / self.metres
+        largest = np.abs(values).max()
+        factor = next((f for f in (100, 10, 1) if largest * f < 2**31 - 1), None)
+        if factor is None:
+            raise InputError(f"a trace header cannot hold a coordinate of {largest:g}; write .h5")
+        field(rows, scalar_byte)[:] = -factor
+        for name, whole in zip(lengths, np.rint(values * factor), strict=True):
+            field(rows, *FIELDS[name])[:] = whole
+
+    def _put_delay(self, rows: np.ndarray, delay: float) -> None:
+        value, scalar = self.scaled_delay(delay)
+        if rows[:, 94:114].any():
+            _rescale_times(rows, self._time_scalars(rows), scalar)
+        field(rows, 109)[:] = value
+        if not self.su:
+            field(rows, 215)[:] = scalar
+
+    def scaled_delay(self, delay: float) -> tuple[int, int]:
+        """A delay (s) as a 16-bit number of milliseconds and its scalar."""
+        for scalar in (1,) if self.su else (1, -10, -100, -1000, -10000, 10, 100, 1000):
+            value = delay * 1e3 * (-scalar if scalar < 0 else 1 / scalar)
+            if abs(value) <= 32767 and abs(value - round(value)) < 1e-6:
+                return round(value), scalar
+        holds = "SU holds whole milliseconds up to 32,767" if self.su else "SEG-Y holds five digits"
+        raise InputError(f"{holds}, so not a delay of {delay:.12g} s; write .h5 instead")
+
+
+def _as_columns(stored: Columns) -> Columns:
+    columns = {name: values for name, values in stored.items() if name != "delay"}
+    columns["component"] = _COMPONENT_NAMES.take(stored["component"], mode="clip")
+    columns["receiver_z"] = 0.0 - columns.pop("receiver_elevation")
+    columns["source_z"] = stored["source_depth"] - columns.pop("source_elevation")
+    return columns
+
+
+def _put(rows: np.ndarray, place: Field, values: np.ndarray, name: str) -> None:
+    whole, limit = np.rint(values), 2 ** (8 * int(place[1][2]) - 1)
+    if not (largest := np.abs(whole).max()) < limit:
+        raise InputError(f"a trace header cannot hold a {name} of {largest:g}; write .h5 instead")
+    field(rows, *place)[:] = whole
+
+
+def _rescale_times(rows: np.ndarray, old: np.ndarray, new: int) -> None:
+    """Restate the uphole times, statics, lags and mutes, which share the delay's scalar."""
+    times = rows[:, 94:114].view(">i2")
+    ratio = _scaled(np.ones(1), old) / _scaled(np.ones(1), np.array(new))
+    times[:] = np.rint(times * ratio[:, None]).clip(-32768, 32767)
+
+
+def filled_in(columns: Columns) -> set[str]:
+    """The columns that hold something. Positions count together, and so do midpoints."""
+    names = {name for name, column in columns.items() if (column != column.dtype.type()).any()}
+    for group in (POSITIONS, _MIDPOINTS):
+        if names.intersection(group):
+            names.update(group)
+    return names
