@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from simulator.earth.bodies import Body, Cylinder, Dike, Ellipsoid, Lens, Sphere, VoxelMask
 from simulator.earth.gridded import GridModel, PropertyGrid
 from simulator.earth.layers import Layer, LayeredModel
+from simulator.earth.logs import BlockedLog, WellLog, read_log
 from simulator.earth.materials import Material, Medium, named_material
 from simulator.earth.model import EarthModel, Speeds, UniformModel
 from simulator.earth.surfaces import Surface
@@ -13,7 +14,12 @@ from simulator.errors import InputError, suggest
 from simulator.spec import Choice
 
 MODELS: list[type[EarthModel]] = [UniformModel, LayeredModel, GridModel]
-_KEYS: dict[str, type[EarthModel]] = {"vp": UniformModel, "layers": LayeredModel, "grid": GridModel}
+_KEYS: dict[str, type[EarthModel]] = {
+    "vp": UniformModel,
+    "layers": LayeredModel,
+    "log": LayeredModel,
+    "grid": GridModel,
+}
 
 
 def _kind(table: Mapping[str, Any]) -> type[EarthModel]:
@@ -31,6 +37,7 @@ def _kind(table: Mapping[str, Any]) -> type[EarthModel]:
 AnyModel = Annotated[EarthModel, Choice(MODELS, _kind)]
 
 __all__ = [
+    "BlockedLog",
     "Body",
     "Cylinder",
     "Dike",
@@ -48,5 +55,7 @@ __all__ = [
     "Surface",
     "UniformModel",
     "VoxelMask",
+    "WellLog",
     "named_material",
+    "read_log",
 ]

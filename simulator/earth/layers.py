@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from simulator.earth.averaging import Cells, Moments, moments_of
+from simulator.earth.logs import BlockedLog
 from simulator.earth.materials import PROPERTIES, Material
 from simulator.earth.model import EarthModel, Properties
 from simulator.earth.surfaces import SurfaceOrPoints
@@ -92,11 +93,17 @@ class LayeredModel(EarthModel):
 
     layers: tuple[Layer, ...] = ()
     """The layers. The first continues upward, and the last downward."""
+    log: BlockedLog | None = None
+    """A well log that gives the layers."""
     pivot: MapPoint = (0.0, 0.0)
     """Map position (m) below which the thicknesses hold."""
 
     @model_validator(mode="after")
     def _check_layers(self) -> Self:
+        if self.log and not self.layers:
+            self.__dict__["layers"] = tuple(Layer(**table) for table in self.log.layer_tables())
+        elif self.log and "layers" in self.model_fields_set:
+            raise InputError("give either layers or log; log.overburden fills the depths above it")
         if not self.layers:
             raise InputError("layers is empty; add [[model.layers]]")
         *upper, last = self.layers
