@@ -1,14 +1,16 @@
 """Shooting a survey: an engine's shots in parallel, as shot records in order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simulator.engine import Engine, Experiment
-from simulator.errors import InputError, warn
+from simulator.engine import Engine, Experiment, Solver
+from simulator.errors import InputError
 from simulator.geometry import Geometry, Shot
-from simulator.instruments import Noise
+from simulator.instruments import Chain, Converter, Noise, Stage
+from simulator.instruments.acquisition import Acquisition, check_sampling
 from simulator.runtime import available_memory, parallel_map, require_memory, track
+from simulator.signatures.sources import PointSource
 from simulator.traces import Traces
 
 
@@ -16,41 +18,84 @@ class Simulation:
     """The records of an experiment, computed as they are iterated: one gather for each shot.
 
     Creating it checks the input and does no heavy work. Within a gather, each component is a
-    block of all the live receivers. A shot that no receiver hears gives no gather.
+    block of all the live receivers. A shot that no receiver hears gives no gather. ``recording``
+    is the records' time axis, which an uncorrelated sweep makes longer than the experiment's.
     """
 
-    def __init__(self, engine: Engine, experiment: Experiment, noise: Noise | None = None) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        experiment: Experiment,
+        noise: Noise | None = None,
+        instruments: Sequence[Stage] = (),
+    ) -> None:
         self.experiment, self.noise = experiment, noise
-        recording, geometry = experiment.recording, experiment.geometry
-        _check_sampling(experiment)
-        channels = max(len(shot.stations) for shot in geometry) * len(recording.components)
-        record_bytes = 4 * channels * recording.samples
+        source, geometry = experiment.source, experiment.geometry
+        self.chain = Chain(tuple(instruments), experiment.recording.dt)
+        ideal = isinstance(source, PointSource) and not (source.variation or instruments)
+        self._acquisition = None if ideal else Acquisition(experiment, self.chain)
+        self.recording = recording = (self._acquisition or experiment).recording
+        if ideal:
+            check_sampling(source.wavelet, recording.dt)
+        stations = max(len(shot.stations) for shot in geometry)
+        channels = stations * len(recording.components)
+        if noise:
+            noise.check(recording.dt, channels)
         # A worker holds its record, the noise, their sum, and two finished records.
+        needed = 5 * 4 * channels * recording.samples
+        needed += stations * self._acquisition.bytes_per_station() if self._acquisition else 0
         require_memory(
-            5 * record_bytes,
+            needed,
             f"a shot of {channels:,} traces of {recording.samples:,} samples",
             "shorten recording.duration, lengthen recording.dt or limit the spread",
         )
-        self.solver = engine.prepare(experiment)
-        room = available_memory() // (5 * record_bytes + self.solver.bytes_per_shot)
+        self.solver = self._prepare(engine)
+        room = available_memory() // (needed + self.solver.bytes_per_shot)
         self._workers = max(1, min(room, len(geometry)))
+
+    def _prepare(self, engine: Engine) -> Solver:
+        ideal = self._acquisition.ideal if self._acquisition else self.experiment
+        try:
+            return engine.prepare(ideal)
+        except InputError as error:
+            if ideal.geometry is self.experiment.geometry:
+                raise
+            raise InputError(
+                f"{error} (the engine's stations include the elements of arrays and groups, and "
+                "the mirror points of ghosts)"
+            ) from None
 
     @property
     def shape(self) -> tuple[int, int]:
         """Traces in all shots, and samples in each."""
-        recording = self.experiment.recording
+        recording = self.recording
         return self.experiment.geometry.trace_count * len(recording.components), recording.samples
+
+    def describe(self) -> list[str]:
+        """The plan in plain words: what is asked of the engine, and how it will do it."""
+        return (self._acquisition.describe() if self._acquisition else []) + self.solver.describe()
 
     def record(self, index: int) -> Traces:
         """The gather of one shot, counted from 0."""
-        recording, geometry = self.experiment.recording, self.experiment.geometry
-        shot = geometry.shot(index)
-        samples = self.solver.record(shot) if len(shot.stations) else np.empty(0)
+        recording, geometry = self.recording, self.experiment.geometry
+        shot, acquisition = geometry.shot(index), self._acquisition
         headers = shot_headers(geometry, shot, recording.components)
-        record = Traces(
-            samples.reshape(-1, recording.samples), recording.dt, recording.delay, headers
-        )
-        return self.noise.add_to(record, index) if self.noise else record
+        if acquisition:
+            headers |= acquisition.headers(shot)
+        if not len(shot.stations):
+            samples = np.empty(0)
+        else:
+            samples = (
+                acquisition.record(self.solver, shot) if acquisition else self.solver.record(shot)
+            )
+        samples = samples.reshape(-1, recording.samples)
+        record = Traces(samples, recording.dt, recording.delay, headers, self.chain.unit)
+        if self.noise:
+            stations = np.tile(shot.stations, len(recording.components))
+            record = self.noise.add_to(record, index, stations, self.chain)
+        if converter := self.chain.find(Converter):
+            record = record.with_samples(converter.convert(record.samples))
+        return record
 
     def __iter__(self) -> Iterator[Traces]:
         shots = len(self.experiment.geometry)
@@ -76,17 +121,3 @@ def shot_headers(
         headers[f"source_{axis}"] = np.full(count, shot.source[i])
         headers[f"receiver_{axis}"] = np.tile(shot.receivers[:, i], len(components))
     return headers
-
-
-def _check_sampling(experiment: Experiment) -> None:
-    wavelet, nyquist = experiment.source.wavelet, 0.5 / experiment.recording.dt
-    if nyquist >= wavelet.highest_frequency:
-        return
-    message = (
-        f"recording.dt = {experiment.recording.dt:g} s samples up to {nyquist:g} Hz, but the "
-        f"wavelet reaches {wavelet.highest_frequency:.0f} Hz and will alias; "
-        f"use {0.5 / wavelet.highest_frequency:.2g} s or less"
-    )
-    if nyquist < 1.5 * wavelet.dominant_frequency:
-        raise InputError(message)
-    warn(message)

@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simulator.errors import InputError
-from simulator.signatures.sources import Source
+from simulator.signatures.sources import PointSource
 from simulator.spec import Point
 
 _COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
 _ANGLES = ("strike", "dip", "rake")
 
 
-class Force(Source):
+class Force(PointSource):
     """A point force, such as a hammer or a vibrator. The wavelet is the force in N."""
 
     type: Literal["force"] = "force"
@@ -31,7 +31,7 @@ class Force(Source):
         return np.array(self.direction) / np.linalg.norm(self.direction)
 
 
-class MomentTensor(Source):
+class MomentTensor(PointSource):
     """Force couples: the moment (N m) is the tensor times the wavelet.
 
     Give components along x east, y north and z down, or a fault's strike, dip and rake.

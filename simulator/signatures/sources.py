@@ -1,19 +1,82 @@
-"""Point sources: a wavelet and the way that it acts on the earth."""
+"""Sources: the ideal points that engines fire, and the base of real ones made from them."""
 
-from typing import Literal
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
+from simulator.geometry import Geometry
+from simulator.signatures.carrier import Carrier
+from simulator.signatures.variation import Variation
+from simulator.signatures.waveform import Waveform
+from simulator.signatures.wavelet import Sampled, Wavelet
 from simulator.signatures.wavelets import AnyWavelet
-from simulator.spec import Spec
+from simulator.spec import Positive, Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """One radiating point of a source."""
+
+    signature: Waveform
+    offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """[x, y, z] (m) from the shot's station."""
+    weight: float = 1.0
+    delay: float = 0.0
+    """Firing time (s)."""
+    unit: int = 0
+    """Elements with one number vary alike from shot to shot, as a gun and its ghost do."""
 
 
 class Source(Spec):
-    """What an engine fires at each shot position."""
+    """What is fired at each shot position: the `[source]` table."""
+
+    variation: Variation | None = None
+    """Random changes from shot to shot."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def wavelet(self) -> Wavelet:
+            """The effective pulse, as it leaves straight down."""
+
+    @abstractmethod
+    def firing(self, wavelet: Wavelet) -> "PointSource":
+        """The point source that acts on the earth as this one does, with another pulse."""
+
+    @abstractmethod
+    def elements(self) -> list[Element]:
+        """The points whose waves add up to this source's."""
+
+    @property
+    def extra_time(self) -> float:
+        """How much longer (s) the records are than `recording.duration`."""
+        return 0.0
+
+    def check(self, geometry: Geometry) -> None:
+        """Refuse or warn of stations that do not suit this source."""
+
+    def facts(self) -> dict[str, Any]:
+        """Figures that describe this kind of source, as JSON values."""
+        return {}
+
+
+class PointSource(Source):
+    """A source that an engine can fire."""
 
     wavelet: AnyWavelet
     """The pulse."""
 
+    def firing(self, wavelet: Wavelet) -> "PointSource":
+        return self.replace(wavelet=wavelet, variation=None)
 
-class Explosion(Source):
+    def elements(self) -> list[Element]:
+        return [Element(self.wavelet.waveform)]
+
+
+class Explosion(PointSource):
     """An isotropic source. The wavelet w is its far-field P pulse at 1 m, in Pa m.
 
     In a fluid the pressure is w(t - r/c) / r. In a solid the radial velocity is
@@ -21,3 +84,34 @@ class Explosion(Source):
     """
 
     type: Literal["explosion"] = "explosion"
+
+
+class FieldSource(Source):
+    """A real source, whose signature follows from a model of how it works."""
+
+    max_frequency: Positive | None = None
+    """Leave out what lies above this frequency (Hz), with a taper from half of it. It sets the
+    cost of finite differences."""
+
+    @abstractmethod
+    def _far_field(self) -> Waveform:
+        """The pulse straight down, at its full bandwidth."""
+
+    def firing(self, wavelet: Wavelet) -> PointSource:
+        return Explosion(wavelet=wavelet)
+
+    def elements(self) -> list[Element]:
+        return [Element(self._far_field())]
+
+    @cached_property
+    def wavelet(self) -> Wavelet:
+        pulse, top = self._far_field(), self.max_frequency
+        if top is None:
+            return Sampled.of(pulse)
+        limit = Carrier(flat=top / 2, top=top, dominant=top)
+
+        def spectrum(frequencies: np.ndarray) -> np.ndarray:
+            return pulse.spectrum(frequencies) * limit.spectrum(frequencies)
+
+        start, stop = np.add((pulse.start, pulse.stop), limit.span)
+        return Sampled.of(Waveform.from_spectrum(spectrum, start, stop, 1 / (16 * top)))

@@ -1,11 +1,13 @@
-"""The wavelet interface, and the Ricker wavelet."""
+"""The wavelet interface, the Ricker wavelet, and wavelets known by their samples."""
 
 from abc import abstractmethod
-from typing import Literal
+from functools import cached_property
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simulator.signatures.waveform import Waveform
 from simulator.spec import Positive, Spec
 
 
@@ -34,6 +36,18 @@ class Wavelet(Spec):
     def highest_frequency(self) -> float:
         """Frequency (Hz) above which the amplitude spectrum stays under 1 % of its peak."""
 
+    @cached_property
+    def waveform(self) -> Waveform:
+        """The pulse, finely sampled."""
+        return self._sample()
+
+    def spectrum(self, frequencies: ArrayLike) -> np.ndarray:
+        """The Fourier transform (value times s) at ``frequencies`` (Hz) from 0 up."""
+        return self.waveform.spectrum(frequencies)
+
+    def _sample(self) -> Waveform:
+        return Waveform.of(self, *self.span, 1 / (8 * self.highest_frequency))
+
 
 class Ricker(Wavelet):
     """The zero-phase pulse (1 - 2a) exp(-a), with a = (pi frequency t)^2.
@@ -61,3 +75,39 @@ class Ricker(Wavelet):
     @property
     def highest_frequency(self) -> float:
         return 2.764 * self.frequency
+
+
+class Tabulated(Wavelet):
+    """A wavelet whose span and band are measured on its samples."""
+
+    @abstractmethod
+    def _sample(self) -> Waveform: ...
+
+    def __call__(self, times: ArrayLike) -> np.ndarray:
+        return self.waveform(times)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.waveform.start, self.waveform.stop
+
+    @property
+    def dominant_frequency(self) -> float:
+        return self.waveform.mean_frequency
+
+    @cached_property
+    def highest_frequency(self) -> float:
+        return self.waveform.band_edge(0.01)
+
+
+class Sampled(Tabulated):
+    """A computed pulse, such as a source's signature."""
+
+    samples: Waveform
+    """The pulse, whose peak is `amplitude`."""
+
+    @classmethod
+    def of(cls, samples: Waveform) -> Self:
+        return cls(samples=samples, amplitude=samples.peak)
+
+    def _sample(self) -> Waveform:
+        return self.samples.scaled(self.amplitude / (self.samples.peak or 1.0))

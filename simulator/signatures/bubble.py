@@ -1,0 +1,88 @@
+"""The bubble of one air gun, and the pressure that it radiates.
+
+Air flows from the chamber through a port into a spherical bubble, which gives heat to the water.
+The wall follows Herring's equation with a drag on it:
+
+    R R'' + (3/2) R'^2 + drag R' = (p - p_water) / density + R p' / (density c)
+"""
+
+import math
+
+import numpy as np
+
+from simulator.runtime import kernel
+from simulator.signatures.waveform import Waveform
+
+WATER_SPEED = 1500.0
+PSI, CUBIC_INCH = 6894.757, 16.387064e-6
+
+_DENSITY, _TEMPERATURE = 1025.0, 288.0
+_GAS_CONSTANT, _GAMMA = 287.05, 1.4
+_HEAT_CAPACITY = _GAS_CONSTANT / (_GAMMA - 1)
+_STEPS, _SUBSTEPS, _PERIODS = 1000, 32, 10  # samples a period, steps a sample, periods kept
+
+FITTED = (0.0125, 0.4, 4e4, 0.8, 0.95)
+"""Port area (m2) of a 400 cubic inch gun and its power of the volume, heat transfer (W/m2/K),
+drag (m/s), and the share of the air that leaves. See benchmarks/air_gun.py."""
+
+
+def water_pressure(depth: float) -> float:
+    """Absolute pressure (Pa) at a depth (m) in the sea."""
+    return 101325.0 + _DENSITY * 9.81 * depth
+
+
+def gun_signature(
+    volume: float, pressure: float, depth: float, constants: tuple[float, ...] = FITTED
+) -> Waveform:
+    """Pressure times distance (Pa m), without a ghost, of ``volume`` (m3) at ``pressure`` (Pa)."""
+    area, power, heat, drag, share = constants
+    ambient = water_pressure(depth)
+    # Rayleigh and Willis's period sets the sampling alone.
+    period = 1.14 * math.sqrt(_DENSITY) * (pressure * volume) ** (1 / 3) / ambient ** (5 / 6)
+    values, step = np.zeros(_STEPS * _PERIODS), period / _STEPS
+    port = area * (volume / (400 * CUBIC_INCH)) ** power
+    _oscillate(
+        values, step / _SUBSTEPS, volume, pressure + ambient, ambient, port, heat, drag, share
+    )
+    return Waveform(values, 0.0, step).faded(0, 2 * period)
+
+
+@kernel
+def _oscillate(
+    out: np.ndarray,
+    dt: float,
+    chamber: float,
+    firing: float,
+    ambient: float,
+    port: float,
+    heat: float,
+    drag: float,
+    share: float,
+) -> None:
+    radius, speed = (0.75 * chamber / np.pi) ** (1 / 3), 0.0
+    charge = firing * chamber / (_GAS_CONSTANT * _TEMPERATURE)
+    left, mass, pressure = charge, charge * ambient / firing, ambient
+    choked = (2 / (_GAMMA + 1)) ** (_GAMMA / (_GAMMA - 1))
+    for i in range(len(out) * _SUBSTEPS):
+        area = 4 * np.pi * radius**2
+        volume = area * radius / 3
+        flow = 0.0
+        if left > (1 - share) * charge:
+            inside = firing * left / charge
+            ratio = min(max(pressure / inside, choked), 1.0)
+            nozzle = ratio ** (2 / _GAMMA) - ratio ** (1 + 1 / _GAMMA)
+            flow = port * np.sqrt(2 * _GAMMA / (_GAMMA - 1) * inside * left / chamber * nozzle)
+        warmth = pressure * volume / (mass * _GAS_CONSTANT) - _TEMPERATURE
+        # The first law, for a gas whose energy is p V / (gamma - 1).
+        cooling = min(heat * area, mass * _HEAT_CAPACITY / dt) * warmth
+        power = _GAMMA * _HEAT_CAPACITY * _TEMPERATURE * flow - cooling
+        change = ((_GAMMA - 1) * power - _GAMMA * pressure * area * speed) / volume
+        push = (pressure - ambient + radius * change / WATER_SPEED) / _DENSITY
+        acceleration = (push - 1.5 * speed**2 - drag * speed) / radius
+        if i % _SUBSTEPS == 0 and i:
+            out[i // _SUBSTEPS] = _DENSITY * radius * (radius * acceleration + 2 * speed**2)
+        speed += dt * acceleration
+        radius += dt * speed
+        pressure += dt * change
+        mass += dt * flow
+        left -= dt * flow
