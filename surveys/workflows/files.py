@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simulator import InputError, TraceSource
+from simulator.earth.plots import plot_model
 from simulator.files import open_traces, read_image
 from simulator.files.formats import existing
 from simulator.files.hdf5 import kind_of
@@ -93,7 +94,7 @@ _FACTS = {"traces": _trace_facts, "image": _image_facts, "study": _study_facts}
 
 
 def plot(path: Path | str, output: Path | str, shot: int | None = None) -> Result:
-    """Draw one shot of a trace file (by default the first), an image, or a study's layout."""
+    """Draw one shot of a trace file (by default the first), an image, or a study's model."""
     path = Path(path)
     refuse_to_overwrite(Path(output), [path])
     kind = _kind(path)
@@ -102,7 +103,11 @@ def plot(path: Path | str, output: Path | str, shot: int | None = None) -> Resul
     elif kind == "study":
         study = load_study(path)
         with study.named_in_errors():
-            figure = plot_layout(study.geometry(), study.target)
+            if study.model and not np.isnan(study.model.extent).all():
+                shot_over = study.survey and study.survey.has_sources
+                figure = plot_model(study.model, study.geometry() if shot_over else None)
+            else:
+                figure = plot_layout(study.geometry(), study.target)
     else:
         with open_traces(path) as file:
             start, stop, shot = _find_shot(file, shot, path)
