@@ -21,8 +21,8 @@ from simulator.instruments.spread import Elements
 from simulator.instruments.stage import Taps
 from simulator.recording import Recording
 from simulator.signatures.carrier import Carrier
-from simulator.signatures.sources import Element, PointSource
-from simulator.signatures.variation import MOST_DEVIATIONS, Variation
+from simulator.signatures.sources import PointSource
+from simulator.signatures.variation import MOST_DEVIATIONS, Element, Variation
 from simulator.signatures.waveform import ramp
 from simulator.signatures.wavelet import Wavelet
 
@@ -183,13 +183,7 @@ class Acquisition:
         chain = np.array([self.filters.response(frequencies, c) for c in self.recording.components])
         kernels = []
         for elements in self.points.values():
-            spectrum = np.zeros(len(frequencies), complex)
-            for element in elements:
-                signature = np.ones_like if self.fired_as_is else element.signature.spectrum
-                fired = self.variation.vary(signature, frequencies, shot, element.unit)
-                spectrum += (
-                    element.weight * fired * np.exp(-2j * np.pi * frequencies * element.delay)
-                )
+            spectrum = self.variation.fire(elements, frequencies, shot, self.fired_as_is)
             kernel = np.zeros((len(chain), self._size))
             kernel[:, self._lags] = np.fft.irfft(chain * spectrum, size)[:, self._lags]
             kernels.append(np.fft.rfft(kernel).astype(np.complex64))

@@ -11,6 +11,8 @@ from simulator.errors import InputError
 from simulator.instruments import filters, placement
 from simulator.instruments.filters import Converter, Filter, Sampling, Sensor
 from simulator.instruments.stage import Channel, Stage
+from simulator.signatures.bubble import WATER_SPEED
+from simulator.signatures.waveform import Waveform
 from simulator.spec import one_of
 
 STAGES: list[type[Stage]] = [
@@ -82,6 +84,17 @@ class Chain:
             if stage.acts_on(component):
                 total *= stage.response(frequencies, channel)
         return total
+
+    def filtered(self, pulse: Waveform, component: str, depth: float | None = None) -> Waveform:
+        """``pulse`` after the chain's ``response``."""
+        ghost = 2 * (depth or 0) / WATER_SPEED
+        tail = min(self.ringing, 200 / pulse.mean_frequency) + ghost
+        return Waveform.from_spectrum(
+            lambda f: pulse.spectrum(f) * self.response(f, component, depth),
+            pulse.start,
+            pulse.stop + tail,
+            pulse.step,
+        )
 
     @property
     def ringing(self) -> float:

@@ -21,7 +21,7 @@ _GAS_CONSTANT, _GAMMA = 287.05, 1.4
 _HEAT_CAPACITY = _GAS_CONSTANT / (_GAMMA - 1)
 _STEPS, _SUBSTEPS, _PERIODS = 1000, 32, 10  # samples a period, steps a sample, periods kept
 
-FITTED = (0.0125, 0.4, 4e4, 0.8, 0.95)
+FITTED = (0.00787, 0.467, 6.39e4, 1.02, 0.601)
 """Port area (m2) of a 400 cubic inch gun and its power of the volume, heat transfer (W/m2/K),
 drag (m/s), and the share of the air that leaves. See benchmarks/air_gun.py."""
 

@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 
 from simulator.errors import InputError
 from simulator.signatures.mechanisms import Force
-from simulator.signatures.sources import Element, FieldSource, PointSource
+from simulator.signatures.sources import FieldSource, PointSource
 from simulator.signatures.sweep import Sweep
+from simulator.signatures.variation import Element
 from simulator.signatures.waveform import Waveform
 from simulator.signatures.wavelet import Ricker, Wavelet
 from simulator.signatures.wavelets import SIDE_LOBE_LEVEL

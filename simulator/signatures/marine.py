@@ -13,7 +13,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from simulator.errors import InputError, warn
 from simulator.geometry import Geometry
 from simulator.signatures.bubble import CUBIC_INCH, PSI, WATER_SPEED, gun_signature, water_pressure
-from simulator.signatures.sources import Element, FieldSource
+from simulator.signatures.sources import FieldSource
+from simulator.signatures.variation import Element, Variation
 from simulator.signatures.waveform import Waveform
 from simulator.spec import NonNegative, Positive, Spec, SurfacePoint
 
@@ -86,8 +87,12 @@ class MarineSource(FieldSource):
         return real + mirrored if self.ghost else real
 
     def elements(self) -> list[Element]:
-        if self.directivity:
-            return self._points
+        return self._points if self.directivity else self._seen_from_below()
+
+    def _varied(self, variation: Variation, shot: int, frequencies: np.ndarray) -> np.ndarray:
+        return variation.fire(self._seen_from_below(), frequencies, shot)
+
+    def _seen_from_below(self) -> list[Element]:
         return [
             replace(point, offset=(0, 0, 0), delay=point.delay - point.offset[2] / WATER_SPEED)
             for point in self._points
@@ -116,7 +121,7 @@ class MarineSource(FieldSource):
             )
 
     def _far_field(self) -> Waveform:
-        delays = [point.delay - point.offset[2] / WATER_SPEED for point in self._points]
+        delays = [point.delay for point in self._seen_from_below()]
         stop = max(point.signature.stop for point in self._points) + max(delays)
         step = min(point.signature.step for point in self._points)
         return Waveform.from_spectrum(lambda f: self.radiation(f, 0.0), min(delays), stop, step)

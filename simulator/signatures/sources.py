@@ -1,33 +1,18 @@
 """Sources: the ideal points that engines fire, and the base of real ones made from them."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from simulator.geometry import Geometry
 from simulator.signatures.carrier import Carrier
-from simulator.signatures.variation import Variation
+from simulator.signatures.variation import Element, Variation
 from simulator.signatures.waveform import Waveform
 from simulator.signatures.wavelet import Sampled, Wavelet
 from simulator.signatures.wavelets import AnyWavelet
 from simulator.spec import Positive, Spec
-
-
-@dataclass(frozen=True, eq=False)
-class Element:
-    """One radiating point of a source."""
-
-    signature: Waveform
-    offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """[x, y, z] (m) from the shot's station."""
-    weight: float = 1.0
-    delay: float = 0.0
-    """Firing time (s)."""
-    unit: int = 0
-    """Elements with one number vary alike from shot to shot, as a gun and its ghost do."""
 
 
 class Source(Spec):
@@ -51,6 +36,23 @@ class Source(Spec):
         """The points whose waves add up to this source's."""
 
     @property
+    def unit(self) -> str:
+        """The wavelet's unit."""
+        return self.firing(self.wavelet).unit
+
+    def pulses(self, shots: int) -> np.ndarray:
+        """The strong part of the wavelet [shot, time], as it varies over the first shots."""
+        pulse, variation = self.wavelet.waveform.trimmed(0.02), self.variation or Variation()
+        step = 1 / (8 * self.wavelet.highest_frequency)
+        varied = (partial(self._varied, variation, shot) for shot in range(shots))
+        return np.array(
+            [Waveform.from_spectrum(f, pulse.start, pulse.stop, step).values for f in varied]
+        )
+
+    def _varied(self, variation: Variation, shot: int, frequencies: np.ndarray) -> np.ndarray:
+        return variation.fire([Element(self.wavelet.waveform)], frequencies, shot)
+
+    @property
     def extra_time(self) -> float:
         """How much longer (s) the records are than `recording.duration`."""
         return 0.0
@@ -68,6 +70,10 @@ class PointSource(Source):
 
     wavelet: AnyWavelet
     """The pulse."""
+
+    @property
+    def unit(self) -> str:
+        return {"force": "N", "moment-tensor": "N m"}.get(getattr(self, "type", ""), "Pa m")
 
     def firing(self, wavelet: Wavelet) -> "PointSource":
         return self.replace(wavelet=wavelet, variation=None)

@@ -1,5 +1,7 @@
 """How shots differ from one another, and a measure of it."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from simulator.errors import InputError
-from simulator.signatures.waveform import Spectrum
+from simulator.signatures.waveform import Waveform
 from simulator.spec import NonNegative, Seed, Spec
 
 MOST_DEVIATIONS = 4.0  # normal draws stop here, so that their reach can be planned for
@@ -16,6 +18,20 @@ MOST_DEVIATIONS = 4.0  # normal draws stop here, so that their reach can be plan
 def bounded_normal(seed: list[int], shape: int | tuple[int, ...]) -> np.ndarray:
     values = np.random.default_rng(seed).standard_normal(shape)
     return np.clip(values, -MOST_DEVIATIONS, MOST_DEVIATIONS)
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """One radiating point of a source."""
+
+    signature: Waveform
+    offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """[x, y, z] (m) from the shot's station."""
+    weight: float = 1.0
+    delay: float = 0.0
+    """Firing time (s)."""
+    unit: int = 0
+    """Elements with one number vary alike from shot to shot, as a gun and its ghost do."""
 
 
 class Variation(Spec):
@@ -30,12 +46,18 @@ class Variation(Spec):
     seed: Seed = 0
     """Each shot draws from its own stream of this seed."""
 
-    def vary(self, spectrum: Spectrum, frequencies: np.ndarray, shot: int, unit: int) -> np.ndarray:
-        """The ``spectrum`` of one gun or other ``unit``, as it is fired in that shot."""
-        strength, timing, stretch = bounded_normal([self.seed, shot, unit, 1], 3)
-        length = 1 + self.stretch * stretch
-        delay = np.exp(-2j * np.pi * frequencies * self.timing * timing)
-        return (1 + self.strength * strength) * length * spectrum(length * frequencies) * delay
+    def fire(
+        self, elements: Iterable[Element], frequencies: np.ndarray, shot: int, spikes: bool = False
+    ) -> np.ndarray:
+        """The summed spectrum of ``elements`` in that shot, or of ``spikes`` in their place."""
+        total = np.zeros(len(frequencies), complex)
+        for element in elements:
+            strength, timing, stretch = bounded_normal([self.seed, shot, element.unit, 1], 3)
+            length, delay = 1 + self.stretch * stretch, element.delay + self.timing * timing
+            shape = 1.0 if spikes else length * element.signature.spectrum(length * frequencies)
+            size = element.weight * (1 + self.strength * strength)
+            total += size * shape * np.exp(-2j * np.pi * frequencies * delay)
+        return total
 
 
 def repeatability_index(pulses: ArrayLike, balance: bool = False) -> np.ndarray:
