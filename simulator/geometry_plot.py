@@ -2,18 +2,87 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from simulator.geometry import Geometry
-from simulator.plotting import BLUE, GREEN, GREY, RED, label_axes, new_figure
+from simulator.moving_spread import MovingSpread
+from simulator.plotting import BLUE, GREEN, GREY, RED, label_axes, new_figure, plain
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+AMBER, INK = "#e09a1a", "#333333"
 _MOST_POINTS = 50_000
+_MOST_NAMES = 12
+
+
+class Outline(NamedTuple):
+    """An area on the map: an obstacle, or the boundary of the survey."""
+
+    name: str
+    rings: list[np.ndarray]
+    is_boundary: bool = False
+
+
+class Marks(NamedTuple):
+    """Positions that share a symbol and an entry in the legend."""
+
+    points: np.ndarray
+    label: str
+    marker: str
+    colour: str
+    size: float
+
+
+def draw_outlines(axes: Axes, outlines: Iterable[Outline], filled: bool = True) -> None:
+    """Draw areas on a map; filled ones get their names."""
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    named: dict[str, np.ndarray] = {}
+    for name, rings, is_boundary in outlines:
+        path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        shaded = filled and not is_boundary
+        axes.add_patch(
+            PathPatch(
+                path,
+                facecolor=(AMBER, 0.25) if shaded else "none",
+                edgecolor=INK if is_boundary else AMBER,
+                linestyle="--" if is_boundary else "-",
+                linewidth=1.0,
+            )
+        )
+        if shaded:
+            named.setdefault(name, rings[0][np.argmax(rings[0][:, 1])])
+    box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
+    for name, top in named.items() if len(named) <= _MOST_NAMES else ():
+        axes.text(*top, plain(name), ha="center", size="small", bbox=box, clip_on=True)
+
+
+def draw_marks(axes: Axes, marks: Marks, across: str = "x", up: str = "y") -> None:
+    """Symbols that shrink as they grow in number."""
+    points = marks.points
+    shown = points[:: -(-len(points) // _MOST_POINTS)]
+    axes.plot(
+        shown[:, "xyz".index(across)],
+        shown[:, "xyz".index(up)],
+        marks.marker,
+        color=marks.colour,
+        markersize=max(1.2, marks.size * min(1.0, (40 / len(shown)) ** 0.35)),
+        markeredgewidth=0.8 if marks.marker in "x+" else 0,
+        label=f"{marks.label} ({len(points):,})" if len(points) > 1 else marks.label,
+    )
+
+
+def add_legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    legend = figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    for line in legend.get_lines():
+        line.set_markersize(9)
 
 
 def plot_layout(
@@ -21,39 +90,33 @@ def plot_layout(
     target: Sequence[float] | None = None,
     candidates: np.ndarray | None = None,
     before: np.ndarray | None = None,
+    outlines: Sequence[Outline] = (),
+    extra: Sequence[Marks] = (),
 ) -> Figure:
     """A map, and a side view if the survey has depth. ``before`` are shots that were replaced."""
-    layers = [
+    towed = isinstance(geometry, MovingSpread)
+    receivers = "Receivers at the first shot" if towed else "Receivers"
+    listed = [
         (candidates, "Candidate shots", ".", GREY, 8.0),
-        (geometry.receivers.positions, "Receivers", "v", BLUE, 7.0),
+        (geometry.receivers.positions, receivers, "v", BLUE, 7.0),
         (before, "Shots as written", "s", "#555555", 6.0),
         (geometry.sources.positions, "Shots", "*", RED, 13.0),
+        *extra,
         (None if target is None else np.array([target]), "Target", "o", GREEN, 8.0),
     ]
-    extent = np.ptp(np.vstack([points for points, *_ in layers if points is not None]), axis=0)
+    layers = [Marks(at, *style) for at, *style in listed if at is not None and len(at)]  # type: ignore[arg-type]
+    extent = np.ptp(np.vstack([layer.points for layer in layers]), axis=0)
     views = [("x", "y")]
     if extent[2] > 0.1 * extent[:2].max():
         views.append(("x" if extent[0] >= extent[1] else "y", "z"))
-    flat = extent[1] < 0.1 * extent[0] and len(views) == 1
-    figure, panels = new_figure(11, 3 if flat else 5.8, 1, len(views))
+    height = 5.8 if len(views) > 1 else np.clip(1.5 + 10 * extent[1] / (extent[0] or 1), 3, 8.5)
+    figure, panels = new_figure(11, float(height), 1, len(views))
+    draw_outlines(panels[0], outlines)
     for axes, (across, up) in zip(panels, views, strict=True):
-        for points, label, marker, colour, size in layers:
-            if points is not None:
-                shown = points[:: -(-len(points) // _MOST_POINTS)]
-                axes.plot(
-                    shown[:, "xyz".index(across)],
-                    shown[:, "xyz".index(up)],
-                    marker,
-                    color=colour,
-                    markersize=max(1.2, size * min(1.0, (40 / len(shown)) ** 0.35)),
-                    markeredgewidth=0,
-                    label=f"{label} ({len(points):,})" if len(points) > 1 else label,
-                )
+        for layer in layers:
+            draw_marks(axes, layer, across, up)
         axes.set_aspect("equal", adjustable="datalim")
         axes.set_title("Map" if up == "y" else "Side view", fontsize="medium")
         label_axes(axes, across, up)
-    handles, labels = panels[0].get_legend_handles_labels()
-    legend = figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
-    for line in legend.get_lines():
-        line.set_markersize(9)
+    add_legend(figure, panels[0])
     return figure

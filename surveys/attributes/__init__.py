@@ -1,7 +1,8 @@
-"""What a layout covers: bins, offsets, azimuths and scattering angles."""
+"""What a layout covers and costs: bins, offsets, azimuths and scattering angles."""
 
 from surveys.attributes.angles import scattering_angle_counts
 from surveys.attributes.bins import Bins
-from surveys.attributes.coverage import Coverage, measure_coverage
+from surveys.attributes.cost import Cost
+from surveys.attributes.coverage import Coverage, count_fold, measure_coverage
 
-__all__ = ["Bins", "Coverage", "measure_coverage", "scattering_angle_counts"]
+__all__ = ["Bins", "Cost", "Coverage", "count_fold", "measure_coverage", "scattering_angle_counts"]

@@ -48,7 +48,7 @@ def plot_offsets(coverage: Coverage) -> Figure:
     figure, (axes, placeholder) = new_figure(11, 4, 1, 2)
     placeholder.remove()
     rose: Any = figure.add_subplot(1, 2, 2, projection="polar")
-    edges = np.linspace(0, coverage.offset_max or 1.0, len(coverage.offset_counts) + 1)
+    edges = coverage.offset_step * np.arange(len(coverage.offset_counts) + 1)
     axes.stairs(coverage.offset_counts, edges, fill=True, color=BLUE)
     axes.set(xlabel="Horizontal offset (m)", ylabel="Traces")
     width = 2 * np.pi / len(coverage.azimuth_counts)

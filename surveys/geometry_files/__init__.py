@@ -1,7 +1,16 @@
-"""Geometry in and out of SPS and CSV files."""
+"""Geometry in and out of SPS, P1/90, CSV and GeoJSON files."""
 
+from surveys.geometry_files.geojson import write_geojson
+from surveys.geometry_files.p190 import P190Files
 from surveys.geometry_files.sps_reader import SpsFiles
 from surveys.geometry_files.sps_writer import write_sps
 from surveys.geometry_files.stations_csv import read_stations, write_stations
 
-__all__ = ["SpsFiles", "read_stations", "write_sps", "write_stations"]
+__all__ = [
+    "P190Files",
+    "SpsFiles",
+    "read_stations",
+    "write_geojson",
+    "write_sps",
+    "write_stations",
+]

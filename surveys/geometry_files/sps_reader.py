@@ -128,7 +128,7 @@ class _File:
             )
 
 
-def _number(text: str, name: str, blank: float | None = None) -> float:
+def field_number(text: str, name: str, blank: float | None = None) -> float:
     if blank is not None and not text.strip():
         return blank
     try:
@@ -147,7 +147,11 @@ def _line_name(text: str) -> str:
 
 
 def _key(line: str, point: str, index: str) -> _Key:
-    return _line_name(line), _number(point, "point number"), int(_number(index, "index", 1) or 1)
+    return (
+        _line_name(line),
+        field_number(point, "point number"),
+        int(field_number(index, "index", 1) or 1),
+    )
 
 
 def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]]:
@@ -159,7 +163,7 @@ def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]
         text = {name: line[first - 1 : last] for name, (first, last) in columns.items()}
         try:
             key = _key(text["line"], text["point"], text["index"])
-            values = [_number(text[name], name) for name in ("easting", "northing")]
+            values = [field_number(text[name], name) for name in ("easting", "northing")]
         except InputError as error:
             raise InputError(f"{error}; correct the line, or start it with H to skip it") from None
         if len(line) < 65:
@@ -167,7 +171,7 @@ def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]
         if key in rows:
             raise InputError(f"point {key[1]:.10g} of line {key[0]} is listed twice")
         rows[key] = len(rows)
-        return *values, *(_number(text[name], name, 0.0) for name in ("elevation", "depth"))
+        return *values, *(field_number(text[name], name, 0.0) for name in ("elevation", "depth"))
 
     unit = file.metres_per_unit or sibling.metres_per_unit or 1.0
     x, y, elevation, depth = np.array(list(file.parse(read))).T * unit
@@ -203,10 +207,10 @@ class _Resolver:
             raise InputError(
                 f"shot {source[1]:.10g} of line {source[0]} is not in {self.files.sources.name}"
             )
-        first, last = (int(_number(text[n], n)) for n in ("first channel", "last channel"))
-        step = int(_number(text["channel step"], "channel step", 1)) or 1
+        first, last = (int(field_number(text[n], n)) for n in ("first channel", "last channel"))
+        step = int(field_number(text["channel step"], "channel step", 1)) or 1
         start = _key(text["receiver line"], text["first receiver"], text["receiver index"])
-        stop = _number(text["last receiver"], "last receiver")
+        stop = field_number(text["last receiver"], "last receiver")
         runs = self._runs(start, stop, abs(last - first) // step + 1)
         return self.sources[source], first, runs
 

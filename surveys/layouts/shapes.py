@@ -1,4 +1,4 @@
-"""Stations at given points, and on lines, rings and discs."""
+"""Stations at given points, and on lines, rings, discs and rectangles."""
 
 import math
 from typing import Literal, Self
@@ -8,9 +8,11 @@ from pydantic import model_validator
 
 from simulator import InputError, Stations
 from simulator.grid import steps_within
-from simulator.spec import Count, InputFile, Positive, SurfacePoint
+from simulator.spec import Count, InputFile, NonNegative, Positive, SurfacePoint
+from surveys.attributes.bins import frame_of
 from surveys.geometry_files.stations_csv import read_stations
 from surveys.layouts.layout import Layout, require_room
+from surveys.layouts.route import Route
 
 
 class Points(Layout):
@@ -100,3 +102,46 @@ class Disc(Layout):
         inside = np.hypot(east, north) <= self.radius / self.spacing + 1e-6
         nodes = np.column_stack([east, north, np.zeros_like(east)])[inside]
         return Stations.at(self.center + self.spacing * nodes)
+
+
+class Crooked(Layout, Route):
+    """Stations at even distances along a path that bends."""
+
+    layout: Literal["crooked"] = "crooked"
+    spacing: Positive
+    """Distance between stations (m), along the path."""
+    depth: float = 0.0
+    """Their z (m)."""
+
+    def stations(self) -> Stations:
+        track = self.track()
+        count = steps_within(track.length, self.spacing) + 1
+        require_room(count)
+        return Stations.at(track.at(self.spacing * np.arange(count), depth=self.depth))
+
+
+class Rectangle(Layout):
+    """Parallel lines of stations that fill a rectangle."""
+
+    layout: Literal["rectangle"] = "rectangle"
+    origin: SurfacePoint = (0.0, 0.0, 0.0)
+    """The first station (m). Further lines lie to the left of the first."""
+    size: tuple[NonNegative, NonNegative]
+    """Lengths (m) along and across the lines."""
+    spacing: tuple[Positive, Positive]
+    """Distances (m) between stations, and between lines."""
+    azimuth: float = 90.0
+    """Direction of the lines, clockwise from north."""
+    staggered: bool = False
+    """Shift every second line by half a station."""
+
+    def stations(self) -> Stations:
+        points, lines = (
+            steps_within(*pair) + 1 for pair in zip(self.size, self.spacing, strict=True)
+        )
+        require_room(float(points) * lines)
+        line, point = np.divmod(np.arange(lines * points), points)
+        local = np.column_stack([point + self.staggered * (line % 2) / 2, line]) * self.spacing
+        positions = self.origin + np.pad(local @ frame_of(self.azimuth), ((0, 0), (0, 1)))
+        stations = Stations.at(positions, lines=(line + 1).astype(str), numbers=point + 1)
+        return stations[local[:, 0] <= self.size[0] + 1e-6]

@@ -1,58 +1,154 @@
-"""The `[survey]` table: layouts or SPS files, made into a geometry."""
+"""The `[survey]` table: a design and its site, made into a geometry."""
 
 import math
-from typing import Annotated, Self
+from dataclasses import replace
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import BeforeValidator, model_validator
 
 from simulator import Geometry, InputError, Stations
-from simulator.spec import NonNegative, Spec, one_of
-from surveys.geometry_files import SpsFiles
+from simulator.moving_spread import MovingSpread
+from simulator.spec import Count, NonNegative, Spec, one_of
+from surveys.attributes.bins import Bins, frame_of
+from surveys.geometry_files import P190Files, SpsFiles
+from surveys.layouts.elevation import Elevation
+from surveys.layouts.group import PARTS, Group
+from surveys.layouts.infill import Infill
 from surveys.layouts.layout import Layout
-from surveys.layouts.shapes import Disc, Line, Points, Ring
-from surveys.layouts.wells import Well
+from surveys.layouts.marine import Nodes, Streamers
+from surveys.layouts.plan import Plan, fit_to_site
+from surveys.layouts.roll_along import Broadside, EndOn, SplitSpread
+from surveys.layouts.site import Site
+from surveys.layouts.swaths import Brick, Orthogonal, Slanted, Zigzag
+from surveys.layouts.template import Nominal, Template
+from surveys.layouts.zones import ROLES, Boundary, Exclusion, Role
 
-LAYOUTS: list[type[Layout]] = [Points, Line, Ring, Disc, Well]
-AnyLayout = Annotated[Layout, one_of("layout", LAYOUTS)]
+
+def _grouped(value: Any) -> Any:
+    return {"layout": "group", "parts": value} if isinstance(value, list | tuple) else value
+
+
+LAYOUTS: list[type[Layout]] = [*PARTS, Group]
+AnyLayout = Annotated[Layout, one_of("layout", LAYOUTS), BeforeValidator(_grouped)]
+TEMPLATES: list[type[Template]] = [
+    *(EndOn, SplitSpread, Broadside),
+    *(Orthogonal, Brick, Slanted, Zigzag),
+    *(Streamers, Nodes),
+]
+AnyTemplate = Annotated[Template, one_of("type", TEMPLATES)]
 
 
 class Survey(Spec):
     """Where the sources and receivers are, and which hear which."""
 
     sources: AnyLayout | None = None
-    """Layout of the shots. A study that only optimises them may leave it out."""
+    """Layout of the shots, or a list of them. A study that only optimises may leave it out."""
     receivers: AnyLayout | None = None
-    """Layout of the receivers."""
+    """Layout of the receivers, or a list of them."""
+    template: AnyTemplate | None = None
+    """A standard design with a rolling spread, instead of the two layouts."""
     sps: SpsFiles | None = None
     """SPS files, instead of the two layouts."""
+    p190: P190Files | None = None
+    """Marine navigation, instead of the two layouts."""
     min_offset: NonNegative = 0.0
     """Receivers nearer to a shot than this (m, horizontally) do not hear it."""
     max_offset: NonNegative | None = None
     """Nor do those farther than this (m)."""
+    boundary: Boundary | None = None
+    """The edge of the survey."""
+    exclusions: tuple[Exclusion, ...] = ()
+    """Obstacles."""
+    elevation: Elevation | None = None
+    """The ground or the seabed."""
+    infill: Infill | None = None
+    """Extra shots to repair the fold that the obstacles cost."""
+    epsg: Count | None = None
+    """EPSG code of the map projection, written into GeoJSON for a GIS. Nothing is reprojected."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.sps and (self.sources or self.receivers):
-            raise InputError("give either sps, or sources and receivers")
-        if not (self.sps or self.receivers):
-            raise InputError("give sources and receivers, or sps")
+        given = [name for name in ("template", "sps", "p190") if getattr(self, name)]
+        given += ["sources and receivers"] * bool(self.sources or self.receivers)
+        if len(given) > 1:
+            raise InputError(f"give either {given[0]}, or {given[1]}")
+        if not given or (self.sources and not self.receivers):
+            raise InputError("give sources and receivers, or a template, sps or p190")
+        if self.elevation and isinstance(self.template, Nodes) and self.template.water_depth:
+            raise InputError("give either template.water_depth or elevation")
         return self
-
-    def geometry(self, sources: Stations | None = None) -> Geometry:
-        """The survey as written, or with other ``sources`` shooting into all its receivers."""
-        limits = self.min_offset, math.inf if self.max_offset is None else self.max_offset
-        if self.sps:
-            read = self.sps.read()
-            if sources is None:
-                return Geometry(read.sources, read.receivers, read.relations, *limits)
-            return Geometry(sources, read.receivers, None, *limits)
-        if sources is None:
-            if self.sources is None:
-                raise InputError("survey.sources is missing")
-            sources = self.sources.stations()
-        assert self.receivers is not None
-        return Geometry(sources, self.receivers.stations(), None, *limits)
 
     @property
     def has_sources(self) -> bool:
-        return bool(self.sps or self.sources)
+        return bool(self.sources or not self.receivers)
+
+    def geometry(self, sources: Stations | None = None) -> Geometry:
+        """The survey as written, or with other ``sources`` shooting into all its receivers.
+
+        Those are taken as they are: ``site`` says where they may stand, and how high.
+        """
+        return self.plan(sources).geometry
+
+    def site(self) -> Site:
+        zones = [self.boundary.zone()] if self.boundary else []
+        for number, exclusion in enumerate(self.exclusions, 1):
+            zones += exclusion.zones(f"Exclusion {number}")
+        if self.elevation is None:
+            return Site(tuple(zones))
+        afloat = ROLES if self.p190 else self.template.afloat if self.template else ()
+        grounded = tuple(role for role in self.elevation.applies_to if role not in afloat)
+        return Site(tuple(zones), self.elevation.heights(), grounded)
+
+    def nominal(self) -> Nominal | None:
+        """The template on paper, if there is one."""
+        return self._sized(self.template).nominal() if self.template else None
+
+    def bins(self, given: Bins | None = None) -> Bins:
+        """The ``given`` bins, completed by those of the template."""
+        nominal, bins = self.nominal(), given or Bins()
+        return bins.completed_by(nominal.bins) if nominal else bins
+
+    def plan(self, sources: Stations | None = None) -> Plan:
+        """The geometry, with what the site did to it."""
+        design, site = self._design(sources), self.site()
+        if not (site.zones or site.heights or self.infill):
+            return Plan(design, design, site, [])
+        collars: dict[Role, np.ndarray] = {}
+        for role in ROLES[sources is not None :]:
+            layout, stations = getattr(self, role), getattr(design, role)
+            collars[role] = layout.collars(stations) if layout else stations.positions[:, :2]
+        bins = self.bins()
+        # Moves by whole station spacings keep a template's midpoints at the centres of its bins.
+        steps = 2 * np.c_[list(bins.size)] * frame_of(bins.azimuth or 0.0) if bins.size else None
+        plan = fit_to_site(design, site, collars, steps)
+        if self.infill is None or sources is not None:
+            return plan
+        if steps is None:
+            grid = bins.grid(plan.unobstructed)
+            steps = 2 * grid.frame * (grid.size[0] if grid.is_line else grid.size[:, None])
+        return self.infill.repair(plan, bins, steps)
+
+    def _sized(self, template: Template) -> Template:
+        if self.boundary is None:
+            return template
+        return template.covering(np.array(self.boundary.zone().shape.convex_hull.exterior.coords))
+
+    def _design(self, sources: Stations | None) -> Geometry:
+        least, most = self.min_offset, math.inf if self.max_offset is None else self.max_offset
+        if self.template:
+            written = self._sized(self.template).geometry()
+        elif files := self.sps or self.p190:
+            written = files.read()
+        else:
+            assert self.receivers is not None
+            if sources is None:
+                if self.sources is None:
+                    raise InputError("survey.sources is missing")
+                sources = self.sources.stations()
+            return Geometry(sources, self.receivers.stations(), None, least, most)
+        if sources is None:
+            return replace(written, min_offset=least, max_offset=most)
+        if isinstance(written, MovingSpread):
+            raise InputError("a towed spread follows its own shots, so others cannot be placed")
+        return Geometry(sources, written.receivers, None, least, most)

@@ -123,3 +123,6 @@ class Well(Layout):
                 )
             offsets = path.offsets(depths)
         return Stations.at(self.collar + offsets, ground=self.collar[2])
+
+    def collars(self, stations: Stations) -> np.ndarray:
+        return np.tile(self.collar[:2], (len(stations), 1))

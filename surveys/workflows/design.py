@@ -17,7 +17,7 @@ from surveys.attributes import measure_coverage, scattering_angle_counts
 from surveys.attributes.plots import plot_angles, plot_fold, plot_offsets
 from surveys.geometry_files import write_sps
 from surveys.report import Report, reporting
-from surveys.study import Study
+from surveys.study import Study, need
 from surveys.workflows.result import Result, counted
 
 ENTROPY_EXPLAINED = (
@@ -80,7 +80,7 @@ def report_coverage(
     """Fold, offsets and azimuths of the last layout, and scattering angles of them all."""
     geometry = list(layouts.values())[-1]
     with study.named_in_errors():
-        coverage = measure_coverage(geometry, study.bins)
+        coverage = measure_coverage(geometry, need(study.survey, "survey").bins(study.bins))
     section = report.section("Coverage")
     section.figure("fold", plot_fold(coverage), "Traces whose midpoint falls in each bin.")
     section.figure("offsets", plot_offsets(coverage), "Offsets and azimuths of all traces.")

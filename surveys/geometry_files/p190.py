@@ -1,0 +1,114 @@
+"""Reading UKOOA P1/90 navigation."""
+
+import re
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simulator import InputError, Stations
+from simulator.files.table import FOOT
+from simulator.files.text import read_text
+from simulator.moving_spread import NavigatedSpread
+from simulator.spec import InputFile, NonNegative, Spec
+from surveys.geometry_files.sps_reader import field_number
+
+
+class P190Files(Spec):
+    """UKOOA P1/90 navigation: each S record, and the receiver groups listed after it."""
+
+    files: tuple[InputFile, ...]
+    """One file, or one for each sail line."""
+    source_depth: NonNegative = 0.0
+    """Depth of the source (m), which the format does not hold."""
+    receiver_depth: NonNegative = 0.0
+    """Depth (m) of the groups whose own is blank."""
+
+    def read(self) -> NavigatedSpread:
+        if not self.files:
+            raise InputError("files is empty; list the P1/90 files")
+        found = _Navigation(self)
+        for path in self.files:
+            found.begin_file()
+            for number, line in enumerate(read_text(path).split("\n"), 1):
+                try:
+                    found.add(line)
+                except InputError as error:
+                    raise InputError(f"{path}, line {number}: {error}") from None
+            if not found.has_groups:
+                raise InputError(f"{path} has no S record followed by R records; is it P1/90?")
+        return found.geometry()
+
+
+@dataclass
+class _Navigation:
+    options: P190Files
+    shots: list[tuple[float, float, float, float, int]] = field(default_factory=list)
+    """x, y, z, point number, first row of ``positions``."""
+    lines: list[str] = field(default_factory=list)
+    groups: dict[tuple[str, float], int] = field(default_factory=dict)
+    channels: array = field(default_factory=lambda: array("q"))
+    positions: array = field(default_factory=lambda: array("d"))
+
+    def begin_file(self) -> None:
+        self.units = {"H2000": 1.0, "H2001": 1.0}  # of the grid, and of heights
+        self.heard: set[int] | None = None
+        self.has_groups = False
+
+    def add(self, line: str) -> None:
+        if line[:5] in self.units:
+            self.units[line[:5]] = _metres_per_unit(line[32:])
+        elif line.startswith("S"):
+            x, y = self._place(line[46:55], line[55:64])
+            point = field_number(line[19:25], "point number")
+            self.shots.append((x, y, self.options.source_depth, point, len(self.channels)))
+            self.lines.append(line[1:13].strip())
+            self.heard = set()
+        elif line.startswith("R"):
+            for start in (1, 27, 53):
+                if (group := line[start : start + 26]).strip():
+                    self._add_group(group, line[79:80].strip() or "1")
+
+    def _place(self, east: str, north: str) -> tuple[float, float]:
+        if len(north) < 9:
+            raise InputError("the record is cut short before the end of a northing")
+        unit = self.units["H2000"]
+        return field_number(east, "easting") * unit, field_number(north, "northing") * unit
+
+    def _add_group(self, text: str, streamer: str) -> None:
+        if self.heard is None:
+            raise InputError("an R record comes before the first S record")
+        number = field_number(text[:4], "group number")
+        channel = self.groups.setdefault((streamer, number), len(self.groups))
+        if channel in self.heard:
+            raise InputError(
+                f"group {number:g} of streamer {streamer} is listed twice for one shot; "
+                "is an S record missing?"
+            )
+        self.heard.add(channel)
+        depth = self.options.receiver_depth
+        if text[22:].strip():
+            depth = abs(field_number(text[22:], "cable depth")) * self.units["H2001"]
+        self.positions.extend((*self._place(text[4:13], text[13:22]), depth))
+        self.channels.append(channel)
+        self.has_groups = True
+
+    def geometry(self) -> NavigatedSpread:
+        shots, channels = np.array(self.shots), np.array(self.channels)
+        positions = np.array(self.positions).reshape(-1, 3)
+        streamers, numbers = zip(*self.groups, strict=True)
+        first_seen = positions[np.unique(channels, return_index=True)[1]]
+        return NavigatedSpread(
+            Stations.at(shots[:, :3], lines=self.lines, numbers=shots[:, 3]),
+            Stations.at(first_seen, lines=streamers, numbers=numbers),
+            starts=np.r_[shots[:, 4].astype(int), len(channels)],
+            channels=channels,
+            positions=positions,
+        )
+
+
+def _metres_per_unit(text: str) -> float:
+    """From a header's value: a code, the unit's name, and its factor to metres."""
+    if (factor := re.search(r"\d*\.\d+", text)) and float(factor[0]):
+        return float(factor[0])
+    return FOOT if re.search("feet|foot", text.lower()) else 1.0

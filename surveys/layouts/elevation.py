@@ -1,0 +1,133 @@
+"""The height of the ground or the seabed."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import scipy
+from pydantic import model_validator
+
+from simulator import InputError
+from simulator.files.table import LENGTH, Column, read_table
+from simulator.files.text import read_text
+from simulator.spec import InputFile, Point, Spec
+from surveys.layouts.zones import ROLES, Role
+
+Heights = Callable[[np.ndarray], np.ndarray]
+
+_COLUMNS = {
+    "x": Column(("x", "easting", "east"), LENGTH),
+    "y": Column(("y", "northing", "north"), LENGTH, required=False),
+    "elevation": Column(("elevation", "elev", "height"), LENGTH),
+}
+
+
+class Elevation(Spec):
+    """Heights (m, up) of the ground, or of the seabed, where they are negative.
+
+    With it, the z of a layout is the depth below that surface. Heights are linear between the
+    data: bilinear on a grid, on triangles among scattered points, and along a profile.
+    """
+
+    file: InputFile | None = None
+    """An ESRI ASCII grid (.asc), or CSV with columns x, y and elevation; y may be left out."""
+    points: tuple[Point, ...] | None = None
+    """Rows of [x, y, elevation] (m)."""
+    applies_to: tuple[Role, ...] = ROLES
+    """The stations that stand on it. Those of a marine template that float never do."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (not self.points) == (self.file is None):
+            raise InputError("give either points or file")
+        return self
+
+    def heights(self) -> Heights:
+        """A function from rows of [x, y] to elevations, which refuses places far from the data."""
+        name = str(self.file or "survey.elevation.points")
+        if self.file is None:
+            within = _among_points(np.array(self.points), name)
+        elif self.file.suffix.lower() == ".asc":
+            within = _on_grid(*_read_ascii_grid(self.file))
+        else:
+            table = read_table(self.file, _COLUMNS, unnamed=("x", "y", "elevation"))
+            if "elevation" not in table:
+                raise InputError(f"{name} needs a header row, such as x,elevation")
+            rows = [table["x"], table.get("y", 0 * table["x"]), table["elevation"]]
+            within = _among_points(np.column_stack(rows), name)
+
+        def heights(places: np.ndarray) -> np.ndarray:
+            found = within(places[:, :2])
+            if len(lost := places[np.isnan(found)]):
+                raise InputError(
+                    f"{name} gives no elevation for {len(lost):,} of {len(places):,} stations, "
+                    f"the first at ({lost[0, 0]:.10g}, {lost[0, 1]:.10g}); extend it to cover them"
+                )
+            return found
+
+        return heights
+
+
+def _on_grid(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> Heights:
+    """Level for one cell beyond the outer nodes."""
+    x, y = (np.r_[2 * axis[0] - axis[1], axis, 2 * axis[-1] - axis[-2]] for axis in (x, y))
+    padded = np.pad(values, 1, mode="edge")
+    return scipy.interpolate.RegularGridInterpolator((x, y), padded, bounds_error=False)
+
+
+def _among_points(rows: np.ndarray, name: str) -> Heights:
+    """Level beyond the outer points, for a tenth of their extent."""
+    rows = np.unique(rows, axis=0)
+    if len(twins := np.flatnonzero((rows[1:, :2] == rows[:-1, :2]).all(axis=1))):
+        (x, y, one), other = rows[twins[0]], rows[twins[0] + 1, 2]
+        raise InputError(f"{name} gives ({x:.10g}, {y:.10g}) two elevations, {one:g} and {other:g}")
+    x, y = np.unique(rows[:, 0]), np.unique(rows[:, 1])
+    if min(len(x), len(y)) > 1 and len(x) * len(y) == len(rows):
+        return _on_grid(x, y, rows[:, 2].reshape(len(x), len(y)))
+    centre, values = rows[:, :2].mean(axis=0), rows[:, 2]
+    local = rows[:, :2] - centre
+    across, along = np.linalg.eigh(local.T @ local)[1].T
+    reach = 0.1 * np.ptp(local @ along) or np.inf
+    if np.ptp(local @ across) < 0.1 * reach:
+        order = np.argsort(local @ along)
+        distances = (local @ along)[order]
+        knots = np.r_[distances[0] - min(reach, 1e12), distances, distances[-1] + min(reach, 1e12)]
+        profile = np.pad(values[order], 1, mode="edge")
+        return lambda places: np.interp((places - centre) @ along, knots, profile, np.nan, np.nan)
+    linear, tree = (
+        scipy.interpolate.LinearNDInterpolator(local, values),
+        scipy.spatial.KDTree(local),
+    )
+
+    def heights(places: np.ndarray) -> np.ndarray:
+        found = linear(places - centre)
+        distance, nearest = tree.query(places - centre)
+        return np.where(np.isnan(found) & (distance <= reach), values[nearest], found)
+
+    return heights
+
+
+def _read_ascii_grid(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Eastings and northings of the cells' centres, and the values [x, y]."""
+    words, header = read_text(path).lower().split(), {}
+    try:
+        while words[2 * len(header)] not in header and words[2 * len(header)][0].isalpha():
+            key, value = words[2 * len(header) : 2 * len(header) + 2]
+            header[key] = float(value)
+        values = np.array(words[2 * len(header) :], dtype=float)
+        shape, axes = (int(header["nrows"]), int(header["ncols"])), []
+        if values.size != shape[0] * shape[1] or min(shape) < 2 or header["cellsize"] <= 0:
+            raise ValueError(
+                f"it has {values.size:,} values for {shape[1]} x {shape[0]} cells of "
+                f"{header['cellsize']:g} m, and needs one for each of at least 2 x 2"
+            )
+        for axis, count in zip("xy", shape[::-1], strict=True):
+            centred = f"{axis}llcenter" in header
+            start = header[f"{axis}llcenter" if centred else f"{axis}llcorner"]
+            axes.append(start + header["cellsize"] * (np.arange(count) + 0.5 * (not centred)))
+    except (ValueError, LookupError, OverflowError) as error:
+        fault = f"its header lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{path} is not an ESRI ASCII grid: {fault}") from None
+    values[values == header.get("nodata_value", -9999)] = np.nan
+    return axes[0], axes[1], values.reshape(shape)[::-1].T

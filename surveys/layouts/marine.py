@@ -1,0 +1,191 @@
+"""Marine designs: towed streamers, and nodes on the seabed."""
+
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from simulator import Geometry, Stations
+from simulator.grid import steps_within
+from simulator.moving_spread import TowedSpread
+from simulator.spec import Count, NonNegative, Positive, Seed
+from surveys.attributes.bins import frame_of
+from surveys.layouts.layout import require_room
+from surveys.layouts.shapes import Rectangle
+from surveys.layouts.template import AreaTemplate, Nominal, metres
+from surveys.layouts.zones import ROLES, Role
+
+
+class Streamers(AreaTemplate):
+    """A vessel that tows cables along parallel sail lines, the first through the origin.
+
+    The nominal fold is channels x group_spacing / (2 x sources x shot_spacing). A size of
+    [length, 0] is one line.
+    """
+
+    afloat: ClassVar[tuple[Role, ...]] = ROLES
+
+    type: Literal["streamer"] = "streamer"
+    cables: Count = 1
+    """Number of streamers."""
+    cable_spacing: Positive = 100.0
+    """Distance between streamers (m)."""
+    channels: Count
+    """Groups in each streamer."""
+    group_spacing: Positive = 12.5
+    """Distance between groups (m)."""
+    near_offset: NonNegative = 100.0
+    """Distance (m) along the sail line from the sources to the first groups."""
+    sources: Count = 1
+    """Sources side by side that fire in turn: 2 is flip-flop."""
+    source_separation: Positive | None = None
+    """Distance between them (m); by default cable_spacing / sources."""
+    shot_spacing: Positive = 25.0
+    """Distance (m) sailed from one shot to the next, of whichever source."""
+    sail_line_spacing: Positive | None = None
+    """Distance between sail lines (m); by default cables x cable_spacing / 2."""
+    source_depth: NonNegative = 6.0
+    """Depth of the sources (m)."""
+    cable_depth: NonNegative = 8.0
+    """Depth of the streamers (m)."""
+    feather: Annotated[float, Field(ge=-45, le=45)] = 0.0
+    """Angle by which a current sets the cables to the right of the azimuth, on either heading."""
+    feather_variation: Annotated[float, Field(ge=0, le=15)] = 0.0
+    """Standard deviation of the feather from line to line."""
+    seed: Seed = 0
+    """Of that variation."""
+    racetrack: Annotated[int, Field(ge=0)] = 0
+    """Neighbouring lines that share a heading; as many again are sailed back, one of each in
+    turn. At 1 the headings alternate, and at 0 every line follows the azimuth."""
+    run_out: bool = False
+    """Shoot on, so that the fold is full over the whole size, whatever the heading."""
+
+    @property
+    def _separation(self) -> float:
+        return self.source_separation or self.cable_spacing / self.sources
+
+    @property
+    def _line_spacing(self) -> float:
+        return self.sail_line_spacing or self.cables * self.cable_spacing / 2
+
+    @property
+    def _far_offset(self) -> float:
+        return self.near_offset + (self.channels - 1) * self.group_spacing
+
+    @property
+    def _bin_length(self) -> float:
+        return min(self.group_spacing / 2, self.sources * self.shot_spacing)
+
+    def geometry(self) -> Geometry:
+        lines = steps_within(self.extent[1], self._line_spacing) + 1
+        length = self.extent[0] + self.run_out * self._far_offset / 2
+        pops = steps_within(length, self.shot_spacing) + 1
+        require_room(float(lines) * (pops + self.cables * self.channels))
+        block, place = np.divmod(np.arange(lines), self.racetrack or lines)
+        heading = np.where(block % 2, -1, 1)
+        order = np.lexsort((block, place, block // 2))
+        line, pop = np.repeat(order, pops), np.tile(np.arange(pops), lines)
+        # Lines sailed back start where their midpoints fall on those of the others.
+        bins = round((self.extent[0] + self.near_offset) / self._bin_length)
+        start = np.where(heading < 0, bins * self._bin_length - self.near_offset, 0.0)
+        along = start[line] + heading[line] * pop * self.shot_spacing
+        across = line * self._line_spacing
+        guns = _abreast(self.sources, self._separation)[pop % self.sources] * heading[line]
+        sources = Stations.at(
+            self.on_map(along, across + guns, self.source_depth),
+            lines=(1001 + line).astype(str),
+            numbers=1001 + pop,
+        )
+        vessels, shapes = self.on_map(along, across), self._shapes(heading)
+        cable, group = np.divmod(np.arange(shapes.shape[1]), self.channels)
+        receivers = Stations.at(
+            vessels[0] + shapes[line[0]], lines=(cable + 1).astype(str), numbers=group + 1
+        )
+        return TowedSpread(sources, receivers, vessels=vessels, tows=line, shapes=shapes)
+
+    def _shapes(self, heading: np.ndarray) -> np.ndarray:
+        """[line, channel, axis]: the spread from the vessel, which swings about the cable heads."""
+        random = np.random.default_rng(self.seed)
+        feather = np.radians(random.normal(self.feather, self.feather_variation, len(heading)))
+        cable, group = np.divmod(np.arange(self.cables * self.channels), self.channels)
+        astern = group * self.group_spacing
+        along = -heading[:, None] * (self.near_offset + np.outer(np.cos(feather), astern))
+        across = np.outer(heading, _abreast(self.cables, self.cable_spacing)[cable])
+        across -= np.outer(np.sin(feather), astern)
+        xy = np.stack([along, across], axis=-1) @ frame_of(self.azimuth)
+        return np.dstack([xy, np.full(along.shape, self.cable_depth)])
+
+    def nominal(self) -> Nominal:
+        interval = self.sources * self.shot_spacing
+        size = self._bin_length, self.cable_spacing / (2 * self.sources)
+        across = _abreast(self.sources, self._separation)[0]
+        across += _abreast(self.cables, self.cable_spacing)[0]
+        bins = self.bins_about((-self.near_offset / 2, across / 2), size)
+        if self.cables == self.sources == 1 and self.extent[1] < self._line_spacing:
+            bins = bins.replace(size=None, length=size[0])
+        parameters = {
+            "Streamers": f"{self.cables} x {self.channels} channels",
+            "Group and cable spacing": metres(self.group_spacing, self.cable_spacing),
+            "Sources and their separation": f"{self.sources}, {metres(self._separation)}",
+            "Shot spacing, all and one source": f"{metres(self.shot_spacing)}, {metres(interval)}",
+            "Near and far offset": f"{metres(self.near_offset)} and {metres(self._far_offset)}",
+            "Sail line spacing and azimuth": f"{metres(self._line_spacing)}, {self.azimuth:g}°",
+            "Feather": f"{self.feather:g}° ± {self.feather_variation:g}°",
+        }
+        overlap = self.cables * self.cable_spacing / 2 / self._line_spacing
+        overlap = overlap if self.extent[1] >= self._line_spacing else 1.0
+        return Nominal(bins, self.channels * size[0] / interval * overlap, parameters)
+
+
+def _abreast(count: int, spacing: float) -> np.ndarray:
+    """Distances (m) to port of things towed side by side, starting from starboard."""
+    return (np.arange(count) - (count - 1) / 2) * spacing
+
+
+class Nodes(AreaTemplate):
+    """Nodes on the seabed under a carpet of shots. `survey.max_offset` limits which hear which."""
+
+    afloat: ClassVar[tuple[Role, ...]] = ("sources",)
+
+    type: Literal["nodes"] = "nodes"
+    node_spacing: tuple[Positive, Positive]
+    """Distances (m) between nodes, and between their lines."""
+    staggered: bool = False
+    """Shift every second line of nodes by half a spacing."""
+    water_depth: NonNegative = 0.0
+    """Depth of a flat seabed (m); `[survey.elevation]` gives any other."""
+    shot_spacing: tuple[Positive, Positive]
+    """Distances (m) between shots, and between their lines."""
+    halo: NonNegative = 0.0
+    """How far (m) the shots reach beyond the nodes."""
+    source_depth: NonNegative = 6.0
+    """Depth of the source (m)."""
+
+    @property
+    def _first_shot(self) -> np.ndarray:
+        spacing = np.array(self.shot_spacing)
+        return (0.5 - np.ceil(self.halo / spacing - 1e-6)) * spacing
+
+    def geometry(self) -> Geometry:
+        def carpet(corner: np.ndarray, depth: float, **options: object) -> Stations:
+            origin = self.on_map(corner[:1], corner[1:], depth)[0]
+            size = np.maximum(self.extent - 2 * corner, 0)
+            table = {"origin": origin, "size": tuple(size), "azimuth": self.azimuth} | options
+            return Rectangle.from_table(table).stations()
+
+        nodes = carpet(
+            np.zeros(2), self.water_depth, spacing=self.node_spacing, staggered=self.staggered
+        )
+        shots = carpet(self._first_shot, self.source_depth, spacing=self.shot_spacing)
+        return Geometry(shots, replace(nodes, ground=nodes.positions[:, 2]))
+
+    def nominal(self) -> Nominal:
+        size = np.minimum(self.shot_spacing, self.node_spacing) / 2
+        parameters = {
+            "Node and line spacing": metres(*self.node_spacing),
+            "Shot and line spacing": metres(*self.shot_spacing),
+            "Source halo": metres(self.halo),
+            "Line azimuth": f"{self.azimuth:g}°",
+        }
+        return Nominal(self.bins_about(tuple(self._first_shot / 2), tuple(size)), None, parameters)
