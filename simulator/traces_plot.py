@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,11 +18,17 @@ _WIGGLES_UP_TO = 48  # traces; more are drawn as an image
 _TITLES = {"x": "x velocity", "y": "y velocity", "z": "z velocity", "p": "Pressure"}
 
 
-def plot_traces(traces: Traces, title: str = "", clip: float = 99.0) -> Figure:
+def plot_traces(
+    traces: Traces, title: str = "", clip: float = 99.0, normalize: bool = False
+) -> Figure:
     """One panel for each component, clipped at the ``clip`` percentile of their magnitudes.
 
-    Panels of one unit share a scale.
+    Panels of one unit share a scale. ``normalize`` divides each trace by its largest magnitude.
     """
+    if normalize:
+        peaks = np.abs(traces.samples).max(axis=1, keepdims=True)
+        samples = traces.samples / np.where(peaks, peaks, 1)
+        traces = replace(traces, samples=samples, unit="of each trace's peak")
     names = list(dict.fromkeys(traces.components.tolist()))
     units = np.array([traces.unit_of(name) for name in traces.components.tolist()])
     figure, panels = new_figure(min(4 + 3.5 * len(names), 14), 5.5, 1, len(names), sharey=True)
@@ -75,9 +82,19 @@ def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
         ("offset", "Offset (m)"),
         ("receiver_x", "Receiver x (m)"),
         ("midpoint_x", "Midpoint x (m)"),
+        ("channel", "Channel"),
+        ("crossline", "Crossline"),
+        ("cmp", "CMP"),
     ):
         values = traces.headers.get(name, np.zeros(0)).astype(float)
         steps = np.diff(values)
+        # Receivers on a slope advance evenly in depth too, but are not in a well.
+        if name == "receiver_z" and len(steps) and np.ptp(values) < _spread_width(traces):
+            continue
         if len(steps) and steps.mean() and np.allclose(steps, steps.mean(), rtol=0.1, atol=0):
             return label, values
     return "Trace", np.arange(1.0, len(traces) + 1)
+
+
+def _spread_width(traces: Traces) -> float:
+    return float(np.hypot(*(np.ptp(traces.headers.get(f"receiver_{a}", 0.0)) for a in "xy"))) / 2

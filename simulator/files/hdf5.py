@@ -25,6 +25,8 @@ def create(path: Path, kind: str, provenance: Provenance) -> h5py.File:
         title=provenance.title.replace("\0", ""),
         study=provenance.study,
     )
+    if provenance.preamble:
+        file["segy_file_headers"] = np.frombuffer(provenance.preamble, np.uint8)
     return file
 
 
@@ -92,6 +94,8 @@ class Hdf5Traces(TraceFile):
             self._headers = dict(self._file["headers"])
             self.dt = sample_interval(path, float(attributes["dt"]), dt)
             self.delay, self.unit = float(attributes["delay"]), attributes["unit"]
+            preamble = self._file.get("segy_file_headers", np.empty(0))[:].tobytes()
+            self.provenance = Provenance(attributes["title"], attributes["study"], preamble)
         except KeyError as error:
             self.close()
             raise InputError(f"{path} is not a whole file of traces: {error.args[0]}") from None

@@ -80,7 +80,7 @@ class Relabelled(TraceFile):
 
     def __init__(self, file: TraceFile, columns: Columns) -> None:
         self._file, self._columns = file, columns
-        self.path, self.format, self.preamble = file.path, file.format, file.preamble
+        self.path, self.format, self.provenance = file.path, file.format, file.provenance
         self.dt, self.delay, self.unit = file.dt, file.delay, file.unit
 
     @property

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from simulator.errors import InputError, warn
+from simulator.files.provenance import Provenance
 from simulator.runtime import require_memory
 from simulator.traces import Traces, TraceSource, missing_header
 
@@ -20,8 +21,8 @@ class TraceFile(TraceSource):
     path: Path
     format: str
     unit: str = ""
-    preamble: bytes = b""
-    """The file headers, if it is SEG-Y."""
+    provenance = Provenance()
+    """What a copy of the traces should say about their origin."""
 
     @abstractmethod
     def read_samples(self, rows: range) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.errors import InputError, warn
 from simulator.files import trace_headers
+from simulator.files.provenance import Provenance
 from simulator.files.reader import (
     TraceFile,
     common_axis,
@@ -37,22 +38,22 @@ class SegyTraces(TraceFile):
             for name, text in (positions or {}).items()
         }
         self.path, self._layout = path, find_layout(path)
-        self.preamble = self._layout.preamble
-        self.format = "SEG-Y" if self.preamble else "SU"
+        self.provenance = Provenance(preamble=self._layout.preamble)
+        self.format = "SEG-Y" if self._layout.preamble else "SU"
         feet = self._binary("length_unit") == 2
-        self._dialect = Dialect(su=not self.preamble, metres=FOOT if feet else 1.0)
+        self._dialect = Dialect(su=not self._layout.preamble, metres=FOOT if feet else 1.0)
         some, moved = self._split(self._header_bytes(self._layout.spread_rows(_SURVEYED)))
         self.dt = sample_interval(path, self._interval(some, dt is None) / 1e6, dt)
         self._find_time_axis(self._dialect.delays(some, moved))
         self._find_columns(some, moved)
         units = {code: unit for unit, code in trace_headers.UNIT_CODES.items()}
-        if self.preamble and len(codes := np.unique(field(some, 203))) == 1:
+        if self._layout.preamble and len(codes := np.unique(field(some, 203))) == 1:
             self.unit = units.get(int(codes[0]), "")
         self._check_ibm()
 
     def _binary(self, name: str) -> float:
-        preamble = np.frombuffer(self.preamble, np.uint8)
-        return binary_field(preamble, name).item() if self.preamble else 0
+        preamble = np.frombuffer(self._layout.preamble, np.uint8)
+        return binary_field(preamble, name).item() if self._layout.preamble else 0
 
     def _interval(self, some: np.ndarray, check: bool) -> float:
         if self._layout.revision == 2 and self._binary("exact_interval"):
@@ -122,7 +123,7 @@ class SegyTraces(TraceFile):
         layout = self._layout
         facts = {"encoding": f"{ORDER_NAMES[layout.order]} {layout.sample_format.name}"}
         unit = "feet, read as metres" if self._dialect.metres != 1 else "metres"
-        return facts | ({"revision": layout.revision, "lengths": unit} if self.preamble else {})
+        return facts | ({"revision": layout.revision, "lengths": unit} if self._layout.preamble else {})
 
     def _header_bytes(self, rows: np.ndarray) -> np.ndarray:
         layout = self._layout

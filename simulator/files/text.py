@@ -1,6 +1,7 @@
 """Text files as people save them. All text input is decoded here."""
 
 import codecs
+import re
 from pathlib import Path
 
 from simulator.errors import InputError
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def read_text(path: Path) -> str:
@@ -25,6 +27,16 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def looks_like_text(path: Path) -> bool:
+    """Whether a file starts as text does, in any encoding that ``read_text`` takes."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), "latin-1")
+    encodings = (marked, "utf-16-le", "utf-16-be") if head.count(0) > len(head) / 3 else (marked,)
+    texts = (head.decode(encoding, errors="ignore") for encoding in encodings)
+    return any(re.search(r"[0-9A-Za-z]", text) and not _CONTROLS.search(text) for text in texts)
 
 
 def _decode(data: bytes) -> str:
