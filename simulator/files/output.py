@@ -84,7 +84,9 @@ def _staging(target: Path, name: Path) -> Iterator[Path]:
         raise InputError(f"cannot write {name}: {error.strerror}") from None
     with lock:
         if not _try_lock(lock):
-            raise InputError(f"another run is writing {name}; wait for it, or choose another output")
+            raise InputError(
+                f"another run is writing {name}; wait for it, or choose another output"
+            )
         keep = earlier = (folder / _KEPT).exists()
         try:
             shutil.rmtree(folder / _NEW, ignore_errors=True)

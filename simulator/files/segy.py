@@ -123,7 +123,9 @@ class SegyTraces(TraceFile):
         layout = self._layout
         facts = {"encoding": f"{ORDER_NAMES[layout.order]} {layout.sample_format.name}"}
         unit = "feet, read as metres" if self._dialect.metres != 1 else "metres"
-        return facts | ({"revision": layout.revision, "lengths": unit} if self._layout.preamble else {})
+        return facts | (
+            {"revision": layout.revision, "lengths": unit} if self._layout.preamble else {}
+        )
 
     def _header_bytes(self, rows: np.ndarray) -> np.ndarray:
         layout = self._layout

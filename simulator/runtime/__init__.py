@@ -1,8 +1,9 @@
-"""Compiling, threading, memory and progress: what all heavy work needs."""
+"""Compiling, threads, clusters, memory and progress: what all heavy work needs."""
 
 from simulator.runtime.compiling import inline, kernel
 from simulator.runtime.memory import available_memory, format_bytes, require_memory
 from simulator.runtime.reporting import note, progress, showing_progress, track
+from simulator.runtime.sharing import on_cluster, shared_map, using_cluster
 from simulator.runtime.threads import parallel_map, thread_count, using_threads
 
 __all__ = [
@@ -11,11 +12,14 @@ __all__ = [
     "inline",
     "kernel",
     "note",
+    "on_cluster",
     "parallel_map",
     "progress",
     "require_memory",
+    "shared_map",
     "showing_progress",
     "thread_count",
     "track",
+    "using_cluster",
     "using_threads",
 ]
