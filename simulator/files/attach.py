@@ -112,7 +112,7 @@ def with_trace_table(file: TraceFile, path: Path) -> TraceFile:
         table = {name: column[rows] for name, column in table.items()}
     elif len(table["source_x"]) != len(file):
         raise InputError(
-            f"{path} has {len(table['source_x']):,} rows for the {len(file):,} traces of {file.path}"
+            f"{path} has {len(table['source_x']):,} rows, and {file.path} {len(file):,} traces"
         )
     zeros = np.zeros(len(file))
     columns = {name: table.get(name, zeros) for name in POSITIONS}

@@ -86,11 +86,14 @@ def _suffix(path: Path, allowed: Iterable[str]) -> str:
     return path.suffix.lower()
 
 
-def check_trace_output(path: Path, shape: tuple[int, int], dt: float, delay: float) -> None:
+def check_trace_output(
+    path: Path, shape: tuple[int, int], dt: float, delay: float, resumable: bool = False
+) -> None:
     """Refuse, before any work, traces that the format or the disk of ``path`` cannot hold."""
     if flat := flat_format(path):
         flat.check(shape[1], dt, delay)
-    require_disk(path, shape[0] * (4 * shape[1] + 240))
+    copies = 2 if resumable and not flat else 1  # HDF5 is made from a file that a kill cannot harm
+    require_disk(path, copies * shape[0] * (4 * shape[1] + 240))
 
 
 def write_traces(

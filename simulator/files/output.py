@@ -24,7 +24,7 @@ def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
 
 def require_disk(output: Path, needed: int) -> None:
     """Refuse an output of ``needed`` bytes that its disk cannot hold."""
-    begun = sum(path.stat().st_size for path in _staging_folder(output).glob(f"{_KEPT}/*/*"))
+    begun = sum(path.stat().st_size for path in _kept_files(_staging_folder(output)))
     free = shutil.disk_usage(nearest_folder(output)).free + begun
     if needed > free:
         raise InputError(
@@ -41,7 +41,7 @@ def nearest_folder(path: Path) -> Path:
 
 
 def _staging_folder(target: Path) -> Path:
-    """Hidden, on the disk of ``target`` so that moving out is atomic, and the same for every run."""
+    """Hidden, the same for every run, and on the target's disk so that moving out is atomic."""
     target = target.parent.resolve() / target.name
     places = [
         folder / f".{'+'.join(target.relative_to(folder).parts)[-100:]}.partial"
@@ -50,6 +50,10 @@ def _staging_folder(target: Path) -> Path:
     ]
     # The output's folder may have been made since an earlier run began.
     return next(filter(os.path.isdir, places), places[0])
+
+
+def _kept_files(folder: Path) -> list[Path]:
+    return [path for path in (folder / _KEPT).rglob("*") if path.is_file() and path.stat().st_size]
 
 
 def _try_lock(file: BinaryIO) -> bool:
@@ -94,8 +98,7 @@ def _staging(target: Path, name: Path) -> Iterator[Path]:
             yield folder / _NEW
             keep = False
         except BaseException as error:
-            begun = any(path.is_file() for path in (folder / _KEPT).rglob("*"))
-            keep = begun and (earlier or not isinstance(error, InputError))
+            keep = bool(_kept_files(folder)) and (earlier or not isinstance(error, InputError))
             if isinstance(error, OSError) and error.errno and not error.filename:
                 again = "; once that is mended, the same command goes on from there" * keep
                 raise OSError(f"cannot write {name}: {os.strerror(error.errno)}{again}") from None

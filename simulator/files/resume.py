@@ -35,14 +35,12 @@ def fingerprint(facts: Iterable[object], files: Iterable[Path]) -> str:
 
 def work_folder(scratch: Path, name: str) -> Path:
     """The folder for the work ``name`` towards a scratch file. Other work is left, and unused."""
-    folder = kept_folder(scratch) / f"{scratch.name}-{name}"
-    others = [path for path in folder.parent.glob("*/*") if path.parent.name[:-25] == scratch.name]
-    if others and not folder.exists():
+    folder = kept_folder(scratch) / name
+    if not folder.exists() and any(path.is_file() for path in folder.parent.rglob("*")):
         warn(
-            f"an unfinished {scratch.name} was made from another study, other input files or "
+            "the unfinished work on this output came from another study, other input files or "
             "another version; starting afresh"
         )
-    folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
@@ -59,6 +57,7 @@ def write_shots(
     says how many shots, traces and bytes are safe.
     """
     flat, data, log = flat_format(scratch), work / "traces", work / "log"
+    work.mkdir(parents=True, exist_ok=True)
     marks = _marks(log, data, traces)
     done, written, size = marks[-1]
     if done:
@@ -79,10 +78,8 @@ def write_shots(
             journal.write(_line(count, written, size))
     if isinstance(encoder, Spool):  # a kill can corrupt HDF5, so that is written last, at once
         hdf5.write_traces(scratch, SpooledTraces(data, encoder).blocks(), provenance)
-        data.unlink()
     else:
         data.replace(scratch)
-    log.unlink()
 
 
 def _line(*mark: int) -> bytes:
@@ -111,6 +108,7 @@ class Checkpoint:
     """Running sums in a folder, saved after each batch unless that would slow the run."""
 
     def __init__(self, work: Path) -> None:
+        work.mkdir(parents=True, exist_ok=True)
         self._path, self._due = work / "sums", 0.0
 
     def restore(self, sums: np.ndarray) -> int:
