@@ -20,7 +20,7 @@ from simulator.instruments import Noise
 from simulator.signatures import AnySource
 from simulator.spec import Spec
 from surveys.ambiguity import Ambiguity, Entropy, Optimize
-from surveys.attributes import Bins
+from surveys.attributes import Bins, Cost
 from surveys.examples import example_path, example_titles
 from surveys.layouts import Survey
 from surveys.overrides import apply_override
@@ -37,6 +37,7 @@ class Study(Spec):
     recording: Recording | None = None
     survey: Survey | None = None
     bins: Bins = Bins()
+    cost: Cost | None = None
     simulation: AnyEngine | None = None
     noise: Noise | None = None
     processing: tuple[AnyStep, ...] = ()
