@@ -118,6 +118,25 @@ def migrate(
 
 
 @app.command()
+def signature(
+    study: Study,
+    output: MaybeFile = None,
+    component: Annotated[str | None, Option(help="x, y, z or p. [default: the first]")] = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Draw the source pulse and each instrument, in time and frequency."""
+    _call(
+        lambda s: s.signature(s.load_study(study, set or ()), output, component),
+        json,
+        threads,
+        quiet,
+    )
+
+
+@app.command()
 def example(
     name: Annotated[str | None, Argument(help="The study to write out.")] = None,
     output: MaybeFile = None,

@@ -8,6 +8,7 @@ from surveys.workflows.migrate import migrate
 from surveys.workflows.optimize import optimize
 from surveys.workflows.result import Result
 from surveys.workflows.run import run
+from surveys.workflows.signature import signature
 from surveys.workflows.simulate import simulate
 
 __all__ = [
@@ -22,5 +23,6 @@ __all__ = [
     "optimize",
     "plot",
     "run",
+    "signature",
     "simulate",
 ]

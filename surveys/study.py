@@ -16,7 +16,7 @@ from simulator.engines import AnyEngine
 from simulator.errors import suggest
 from simulator.files import Provenance
 from simulator.files.text import read_text
-from simulator.instruments import Noise
+from simulator.instruments import AnyStage, Noise
 from simulator.signatures import AnySource
 from simulator.spec import Spec
 from surveys.ambiguity import Ambiguity, Entropy, Optimize
@@ -39,6 +39,7 @@ class Study(Spec):
     bins: Bins = Bins()
     cost: Cost | None = None
     simulation: AnyEngine | None = None
+    instruments: tuple[AnyStage, ...] = ()
     noise: Noise | None = None
     processing: tuple[AnyStep, ...] = ()
     image: AnyMethod | None = None
@@ -86,7 +87,8 @@ class Study(Spec):
             need(self.recording, "recording"),
             geometry or self.geometry(),
         )
-        return Simulation(need(self.simulation, "simulation"), experiment, self.noise)
+        engine = need(self.simulation, "simulation")
+        return Simulation(engine, experiment, self.noise, self.instruments)
 
     def setting(self) -> Setting:
         """What processing steps may know of the survey."""
