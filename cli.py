@@ -24,8 +24,20 @@ app = Typer(
 )
 
 Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
-Records = Annotated[Path, Argument(metavar="IN", help="A trace file.")]
-AnyFile = Annotated[Path, Argument(metavar="FILE", help="Traces, an image or a study.")]
+Records = Annotated[list[Path], Argument(metavar="IN...", help="Trace files, read as one line.")]
+AnyFile = Annotated[
+    list[Path], Argument(metavar="FILE...", help="Traces, an image, a study, SPS or a table.")
+]
+Dt = Annotated[float | None, Option(metavar="SECONDS", help="Sample interval of the traces.")]
+Header = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=BYTE[:TYPE]", help="A trace header in an unusual place; repeatable."),
+]
+Geometry = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Positions for the traces: a study, SPS or CSV; repeatable."),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run shots on a dask cluster.")]
 Folder = Annotated[
     Path | None,
     Option("--output", "-o", metavar="DIR", help="Folder to write. [default: STUDY-COMMAND]"),
@@ -90,14 +102,18 @@ def simulate(
     study: Study,
     output: File,
     dry_run: Annotated[bool, Option("--dry-run", help="Check and plan only.")] = False,
+    scheduler: Scheduler = None,
     set: Set = None,
     threads: Threads = None,
     quiet: Quiet = False,
     json: Json = False,
 ) -> None:
-    """Write synthetic records, as .sgy or .h5."""
+    """Write synthetic records, as .sgy, .su, .h5 or .npy."""
     _call(
-        lambda s: s.simulate(s.load_study(study, set or ()), output, dry_run), json, threads, quiet
+        lambda s: s.simulate(s.load_study(study, set or ()), output, dry_run, scheduler),
+        json,
+        threads,
+        quiet,
     )
 
 
@@ -106,6 +122,10 @@ def migrate(
     study: Study,
     records: Records,
     output: File,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    scheduler: Scheduler = None,
     set: Set = None,
     threads: Threads = None,
     quiet: Quiet = False,
@@ -113,7 +133,15 @@ def migrate(
 ) -> None:
     """Image records with a study's model, to .h5."""
     _call(
-        lambda s: s.migrate(s.load_study(study, set or ()), records, output), json, threads, quiet
+        lambda s: s.migrate(
+            s.load_study(study, set or ()),
+            s.TraceInput(records, dt, header, geometry),
+            output,
+            scheduler,
+        ),
+        json,
+        threads,
+        quiet,
     )
 
 
@@ -156,20 +184,55 @@ def keys(
 
 
 @app.command()
-def info(file: AnyFile, json: Json = False) -> None:
+def info(
+    files: AnyFile,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    json: Json = False,
+) -> None:
     """Print the facts of a file."""
-    _call(lambda s: s.info(file), json)
+    _call(lambda s: s.info(s.TraceInput(files, dt, header, geometry)), json)
+
+
+@app.command()
+def convert(
+    files: AnyFile,
+    output: Annotated[Path, Argument(metavar="OUT", help="Its suffix names the format.")],
+    sort: Annotated[str, Option(metavar="KEY,KEY", help="Sort by headers: cmp,-offset.")] = "",
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Write a file in another format."""
+    keys = sort.replace(",", " ").split()
+    _call(
+        lambda s: s.convert(s.TraceInput(files, dt, header, geometry), output, keys),
+        json,
+        quiet=quiet,
+    )
 
 
 @app.command()
 def plot(
-    file: AnyFile,
+    files: AnyFile,
     output: MaybeFile = None,
-    shot: Annotated[int | None, Option(help="Shot to draw. [default: the first]")] = None,
+    shot: Annotated[int | None, Option(help="Shot to draw. [default: the first gather]")] = None,
+    cmp: Annotated[int | None, Option(help="CMP to draw.")] = None,
+    normalize: Annotated[bool, Option("--normalize", help="Scale each trace to its peak.")] = False,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
     json: Json = False,
 ) -> None:
     """Draw a file, as .png (the default), .pdf or .svg."""
-    _call(lambda s: s.plot(file, output or f"{file.stem}.png", shot), json)
+    picture = output or f"{files[0].stem}.png"
+    _call(
+        lambda s: s.plot(s.TraceInput(files, dt, header, geometry), picture, shot, cmp, normalize),
+        json,
+    )
 
 
 def main() -> None:

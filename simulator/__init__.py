@@ -10,7 +10,7 @@ from simulator.geometry import Geometry, Shot, Stations
 from simulator.grid import Axis, Grid
 from simulator.image import Image
 from simulator.recording import Recording
-from simulator.runtime import showing_progress, using_threads
+from simulator.runtime import showing_progress, using_cluster, using_threads
 from simulator.simulation import Simulation
 from simulator.traces import Traces, TraceSource
 
@@ -30,5 +30,6 @@ __all__ = [
     "TraceSource",
     "Traces",
     "showing_progress",
+    "using_cluster",
     "using_threads",
 ]

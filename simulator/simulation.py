@@ -9,7 +9,7 @@ from simulator.errors import InputError
 from simulator.geometry import Geometry, Shot
 from simulator.instruments import Chain, Converter, Noise, Stage
 from simulator.instruments.acquisition import Acquisition, check_sampling
-from simulator.runtime import available_memory, parallel_map, require_memory, track
+from simulator.runtime import available_memory, require_memory, shared_map, track
 from simulator.signatures.sources import PointSource
 from simulator.traces import Traces
 
@@ -97,10 +97,14 @@ class Simulation:
             record = record.with_samples(converter.convert(record.samples))
         return record
 
+    def shots(self, first: int = 0) -> Iterator[Traces]:
+        """The gather of every shot from ``first`` on, even those with no traces."""
+        indices = range(first, len(self.experiment.geometry))
+        records = shared_map(Simulation.record, self, indices, self._workers)
+        return track(records, "Simulating shots", len(indices))
+
     def __iter__(self) -> Iterator[Traces]:
-        shots = len(self.experiment.geometry)
-        records = parallel_map(self.record, range(shots), self._workers)
-        return (record for record in track(records, "Simulating shots", shots) if len(record))
+        return filter(len, self.shots())
 
 
 def shot_headers(

@@ -2,7 +2,7 @@
 
 from surveys.study import Study, load_study
 from surveys.workflows.design import design
-from surveys.workflows.files import info, plot
+from surveys.workflows.files import convert, info, plot
 from surveys.workflows.guide import example, keys
 from surveys.workflows.migrate import migrate
 from surveys.workflows.optimize import optimize
@@ -10,10 +10,13 @@ from surveys.workflows.result import Result
 from surveys.workflows.run import run
 from surveys.workflows.signature import signature
 from surveys.workflows.simulate import simulate
+from surveys.workflows.trace_input import TraceInput
 
 __all__ = [
     "Result",
     "Study",
+    "TraceInput",
+    "convert",
     "design",
     "example",
     "info",

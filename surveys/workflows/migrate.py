@@ -3,24 +3,37 @@
 from pathlib import Path
 
 from simulator import Image
-from simulator.files import open_traces, write_image
-from simulator.files.formats import check_image_output
-from simulator.files.output import refuse_to_overwrite
+from simulator.files import write_image
+from simulator.files.formats import Paths, check_image_output, existing
+from simulator.files.output import whole_file
+from simulator.files.resume import Checkpoint
+from simulator.runtime import using_cluster
 from surveys.study import Study, need
 from surveys.workflows.result import Result, position
+from surveys.workflows.simulate import study_work
+from surveys.workflows.trace_input import TraceInput
 
 
-def migrate(study: Study, records: Path | str, output: Path | str) -> Result:
-    """Image a trace file with the study's model and `[image]`, and write the image as HDF5."""
-    refuse_to_overwrite(Path(output), [Path(records), *study.input_files()])
+def migrate(
+    study: Study, records: TraceInput | Paths, output: Path | str, scheduler: str | None = None
+) -> Result:
+    """Image traces with the study's model and `[image]`, going on from a run that was stopped.
+
+    ``scheduler`` is the address of a dask cluster.
+    """
+    records = TraceInput.of(records)
+    files = [existing(path) for path in records.input_files()]
     check_image_output(Path(output))
-    image = image_file(study, Path(records))
-    write_image(output, image, study.provenance())
+    with whole_file(output, [*files, *study.input_files()]) as scratch, using_cluster(scheduler):
+        work = study_work(study, scratch, [records.dt, records.positions], files)
+        image = image_file(study, records, work)
+        write_image(scratch, image, study.provenance())
     facts = {"peak": list(image.peak), "shape": list(image.values.shape)}
     return Result(facts, [f"The image peaks at {position(image.peak)}", f"Wrote {output}"])
 
 
-def image_file(study: Study, path: Path) -> Image:
-    with open_traces(path) as records, study.named_in_errors():
+def image_file(study: Study, records: TraceInput | Path, work: Path | None = None) -> Image:
+    """The image of trace files. Unfinished sums are kept in the folder ``work``."""
+    with TraceInput.of(records).open() as file, study.named_in_errors():
         method, model = need(study.image, "image"), need(study.model, "model")
-        return method.migrate(records, model, study.source)
+        return method.migrate(file, model, study.source, Checkpoint(work) if work else None)

@@ -15,7 +15,7 @@ from surveys.workflows.design import report_ambiguity, report_coverage, verdict,
 from surveys.workflows.migrate import image_file
 from surveys.workflows.optimize import report_placement
 from surveys.workflows.result import Result, position
-from surveys.workflows.simulate import write_records
+from surveys.workflows.simulate import records_work, write_records
 
 
 def run(study: Study, output: Path | str) -> Result:
@@ -28,7 +28,7 @@ def run(study: Study, output: Path | str) -> Result:
             with study.named_in_errors():
                 records = study.records(geometry)
             facts |= write_records(study, records, path)
-            images[name] = image_file(study, path)
+            images[name] = image_file(study, path, records_work(study, records, path))
         with open_traces(path) as file:
             picture = plot_traces(next(file.gathers()), "First shot")
         report.section("Records").figure("records", picture, "The first shot record.")

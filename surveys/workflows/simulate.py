@@ -1,23 +1,32 @@
 """Writing synthetic records."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from simulator import Simulation
-from simulator.files import write_traces
 from simulator.files.formats import check_trace_output
-from simulator.files.output import refuse_to_overwrite
-from simulator.runtime import note
+from simulator.files.output import refuse_to_overwrite, whole_file
+from simulator.files.resume import fingerprint, work_folder, write_shots
+from simulator.runtime import note, using_cluster
 from surveys.study import Study
 from surveys.workflows.result import Result, counted
 
 
-def simulate(study: Study, output: Path | str, dry_run: bool = False) -> Result:
-    """Write the study's records in shot order. ``dry_run`` only checks and plans."""
+def simulate(
+    study: Study, output: Path | str, dry_run: bool = False, scheduler: str | None = None
+) -> Result:
+    """Write the study's records in shot order, going on from a run that was stopped.
+
+    ``dry_run`` only checks and plans. ``scheduler`` is the address of a dask cluster.
+    """
     refuse_to_overwrite(Path(output), study.input_files())
     with study.named_in_errors():
         records = study.records()
-    facts = write_records(study, records, Path(output), dry_run)
+    facts = _plan(records, Path(output))
+    if not dry_run:
+        with using_cluster(scheduler), whole_file(output) as scratch:
+            _write(study, records, scratch)
     summary = (
         f"{'Would write' if dry_run else 'Wrote'} {counted(facts['traces'], 'trace')} of "
         f"{facts['samples']:,} samples at {facts['dt'] * 1e3:g} ms to {output}"
@@ -25,13 +34,35 @@ def simulate(study: Study, output: Path | str, dry_run: bool = False) -> Result:
     return Result(facts, [*(records.solver.describe() if dry_run else []), summary])
 
 
-def write_records(
-    study: Study, records: Simulation, path: Path, dry_run: bool = False
-) -> dict[str, Any]:
+def write_records(study: Study, records: Simulation, scratch: Path) -> dict[str, Any]:
+    """Write records into the scratch folder of a report."""
+    facts = _plan(records, scratch)
+    _write(study, records, scratch)
+    return facts
+
+
+def _plan(records: Simulation, path: Path) -> dict[str, Any]:
     recording, (traces, samples) = records.experiment.recording, records.shape
-    check_trace_output(path, (traces, samples), recording.dt, recording.delay)
-    if not dry_run:
-        for line in records.solver.describe():
-            note(line)
-        write_traces(path, records, study.provenance())
+    check_trace_output(path, (traces, samples), recording.dt, recording.delay, resumable=True)
     return {"traces": traces, "samples": samples, "dt": recording.dt} | records.solver.plan()
+
+
+def _write(study: Study, records: Simulation, scratch: Path) -> None:
+    for line in records.solver.describe():
+        note(line)
+    work = records_work(study, records, scratch)
+    write_shots(scratch, work, records.shots, records.shape[0], study.provenance())
+
+
+def records_work(study: Study, records: Simulation, scratch: Path) -> Path:
+    """The folder for unfinished work on one of the layouts that a study tries."""
+    layout = fingerprint([records.experiment.geometry.sources.positions.tobytes()], [])
+    return study_work(study, scratch) / layout
+
+
+def study_work(
+    study: Study, scratch: Path, facts: Iterable[object] = (), files: Iterable[Path] = ()
+) -> Path:
+    """The folder for unfinished work that depends on a study, and on more facts and files."""
+    name = fingerprint([study.provenance().study, *facts], [*study.input_files(), *files])
+    return work_folder(scratch, name)
