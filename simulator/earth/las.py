@@ -72,5 +72,8 @@ def _read_rows(path: Path, text: str, first_line: int, width: int, wrapped: bool
             )
         values += row
     if not values or len(values) % width:
-        raise InputError(f"{path} ends before a whole row of {width} values; is it cut short?")
+        raise InputError(
+            f"{path} holds {len(values):,} values for {width} curves; it is cut short, or a "
+            "value is missing"
+        )
     return np.array(values).reshape(-1, width)
