@@ -1,17 +1,14 @@
 """Sorting traces by their headers. Only the keys are held in memory."""
 
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.files.formats import alike
 from simulator.files.segy import SegyTraces
-from simulator.files.spool import Spool, SpooledTraces
+from simulator.files.spool import SpooledTraces, spooled
 from simulator.traces import Traces, TraceSource
 
 
@@ -49,24 +46,17 @@ def sorted_traces(
         elif isinstance(traces, SegyTraces):
             yield _Reordered(traces, _order(keys, traces.header_columns(names)))
         else:
-            scratch = tempfile.TemporaryDirectory(prefix=".shotpoint-", dir=folder)
             stream = traces.blocks() if isinstance(traces, TraceSource) else traces
-            spooled, columns = _spool(stream, names, Path(stack.enter_context(scratch)) / "traces")
-            yield _Reordered(spooled, _order(keys, columns))
+            parts: dict[str, list[np.ndarray]] = {name: [] for name in names}
+            copy = stack.enter_context(spooled(_noting(stream, parts), folder))
+            yield _Reordered(copy, _order(keys, {n: np.concatenate(p) for n, p in parts.items()}))
 
 
-def _spool(
-    gathers: Iterable[Traces], names: list[str], path: Path
-) -> tuple[SpooledTraces, dict[str, np.ndarray]]:
-    stream = alike(gathers)
-    spool = Spool(first := next(stream))
-    keys: dict[str, list[np.ndarray]] = {name: [] for name in names}
-    with path.open("wb") as file:
-        for gather in chain([first], stream):
-            for name, parts in keys.items():
-                parts.append(gather.header(name).copy())
-            file.write(spool.encode(gather, 0).data)
-    return SpooledTraces(path, spool), {name: np.concatenate(parts) for name, parts in keys.items()}
+def _noting(gathers: Iterable[Traces], parts: dict[str, list[np.ndarray]]) -> Iterator[Traces]:
+    for gather in filter(len, gathers):
+        for name, columns in parts.items():
+            columns.append(gather.header(name).copy())
+        yield gather
 
 
 def _order(keys: Sequence[str], columns: dict[str, np.ndarray]) -> np.ndarray:

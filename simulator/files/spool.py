@@ -1,11 +1,16 @@
 """Traces put aside on disk exactly as they are in memory, to be read back in any order."""
 
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from simulator.errors import InputError
 from simulator.files.flat import FlatFormat
+from simulator.files.formats import alike
 from simulator.files.provenance import Provenance
 from simulator.files.reader import read_into
 from simulator.traces import Traces, TraceSource, missing_header
@@ -60,3 +65,14 @@ class SpooledTraces(TraceSource):
         if name not in self._model.headers:
             raise missing_header(name, self._model.headers)
         return np.concatenate([block.headers[name] for block in self.blocks()])
+
+
+@contextmanager
+def spooled(gathers: Iterable[Traces], folder: Path | None = None) -> Iterator[SpooledTraces]:
+    """A stream of gathers in a temporary file in ``folder``, for the length of the block."""
+    stream = alike(gathers)
+    first = next(stream)
+    with tempfile.TemporaryDirectory(prefix=".shotpoint-", dir=folder) as scratch:
+        path = Path(scratch) / "traces"
+        Spool.write(path, chain([first], stream), Provenance())
+        yield SpooledTraces(path, Spool(first))

@@ -31,7 +31,7 @@ def simulate(
         f"{'Would write' if dry_run else 'Wrote'} {counted(facts['traces'], 'trace')} of "
         f"{facts['samples']:,} samples at {facts['dt'] * 1e3:g} ms to {output}"
     )
-    return Result(facts, [*(records.solver.describe() if dry_run else []), summary])
+    return Result(facts, [*(records.describe() if dry_run else []), summary])
 
 
 def write_records(study: Study, records: Simulation, scratch: Path) -> dict[str, Any]:
@@ -42,13 +42,13 @@ def write_records(study: Study, records: Simulation, scratch: Path) -> dict[str,
 
 
 def _plan(records: Simulation, path: Path) -> dict[str, Any]:
-    recording, (traces, samples) = records.experiment.recording, records.shape
+    recording, (traces, samples) = records.recording, records.shape
     check_trace_output(path, (traces, samples), recording.dt, recording.delay, resumable=True)
     return {"traces": traces, "samples": samples, "dt": recording.dt} | records.solver.plan()
 
 
 def _write(study: Study, records: Simulation, scratch: Path) -> None:
-    for line in records.solver.describe():
+    for line in records.describe():
         note(line)
     work = records_work(study, records, scratch)
     write_shots(scratch, work, records.shots, records.shape[0], study.provenance())
