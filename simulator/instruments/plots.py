@@ -27,7 +27,7 @@ def plot_signature(
 ) -> Figure:
     """Amplitude, phase and pulse: a row for the source, for each stage, and for the total."""
     pulse, nyquist = source.wavelet.waveform, 0.5 / chain.dt
-    top = max(pulse.band_edge(1e-3), 1.3 * nyquist if chain.stages else 0)
+    top = 2 * nyquist if chain.stages else 1.5 * source.wavelet.highest_frequency
     frequencies = np.geomspace(min(pulse.mean_frequency / 30, top / 300), top, 2000)
     stages = [Chain([stage], chain.dt) for stage in chain.stages]
     stages = [one for one in stages if np.any(one.response(frequencies, component, depth) != 1)]
@@ -57,7 +57,7 @@ def plot_signature(
     panel.plot(1e3 * pulse.times, pulse.values, color=BLUE)
     panel.set_ylabel(with_unit("Pulse", source.unit))
     if nyquist < top:
-        axes[0].legend(loc="lower left", frameon=False)
+        axes[0].legend(loc="upper left", frameon=False)
     before = pulse
     for row, one in enumerate(stages, 1):
         response = partial(one.response, component=component, depth=depth)

@@ -36,7 +36,9 @@ class Stage(Spec):
 
     @property
     def label(self) -> str:
-        return str(getattr(self, "type", type(self).__name__)).replace("-", " ").capitalize()
+        return (
+            str(getattr(self, "type", type(self).__name__)).replace("-group", " group").capitalize()
+        )
 
     def acts_on(self, component: str) -> bool:
         return True

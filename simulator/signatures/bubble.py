@@ -21,9 +21,10 @@ _GAS_CONSTANT, _GAMMA = 287.05, 1.4
 _HEAT_CAPACITY = _GAS_CONSTANT / (_GAMMA - 1)
 _STEPS, _SUBSTEPS, _PERIODS = 1000, 32, 10  # samples a period, steps a sample, periods kept
 
-FITTED = (0.00787, 0.467, 6.39e4, 1.02, 0.601)
+FITTED = (0.00808, 0.436, 6.77e04, 1.08, 0.601, 0.000646)
 """Port area (m2) of a 400 cubic inch gun and its power of the volume, heat transfer (W/m2/K),
-drag (m/s), and the share of the air that leaves. See benchmarks/air_gun.py."""
+drag (m/s), the share of the air that leaves, and the time (s) in which the port opens. See
+benchmarks/air_gun.py."""
 
 
 def water_pressure(depth: float) -> float:
@@ -35,15 +36,14 @@ def gun_signature(
     volume: float, pressure: float, depth: float, constants: tuple[float, ...] = FITTED
 ) -> Waveform:
     """Pressure times distance (Pa m), without a ghost, of ``volume`` (m3) at ``pressure`` (Pa)."""
-    area, power, heat, drag, share = constants
+    area, power, heat, drag, share, opening = constants
     ambient = water_pressure(depth)
     # Rayleigh and Willis's period sets the sampling alone.
     period = 1.14 * math.sqrt(_DENSITY) * (pressure * volume) ** (1 / 3) / ambient ** (5 / 6)
     values, step = np.zeros(_STEPS * _PERIODS), period / _STEPS
     port = area * (volume / (400 * CUBIC_INCH)) ** power
-    _oscillate(
-        values, step / _SUBSTEPS, volume, pressure + ambient, ambient, port, heat, drag, share
-    )
+    state = volume, pressure + ambient, ambient
+    _oscillate(values, step / _SUBSTEPS, *state, port, heat, drag, share, opening)
     return Waveform(values, 0.0, step).faded(0, 2 * period)
 
 
@@ -58,6 +58,7 @@ def _oscillate(
     heat: float,
     drag: float,
     share: float,
+    opening: float,
 ) -> None:
     radius, speed = (0.75 * chamber / np.pi) ** (1 / 3), 0.0
     charge = firing * chamber / (_GAS_CONSTANT * _TEMPERATURE)
@@ -72,6 +73,7 @@ def _oscillate(
             ratio = min(max(pressure / inside, choked), 1.0)
             nozzle = ratio ** (2 / _GAMMA) - ratio ** (1 + 1 / _GAMMA)
             flow = port * np.sqrt(2 * _GAMMA / (_GAMMA - 1) * inside * left / chamber * nozzle)
+            flow *= min(i * dt / opening, 1.0)
         warmth = pressure * volume / (mass * _GAS_CONSTANT) - _TEMPERATURE
         # The first law, for a gas whose energy is p V / (gamma - 1).
         cooling = min(heat * area, mass * _HEAT_CAPACITY / dt) * warmth
@@ -79,7 +81,7 @@ def _oscillate(
         change = ((_GAMMA - 1) * power - _GAMMA * pressure * area * speed) / volume
         push = (pressure - ambient + radius * change / WATER_SPEED) / _DENSITY
         acceleration = (push - 1.5 * speed**2 - drag * speed) / radius
-        if i % _SUBSTEPS == 0 and i:
+        if i % _SUBSTEPS == 0:
             out[i // _SUBSTEPS] = _DENSITY * radius * (radius * acceleration + 2 * speed**2)
         speed += dt * acceleration
         radius += dt * speed

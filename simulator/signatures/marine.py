@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -37,8 +38,9 @@ def _measure(units: Mapping[str, float], least: float, most: float, example: str
             return value
         for name, factor in units.items():
             if value.lower().endswith(name):
-                return float(value[: -len(name)]) * factor
-        raise InputError(f"{value!r} needs one of the units {', '.join(units)}, as in {example}")
+                with suppress(ValueError):
+                    return float(value[: -len(name)]) * factor
+        raise InputError(f"{value!r} needs a number and one of {', '.join(units)}, as in {example}")
 
     def check(value: float) -> float:
         if not least <= value <= most:

@@ -65,7 +65,7 @@ def _correlation(source: Vibroseis, axes: Axes) -> None:
 
 def _directivity(source: MarineSource, name: str, azimuth: float, axes: Axes) -> None:
     angles = np.linspace(-90, 90, 91)
-    frequencies = np.linspace(0, source.wavelet.highest_frequency, 400)
+    frequencies = np.linspace(0, source.wavelet.waveform.band_edge(0.1), 400)
     size = np.abs([source.radiation(frequencies, angle, azimuth) for angle in angles]).T
     decibels = 20 * np.log10(size / size.max() + 1e-9)
     mesh = axes.pcolormesh(angles, frequencies, decibels, vmin=-40, vmax=0, rasterized=True)

@@ -18,6 +18,8 @@ class Pulse:
     values: np.ndarray
     start: float
     step: float
+    level: float = 0.0
+    """The value that it keeps after its end, as the integral of a push does."""
 
     @classmethod
     def of(cls, wavelet: Wavelet, derivative: int = 0) -> "Pulse":
@@ -28,7 +30,9 @@ class Pulse:
         spline = scipy.interpolate.make_interp_spline(knots, wavelet(knots), k=7)
         spline = spline.antiderivative() if derivative < 0 else spline.derivative(derivative)
         times, step = np.linspace(start, stop, _STEPS_PER_PERIOD * periods + 1, retstep=True)
-        return cls(spline(times), start, float(step))
+        values = spline(times)
+        lasts = derivative < 0 and abs(values[-1]) > 1e-3 * np.abs(values).max()
+        return cls(values, start, float(step), float(values[-1]) if lasts else 0.0)
 
     def add_to(
         self, samples: np.ndarray, dt: float, times: np.ndarray, amplitudes: np.ndarray
@@ -38,12 +42,19 @@ class Pulse:
         Times (s) count from the first sample.
         """
         amplitudes = np.ascontiguousarray(amplitudes, dtype=np.float64)
-        _add(samples, (times + self.start) / dt, amplitudes, self.values, dt / self.step)
+        _add(
+            samples, (times + self.start) / dt, amplitudes, self.values, dt / self.step, self.level
+        )
 
 
 @kernel
 def _add(
-    samples: np.ndarray, onsets: np.ndarray, amplitudes: np.ndarray, pulse: np.ndarray, ratio: float
+    samples: np.ndarray,
+    onsets: np.ndarray,
+    amplitudes: np.ndarray,
+    pulse: np.ndarray,
+    ratio: float,
+    level: float,
 ) -> None:
     count = samples.shape[2]
     for r in range(len(onsets)):
@@ -52,8 +63,11 @@ def _add(
         for i in range(max(0, int(np.ceil(onsets[r]))), count):
             position = (i - onsets[r]) * ratio
             k = int(position)
-            if k >= len(pulse) - 1:
+            if k < len(pulse) - 1:
+                value = pulse[k] + (position - k) * (pulse[k + 1] - pulse[k])
+            elif level:
+                value = level
+            else:
                 break
-            value = pulse[k] + (position - k) * (pulse[k + 1] - pulse[k])
             for c in range(len(samples)):
                 samples[c, r, i] += amplitudes[c, r] * value

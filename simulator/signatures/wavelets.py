@@ -110,13 +110,11 @@ class MinimumPhase(Tabulated):
         return pulse.scaled(self.amplitude)
 
 
-_COLUMNS = {
-    "time": Column(("time", "t"), {"s": 1.0, "ms": 1e-3, "us": 1e-6}, required=False),
-    "amplitude": Column(
-        ("amplitude", "value", "pressure", "force", "signature"),
-        {"pa m": 1.0, "bar m": 1e5, "bar-m": 1e5, "n": 1.0, "kn": 1e3},
-    ),
-}
+_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_AMPLITUDE = Column(
+    ("amplitude", "value", "pressure", "force", "signature"),
+    {"pa m": 1.0, "bar m": 1e5, "bar-m": 1e5, "n": 1.0, "kn": 1e3},
+)
 
 
 class FileWavelet(Tabulated):
@@ -137,9 +135,10 @@ class FileWavelet(Tabulated):
         return self
 
     def _sample(self) -> Waveform:
-        table = read_table(self.file, _COLUMNS, ["amplitude"] if self.dt else list(_COLUMNS))
-        if "amplitude" not in table or ("time" in table) == (self.dt is not None):
-            raise InputError(f"{self.file} needs either a time column or the key dt, not both")
+        columns = {"time": Column(("time", "t"), _TIME_UNITS, not self.dt), "amplitude": _AMPLITUDE}
+        table = read_table(self.file, columns, ["amplitude"] if self.dt else list(columns))
+        if self.dt and "time" in table:
+            raise InputError(f"{self.file} has a time column; give that or the key dt, not both")
         values = table["amplitude"]
         if len(values) < 4 or not values.any():
             raise InputError(f"{self.file} needs at least 4 samples, not all of them zero")
