@@ -2,9 +2,11 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
+from simulator.runtime import require_memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,19 +15,25 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "gb18030", "cp932", "cp949", "cp950"]
+_BYTES_PER_BYTE = 30  # of memory, once a text is split into cells
+_STRAY = re.compile("[\udc80-\udcff]")  # bytes that are not UTF-8
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def read_text(path: Path) -> str:
     """The file's text with plain newlines, whatever its encoding and line ends."""
     try:
-        text = _decode(path.read_bytes())
+        size = path.stat().st_size
+        require_memory(_BYTES_PER_BYTE * size, f"the text of {path}", "is it the right file?")
+        text = _decode(path.read_bytes(), path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
+    text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -39,21 +47,31 @@ def looks_like_text(path: Path) -> bool:
     return any(re.search(r"[0-9A-Za-z]", text) and not _CONTROLS.search(text) for text in texts)
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     if b"\0" in data[:2]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
+    with suppress(UnicodeDecodeError):
         return data.decode("utf-8")
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
+    if b"\0" in data:
+        return "\0"
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 2 * strays:  # UTF-8, but for a few letters
+        return _STRAY.sub(lambda stray: _western(bytes([ord(stray[0]) - 0xDC00])), text)
+    # In a Western text, accented letters stand singly among plain ones.
+    words = re.findall(rb"[\x80-\xff]{3}[\x40-\xff ]*", data)[:1000]
+    if sum(map(len, words)) < min(strays, 1000) / 2:
+        return _western(data)
+    from charset_normalizer import from_bytes
 
-        # Too few accented letters give no evidence; the Western page is then the likeliest.
-        matches = from_bytes(data)
-        best = matches.best()
-        tied = [m for m in matches if best is not None and m.chaos <= best.chaos]
-        if best is None or any("cp1252" in match.could_be_from_charset for match in tied):
-            return data.decode("cp1252")
-        return str(best)
+    best = from_bytes(b" ".join(words * (1 + 8 // len(words))), cp_isolation=_CODE_PAGES).best()
+    encoding = best.encoding if best else "cp1252"
+    warn(f"{path} is not UTF-8, and is read as {encoding}; if names look wrong, save it as UTF-8")
+    return data.decode(encoding, errors="replace")
+
+
+def _western(data: bytes) -> str:
+    return data.decode("cp1252", errors="replace")
