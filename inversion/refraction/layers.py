@@ -8,7 +8,7 @@ import numpy as np
 from inversion.refraction.picks import Picks
 from simulator import InputError
 
-_MOST_LAYERS = 5
+MOST_LAYERS = 5
 _MOST_BREAKS = 150  # trial crossover distances
 _CONTRAST = 1.2  # least ratio of speeds for which a layer is added unasked
 _GAIN = 0.75  # and the share of the misfit that it may leave
@@ -54,14 +54,14 @@ def intercept_layers(picks: Picks, count: int | None = None) -> FlatLayers:
 
     Shots in both directions cancel the first-order effect of dip.
     """
-    if count is not None and not 1 <= count <= _MOST_LAYERS:
-        raise InputError(f"the number of layers must be from 1 to {_MOST_LAYERS}, not {count}")
+    if count is not None and not 1 <= count <= MOST_LAYERS:
+        raise InputError(f"the number of layers must be from 1 to {MOST_LAYERS}, not {count}")
     picks = picks[(picks.offsets > 0) & (picks.times > 0)]
     if not len(picks):
         raise InputError("no pick has a positive time and offset, so there are no layers to fit")
     offsets, times = picks.offsets, picks.times
     best, least = None, np.inf
-    for number in [count] if count else range(1, _MOST_LAYERS + 1):
+    for number in [count] if count else range(1, MOST_LAYERS + 1):
         layers = _fit_branches(offsets, times, number)
         if layers is None:
             continue

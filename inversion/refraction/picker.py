@@ -5,7 +5,10 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from inversion.velocity.events import summit
+from inversion.velocity.spectra import dominant_period
 from simulator import InputError, Traces
+from simulator.errors import warn
 from simulator.runtime import kernel
 
 Feature = Literal["onset", "peak"]
@@ -38,16 +41,17 @@ def first_breaks(gather: Traces, feature: Feature = "onset") -> np.ndarray:
     start = gather.delay / gather.dt
 
     # The whole record's period is that of ground roll or of reflections, so it is measured again.
-    period = _period(samples)
+    period = dominant_period(samples)
     rough, _ = _track(samples, distances, period, start)
-    period = _period(_windows(samples, rough - period / 2, round(2.5 * period)))
+    period = dominant_period(_windows(samples, rough - period / 2, round(2.5 * period)))
     rough, ratios = _track(samples, distances, period, start)
 
     smooth = scipy.ndimage.gaussian_filter1d(samples, period / 24, axis=1)
     arrivals = list(zip(smooth, rough.tolist(), strict=True))
-    if feature == "peak":
-        found = [_peak(trace, near, period) for trace, near in arrivals]
-    else:
+    found = [_peak(trace, near, period) for trace, near in arrivals]
+    if feature == "onset":
+        if _symmetry(smooth, np.array(found), period) > 0.98:
+            warn("the first arrivals look zero-phase, so their onsets are early; pick their peaks")
         polarity = float(np.mean([_onset(trace, near, period)[1] for trace, near in arrivals]))
         found = [_onset(trace, near, period, polarity)[0] for trace, near in arrivals]
     times = np.array(found) * gather.dt + gather.delay
@@ -76,14 +80,6 @@ def _windows(samples: np.ndarray, firsts: np.ndarray, length: int) -> np.ndarray
     index = (firsts.astype(int)[:, None] + np.arange(length)).clip(0, samples.shape[1] - 1)
     pieces = np.take_along_axis(samples, index, axis=1)
     return (pieces - pieces[:, :1]) * np.hanning(length)
-
-
-def _period(samples: np.ndarray) -> float:
-    """The dominant period in samples. Squared power keeps a floor of white noise out of it."""
-    size = max(samples.shape[1], 256)
-    power = np.abs(np.fft.rfft(samples, size)) ** 2
-    weights = (power / (power.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)[1:] ** 2 + 1e-300
-    return max(4.0, size / np.average(np.arange(1, len(weights) + 1), weights=weights))
 
 
 def _track(
@@ -186,9 +182,13 @@ def _onset(trace: np.ndarray, near: int, period: float, polarity: float = 0) -> 
 def _peak(trace: np.ndarray, near: int, period: float) -> float:
     """The largest swing of the first pulse, between samples."""
     size = np.abs(trace[near : near + round(1.5 * period) + 1])
-    crest = near + int(np.argmax(size))
-    if not 0 < crest < len(trace) - 1:
-        return float(crest)
-    left, top, right = np.abs(trace[crest - 1 : crest + 2])
-    bend = left - 2 * top + right
-    return crest + (float(np.clip((left - right) / (2 * bend), -0.5, 0.5)) if bend < 0 else 0.0)
+    return summit(np.abs(trace), near + int(np.argmax(size)))
+
+
+def _symmetry(samples: np.ndarray, centres: np.ndarray, period: float) -> float:
+    """The correlation of the typical pulse about ``centres`` with its mirror image."""
+    rows, lags = np.arange(len(samples))[:, None], np.linspace(-period, period, 25)
+    places = np.broadcast_arrays(rows, centres[:, None] + lags)
+    pulses = scipy.ndimage.map_coordinates(samples, places, order=1)
+    pulse = np.median(pulses / (pulses[:, 12:13] + 1e-30), axis=0)
+    return float(pulse @ pulse[::-1] / (pulse @ pulse + 1e-30))

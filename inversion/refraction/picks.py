@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from inversion.velocity.binning import line_frame
+from inversion.velocity.table import TIME
 from simulator.errors import InputError, warn
 from simulator.files.table import LENGTH, Column, read_table, write_table
 from simulator.files.text import read_text
@@ -19,7 +20,7 @@ _COLUMNS = {
     for end, letters in zip(_ENDS, ("s", "rg"), strict=True)
     for axis in ("x", "y", "z", "elevation")
     for short in [[letter + axis for letter in letters]]
-} | {"time": Column(("time", "t", "first break"), {"s": 1.0, "ms": 1e-3, "us": 1e-6})}
+} | {"time": Column(("time", "t", "first break"), TIME)}
 _SLOWEST = 30.0  # m/s, below the loosest soil
 
 
@@ -66,8 +67,14 @@ class Picks:
 
     def shots(self) -> list[np.ndarray]:
         """The rows of each shot, by rising source x, y and z."""
-        _, shot, counts = np.unique(self.sources, axis=0, return_inverse=True, return_counts=True)
-        return np.split(np.argsort(shot.ravel(), kind="stable"), np.cumsum(counts)[:-1])
+        return equal_rows(self.sources)
+
+    def reciprocal_differences(self) -> np.ndarray:
+        """Time (s) one way less that back, wherever a source and a receiver change places."""
+        positions, source, receiver = self.stations()
+        there, back = source * len(positions) + receiver, receiver * len(positions) + source
+        _, one, other = np.intersect1d(there, back, return_indices=True)
+        return (self.times[one] - self.times[other])[source[one] < receiver[one]]
 
     def stations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct positions, and each pick's source and receiver among them."""
@@ -161,6 +168,12 @@ class Picks:
             yield "{} {} {:.7f}".format(*row)
 
 
+def equal_rows(keys: np.ndarray) -> list[np.ndarray]:
+    """The indices of each distinct row of ``keys``, in rising order of those rows."""
+    _, group, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return np.split(np.argsort(group.ravel(), kind="stable"), np.cumsum(counts)[:-1])
+
+
 def _read_csv(path: Path) -> Picks:
     table = read_table(path, _COLUMNS)
     zeros, ends = np.zeros(len(table["time"])), []
@@ -223,7 +236,7 @@ def _sgt_block(
 
 def _in_si(path: Path, heading: str, values: np.ndarray) -> tuple[str, np.ndarray]:
     name, _, unit = heading.partition("/")
-    units = _COLUMNS["time"].units if name == "t" else LENGTH if name in "xyz" else {unit: 1.0}
+    units = TIME if name == "t" else LENGTH if name in "xyz" else {unit: 1.0}
     if unit and unit not in units:
         raise InputError(f"{path}: unknown unit in {heading!r}; use {', '.join(units)}")
     return name, values * units.get(unit, 1.0)

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from simulator.errors import InputError, warn
 from simulator.files.table import FOOT, LENGTH, Column, read_table, write_table
 
+TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _COLUMNS = {
     "cmp": Column(("cmp", "cdp"), required=False),
-    "time": Column(("time", "t", "t0", "tnmo", "twt"), {"s": 1.0, "ms": 1e-3}),
+    "time": Column(("time", "t", "t0", "tnmo", "twt"), TIME),
     "velocity": Column(
-        ("velocity", "v", "vnmo", "vrms"), {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT}
+        ("velocity", "v", "vnmo", "vrms", "rms velocity"),
+        {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT},
     ),
     "eta": Column(("eta",), required=False),
     "x": Column(("x", "midpoint x"), LENGTH, required=False),
@@ -194,6 +196,15 @@ class VelocityTable:
             rows = self.rows(neighbour)
             result += weight * np.interp(times, self.time[rows], values[rows])
         return result
+
+
+def holds_velocities(path: Path) -> bool:
+    """Whether a CSV file has a column of velocities."""
+    try:
+        read_table(path, {"velocity": Column(_COLUMNS["velocity"].names, text=True)})
+    except InputError:
+        return False
+    return True
 
 
 def _check(rows: np.ndarray) -> None:

@@ -1,0 +1,70 @@
+"""The settings of a refraction survey's analysis, and the picking of all its shots."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from inversion.refraction.layers import MOST_LAYERS
+from inversion.refraction.picker import Feature, first_breaks
+from inversion.refraction.picks import Picks, equal_rows
+from inversion.refraction.tomography import Tomography
+from inversion.velocity.gathers import optional_header, read_rows, rows_of_component
+from simulator import InputError, TraceSource
+from simulator.runtime import parallel_map, track
+from simulator.spec import InputFile, Positive, Spec
+from simulator.traces import Component
+
+
+class Refraction(Spec):
+    """First breaks, then layers, then a velocity section."""
+
+    method: Literal["picks", "layers", "tomography"] = "tomography"
+    """The last stage to run."""
+    feature: Feature = "onset"
+    """What to pick: the onset of causal pulses, or the peak of zero-phase ones."""
+    component: Component | None = None
+    """The component to pick; by default z, or else p."""
+    max_offset: Positive | None = None
+    """Farther picks (m) are left out."""
+    topography: InputFile | None = None
+    """A table of x and elevation (m) that replaces the heights of all stations."""
+    layers: Annotated[int, Field(ge=1, le=MOST_LAYERS)] | None = None
+    """How many layers to fit; by default as many as the picks support."""
+    tomography: Tomography = Tomography()
+
+    def shots(self, traces: TraceSource) -> list[np.ndarray]:
+        """The traces of each shot record, in order of shot number."""
+        if optional_header(traces, "source_x") is None:
+            raise InputError(
+                "refraction needs source and receiver coordinates, and the headers have none; "
+                "attach them with --geometry"
+            )
+        rows, numbers = rows_of_component(traces, self.component), optional_header(traces, "shot")
+        # Field records often repeat a shot number, so the position counts too.
+        keys = [traces.header(f"source_{axis}") for axis in "xyz"]
+        keys = keys if numbers is None else [numbers, *keys]
+        return [rows[group] for group in equal_rows(np.column_stack(keys)[rows])]
+
+    def pick(self, traces: TraceSource) -> Picks:
+        """A row for each trace of ``shots``, in that order; NaN where it has no first break."""
+        shots = self.shots(traces)
+        gathers = (read_rows(traces, rows) for rows in shots)
+        picked = parallel_map(
+            lambda gather: (
+                gather.positions("source"),
+                gather.positions("receiver"),
+                first_breaks(gather, self.feature),
+            ),
+            gathers,
+        )
+        columns = zip(*track(picked, "First breaks", len(shots)), strict=True)
+        return Picks(*map(np.concatenate, columns))
+
+    def select(self, picks: Picks) -> Picks:
+        """The usable picks, on the topography if there is one."""
+        kept = picks[(picks.times >= 0) & (picks.offsets <= (self.max_offset or np.inf))]
+        if not len(kept):
+            within = f" within {self.max_offset:g} m" if self.max_offset else ""
+            raise InputError(f"none of the {len(picks):,} traces has a first break{within}")
+        return kept.draped(self.topography) if self.topography else kept

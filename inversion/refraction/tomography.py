@@ -1,0 +1,259 @@
+"""First-arrival tomography in a section: along the ground, or between wells."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from inversion.refraction.layers import intercept_layers, robust_weights
+from inversion.refraction.picks import Picks
+from simulator import Image, InputError
+from simulator.runtime import parallel_map, progress, require_memory
+from simulator.spec import Count, Positive, Spec
+from simulator.traveltimes import solve_eikonal
+from simulator.traveltimes.eikonal import Lattice, TimeField
+
+_USUAL_NODES = 60_000  # at most, unless the spacing is given
+_AIR = 4.0  # slowness above the ground, against that at it
+_SPEEDS = (30.0, 9000.0)  # m/s
+_LEAST_PICKS = 20
+_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Tomogram:
+    picks: Picks
+    """The picks, in the plane of the section."""
+    velocity: Image
+    """On [x, z]. Above the ground it keeps the value at the ground."""
+    coverage: Image
+    """Length (m) of ray at each node."""
+    ground: np.ndarray | None
+    """z (m) of the surface at each x; None between wells."""
+    rays: list[np.ndarray]
+    """Some of the paths, as rows of [x, z] (m)."""
+    times: np.ndarray
+    """Predicted for each pick (s)."""
+    history: list[float]
+    """RMS misfit (s) at the start and after each iteration."""
+    withheld_rms: float | None
+    """RMS error (s) in predicting the picks that were withheld to choose the smoothing."""
+
+    @property
+    def rms(self) -> float:
+        """Misfit (s) of all picks, outliers included."""
+        return _rms(self.picks.times - self.times)
+
+
+class Tomography(Spec):
+    """A smooth velocity section whose first arrivals match the picks."""
+
+    spacing: Positive | None = None
+    """Of the grid (m); by default a quarter of the receiver interval; in wells half."""
+    depth: Positive | None = None
+    """Below the ground (m); by default a quarter of the longest offset. Wells set their own."""
+    error: Positive | None = None
+    """RMS misfit (s) to stop at. By default the smoothing is that which best predicts a withheld
+    fifth of the picks."""
+    flatness: Positive | None = None
+    """How much smoother the section is sideways than down: by default 3, or 1 between wells."""
+    iterations: Count = 20
+    """The most updates to try; each halves the weight of smoothness."""
+
+    def invert(self, picks: Picks) -> Tomogram:
+        picks = picks[np.isfinite(picks.times) & (picks.distances > 0) & (picks.times > 0)]
+        if len(picks) < _LEAST_PICKS or len(picks.shots()) < 2:
+            raise InputError(
+                f"tomography needs {_LEAST_PICKS} picks or more, from two shots or more; it has "
+                f"{len(picks)}, from {len(np.unique(picks.sources, axis=0))}"
+            )
+        picks = picks.in_section()
+        problem = _Problem(picks, _Mesh.around(picks, self))
+        everything = np.ones(len(picks), bool)
+        withheld = np.random.default_rng(0).permutation(len(picks)) % _FOLDS == 0
+        fitted, judged = (everything, everything) if self.error else (~withheld, withheld)
+
+        state = problem.evaluate(problem.mesh.start)
+        weight = 400 * np.sum(state.jacobian.data**2) / np.sum(problem.mesh.roughness.data**2)
+        history, best, least = [_rms(state.residuals)], (state, weight, 1), np.inf
+        with progress("Tomography", self.iterations) as advance:
+            for _ in range(self.iterations):
+                state = problem.improve(state, weight, fitted)
+                history.append(_rms(state.residuals))
+                score = np.mean(np.abs(state.residuals[judged]))
+                if score < 0.97 * least:
+                    best, least = (state, weight, len(history)), score
+                if history[-1] <= (self.error or 0):
+                    best = state, weight, len(history)
+                if history[-1] <= (self.error or 0) or len(history) - best[2] >= 3:
+                    break
+                weight /= 2
+                advance(1)
+        state, weight, count = best
+        history, withheld_rms = history[:count], None
+        if not self.error:
+            withheld_rms = _rms(state.residuals[withheld])
+            for _ in range(3):
+                state = problem.improve(state, weight, everything)
+                history.append(_rms(state.residuals))
+        return problem.tomogram(state, history, withheld_rms)
+
+
+@dataclass(frozen=True, eq=False)
+class _Mesh:
+    """The traveltime grid, and unknowns (log slowness) on a coarser one hung from the ground."""
+
+    x: np.ndarray
+    z: np.ndarray
+    ground: np.ndarray | None
+    spread: Any
+    """Sparse [node, unknown]: interpolation."""
+    air: np.ndarray
+    """Each node's factor on slowness."""
+    roughness: Any
+    """Sparse differences between neighbouring unknowns."""
+    start: np.ndarray
+
+    @classmethod
+    def around(cls, picks: Picks, options: Tomography) -> Self:
+        stations, surface = picks.stations()[0][:, ::2], picks.on_surface
+        (west, top), (east, bottom) = stations.min(axis=0), stations.max(axis=0)
+        if surface:
+            layers = intercept_layers(picks)
+            depth = options.depth or max(picks.offsets.max() / 4, 2 * layers.tops[-1])
+            bottom += depth
+            # A gradient everywhere, or no ray would dive.
+            knots = np.append(1.8 * layers.tops, max(depth, 2 * layers.tops[-1]))
+            speeds = np.append(layers.velocities, 1.2 * layers.velocities[-1])
+        else:
+            knots, speeds = np.zeros(1), np.median(picks.distances / picks.times, keepdims=True)
+        receivers = np.unique(picks.receivers[:, ::2], axis=0)
+        several = receivers if len(receivers) > 2 else stations
+        interval = np.median(scipy.spatial.KDTree(several).query(several, 2)[0][:, 1])
+        finest = np.sqrt((east - west) * (bottom - top) / _USUAL_NODES)
+        step = options.spacing or max(interval / (4 if surface else 2), finest)
+        cells = np.ceil(np.array([east - west, bottom - top]) / step) + 5
+        require_memory(
+            600 * cells.prod() + 60 * picks.distances.sum() / step * 8,
+            f"tomography on {cells[0]:,.0f} x {cells[1]:,.0f} nodes",
+            "enlarge the spacing",
+        )
+        x, z = (
+            first + step * (np.arange(n) - 2) for first, n in zip((west, top), cells, strict=True)
+        )
+
+        ground = _ground(picks, x) if surface else None
+        below = z - (np.full(len(x), z[0]) if ground is None else ground)[:, None]
+        size = step * np.array([2.0, 1.0, 1.0 if surface else 2.0])
+        shape = (len(x) // 2 + 1, 1, int(below.max() / size[2]) + 2)
+        points = np.column_stack([np.repeat(x - x[0], len(z)), 0 * below.ravel(), below.ravel()])
+        unknowns, shares = Lattice(shape, size, np.zeros(3)).corners(points)
+        sparse, nodes = scipy.sparse, np.tile(np.arange(below.size), len(unknowns))
+        spread = sparse.csr_array(
+            (shares.ravel(), (nodes, unknowns.ravel())), shape=(below.size, shape[0] * shape[2])
+        )
+        across, down = (sparse.eye_array(n, format="csr") for n in shape[::2])
+        flatness = (options.flatness or (3 if surface else 1)) * size[2] / size[0]
+        roughness = sparse.vstack(
+            [
+                flatness * sparse.kron(across[1:] - across[:-1], down),
+                sparse.kron(across, down[1:] - down[:-1]),
+            ],
+            format="csr",
+        )
+        profile = np.log(np.interp(size[2] * np.arange(shape[2]), knots, 1 / speeds))
+        # The first cell and a half above the ground stay rock, since stations lie between nodes.
+        air = np.where(below.ravel() < -1.5 * step, _AIR, 1.0)
+        return cls(x, z, ground, spread, air, roughness, np.tile(profile, shape[0]))
+
+
+def _ground(picks: Picks, x: np.ndarray) -> np.ndarray:
+    """Through the receivers, and the shots beyond or above them; other shots are buried."""
+    receivers = np.unique(picks.receivers, axis=0)
+    sources = np.unique(picks.sources, axis=0)
+    level = np.interp(sources[:, 0], receivers[:, 0], receivers[:, 2], np.inf, np.inf)
+    points = np.unique(np.vstack([receivers, sources[sources[:, 2] < level]]), axis=0)
+    places, highest = np.unique(points[:, 0], return_index=True)
+    return np.interp(x, places, points[highest, 2])
+
+
+class _State(NamedTuple):
+    model: np.ndarray
+    residuals: np.ndarray
+    lengths: Any
+    """Sparse [pick, node] (m)."""
+    jacobian: Any
+
+
+class _Problem:
+    def __init__(self, picks: Picks, mesh: _Mesh) -> None:
+        self.picks, self.mesh, self.shots = picks, mesh, picks.shots()
+        self.unsort = np.argsort(np.concatenate(self.shots))
+
+    def slowness(self, model: np.ndarray) -> np.ndarray:
+        return self.mesh.air * np.exp(self.mesh.spread @ model)
+
+    def field(self, slowness: np.ndarray, rows: np.ndarray) -> TimeField:
+        x, z = self.mesh.x, self.mesh.z
+        velocity, source = 1 / slowness.reshape(len(x), len(z)), self.picks.sources[rows[0], ::2]
+        return solve_eikonal(velocity, x[1] - x[0], source, (x[0], z[0]))
+
+    def evaluate(self, model: np.ndarray) -> _State:
+        slowness = self.slowness(model)
+
+        def shoot(rows: np.ndarray) -> tuple[np.ndarray, Any]:
+            field, receivers = self.field(slowness, rows), self.picks.receivers[rows, ::2]
+            return field.at(receivers), field.sensitivity(receivers)
+
+        times, parts = zip(*parallel_map(shoot, self.shots), strict=True)
+        lengths = scipy.sparse.vstack(parts, format="csr")[self.unsort]
+        jacobian = lengths @ (scipy.sparse.diags_array(slowness) @ self.mesh.spread)
+        residuals = self.picks.times - np.concatenate(times)[self.unsort]
+        return _State(model, residuals, lengths, jacobian)
+
+    def improve(self, state: _State, weight: float, fitted: np.ndarray) -> _State:
+        """One Gauss-Newton update on the ``fitted`` picks, shortened until it helps."""
+        trust = np.sqrt(robust_weights(state.residuals[fitted]))
+        roughness = np.sqrt(weight) * self.mesh.roughness
+
+        def faults(each: _State) -> np.ndarray:
+            bends = roughness @ (self.mesh.start - each.model)
+            return np.concatenate([trust * each.residuals[fitted], bends])
+
+        rows = scipy.sparse.diags_array(trust) @ state.jacobian[fitted]
+        system = scipy.sparse.vstack([rows, roughness], format="csr")
+        update = scipy.sparse.linalg.lsqr(
+            system, faults(state), atol=1e-4, btol=1e-4, iter_lim=300
+        )[0]
+        for share in (1.0, 0.5, 0.2):
+            model = (state.model + share * update).clip(*-np.log(_SPEEDS[::-1]))
+            trial = self.evaluate(model)
+            if _rms(faults(trial)) < _rms(faults(state)):
+                return trial
+        return state
+
+    def tomogram(self, state: _State, history: list[float], withheld_rms: float | None) -> Tomogram:
+        mesh, slowness, picks = self.mesh, self.slowness(state.model), self.picks
+        axes, shape = {"x": mesh.x, "z": mesh.z}, (len(mesh.x), len(mesh.z))
+        rays = [
+            path
+            for rows in self.shots[:: len(self.shots) // 15 + 1]
+            for path in self.field(slowness, rows).paths(
+                picks.receivers[rows[:: len(rows) // 30 + 1], ::2]
+            )
+        ]
+        return Tomogram(
+            picks,
+            Image((mesh.air / slowness).reshape(shape), axes, "velocity", "m/s"),
+            Image(state.lengths.sum(axis=0).reshape(shape), axes, "ray length", "m"),
+            mesh.ground,
+            rays,
+            picks.times - state.residuals,
+            history,
+            withheld_rms,
+        )
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -1,0 +1,212 @@
+"""Velocity analysis of a gather or a line, from traces to picks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from inversion.velocity.events import Event, best_chain, find_events, summit, without_multiples
+from inversion.velocity.gathers import CmpIndex
+from inversion.velocity.spectra import LEAST_FOLD, Scan, dominant_period, mute_slope, scan
+from inversion.velocity.table import VelocityTable
+from simulator import Axis, Image, InputError, Traces, TraceSource
+from simulator.errors import warn
+from simulator.runtime import parallel_map, require_memory, track
+from simulator.spec import Count, Positive, Spec
+from simulator.traces import Component
+
+Speed = Annotated[float, Field(ge=30)]
+
+_GATE, _WINDOW = 1.25, 5.0  # periods, for semblance and for bandwidth
+_FEW_CMPS, _LOCATIONS = 20, 9
+_AMPLE_FOLD = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The analysis of one gather."""
+
+    cmp: int
+    gather: Traces
+    image: Image
+    """Semblance or bandwidth, [velocity, time]."""
+    picks: list[Event]
+    rejected: list[Event]
+    """Coherent events that were taken for multiples, or that fit no possible layer."""
+    midpoint: np.ndarray | None = None
+
+
+class VelocityAnalysis(Spec):
+    """Velocity spectra, and automatic picks of the primaries."""
+
+    method: Literal["semblance", "bandwidth"] = "semblance"
+    """Semblance finds the events; with bandwidth, their velocities are then refined by it."""
+    vmin: Speed = 1200.0
+    """Least trial velocity (m/s)."""
+    vmax: Speed = 5500.0
+    """Greatest trial velocity (m/s)."""
+    step: Positive | None = None
+    """Between trial velocities (m/s); by default what moves a far trace by a quarter period."""
+    window: Positive | None = None
+    """Length (s) of the method's window; by default 1.25 periods for semblance, 5 for bandwidth."""
+    stretch: Positive = 0.5
+    """Greatest moveout stretch that is kept; 0.118 keeps offsets up to the reflector's depth."""
+    mute_velocity: Speed | None = None
+    """For bandwidth, the velocity (m/s) that sets the mute; by default the semblance picks."""
+    reference: tuple[Speed, Speed] | None = None
+    """Velocities (m/s) whose strongest stack sets the level of the bandwidth spectrum; by default
+    all. Leave out those of multiples to see weak primaries."""
+    corridor: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """Share of a semblance pick, on either side, within which bandwidth refines it."""
+    balance: bool = True
+    """Whether each trace is first scaled to the same RMS."""
+    cmps: tuple[int, ...] | None = None
+    """The CMPs to analyse; by default all of up to 20, or else 9 along the well-covered line."""
+    every: Count | None = None
+    """Analyse CMPs this many numbers apart, instead."""
+    supergather: Count | None = None
+    """Neighbouring CMPs that are analysed as one; on a line, by default up to 5 for 48 traces."""
+    spacing: Positive | None = None
+    """Bin length (m). By default the cmp header holds, or else half the receiver interval."""
+    component: Component | None = None
+    """The component to analyse; by default z, or else p."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.vmax <= self.vmin:
+            raise InputError(f"vmax ({self.vmax:g} m/s) must be above vmin ({self.vmin:g} m/s)")
+        if self.step and self.step > (self.vmax - self.vmin) / 4:
+            raise InputError(f"a step of {self.step:g} m/s leaves under five trial velocities")
+        if self.cmps is not None and (self.every or not self.cmps):
+            raise InputError("give either a list of cmps or every")
+        if self.method != "bandwidth" and (self.reference or self.mute_velocity):
+            raise InputError("reference and mute_velocity need method = 'bandwidth'")
+        if self.reference and max(self.reference[0], self.vmin) >= min(
+            self.reference[1], self.vmax
+        ):
+            raise InputError(
+                f"the reference {list(self.reference)} must be a rising range that overlaps "
+                f"{self.vmin:g} to {self.vmax:g} m/s"
+            )
+        return self
+
+    def index(self, traces: TraceSource) -> CmpIndex:
+        return CmpIndex.of(traces, self.component, self.spacing)
+
+    def pick(self, traces: TraceSource) -> VelocityTable:
+        """The picks of a CMP gather, or of a line in any order."""
+        return self.tabulate(
+            [(each.cmp, each.midpoint, each.picks) for each in self.spectra(traces)]
+        )
+
+    def spectra(self, traces: TraceSource | CmpIndex) -> Iterator[Spectrum]:
+        """The analysis of each chosen CMP in turn."""
+        index = traces if isinstance(traces, CmpIndex) else self.index(traces)
+        cmps, width = self.locations(index)
+        if self.window and not 2 <= self.window / index.source.dt <= index.source.shape[1]:
+            raise InputError(
+                f"a window of {self.window:g} s must lie between two samples and the record's "
+                f"length: {2 * index.source.dt:g} to {np.ptp(index.source.times):g} s"
+            )
+        jobs = ((index.gather(cmp, width), cmp, index.centre(cmp)) for cmp in cmps)
+        results = parallel_map(lambda job: self.spectrum(*job), jobs, len(cmps))
+        return track(results, "Velocity spectra", len(cmps))
+
+    def locations(self, index: CmpIndex) -> tuple[list[int], int]:
+        """The CMPs to analyse, and how many neighbours make each gather."""
+        cmps, folds = index.folds()
+        line = len(cmps) > _FEW_CMPS
+        ample = min(5, int(np.ceil(_AMPLE_FOLD / folds.max())) // 2 * 2 + 1)
+        width = self.supergather or (ample if line else 1)
+        if folds.max() * width < LEAST_FOLD:
+            raise InputError(
+                f"the fold is at most {folds.max()}, and a spectrum needs {LEAST_FOLD} traces; "
+                "merge CMPs with supergather, or bin them with a larger spacing"
+            )
+        if self.cmps:
+            if absent := sorted(set(self.cmps) - set(cmps.tolist())):
+                raise InputError(f"CMP {absent[0]} has no traces; they run {cmps[0]} to {cmps[-1]}")
+            return sorted(set(self.cmps)), width
+        covered = cmps[folds >= 0.75 * np.percentile(folds, 90)] if line else cmps
+        if self.every:
+            _, firsts = np.unique((covered - covered[0]) // self.every, return_index=True)
+            return covered[firsts].tolist(), width
+        if line:
+            covered = covered[
+                ((np.arange(_LOCATIONS) + 0.5) * len(covered) / _LOCATIONS).astype(int)
+            ]
+        return np.unique(covered).tolist(), width
+
+    def spectrum(
+        self, gather: Traces, cmp: int = 1, midpoint: np.ndarray | None = None
+    ) -> Spectrum:
+        """The analysis of traces that share a midpoint and have an offset header."""
+        level = np.sqrt(np.mean(np.square(gather.samples, dtype=float), axis=1))
+        if level.any():
+            gather, level = gather[level > 0], level[level > 0]
+            gather = gather.with_samples(
+                gather.samples / (level if self.balance else level.max(keepdims=True))[:, None]
+            )
+        period = dominant_period(gather.samples) * gather.dt
+        velocities = self._trial_velocities(gather, period)
+        by_semblance = self.method == "semblance"
+        gate = self.window if by_semblance and self.window else _GATE * period
+        scanned = scan(gather, velocities, gate, self.stretch)
+        events = find_events(gather, scanned, period, self.stretch)
+        picks = best_chain(without_multiples(events, period), period)
+        rejected = [event for event in events if event not in picks]
+        values, times = scanned.semblance, gather.times
+        if not by_semblance:
+            trend = np.interp(times, *np.array(picks).T[:2]) if picks else self.vmin
+            scanned = scan(gather, velocities, gate, self.stretch, self.mute_velocity or trend)
+            window = self.window or _WINDOW * period
+            times = times[:: max(1, round(window / gather.dt / 5))]
+            values = scanned.bandwidth(window, times, self.reference or (0, np.inf))
+            picks = [self._refined(pick, scanned, window) for pick in picks]
+        axes, units = {"velocity": velocities, "time": times}, {"velocity": "m/s", "time": "s"}
+        image = Image(values, axes, self.method, "" if by_semblance else "Hz", units)
+        return Spectrum(cmp, gather, image, picks, rejected, midpoint)
+
+    def tabulate(
+        self, found: Sequence[tuple[int, np.ndarray | None, list[Event]]]
+    ) -> VelocityTable:
+        """One table from the number, midpoint and picks of each CMP."""
+        rows = [(cmp, point, pick) for cmp, point, picks in found for pick in picks]
+        if not rows:
+            raise InputError(
+                f"no reflection stands out between {self.vmin:g} and {self.vmax:g} m/s; widen that "
+                "range, filter the traces, or raise the fold with supergather"
+            )
+        if empty := [str(cmp) for cmp, _, picks in found if not picks]:
+            warn(f"no reflection stands out in CMP {', '.join(empty)}")
+        cmps, points, picks = zip(*rows, strict=True)
+        x, y = (None, 0.0) if points[0] is None else np.array(points).T
+        time, velocity = np.array(picks).T[:2]
+        return VelocityTable.of(time, velocity, cmp=cmps, x=x, y=y)
+
+    def _trial_velocities(self, gather: Traces, period: float) -> np.ndarray:
+        if self.step:
+            axis = Axis(start=self.vmin, stop=self.vmax, step=self.step)
+            require_memory(40 * axis.size * gather.shape[1], "the spectrum", "use a larger step")
+            return axis.values
+        sine = mute_slope(self.stretch) / (1 + self.stretch)
+        farthest = np.abs(gather.header("offset")).max()
+        # The most that any unmuted arrival moves (s) for a unit relative change of velocity.
+        rate = min(farthest / self.vmin * sine, gather.times[-1] * sine**2)
+        count = (self.vmax / self.vmin - 1) * rate / (period / 4)
+        return np.linspace(self.vmin, self.vmax, int(np.clip(count, 200, 1000)) + 1)
+
+    def _refined(self, pick: Event, scanned: Scan, window: float) -> Event:
+        """The pick at the nearest peak of bandwidth, measured against its corridor alone."""
+        speeds = scanned.velocities
+        reach = max(self.corridor * pick.velocity, speeds[1] - speeds[0])
+        limits = pick.velocity - reach, pick.velocity + reach
+        inside = (speeds >= limits[0]) & (speeds <= limits[1])
+        widths = scanned.bandwidth(window, pick.time, limits)[inside, 0]
+        start = int(np.argmin(np.abs(speeds[inside] - pick.velocity)))
+        if not widths[start]:
+            return pick
+        velocity = np.interp(summit(widths, start), np.arange(len(widths)), speeds[inside])
+        return pick._replace(velocity=float(velocity))

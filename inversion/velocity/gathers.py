@@ -1,0 +1,105 @@
+"""The CMP gathers of a file in any order, found from its headers."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from inversion.velocity.binning import CmpBins, midpoints_of
+from inversion.velocity.spectra import LEAST_FOLD
+from simulator import InputError, Traces, TraceSource
+from simulator.errors import warn
+from simulator.geometry import consecutive_runs
+from simulator.runtime import require_memory
+
+
+def optional_header(traces: TraceSource, name: str) -> np.ndarray | None:
+    with suppress(InputError):
+        return traces.header(name)
+    return None
+
+
+def rows_of_component(traces: TraceSource, component: str | None) -> np.ndarray:
+    """The traces of one component: by default z, or else p, or else the first there is."""
+    names = optional_header(traces, "component")
+    if names is None or not (names != "").any():
+        return np.arange(len(traces))
+    present = np.unique(names).tolist()
+    component = component or next(name for name in ("z", "p", *present) if name in present)
+    if component not in present:
+        raise InputError(f"the traces have no component {component}, only {', '.join(present)}")
+    return np.flatnonzero(names == component)
+
+
+def read_rows(traces: TraceSource, rows: np.ndarray) -> Traces:
+    """Those traces, for rising ``rows``."""
+    require_memory(8 * len(rows) * traces.shape[1], f"{len(rows):,} traces", "choose fewer")
+    runs = consecutive_runs(rows).tolist()
+    return Traces.join(traces.read(first, first + count) for first, count in runs)
+
+
+@dataclass(frozen=True, eq=False)
+class CmpIndex:
+    """Which traces make each CMP. Only the gathers that are asked for are read."""
+
+    source: TraceSource
+    rows: np.ndarray
+    numbers: np.ndarray
+    offsets: np.ndarray
+    midpoints: np.ndarray | None
+
+    @classmethod
+    def of(
+        cls, source: TraceSource, component: str | None = None, spacing: float | None = None
+    ) -> Self:
+        """By the cmp header, or in bins ``spacing`` (m) long if that is given or there is none."""
+        rows = rows_of_component(source, component)
+        offsets, numbers = (optional_header(source, name) for name in ("offset", "cmp"))
+        midpoints = None
+        if optional_header(source, "source_x") is not None:
+            midpoints = midpoints_of(source)
+        if offsets is None or np.ptp(np.abs(offsets)) == 0:
+            found = "none" if offsets is None else f"only {abs(offsets[0]):g} m"
+            raise InputError(
+                f"velocity analysis needs a range of offsets; the headers give {found}"
+            )
+        spread = 0.0 if midpoints is None else np.hypot(*np.ptp(midpoints, axis=0))
+        scattered = spread > 0.1 * np.ptp(np.abs(offsets))
+        if spacing and midpoints is None:
+            raise InputError("binning needs source and receiver coordinates, and there are none")
+        if midpoints is not None and (spacing or (scattered and not _varies(numbers))):
+            numbers = CmpBins.fit(source, spacing).numbers(midpoints)
+        shots = optional_header(source, "shot")
+        one_shot = shots is not None and not _varies(shots)
+        if numbers is None:
+            numbers = np.ones(len(source), int)
+        elif one_shot and np.unique(numbers[rows], return_counts=True)[1].max() < LEAST_FOLD:
+            warn("one shot is analysed as if it were a CMP, which holds for flat layers only")
+            numbers = np.ones(len(source), int)
+        return cls(
+            source,
+            rows,
+            numbers[rows].astype(np.int64),
+            np.abs(offsets[rows].astype(float)),
+            None if midpoints is None else midpoints[rows],
+        )
+
+    def folds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The CMPs that have traces, and how many each has."""
+        cmps, counts = np.unique(self.numbers, return_counts=True)
+        return cmps, counts
+
+    def gather(self, cmp: int, width: int = 1) -> Traces:
+        """The traces of ``width`` CMPs about one, by rising offset."""
+        chosen = (self.numbers >= cmp - (width - 1) // 2) & (self.numbers <= cmp + width // 2)
+        gather = read_rows(self.source, self.rows[chosen])
+        return gather[np.argsort(self.offsets[chosen], kind="stable")]
+
+    def centre(self, cmp: int) -> np.ndarray | None:
+        """The mean [x, y] (m) of a CMP's midpoints."""
+        return None if self.midpoints is None else self.midpoints[self.numbers == cmp].mean(axis=0)
+
+
+def _varies(column: np.ndarray | None) -> bool:
+    return column is not None and bool(np.ptp(column) > 0)

@@ -1,0 +1,174 @@
+"""From first breaks to layers and a velocity section."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inversion.refraction import Picks, Refraction, Refractor, intercept_layers, plus_minus
+from inversion.refraction.plots import (
+    plot_first_breaks,
+    plot_fit,
+    plot_layers,
+    plot_refractor,
+    plot_tomogram,
+)
+from inversion.velocity.gathers import read_rows
+from simulator import InputError
+from simulator.errors import warn
+from simulator.files import write_image
+from simulator.files.output import whole_file
+from simulator.files.table import write_table
+from simulator.files.text import looks_like_text
+from surveys.report import Report, reporting
+from surveys.study import Study
+from surveys.workflows.result import Result, counted
+from surveys.workflows.trace_input import TraceInput
+
+_MOST_SHOTS = 9  # that are drawn
+
+
+def refraction(study: Study, records: TraceInput | Path | str, output: Path | str) -> Result:
+    """Interpret shot records or a file of picks by the study's `[refraction]`.
+
+    ``output`` is the report's folder, or a .csv or .sgt file for the picks alone.
+    """
+    records, output, options = TraceInput.of(records), Path(output), study.refraction
+    inputs = [*records.input_files(), *study.input_files()]
+    if output.suffix.lower() in (".csv", ".sgt"):
+        with whole_file(output, inputs) as path:
+            picks = _picks(options, records, None)
+            picks.write(path)
+        return Result(_facts(picks), [f"{_tally(picks)}.", f"Wrote {output}"])
+    with reporting(output, f"First arrivals of {records.name}", inputs) as report:
+        picks = _picks(options, records, report)
+        for suffix in ("csv", "sgt"):
+            picks.write(report.folder / f"picks.{suffix}")
+        facts = _facts(picks)
+        report.numbers |= {"Shots": f"{facts['shots']:,}", "Picks": f"{len(picks):,}"}
+        if len(differences := picks.reciprocal_differences()):
+            report.numbers["Median reciprocal error"] = _ms(np.median(np.abs(differences)))
+        if options.method != "picks":
+            facts |= _interpret(report, options, picks)
+        report.answer.append(f"{_tally(picks)}.")
+    return Result(facts, [*report.answer, f"Report: {output / 'report.html'}"])
+
+
+def _ms(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g} ms"
+
+
+def _tally(picks: Picks) -> str:
+    return f"{counted(len(picks), 'first arrival')} from {counted(len(picks.shots()), 'shot')}"
+
+
+def _facts(picks: Picks) -> dict[str, Any]:
+    ends = zip(picks.sources.tolist(), picks.receivers.tolist(), picks.times.tolist(), strict=True)
+    rows = [dict(zip(("source", "receiver", "time"), row, strict=True)) for row in ends]
+    return {"shots": len(picks.shots()), "picks": rows}
+
+
+def _picks(options: Refraction, records: TraceInput, report: Report | None) -> Picks:
+    if all(path.is_file() and looks_like_text(path) for path in records.paths):
+        parts = [(p.sources, p.receivers, p.times) for p in map(Picks.read, records.paths)]
+        return options.select(Picks(*map(np.concatenate, zip(*parts, strict=True))))
+    with records.open() as file:
+        shots, picks = options.shots(file), options.pick(file)
+        kept = options.select(picks)
+        if report:
+            times = np.split(picks.times, np.cumsum([len(rows) for rows in shots]))
+            chosen = range(0, len(shots), -(-len(shots) // _MOST_SHOTS))
+            report.section("First breaks").figure(
+                "first-breaks",
+                plot_first_breaks([(read_rows(file, shots[i]), times[i]) for i in chosen]),
+                f"The {options.feature} of the first arrival, picked on {len(kept):,} of "
+                f"{len(picks):,} traces. To correct a pick, edit picks.csv and analyse that file.",
+            )
+    return kept
+
+
+def _interpret(report: Report, options: Refraction, picks: Picks) -> dict[str, Any]:
+    """Every stage that the picks allow; only one that was asked for by name is an error."""
+    facts, refractor = {}, None
+    if picks.on_surface:
+        facts |= _report_layers(report, options, picks)
+    elif options.method == "layers" or options.layers:
+        raise InputError("layers need receivers along the ground; use tomography for wells")
+    try:
+        section = picks.in_section()
+        if picks.on_surface and (refractor := _report_refractor(report, options, section)):
+            keys = {"x": refractor.x.tolist(), "depth": refractor.depths.tolist()}
+            facts["refractor"] = {"velocity": refractor.velocity, **keys}
+        if options.method == "tomography":
+            facts |= _report_tomography(report, options, section, refractor)
+    except InputError as error:
+        if options.method == "tomography" and options.model_fields_set & {"method", "tomography"}:
+            raise
+        warn(f"there is no section: {error}")
+    return facts
+
+
+def _report_layers(report: Report, options: Refraction, picks: Picks) -> dict[str, Any]:
+    layers = intercept_layers(picks, options.layers)
+    misfit = float(np.sqrt(np.mean((picks.times - layers.times(picks.offsets)) ** 2)))
+    rows = np.column_stack([layers.velocities, layers.tops, layers.intercepts]).tolist()
+    parts = [f"{v:,.0f} m/s" + (f" from {top:,.1f} m down" if top else "") for v, top, _ in rows]
+    report.answer.append(
+        f"{counted(len(rows), 'flat layer')}, with a misfit of {_ms(misfit)}: {'; '.join(parts)}."
+    )
+    section = report.section("Layers by intercept time")
+    section.figure("layers", plot_layers(picks, layers), "All picks, and the best straight lines.")
+    section.table(
+        ["Layer", "Velocity (m/s)", "Depth of its top (m)", "Intercept (ms)"],
+        [
+            (str(number), f"{speed:,.0f}", f"{top:,.1f}", f"{1e3 * intercept:.1f}")
+            for number, (speed, top, intercept) in enumerate(rows, 1)
+        ],
+    )
+    section.text(
+        "A thin layer, or a slow one under a faster, sends no first arrival and is missed."
+    )
+    keys = ("velocity", "top", "intercept")
+    return {"layers": [dict(zip(keys, row, strict=True)) for row in rows], "layers_rms": misfit}
+
+
+def _report_refractor(report: Report, options: Refraction, picks: Picks) -> Refractor | None:
+    refractor = plus_minus(picks, intercept_layers(picks, options.layers))
+    if refractor:
+        report.answer.append(
+            f"By plus-minus, the deepest refractor carries {refractor.velocity:,.0f} m/s and lies "
+            f"{refractor.depths.min():,.1f} to {refractor.depths.max():,.1f} m down."
+        )
+        report.section("The refractor by plus-minus").figure(
+            "refractor",
+            plot_refractor(picks, refractor),
+            "Under each receiver that has head waves from both sides.",
+        )
+        columns = {"x (m)": refractor.x, "ground z (m)": refractor.ground}
+        write_table(
+            report.folder / "refractor.csv", columns | {"depth (m)": refractor.depths.round(3)}
+        )
+    return refractor
+
+
+def _report_tomography(
+    report: Report, options: Refraction, picks: Picks, refractor: Refractor | None
+) -> dict[str, Any]:
+    tomogram = options.tomography.invert(picks)
+    low, high = np.percentile(tomogram.velocity.values[tomogram.coverage.values > 0], [1, 99])
+    withheld = tomogram.withheld_rms
+    report.answer.append(
+        f"Tomography fits the picks to {_ms(tomogram.rms)} RMS with {low:,.0f} to {high:,.0f} m/s"
+        + ("." if withheld is None else f", and predicts withheld picks to {_ms(withheld)}.")
+    )
+    section = report.section("Tomography")
+    section.figure(
+        "tomogram",
+        plot_tomogram(tomogram, refractor),
+        "The section, faded below the deepest rays, and some of the rays."
+        + (" Dots mark the plus-minus refractor." if refractor else ""),
+    )
+    section.figure("fit", plot_fit(tomogram), "Picks (dots) and the section's times (lines).")
+    write_image(report.folder / "velocity.h5", tomogram.velocity)
+    write_image(report.folder / "coverage.h5", tomogram.coverage)
+    return {"rms": tomogram.rms, "withheld_rms": withheld, "iterations": len(tomogram.history) - 1}

@@ -1,0 +1,183 @@
+"""Velocity analysis of a gather, a line, or picked times."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inversion.velocity import Spectrum, VelocityAnalysis, VelocityTable, constant_velocity_stacks
+from inversion.velocity.gathers import CmpIndex
+from inversion.velocity.hyperbola import fit_reflections
+from inversion.velocity.plots import plot_hyperbolas, plot_spectrum, plot_stacks, plot_velocities
+from inversion.velocity.table import holds_velocities
+from simulator import InputError
+from simulator.files import write_image
+from simulator.files.output import whole_file
+from simulator.files.table import write_table
+from simulator.files.text import looks_like_text
+from surveys.report import Report, reporting
+from surveys.study import Study
+from surveys.workflows.result import Result, counted
+from surveys.workflows.trace_input import TraceInput
+
+_MOST_SPECTRA = 9  # that are drawn
+_PANEL_CMPS = 15
+
+
+def velocity(study: Study, records: TraceInput | Path | str, output: Path | str) -> Result:
+    """Pick velocities by the study's `[velocity]`, into a report's folder or a .csv file.
+
+    In place of traces, a CSV file may hold reflection times to fit, or velocity picks to report.
+    """
+    records, output = TraceInput.of(records), Path(output)
+    inputs = [*records.input_files(), *study.input_files()]
+    if output.suffix.lower() == ".csv":
+        with whole_file(output, inputs) as path:
+            table = _find(study.velocity, records, None)
+            table.write(path)
+        picks = _describe(table)
+        return Result({"picks": picks}, [_answer(table), *_listing(picks), f"Wrote {output}"])
+    with reporting(output, f"Velocities of {records.name}", inputs) as report:
+        table = _find(study.velocity, records, report)
+        table.write(report.folder / "picks.csv")
+        picks = _describe(table)
+        _report_layers(report, table, picks)
+    summary = [*report.answer, *_listing(picks), f"Report: {output / 'report.html'}"]
+    return Result({"picks": picks}, summary)
+
+
+def _find(analysis: VelocityAnalysis, records: TraceInput, report: Report | None) -> VelocityTable:
+    path = records.paths[0]
+    if len(records.paths) == 1 and path.is_file() and looks_like_text(path):
+        return VelocityTable.read(path) if holds_velocities(path) else _fit(path, report)
+    with records.open() as file:
+        try:
+            index = analysis.index(file)
+            cmps, width = analysis.locations(index)
+            stride = -(-len(cmps) // (_MOST_SPECTRA if analysis.cmps else 3))
+            shown, found = cmps[stride // 2 :: stride], []
+            for spectrum in analysis.spectra(index):
+                found.append((spectrum.cmp, spectrum.midpoint, spectrum.picks))
+                if report and spectrum.cmp in shown:
+                    _report_spectrum(report, analysis, spectrum, width)
+            table = analysis.tabulate(found)
+        except InputError as error:
+            raise InputError(f"{records.name}: {error}") from None
+        if report:
+            _report_stacks(report, analysis, index, table)
+    return table
+
+
+def _fit(path: Path, report: Report | None) -> VelocityTable:
+    fits = fit_reflections(path)
+    times, speeds = np.array([(fit.time, fit.velocity) for fit in fits.values()]).T
+    cmps = [cmp for cmp, _ in fits]
+    if report:
+        several = len(set(cmps)) > 1
+        named = {f"Event {name}" + several * f", CMP {cmp}": fits[cmp, name] for cmp, name in fits}
+        section = report.section("Straight lines in x² and t²")
+        section.figure("x2-t2", plot_hyperbolas(named), "The slope is 1 / velocity².")
+        rows = [
+            (
+                name,
+                f"{f.time:.4f} ± {f.time_error:.4f}",
+                f"{f.velocity:,.0f} ± {f.velocity_error:,.0f}",
+            )
+            for name, f in named.items()
+        ]
+        section.table(["With standard errors", "Time (s)", "Velocity (m/s)"], rows)
+    try:
+        return VelocityTable.of(times, speeds, cmp=cmps)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _report_spectrum(
+    report: Report, analysis: VelocityAnalysis, spectrum: Spectrum, width: int
+) -> None:
+    name, merged = f"spectrum-{spectrum.cmp}", f" from {width} CMPs" if width > 1 else ""
+    report.section(f"{analysis.method.capitalize()} at CMP {spectrum.cmp}").figure(
+        name,
+        plot_spectrum(spectrum, analysis.stretch),
+        f"{counted(len(spectrum.gather), 'trace')}{merged}, drawn with a gain that grows with "
+        "time. Rejected events are multiples of earlier ones, or fit no possible layer.",
+    )
+    write_image(report.folder / f"{name}.h5", spectrum.image)
+
+
+def _report_stacks(
+    report: Report, analysis: VelocityAnalysis, index: CmpIndex, table: VelocityTable
+) -> None:
+    cmps, middle = index.folds()[0], table.cmps[len(table.cmps) // 2]
+    cmps = cmps[np.abs(cmps - middle) <= _PANEL_CMPS // 2]
+    low = max(analysis.vmin, 0.85 * table.velocity.min())
+    high = min(analysis.vmax, 1.15 * table.velocity.max())
+    velocities = np.linspace(low, high, 41 if len(cmps) == 1 else 11)
+    gathers = {cmp: index.gather(cmp) for cmp in cmps.tolist()}
+    report.section("Constant-velocity stacks").figure(
+        "stacks",
+        plot_stacks(constant_velocity_stacks(gathers, velocities, analysis.stretch)),
+        "Each reflection is strongest at its own velocity.",
+    )
+
+
+_HEADINGS = {
+    "cmp": ("CMP", "d"),
+    "time": ("Time (s)", ".3f"),
+    "velocity": ("RMS velocity (m/s)", ",.0f"),
+    "interval_velocity": ("Interval velocity (m/s)", ",.0f"),
+    "depth": ("Depth (m)", ",.1f"),
+}
+
+
+def _describe(table: VelocityTable) -> list[dict[str, Any]]:
+    """Each pick with Dix's layer above it; None for an impossible layer."""
+    _, interval, depth = np.hstack([table.layers(cmp) for cmp in table.cmps])
+    columns = [each.tolist() for each in (table.cmp, table.time, table.velocity, interval, depth)]
+    return [
+        {key: None if np.isnan(value) else value for key, value in zip(_HEADINGS, row, strict=True)}
+        for row in zip(*columns, strict=True)
+    ]
+
+
+def _cells(picks: list[dict[str, Any]]) -> list[list[str]]:
+    """The picks as text, under a row of headings."""
+    rows = [
+        ["none" if p[key] is None else format(p[key], form) for key, (_, form) in _HEADINGS.items()]
+        for p in picks
+    ]
+    return [[heading for heading, _ in _HEADINGS.values()], *rows]
+
+
+def _listing(picks: list[dict[str, Any]]) -> list[str]:
+    """The picks of the middle CMP, for the terminal."""
+    middle = picks[len(picks) // 2]["cmp"]
+    rows = _cells([pick for pick in picks if pick["cmp"] == middle])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
+
+
+def _answer(table: VelocityTable) -> str:
+    return (
+        f"{counted(len(table), 'pick')} in {counted(len(table.cmps), 'CMP')}: "
+        f"{table.velocity.min():,.0f} to {table.velocity.max():,.0f} m/s, between "
+        f"{table.time.min():.3f} and {table.time.max():.3f} s."
+    )
+
+
+def _report_layers(report: Report, table: VelocityTable, picks: list[dict[str, Any]]) -> None:
+    report.answer.append(_answer(table))
+    section = report.section("Picks and layers")
+    section.text(
+        "Interval velocities and depths follow from Dix's formula, which assumes flat layers and "
+        "magnifies the errors of picks that lie close together. Edit picks.csv to change a pick."
+    )
+    layers = {cmp: table.layers(cmp) for cmp in table.cmps.tolist()}
+    section.figure("velocities", plot_velocities(table, layers), "The picks, and their layers.")
+    header, *rows = _cells(picks)
+    section.table(header, rows)
+    columns = {
+        heading: ["" if pick[key] is None else round(pick[key], 4) for pick in picks]
+        for key, (heading, _) in _HEADINGS.items()
+    }
+    write_table(report.folder / "layers.csv", columns)
