@@ -83,7 +83,7 @@ class Simulation:
         if acquisition:
             headers |= acquisition.headers(shot)
         if not len(shot.stations):
-            samples = np.empty(0)
+            samples: np.ndarray = np.empty(0)
         else:
             samples = (
                 acquisition.record(self.solver, shot) if acquisition else self.solver.record(shot)

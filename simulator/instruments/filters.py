@@ -1,6 +1,5 @@
 """Sensors, analogue filters and the converter."""
 
-from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -22,8 +21,9 @@ class Filter(Stage):
     components: _Components = ("x", "y", "z", "p")
     """The components that pass through it."""
 
-    @abstractmethod
-    def circuit(self, dt: float) -> Circuit: ...
+    def circuit(self, dt: float) -> Circuit:
+        """For records sampled every ``dt`` (s)."""
+        raise NotImplementedError
 
     def acts_on(self, component: str) -> bool:
         return component in self.components

@@ -32,7 +32,7 @@ def plot_signature(
     stages = [Chain([stage], chain.dt) for stage in chain.stages]
     stages = [one for one in stages if np.any(one.response(frequencies, component, depth) != 1)]
     extras: list[Callable[[Axes], None]] = source_panels(source)
-    extras += [partial(_draw_group, group) for group in chain.all(Group)]  # type: ignore[type-abstract]
+    extras += [partial(_draw_group, group) for group in chain.all(Group)]
     main_rows = 1 + len(stages) + bool(stages)
     rows = main_rows + -(-len(extras) // 3)
     figure, axes = new_figure(13, 0.5 + 2.1 * rows, rows, 3)

@@ -147,11 +147,11 @@ class Vibroseis(FieldSource):
         shares = list(enumerate((1.0, *self.harmonics), 1))
         step = 1 / (self.sweep.band[1] * max(16, 4 * len(shares)))
         drive = Waveform.of(
-            lambda t: self.force * sum(share * self.sweep(t, order) for order, share in shares),
+            lambda t: np.sum([share * self.sweep(t, order) for order, share in shares], axis=0),
             0,
             self.sweep.length,
             step,
-        )
+        ).scaled(self.force)
         if (plate := self.baseplate) is None:
             return drive
         settled = self.sweep.length + 1.0
