@@ -7,6 +7,7 @@ points, more components or another time axis beforehand, and one convolution aft
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy
@@ -28,6 +29,7 @@ from simulator.signatures.wavelet import Wavelet
 
 _ONE_POINT = Taps(np.zeros((1, 3)), np.ones(1))
 _NEGLIGIBLE = 1e-3  # of the spectrum's peak
+_LONGEST_RINGING = 120.0  # s
 _FLAT_SHARE = 0.8  # of the Nyquist frequency, as in a recorder's digital filter
 
 
@@ -107,7 +109,7 @@ class Acquisition:
             return source.wavelet, min(most, math.ceil(2.5 * dt * source.wavelet.highest_frequency))
 
         needed = max(
-            signature.band_edge(_NEGLIGIBLE, lambda f, c=component: self.filters.response(f, c))  # type: ignore[misc]
+            signature.band_edge(_NEGLIGIBLE, partial(self.filters.response, component=component))
             for signature in {element.signature for element in self._elements}
             for component in self.recording.components
         ) / (1 - MOST_DEVIATIONS * self.variation.stretch)
@@ -125,9 +127,8 @@ class Acquisition:
         """The engine's time axis: all that can reach the records, and a margin to fade out."""
         wanted, pulse = experiment.recording, self.pulse
         dt, elements = wanted.dt / self.finer, self._elements
-        shifts = MOST_DEVIATIONS * self.variation.timing + (
-            self.statics.reach if self.statics else 0
-        )
+        shifts = self.statics.reach if self.statics else 0.0
+        shifts += MOST_DEVIATIONS * self.variation.timing
         early = late = ahead = 0.0
         if not self.fired_as_is:
             longer = 1 + MOST_DEVIATIONS * self.variation.stretch
@@ -135,7 +136,7 @@ class Acquisition:
             late = max(0.0, *(longer * e.signature.stop + e.delay for e in elements))
             # Side lobes of later arrivals count for a few periods, not for a whole sweep.
             ahead = min(early, 4 / pulse.dominant_frequency)
-        early, late = early + shifts, late + shifts + self.filters.ringing
+        early, late = early + shifts, late + shifts + min(self.filters.ringing, _LONGEST_RINGING)
         margin = max(16 * dt, 1 / pulse.dominant_frequency)
         # Nothing arrives before the pulse starts, and nothing is remembered for longer than `late`.
         start = max(wanted.delay - late - margin, min(wanted.delay, pulse.span[0]))
@@ -151,7 +152,7 @@ class Acquisition:
         self._lags = np.arange(-before - moved, after + moved + 1)
         length = max(stop + before, count + after - self._first, count, len(self._lags)) + 2 * moved
         self._size = scipy.fft.next_fast_len(length, real=True)
-        self._long = max(self._size, math.ceil(min(early + late, 120.0) / dt) + 4 * self._fade)
+        self._long = max(self._size, math.ceil((early + late) / dt) + 4 * self._fade)
         delay = wanted.delay - self._first * dt
         return Recording(dt=dt, duration=(count - 1) * dt, delay=delay)
 

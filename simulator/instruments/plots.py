@@ -49,7 +49,7 @@ def plot_signature(
         )
         axes[3 * row].set_title(name, loc="left", fontweight="bold")
         for panel in axes[3 * row : 3 * row + 2] if nyquist < top else ():
-            panel.axvline(nyquist, color=GREY, linestyle="--", label="Nyquist")
+            panel.axvline(nyquist, color=GREY, linestyle="--")
         axes[3 * row + 2].set(xlim=window, xlabel="Time (ms)")
         return axes[3 * row + 2]
 
@@ -57,7 +57,8 @@ def plot_signature(
     panel.plot(1e3 * pulse.times, pulse.values, color=BLUE)
     panel.set_ylabel(with_unit("Pulse", source.unit))
     if nyquist < top:
-        axes[0].legend(loc="upper left", frameon=False)
+        place = axes[0].get_xaxis_transform()
+        axes[0].text(nyquist, 1.02, "Nyquist", transform=place, ha="center", color=GREY)
     before = pulse
     for row, one in enumerate(stages, 1):
         response = partial(one.response, component=component, depth=depth)

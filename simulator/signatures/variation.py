@@ -10,7 +10,7 @@ from pydantic import Field
 
 from simulator.errors import InputError
 from simulator.signatures.waveform import Waveform
-from simulator.spec import NonNegative, Seed, Spec
+from simulator.spec import Seed, Spec
 
 MOST_DEVIATIONS = 4.0  # normal draws stop here, so that their reach can be planned for
 
@@ -39,7 +39,7 @@ class Variation(Spec):
 
     strength: Annotated[float, Field(ge=0, le=0.25)] = 0.0
     """Standard deviation of the amplitude, as a share of it."""
-    timing: NonNegative = 0.0
+    timing: Annotated[float, Field(ge=0, le=0.25)] = 0.0
     """Standard deviation (s) of the firing time."""
     stretch: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     """Standard deviation of the pulse's length, and so of a bubble's period, as a share of it."""

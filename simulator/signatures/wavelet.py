@@ -6,7 +6,9 @@ from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import model_validator
 
+from simulator.errors import InputError
 from simulator.signatures.waveform import Waveform
 from simulator.spec import Positive, Spec
 
@@ -79,6 +81,12 @@ class Ricker(Wavelet):
 
 class Tabulated(Wavelet):
     """A wavelet whose span and band are measured on its samples."""
+
+    @model_validator(mode="after")
+    def _check_amplitude(self) -> Self:
+        if not self.amplitude:
+            raise InputError("amplitude cannot be 0: a silent pulse has no band")
+        return self
 
     @abstractmethod
     def _sample(self) -> Waveform: ...

@@ -40,8 +40,9 @@ class Ormsby(Tabulated):
         def low_pass(flat: float, zero: float, times: np.ndarray) -> np.ndarray:
             return (flat + zero) * np.sinc((flat + zero) * times) * np.sinc((zero - flat) * times)
 
-        # The side lobes fall as 1 / t^2.
-        reach = np.sqrt((1 / (b - a) + 1 / (d - c)) / (c + d - a - b) / SIDE_LOBE_LEVEL) / np.pi
+        # The side lobes fall as 1 / t^2, or as 1 / t where a flank is sheer.
+        level = SIDE_LOBE_LEVEL * (c + d - a - b)
+        reach = min(np.sqrt((1 / (b - a) + 1 / (d - c)) / level), 2 / level) / np.pi
         pulse = Waveform.of(
             lambda t: scale * (low_pass(c, d, t) - low_pass(a, b, t)),
             -1.25 * reach,
@@ -99,11 +100,17 @@ class MinimumPhase(Tabulated):
     floor: Annotated[float, Field(gt=0, lt=1)] = 1e-4
     """Share of the spectrum's peak that fills its gaps, where the phase would be undefined."""
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.of.amplitude:
+            raise InputError("of.amplitude cannot be 0: a silent pulse has no phase")
+        return self
+
     def _sample(self) -> Waveform:
         other = self.of.waveform
         size = 2 * scipy.fft.next_fast_len(16 * len(other.values), real=True)
         magnitude = np.abs(np.fft.rfft(other.values, size))
-        cepstrum = np.fft.irfft(np.log(np.hypot(magnitude, self.floor * magnitude.max() + 1e-300)))
+        cepstrum = np.fft.irfft(np.log(np.hypot(magnitude, self.floor * magnitude.max())))
         phase = 2 * np.fft.rfft(cepstrum[: size // 2], size).imag
         values = np.fft.irfft(magnitude * np.exp(1j * phase))[: size // 2]
         pulse = Waveform(values, 0.0, other.step).trimmed(self.floor)
