@@ -42,6 +42,13 @@ Folder = Annotated[
     Path | None,
     Option("--output", "-o", metavar="DIR", help="Folder to write. [default: STUDY-COMMAND]"),
 ]
+FolderOrPicks = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="DIR", help="Folder, or picks file. [default: IN-COMMAND]"),
+]
+MaybeStudy = Annotated[
+    str | None, Option("--study", metavar="STUDY", help="A study that holds the settings.")
+]
 File = Annotated[Path, Option("--output", "-o", metavar="FILE", help="File to write.")]
 MaybeFile = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="File to write.")]
 Set = Annotated[
@@ -111,6 +118,67 @@ def simulate(
     """Write synthetic records, as .sgy, .su, .h5 or .npy."""
     _call(
         lambda s: s.simulate(s.load_study(study, set or ()), output, dry_run, scheduler),
+        json,
+        threads,
+        quiet,
+    )
+
+
+def _keys(table: str, set: list[str] | None, **flags: object) -> list[str]:
+    """Flags as the overrides that they are short for."""
+    return [*(set or ()), *(f"{table}.{k}={v}" for k, v in flags.items() if v is not None)]
+
+
+@app.command()
+def velocity(
+    records: Records,
+    method: Annotated[str | None, Option(metavar="semblance|bandwidth")] = None,
+    vmin: Annotated[float | None, Option(metavar="M/S", help="Least trial velocity.")] = None,
+    vmax: Annotated[float | None, Option(metavar="M/S", help="Greatest trial velocity.")] = None,
+    cmp: Annotated[list[int] | None, Option(help="A CMP to analyse; repeatable.")] = None,
+    study: MaybeStudy = None,
+    output: FolderOrPicks = None,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Pick stacking velocities on a gather or a line. For more settings: keys velocity."""
+    keys = _keys("velocity", set, method=method, vmin=vmin, vmax=vmax, cmps=cmp)
+    target, files = output or f"{records[0].stem}-velocity", (records, dt, header, geometry)
+    _call(
+        lambda s: s.velocity(s.load_study(study, keys), s.TraceInput(*files), target),
+        json,
+        threads,
+        quiet,
+    )
+
+
+@app.command()
+def refraction(
+    records: Annotated[list[Path], Argument(metavar="IN...", help="Shots, or .sgt or CSV picks.")],
+    method: Annotated[str | None, Option(metavar="picks|layers|tomography")] = None,
+    layers: Annotated[int | None, Option(metavar="N", help="Layers to fit.")] = None,
+    topography: Annotated[Path | None, Option(metavar="FILE", help="x and elevation.")] = None,
+    study: MaybeStudy = None,
+    output: FolderOrPicks = None,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Turn first breaks into layers and a section. For more settings: keys refraction."""
+    ground = topography and topography.absolute()
+    keys = _keys("refraction", set, method=method, layers=layers, topography=ground)
+    target, files = output or f"{records[0].stem}-refraction", (records, dt, header, geometry)
+    _call(
+        lambda s: s.refraction(s.load_study(study, keys), s.TraceInput(*files), target),
         json,
         threads,
         quiet,

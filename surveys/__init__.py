@@ -6,11 +6,13 @@ from surveys.workflows.files import convert, info, plot
 from surveys.workflows.guide import example, keys
 from surveys.workflows.migrate import migrate
 from surveys.workflows.optimize import optimize
+from surveys.workflows.refraction import refraction
 from surveys.workflows.result import Result
 from surveys.workflows.run import run
 from surveys.workflows.signature import signature
 from surveys.workflows.simulate import simulate
 from surveys.workflows.trace_input import TraceInput
+from surveys.workflows.velocity import velocity
 
 __all__ = [
     "Result",
@@ -25,7 +27,9 @@ __all__ = [
     "migrate",
     "optimize",
     "plot",
+    "refraction",
     "run",
     "signature",
     "simulate",
+    "velocity",
 ]

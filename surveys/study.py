@@ -4,12 +4,14 @@ import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import PrivateAttr
 
 from inversion.imaging import AnyMethod
 from inversion.processing import AnyStep, Setting
+from inversion.refraction import Refraction
+from inversion.velocity import VelocityAnalysis
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
 from simulator.earth import AnyModel
 from simulator.engines import AnyEngine
@@ -42,6 +44,8 @@ class Study(Spec):
     instruments: tuple[AnyStage, ...] = ()
     noise: Noise | None = None
     processing: tuple[AnyStep, ...] = ()
+    velocity: VelocityAnalysis = VelocityAnalysis()
+    refraction: Refraction = Refraction()
     image: AnyMethod | None = None
     entropy: Entropy = Entropy()
     optimize: Optimize | None = None
@@ -109,8 +113,16 @@ def need(table: Table | None, name: str) -> Table:
     return table
 
 
-def load_study(name: Path | str, overrides: Iterable[str] = ()) -> Study:
-    """Read a study file, or the bundled study of that name, with ``key.path=value`` overrides."""
+def load_study(name: Path | str | None, overrides: Iterable[str] = ()) -> Study:
+    """Read a study file, or the bundled study of that name, with ``key.path=value`` overrides.
+
+    Without a name, the study holds the overrides alone.
+    """
+    if name is None:
+        table: dict[str, Any] = {}
+        for assignment in overrides:
+            apply_override(table, assignment)
+        return Study.from_table(table)
     path = Path(name) if Path(name).is_file() else example_path(str(name))
     if path is None:
         hint = (
