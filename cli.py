@@ -78,7 +78,7 @@ def _call(
             warnings.showwarning = show
             result = work(surveys)
     except (InputError, OSError, MemoryError) as error:
-        echo(f"Error: {error or 'out of memory'}", err=True)
+        echo(f"Error: {str(error) or 'out of memory'}", err=True)
         raise Exit(2 if isinstance(error, InputError) else 1) from None
     echo(json.dumps(result.facts, allow_nan=False) if as_json else "\n".join(result.summary))
 

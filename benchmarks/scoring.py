@@ -9,7 +9,7 @@ from timing import race
 from simulator import Axis, Geometry, Grid, Stations
 from simulator.earth import UniformModel
 from simulator.signatures import Ricker
-from surveys.ambiguity import Ambiguity, ShotScorer
+from surveys.ambiguity import Ambiguity, Entropy, Scorer, Target
 from surveys.layouts import Disc, Well
 
 DT, HALF, FINE = 0.002, 5, 64
@@ -38,14 +38,19 @@ def main() -> None:
     across = Axis(start=-400, stop=400, step=20)
     grid = Grid(x=across, y=across, z=Axis(start=700, stop=1300, step=20))
     wavelet = Ricker(frequency=50)
-    ambiguity = Ambiguity(UniformModel(vp=6000), wavelet, DT, grid, [140, 0, 1000])
+    ambiguity = Ambiguity(
+        UniformModel(vp=6000), wavelet, DT, grid, Entropy(targets=[Target(position=[140, 0, 1000])])
+    )
     well = Well(first=10, last=1400, spacing=10).stations()
     sites = Disc(radius=1000, spacing=200).stations().positions
-    shots, scorer = sites[[7, 30, 44, 70]], ShotScorer(ambiguity, well.positions)
-    lags = [ambiguity.lags(ends, grid.points()).T.copy() for ends in (shots, well.positions)]
+    shots, scorer = sites[[7, 30, 44, 70]], Scorer(ambiguity, well.positions)
+    lags = [
+        ambiguity.targets[0].lags(0, ends, grid.points()).T.copy()
+        for ends in (shots, well.positions)
+    ]
     table = wavelet(DT / FINE * np.arange(-12800, 12801)).astype(np.float32)
     geometry = Geometry(Stations.at(shots), well)
-    difference = brute_force(*lags, table) - ambiguity.expected_image(geometry).values.ravel()
+    difference = brute_force(*lags, table) - ambiguity.assess(geometry)[1].values.ravel()
     print(f"The images differ by at most {np.abs(difference).max():.4f}")
     unseen = itertools.count(1.0)
     best = race(
@@ -56,7 +61,7 @@ def main() -> None:
                 np.vstack([shots[:3], [next(unseen), 0, 0]])
             ),
             "tables, each of a sweep": lambda: scorer.sweep(shots[:3], sites),
-            "making the tables, once": lambda: ShotScorer(ambiguity, well.positions),
+            "making the tables, once": lambda: Scorer(ambiguity, well.positions),
         }
     )
     best["tables, each of a sweep"] /= len(sites)

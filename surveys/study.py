@@ -76,8 +76,7 @@ class Study(Spec):
     @property
     def target(self) -> tuple[float, float, float] | None:
         """The point whose image is judged, if there is one."""
-        bodies = self.model.scatterers if self.model else ()
-        return self.entropy.target or (bodies[0].position if bodies else None)
+        return next((target.position for target in self.entropy.targets_in(self.model)), None)
 
     def geometry(self, sources: Stations | None = None) -> Geometry:
         """The survey as written, or with other ``sources``."""
@@ -101,10 +100,8 @@ class Study(Spec):
     def ambiguity(self) -> Ambiguity:
         """The scorer of the target's image."""
         model = need(self.model, "model")
-        if self.target is None:
-            raise InputError("there is no target; add [[model.scatterers]] or entropy.target")
         wavelet, dt = need(self.source, "source").wavelet, need(self.recording, "recording").dt
-        return Ambiguity(model, wavelet, dt, need(self.image, "image"), self.target, self.entropy)
+        return Ambiguity(model, wavelet, dt, need(self.image, "image"), self.entropy)
 
 
 def need(table: Table | None, name: str) -> Table:

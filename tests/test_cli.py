@@ -12,7 +12,10 @@ from surveys import load_study
 from surveys.examples import example_titles
 from surveys.geometry_files import SpsFiles, read_stations
 
-OPTIMIZE = 'optimize={shots=3,restarts=0,candidates={layout="disc",radius=600,spacing=300}}'
+OPTIMIZE = (
+    "optimize={shots=3,restarts=0,trials={count=2},"
+    'candidates={layout="disc",radius=600,spacing=300}}'
+)
 
 
 def test_help_does_not_load_the_library():
@@ -151,5 +154,6 @@ def test_keys_come_from_the_definitions(shotpoint):
 def test_the_reference_studies_find_their_scatterer(shotpoint, shared, name):
     # The full search is in test_placement; this needs only some optimised shots.
     quick = ["--set", "optimize.restarts=0", "--set", "optimize.candidates.spacing=500"]
+    quick += ["--set", "optimize.trials.count=0"]
     facts = shotpoint.json("run", shared / "studies" / f"{name}.toml", *quick)
     assert facts["peak_error"] <= 20

@@ -1,58 +1,77 @@
 """Imaging entropy and ghost ratio of any geometry. The definitions are in docs/entropy.md."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from inversion.imaging.phases import PhasedTraces, gate_samples, lane_width
-from inversion.imaging.summation import Paths, stack_gates
+from inversion.imaging import Polarization
+from inversion.imaging.legs import Mode, traveltimes_of
+from inversion.imaging.phases import gate_samples
 from simulator import Geometry, Grid, Image, InputError, Shot
 from simulator.earth import EarthModel
-from simulator.grid import Brick
-from simulator.runtime import inline, kernel, parallel_map, progress, require_memory
+from simulator.runtime import progress, require_memory
 from simulator.signatures import Wavelet
-from simulator.spec import NonNegative, Point, Spec
-from simulator.traveltimes import traveltimes_in
+from simulator.spec import NonNegative, Point, Positive, Spec
+from surveys.ambiguity.measures import Score, Weights, fill_image, score_rows
+from surveys.ambiguity.point import PointTarget, UnitPulse, Voxels
 
-BRICK = 2048
-_PHASES = 256  # of the wavelet: its times are then exact to 1/512 sample
-_BATCH = 4096  # traces summed in float32 before their sum moves to float64
+_BATCH = 2048  # traces summed in float32 before their sum moves to float64
+_MOST_TARGETS = 1000
+
+
+class Target(Spec):
+    """A point whose image matters."""
+
+    position: Point
+    """[x, y, z] (m)."""
+    weight: Positive = 1.0
+    """Its share in the entropy, against the other targets'."""
 
 
 class Entropy(Spec):
-    """How the ambiguity of a target's image is scored."""
+    """How the ambiguity of an image is scored. Without targets, it is the first scatterer's."""
 
-    target: Point | None = None
-    """The point to image (m); by default the first scatterer."""
+    targets: tuple[Target, ...] = ()
+    """Points to image. Their entropies are averaged; the ghost ratio is the worst of them."""
+    volume: Grid | None = None
+    """More targets, of weight 1, at each node of a coarse `{ x, y, z }` grid."""
+    mode: Mode | None = None
+    """The waves to and from the target; by default those of `[image]`."""
+    image: Literal["coherency", "stack", "polarization"] | None = None
+    """Score the semblance, the energy of the stacked gate, or the semblance of three components
+    along the expected motion. By default the first, or the last if `[image]` uses polarisation."""
     classes: Annotated[int, Field(ge=2, le=2**24)] | Literal["voxels"] = 256
     """Number of amplitude classes; `voxels` gives one for each voxel."""
     noise: NonNegative = 0.1
     """Noise level, against a wavelet of unit peak."""
-    image: Literal["coherency", "stack"] = "coherency"
-    """Score the semblance, or the energy of the stacked gate."""
     gate: NonNegative | None = None
     """Gate length (s); by default that of `[image]`, or one period if it has none."""
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.volume and self.volume.size > _MOST_TARGETS:
+            raise InputError(
+                f"volume has {self.volume.size:,} nodes, and each is scored on the whole image; "
+                f"lengthen its steps to leave at most {_MOST_TARGETS:,}, and best a dozen"
+            )
+        return self
 
-class Score(NamedTuple):
-    entropy: float
-    ghost_ratio: float
-
-
-class Weights(NamedTuple):
-    """The constants of ``expected_value`` for one number of traces."""
-
-    noise: np.float32
-    slope: np.float32
-    offset: np.float32
+    def targets_in(self, model: EarthModel | None) -> list[Target]:
+        """All targets, the weightiest first; of a volume, the middle one."""
+        nodes = self.volume.points() if self.volume else np.empty((0, 3))
+        if len(nodes):
+            nodes = nodes[
+                np.argsort(np.linalg.norm(nodes - nodes.mean(axis=0), axis=1), stable=True)
+            ]
+        named = [*self.targets, *(Target(position=node) for node in nodes)]
+        bodies = [Target(position=body.position) for body in model.scatterers[:1]] if model else []
+        return sorted(named or bodies, key=lambda target: -target.weight)
 
 
 class Ambiguity:
-    """The expected image of a point target on a grid, for any geometry."""
+    """The expected images of point targets on a grid, for any geometry."""
 
     def __init__(
         self,
@@ -60,113 +79,83 @@ class Ambiguity:
         wavelet: Wavelet,
         dt: float,
         grid: Grid,
-        target: ArrayLike,
         options: Entropy | None = None,
     ) -> None:
-        self.options = options or Entropy()
-        self.grid, self.dt, self.wavelet = grid, dt, wavelet
-        self.target = np.asarray(target, dtype=float)
-        grid.require_inside(self.target, "the target")
-        self.traveltimes = traveltimes_in(model)
-        self.wavelength = model.host(self.target).vp / wavelet.dominant_frequency
-        gate = self.options.gate
-        if gate is None:
-            gate = getattr(grid, "gate", 0) or 1 / wavelet.dominant_frequency
-        self.gate = gate_samples(gate, dt)
-        self.classes = grid.size + 1 if self.options.classes == "voxels" else self.options.classes
+        self.model, self.grid, self.options = model, grid, (options := options or Entropy())
+        if not (targets := options.targets_in(model)):
+            raise InputError("there is no target; add [[model.scatterers]] or entropy.targets")
+        for target in targets:
+            grid.require_inside(target.position, "the target" if len(targets) == 1 else "a target")
+        if not wavelet.amplitude:
+            raise InputError("source.wavelet.amplitude is 0, so there is no image to score")
+        self.mode: Mode = options.mode or getattr(grid, "mode", "PP")
+        self.image = options.image or (
+            "polarization" if isinstance(grid, Polarization) else "coherency"
+        )
+        self.classes = grid.size + 1 if options.classes == "voxels" else options.classes
+        period = 1 / wavelet.dominant_frequency
+        gate = (getattr(grid, "gate", 0) or period) if options.gate is None else options.gate
+        self.pulse = UnitPulse(wavelet, dt, gate_samples(gate, dt))
         require_memory(
-            grid.size * (8 * self.gate + 96),
+            grid.size * (12 * self.pulse.gate + 96 + 4 * len(targets)),
             f"the expected image on {grid.describe()}",
             "lengthen the steps of image.x, y and z, or shrink their ranges",
         )
-        if not wavelet.amplitude:
-            raise InputError("source.wavelet.amplitude is 0, so there is no image to score")
+        self.voxels = Voxels(grid)
+        shared = self.voxels, self.pulse, traveltimes_of(model, self.mode), self.mode
+        self.targets = [
+            PointTarget(
+                np.array(target.position),
+                model.host(target.position).vp * period,
+                *shared,
+                polarised=self.image == "polarization",
+            )
+            for target in targets
+        ]
+        self.shares = np.array([target.weight for target in targets])
+        self.shares /= self.shares.sum()
 
-    def unit_wavelet(self, times: np.ndarray) -> np.ndarray:
-        """The wavelet scaled to a peak of 1, with that peak at time zero."""
-        return self.wavelet(times + self._peak[0]) / self._peak[1]
-
-    @cached_property
-    def _peak(self) -> tuple[float, float]:
-        times = np.r_[0.0, np.linspace(*self.wavelet.span, 8193)]
-        values = self.wavelet(times)
-        best = np.argmax(np.abs(values))
-        return float(times[best]), float(values[best])
-
-    @cached_property
-    def span(self) -> tuple[float, float]:
-        """Times (s) outside which the unit wavelet stays below 1e-4."""
-        times = np.linspace(*self.wavelet.span, 8193) - self._peak[0]
-        live = times[np.abs(self.unit_wavelet(times)) > 1e-4]
-        return float(live[0]), float(live[-1])
-
-    def lags(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """How much later (s) than the target each point is, [station, point]."""
-        times = self.traveltimes.table(stations, points)
-        times -= self.traveltimes.table(stations, self.target[None])
-        return times
-
-    def is_far(self, points: np.ndarray) -> np.ndarray:
-        """Whether a peak at each point would count as a ghost."""
-        return np.linalg.norm(points - self.target, axis=1) > self.wavelength * (1 + 1e-9)
+    @property
+    def target(self) -> np.ndarray:
+        """Position of the weightiest target."""
+        return self.targets[0].position
 
     def weights(self, traces: int) -> Weights:
-        noise = max(traces * self.gate * self.options.noise**2, 1e-20)
-        below = (traces, traces * noise) if self.options.image == "coherency" else (0, traces**2)
+        traces = max(traces, 1)
+        noise = max(traces * self.pulse.gate * self.options.noise**2, 1e-20)
+        below = (0, traces**2) if self.image == "stack" else (traces, traces * noise)
         return Weights(*np.array([noise, *below], np.float32))
 
-    def expected_image(self, geometry: Geometry) -> Image:
-        """The image, scaled to a maximum of 1, summed trace by trace."""
-        stacks, energy = np.zeros((*self.grid.shape, self.gate)), np.zeros(self.grid.shape)
+    def _row(self, geometry: Geometry, target: PointTarget) -> np.ndarray:
+        total = target.no_gates().astype(float)
         with progress("Scoring traces", geometry.trace_count) as advance:
             for shots in _batches(geometry):
                 counts = [len(shot.stations) for shot in shots]
-                sources = np.array([shot.source for shot in shots])
                 positions = np.vstack([shot.receivers for shot in shots])
                 receivers, heard_at = np.unique(positions, axis=0, return_inverse=True)
-                pairs = np.repeat(np.arange(len(shots)), counts), heard_at.ravel()
-                add = partial(self._add_brick, stacks, energy, sources, receivers, pairs)
-                for _ in parallel_map(add, self.grid.bricks(BRICK)):
-                    pass
+                pairs = np.array([np.repeat(np.arange(len(shots)), counts), heard_at.ravel()])
+                total += target.gates(np.array([shot.source for shot in shots]), receivers, pairs)
                 advance(sum(counts))
-        power = np.einsum("...g,...g->...", stacks, stacks)
-        values = expected_value(power, energy, self.weights(geometry.trace_count))
-        name = "semblance" if self.options.image == "coherency" else "stack energy"
-        return Image.on_grid(
-            self.grid, (values / values.max()).astype("f4"), f"expected {name}, scaled"
-        )
+        row = np.empty(self.grid.size, np.float32)
+        fill_image(total.astype(np.float32), self.weights(geometry.trace_count), row)
+        return row
 
-    @cached_property
-    def _phased_wavelet(self) -> PhasedTraces:
-        first, last = self.span
-        count = int((last - first) / self.dt) + 2
-        values = np.zeros((1, _PHASES, count + self.gate + lane_width(self.gate)), np.float32)
-        times = first + self.dt * (np.arange(count) + np.arange(_PHASES)[:, None] / _PHASES)
-        values[0, :, self.gate : self.gate + count] = self.unit_wavelet(times)
-        return PhasedTraces(values, first - self.gate * self.dt, self.dt, self.gate)
+    def combine(self, scores: np.ndarray) -> np.ndarray:
+        """One [layout, entropy or ghost ratio] from the same for each target."""
+        return np.column_stack([self.shares @ scores[..., 0], scores[..., 1].max(axis=0)])
 
-    def _add_brick(
-        self,
-        stacks: np.ndarray,
-        energy: np.ndarray,
-        sources: np.ndarray,
-        receivers: np.ndarray,
-        pairs: tuple[np.ndarray, np.ndarray],
-        brick: Brick,
-    ) -> None:
-        points = self.grid.points(brick)
-        lags = self.lags(sources, points), self.lags(receivers, points)
-        sums = stack_gates(self._phased_wavelet, Paths(*lags, *pairs, np.zeros_like(pairs[0])))
-        stacks[brick] += sums.stacks.reshape(stacks[brick].shape)
-        energy[brick] += sums.energy.reshape(energy[brick].shape)
-
-    def score_image(self, image: Image) -> Score:
-        far = self.is_far(self.grid.points()).astype(np.float32)
-        entropy, ghost = score_rows(image.values.reshape(1, -1), far, self.classes)[0]
-        return Score(float(entropy), float(ghost))
+    def assess(self, geometry: Geometry) -> tuple[Score, Image]:
+        """The score, and the weightiest target's expected image scaled to a maximum of 1."""
+        scores = []
+        for target in reversed(self.targets):
+            row = self._row(geometry, target)
+            scores.append(score_rows(row[None], target.far, self.classes))
+        name = f"expected {'stack energy' if self.image == 'stack' else 'semblance'}, scaled"
+        image = Image.on_grid(self.grid, self.voxels.on_grid(row / row.max()), name)
+        return Score(*self.combine(np.array(scores[::-1]))[0].tolist()), image
 
     def score(self, geometry: Geometry) -> Score:
-        return self.score_image(self.expected_image(geometry))
+        return self.assess(geometry)[0]
 
 
 def _batches(geometry: Geometry) -> Iterator[list[Shot]]:
@@ -179,42 +168,3 @@ def _batches(geometry: Geometry) -> Iterator[list[Shot]]:
             shots, traces = [], 0
     if traces:
         yield shots
-
-
-@inline
-def expected_value(power: Any, energy: Any, weights: Weights) -> Any:
-    """A voxel's value from the energy of its stack and that of its traces; or several voxels'."""
-    return (power + weights.noise) / (energy * weights.slope + weights.offset)
-
-
-@kernel
-def score_rows(images: np.ndarray, far: np.ndarray, classes: int) -> np.ndarray:
-    """[entropy, ghost ratio] of each row of non-negative values; ``far`` is 1 or 0 per voxel."""
-    scores = np.zeros((len(images), 2))
-    voxels = images.shape[1]
-    # Neighbours mostly share a class; four tallies keep their increments from queueing.
-    counts = np.empty((4, classes), np.int32)
-    levels = np.empty(voxels, np.uint32)
-    for row in range(len(images)):
-        image = images[row]
-        # Non-negative floats order like their bits, and integer maxima vectorise.
-        bits, tops = image.view(np.int32), np.zeros(2, np.int32)
-        largest = ghost_bits = np.int32(0)
-        for v in range(voxels):
-            largest = max(largest, bits[v])
-            ghost_bits = max(ghost_bits, bits[v] if far[v] else np.int32(0))
-        tops[0], tops[1] = largest, ghost_bits
-        peak, ghost = tops.view(np.float32)[0], tops.view(np.float32)[1]
-        last = np.float32(classes - 1)
-        scale = last / peak
-        for v in range(voxels):
-            levels[v] = np.int32(min(last, image[v] * scale + np.float32(0.5)))
-        counts[:] = 0
-        for v in range(voxels):
-            counts[v & 3, levels[v]] += 1
-        for level in range(classes):
-            count = counts[0, level] + counts[1, level] + counts[2, level] + counts[3, level]
-            if count:
-                scores[row, 0] -= count / voxels * np.log(count / voxels)
-        scores[row, 1] = ghost / peak
-    return scores

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.plotting import BLUE, GREY, RED, new_figure
-from surveys.ambiguity.entropy import Score
+from surveys.ambiguity.measures import Score
 from surveys.ambiguity.placement import Placement
+from surveys.ambiguity.trials import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,9 +44,24 @@ def plot_curve(placement: Placement) -> Figure:
     ):
         axes.plot(counts, scores[:, 1, measure], "o-", color=BLUE, label="Best evenly spread")
         axes.plot(counts, scores[:, 0, measure], "*-", color=RED, markersize=10, label="Optimised")
-        axes.axvline(len(placement.best.shots), color=GREY, linestyle=":", label="Asked for")
-        axes.set(xlabel="Number of shots", ylabel=label, xticks=counts)
+        axes.axvline(len(placement.chosen), color=GREY, linestyle=":", label="Asked for")
+        axes.set(xlabel=f"Number of {placement.noun}s", ylabel=label, xticks=counts)
         axes.grid(alpha=0.3)
     panels[1].set_ylim(0, 1.05)
     panels[0].legend(frameon=False)
+    return figure
+
+
+def plot_trials(outcomes: Mapping[str, Outcome]) -> Figure:
+    """The share of trials whose peak came within each distance of the target."""
+    figure, (axes,) = new_figure(11, 3.6)
+    farthest = max(max(outcome.errors.max() for outcome in outcomes.values()), 1.0)
+    for (name, outcome), colour in zip(outcomes.items(), cycle((BLUE, RED))):
+        shares = np.linspace(0, 100, len(outcome.errors) + 1)
+        distances = np.r_[0, np.sort(outcome.errors), 1.05 * farthest]
+        axes.step(distances, np.r_[shares, 100], where="post", color=colour, label=name)
+    axes.set(xlabel="Distance from the peak to the target (m)", ylabel="Trials within it (%)")
+    axes.set_ylim(0, 102)
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False, loc="lower right")
     return figure

@@ -1,75 +1,106 @@
-"""Choosing shots among candidates: greedy choice, swaps, and seeded kicks out of local minima."""
+"""Choosing sites: greedy choice, swaps, and seeded kicks out of local minima."""
+
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
-from surveys.ambiguity.scorer import ShotScorer
+from surveys.ambiguity.objective import Objective
+from surveys.ambiguity.scorer import Scorer
+from surveys.ambiguity.sites import Choice, Sites, with_site
 
-Choice = tuple[int, ...]  # candidate indices, sorted
-
-# Entropy that a unit of ghost ratio above the limit costs. It is soft, so that the search can
-# cross layouts that break the limit on its way to better ones that keep it.
+# What a unit of excess over the limits costs. It is soft, so that the search can cross
+# layouts that break them on its way to better ones that keep them.
 _PENALTY = 3.0
 
 
 class Search:
-    """Remembers every sweep, so that searches for different numbers of shots share their work."""
+    """Remembers every score, so that searches for different numbers of sites share their work."""
 
-    def __init__(self, scorer: ShotScorer, candidates: np.ndarray, seed: int) -> None:
-        self.scorer, self.candidates = scorer, candidates
+    def __init__(self, scorer: Scorer, sites: Sites, seed: int) -> None:
+        self.scorer, self.sites = scorer, sites
         self.random = np.random.default_rng(seed)
-        self._sweeps: dict[Choice, np.ndarray] = {}
+        self._scores: dict[Choice, dict[int, np.ndarray]] = defaultdict(dict)
 
-    def _costs(self, kept: Choice, limit: float) -> np.ndarray:
-        if kept not in self._sweeps:
-            scores = self.scorer.sweep(self.candidates[list(kept)], self.candidates)
-            scores[list(kept)] = np.inf  # no site is shot twice
-            self._sweeps[kept] = scores
-        return _cost(self._sweeps[kept], limit)
+    def _judge(
+        self, kept: Choice, pool: list[int], objective: Objective
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the excess of ``kept`` with each site of ``pool``."""
+        known, layout = self._scores[kept], self.sites.layout(kept)
+        if new := [site for site in pool if site not in known]:
+            known.update(
+                zip(new, self.scorer.sweep(layout, self.sites.positions[new]), strict=True)
+            )
+        scores = np.array([known[site] for site in pool])
+        return objective.judge(scores, layout, self.sites.positions[pool])
 
-    def _extend(self, kept: Choice, limit: float) -> tuple[Choice, float]:
-        costs = self._costs(kept, limit)
-        return tuple(sorted((*kept, int(np.argmin(costs))))), float(costs.min())
+    def _extend(
+        self, kept: Choice, pool: np.ndarray, count: int, objective: Objective
+    ) -> tuple[Choice, float]:
+        """``kept`` with the best site of ``pool`` and its cost: infinite if none may join."""
+        if not len(pool := self.sites.may_join(kept, pool, count)):
+            return kept, np.inf
+        value, excess = self._judge(kept, pool.tolist(), objective)
+        costs = value + _PENALTY * excess
+        return with_site(kept, pool[np.argmin(costs)]), float(costs.min())
 
-    def _descend(self, choice: Choice, limit: float) -> tuple[Choice, float]:
-        """Move one shot at a time to its best site, until none moves."""
+    def _complete(self, choice: Choice, count: int, objective: Objective) -> Choice | None:
+        while len(choice) < count:
+            pool = self.sites.pool(None)
+            if not len(self.sites.may_join(choice, pool, count)):
+                pool = np.arange(len(self.sites.candidates))
+            choice, cost = self._extend(choice, pool, count, objective)
+            if cost == np.inf:
+                return None
+        return choice
+
+    def _descend(
+        self, choice: Choice, objective: Objective, pool: Callable[[int], np.ndarray]
+    ) -> tuple[Choice, float]:
+        """Move one station at a time to its best site, until none moves."""
         cost, settled = np.inf, set()
-        while waiting := [shot for shot in choice if shot not in settled]:
-            kept = tuple(shot for shot in choice if shot != waiting[0])
-            moved, lower = self._extend(kept, limit)
-            if lower < cost - 1e-9:
+        while waiting := [site for site in choice if site not in settled]:
+            kept = tuple(site for site in choice if site != waiting[0])
+            options = np.union1d(pool(waiting[0]), waiting[:1])
+            moved, lower = self._extend(kept, options, len(choice), objective)
+            if lower < cost - 1e-4:
                 choice, cost, settled = moved, lower, set(moved) - set(kept)
             else:
                 settled.add(waiting[0])
         return choice, cost
 
-    def _kick(self, choice: Choice, moves: int) -> Choice:
-        """Send ``moves`` of the shots to random sites."""
-        kept = self.random.permutation(choice)[moves:]
-        free = np.setdiff1d(np.arange(len(self.candidates)), kept)
-        new = self.random.choice(free, len(choice) - len(kept), replace=False)
-        return tuple(sorted([*kept.tolist(), *new.tolist()]))
+    def at_random(self, kept: Choice, count: int) -> Choice:
+        """``kept``, filled up with random candidates as far as the rules allow."""
+        everyone = np.arange(len(self.sites.candidates))
+        while len(kept) < count and len(free := self.sites.may_join(kept, everyone, count)):
+            kept = with_site(kept, self.random.choice(free))
+        return kept
 
-    def run(self, count: int, limit: float, start: Choice, kicks: int) -> None:
+    def run(self, count: int, objective: Objective, start: Choice = (), kicks: int = 0) -> None:
         """Search from ``start``, which is completed greedily if it is short."""
-        while len(start) < count:
-            start, _ = self._extend(start, limit)
-        best, least = self._descend(start, limit)
-        for kick in range(kicks):
-            choice, cost = self._descend(self._kick(best, count if kick % 3 == 2 else 2), limit)
-            if cost < least:
-                best, least = choice, cost
+        best, least = start, np.inf
+        for kick in range(kicks + 1):
+            if kick:  # move two stations, or every third time all
+                kept = self.random.permutation(best)[2 if kick % 3 else count :].tolist()
+                start = self.at_random(tuple(sorted(kept)), count)
+            if choice := self._complete(start, count, objective):
+                choice, cost = self._descend(choice, objective, self.sites.pool)
+                if cost < least:
+                    best, least = choice, cost
 
-    def shortlist(self, count: int, limit: float, length: int) -> list[Choice]:
-        """The best layouts of ``count`` shots seen so far: those within the limit come first."""
+    def refine(self, choice: Choice, objective: Objective) -> None:
+        """Move the stations off the candidates, in ever shorter steps."""
+        for share in (1 / 2, 1 / 4, 1 / 8):
+            choice, _ = self._descend(
+                choice, objective, lambda s, f=share: self.sites.between(s, f)
+            )  # type: ignore[misc]
+
+    def shortlist(self, count: int, objective: Objective, length: int = 1) -> list[Choice]:
+        """The best layouts of ``count`` sites seen so far: those within the limits come first."""
         ranked: dict[Choice, tuple[float, float]] = {}
-        for kept, scores in self._sweeps.items():
-            if len(kept) == count - 1:
-                excess = np.maximum(scores[:, 1] - limit, 0)
-                for site in np.lexsort((scores[:, 0], excess))[:length].tolist():
-                    if site not in kept:
-                        ranked[tuple(sorted((*kept, site)))] = excess[site], scores[site, 0]
+        for kept, known in self._scores.items():
+            if len(kept) == count - 1 and known:
+                value, excess = self._judge(kept, pool := list(known), objective)
+                for row in np.lexsort((value, excess))[:length]:
+                    ranked[with_site(kept, pool[row])] = excess[row], value[row]
         return sorted(ranked, key=ranked.__getitem__)[:length]
-
-
-def _cost(scores: np.ndarray, limit: float) -> np.ndarray:
-    return scores[:, 0] + _PENALTY * np.maximum(scores[:, 1] - limit, 0)

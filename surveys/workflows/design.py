@@ -111,8 +111,9 @@ def report_ambiguity(
     report: Report, study: Study, ambiguity: Ambiguity, layouts: Mapping[str, Geometry]
 ) -> list[Score]:
     """The expected image of the target under each layout; the last is kept as a file."""
-    images = {name: ambiguity.expected_image(geometry) for name, geometry in layouts.items()}
-    scores = [ambiguity.score_image(image) for image in images.values()]
+    assessed = {name: ambiguity.assess(geometry) for name, geometry in layouts.items()}
+    scores = [score for score, _ in assessed.values()]
+    images = {name: image for name, (_, image) in assessed.items()}
     section = report.section("Expected image of the target")
     section.text(ENTROPY_EXPLAINED)
     section.figure(

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from simulator import Geometry, InputError
+from simulator import Geometry
 from simulator.geometry_plot import plot_layout
-from surveys.ambiguity import Placement, Score
-from surveys.ambiguity.plots import plot_curve, plot_rivals
+from surveys.ambiguity import Outcome, Placement, Score, place
+from surveys.ambiguity.plots import plot_curve, plot_rivals, plot_trials
 from surveys.geometry_files import write_stations
 from surveys.report import Report, reporting
 from surveys.study import Study, need
 from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
 from surveys.workflows.result import Result, counted
+
+_EVEN = "Evenly spread"
 
 
 def optimize(study: Study, output: Path | str) -> Result:
@@ -23,54 +25,80 @@ def optimize(study: Study, output: Path | str) -> Result:
     return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
 
 
+def widest_geometry(study: Study) -> Geometry:
+    """Every shot that the optimiser could choose, into every receiver."""
+    if not (study.optimize and study.optimize.candidates):
+        return study.geometry()
+    return study.geometry(study.optimize.sites(need(study.survey, "survey").site()).candidates)
+
+
 def report_placement(report: Report, study: Study) -> tuple[dict[str, Geometry], dict[str, Any]]:
     """Optimise; give the layout as written, if there is one, and the optimised one."""
     with study.named_in_errors():
         options, ambiguity = need(study.optimize, "optimize"), study.ambiguity()
-        layouts = (
-            {"As written": study.geometry()} if need(study.survey, "survey").has_sources else {}
-        )
-        every = study.geometry(options.sites())
-        if every.trace_count < len(every) * len(every.receivers):
-            raise InputError(
-                "the optimiser needs every receiver to hear every candidate; remove "
-                "survey.min_offset and survey.max_offset"
-            )
-        placement = options.place(ambiguity, every.receivers)
-    geometry = study.geometry(placement.best.shots)
-    written = layouts["As written"].sources.positions if layouts else None
+        survey, recording = need(study.survey, "survey"), need(study.recording, "recording")
+        layouts = {"As written": study.geometry()} if survey.has_sources else {}
+        placement = place(options, ambiguity, widest_geometry(study), recording, survey.site())
+        geometry = placement.best.geometry
+        rivals = {_EVEN: placement.even[0].geometry, "Optimised": geometry}
+        outcomes = options.trials.run(ambiguity, recording, rivals)
+    _report_layout(report, study, placement, layouts.get("As written"))
     layouts["Optimised"] = geometry
-
-    section = report.section("Layout")
-    picture = plot_layout(geometry, study.target, placement.candidates.positions, written)
-    section.figure("layout", picture, "The chosen shots among the candidates.")
-    shots = geometry.sources.positions
-    rows = ([str(i), *(f"{value:.1f}" for value in shot)] for i, shot in enumerate(shots, 1))
-    section.table(["Shot", "x (m)", "y (m)", "z (m)"], rows)
     facts = report_coverage(report, study, layouts)
     scores = report_ambiguity(report, study, ambiguity, layouts)
-    _report_rivals(report, placement, scores[0] if len(scores) > 1 else None)
+    _report_rivals(
+        report, placement, scores[0] if len(scores) > 1 else None, options.objective == "entropy"
+    )
+    if outcomes:
+        facts["trials"] = _report_trials(report, study, outcomes)
     _report_curve(report, placement)
-    write_stations(report.folder / "shots.csv", geometry.sources)
+    if options.cost:
+        facts["cost"] = placement.cost
+        report.numbers["Cost of the new shots"] = f"{placement.cost:,.0f}"
+    shots = placement.chosen if placement.noun == "shot" else geometry.sources
+    write_stations(report.folder / "shots.csv", shots)
+    if options.receivers:
+        facts["chosen_receivers"] = geometry.receivers.positions.tolist()
+        write_stations(report.folder / "receivers.csv", geometry.receivers)
     write_geometry(report, study, geometry)
-    return layouts, facts | placement.best.score._asdict() | {
-        "shots": shots.tolist(),
+    facts |= placement.best.score._asdict()
+    return layouts, facts | {
+        "shots": shots.positions.tolist(),
         "ghost_limit": placement.ghost_limit,
         "even": [{"name": layout.name} | layout.score._asdict() for layout in placement.even],
-        "curve": [{"shots": n} | best._asdict() for n, (best, _) in placement.curve.items()],
+        "curve": [{"count": n} | best._asdict() for n, (best, _) in placement.curve.items()],
     }
 
 
-def _report_rivals(report: Report, placement: Placement, written: Score | None) -> None:
+def _report_layout(
+    report: Report, study: Study, placement: Placement, written: Geometry | None
+) -> None:
+    section, noun = report.section("Layout"), placement.noun
+    sites = placement.candidates.positions if noun == "shot" else None
+    before = written.sources.positions if written and noun == "shot" else None
+    outlines = need(study.survey, "survey").site().outlines()
+    picture = plot_layout(placement.best.geometry, study.target, sites, before, outlines=outlines)
+    section.figure("layout", picture, f"The chosen {noun}s.")
+    rows = enumerate(placement.chosen.positions, 1)
+    section.table(
+        [noun.capitalize(), "x (m)", "y (m)", "z (m)"],
+        ([str(number), *(f"{value:.1f}" for value in row)] for number, row in rows),
+    )
+
+
+def _report_rivals(
+    report: Report, placement: Placement, written: Score | None, by_entropy: bool
+) -> None:
     best, even = placement.best.score, placement.even[0]
     rivals = [f"the best evenly spread layout ({even.name}) has {_pair(even.score)}"]
     rivals += [f"the layout as written has {_pair(written)}"] if written else []
     gained = (
         best.entropy < even.score.entropy - 0.005
-        and best.ghost_ratio <= placement.ghost_limit + 1e-6
+        or best.ghost_ratio < even.score.ghost_ratio - 0.02
     )
+    gained |= not by_entropy  # the trials judge that
     report.answer += [
-        f"{counted(len(placement.best.shots), 'shot')} placed among "
+        f"{counted(len(placement.chosen), placement.noun)} placed among "
         f"{counted(len(placement.candidates), 'candidate')}. {verdict(best)}",
         f"For comparison, {', and '.join(rivals)}."
         + ("" if gained else " Optimising bought nothing over an even spread."),
@@ -79,7 +107,7 @@ def _report_rivals(report: Report, placement: Placement, written: Score | None) 
     section.figure(
         "rivals",
         plot_rivals(placement, written),
-        "The optimiser seeks the leftmost layout on or under the ghost limit.",
+        "Of the layouts on or under the ghost limit, the leftmost has the least entropy.",
     )
     named = [("Optimised", best), *([("As written", written)] if written else [])]
     named += [(layout.name.capitalize(), layout.score) for layout in placement.even]
@@ -88,22 +116,69 @@ def _report_rivals(report: Report, placement: Placement, written: Score | None) 
     section.table(["Layout", "Entropy", "Ghost ratio"], ([n, *_cells(s)] for n, s in named))
 
 
+def _report_trials(report: Report, study: Study, outcomes: dict[str, Outcome]) -> dict[str, Any]:
+    options, ours, even = (
+        need(study.optimize, "optimize").trials,
+        outcomes["Optimised"],
+        outcomes[_EVEN],
+    )
+    if not ours.differs_from(even):
+        meaning = "so few trials cannot tell them apart"
+    elif ours.miss_rate < even.miss_rate:
+        meaning = "optimising is a real gain"
+    else:
+        meaning = "in such noise optimising bought nothing, and the even spread is safer"
+    if ours.miss_rate > even.miss_rate and need(study.optimize, "optimize").objective == "entropy":
+        meaning += (
+            '. Entropy ignores amplitude; for weak signals set optimize.objective = "detection"'
+        )
+    report.answer.append(
+        f"In {counted(len(ours.errors), 'noisy trial')} the optimised layout missed the target in "
+        f"{ours.miss_rate:.0%} and the even spread in {even.miss_rate:.0%}: {meaning}."
+    )
+    section = report.section("Checked by noisy trials")
+    section.text(
+        "Each trial migrates the target's true-amplitude records with fresh noise and with "
+        f"velocities that are off by {options.velocity_error:.1%} (RMS). Both layouts get the same "
+        f"noise, at which a perfect stack of the even spread has a signal-to-noise ratio of "
+        f"{options.snr:g}. Ranges are at 95 % confidence; optimize.trials.count narrows them."
+    )
+    section.figure("trials", plot_trials(outcomes), "How near the image's peak came to the target.")
+    section.table(
+        ["Layout", "Miss rate", "Range", "Median error (m)", "Range (m)"],
+        (
+            [
+                name,
+                f"{found.miss_rate:.0%}",
+                "{:.0%} to {:.0%}".format(*found.miss_interval),
+                f"{found.median_error:.0f}",
+                "{:.0f} to {:.0f}".format(*found.error_interval),
+            ]
+            for name, found in outcomes.items()
+        ),
+    )
+    keys = ("miss_rate", "miss_interval", "median_error", "error_interval")
+    named = {"optimised": ours, "even": even}
+    found = {name: {key: getattr(each, key) for key in keys} for name, each in named.items()}
+    return {"count": len(ours.errors), **found}
+
+
 def _report_curve(report: Report, placement: Placement) -> None:
-    section = report.section("How many shots are worth paying for")
-    best, count = placement.best.score, len(placement.best.shots)
+    noun, count = placement.noun, len(placement.chosen)
+    section = report.section(f"How many {noun}s are worth paying for")
     if count + 1 in placement.curve:
+        now, more = (_pair(placement.curve[n][0]) for n in (count, count + 1))
         section.text(
-            f"One more shot would take the entropy and ghost ratio from {_pair(best)} to "
-            f"{_pair(placement.curve[count + 1][0])}."
+            f"One more {noun} would take the entropy and ghost ratio from {now} to {more}."
         )
     section.figure(
-        "shots-curve",
+        f"{noun}s-curve",
         plot_curve(placement),
-        "Other numbers of shots get a shorter search, so they could do a little better. They keep "
-        "the same ghost limit, except that fewer shots need only match their best even spread.",
+        f"Other numbers of {noun}s get a shorter search, so they could do a little better. They "
+        "keep the same ghost limit, except that fewer need only match their best even spread.",
     )
     section.table(
-        ["Shots", "Entropy", "Ghost ratio", "Entropy, even", "Ghost ratio, even"],
+        [f"{noun.capitalize()}s", "Entropy", "Ghost ratio", "Entropy, even", "Ghost ratio, even"],
         ([str(n), *_cells(found), *_cells(even)] for n, (found, even) in placement.curve.items()),
     )
 

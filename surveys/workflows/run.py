@@ -13,7 +13,7 @@ from surveys.report import Report, reporting
 from surveys.study import Study, need
 from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
 from surveys.workflows.migrate import image_file
-from surveys.workflows.optimize import report_placement
+from surveys.workflows.optimize import report_placement, widest_geometry
 from surveys.workflows.result import Result, position
 from surveys.workflows.simulate import records_work, write_records
 
@@ -45,13 +45,14 @@ def _check(study: Study) -> None:
         method.check(model, need(study.recording, "recording").dt)
         if study.target:
             study.ambiguity()
-        study.records(study.geometry(study.optimize.sites() if study.optimize else None))
+        study.records(widest_geometry(study))
 
 
 def _report_layout(report: Report, study: Study) -> tuple[dict[str, Geometry], dict[str, Any]]:
     geometry = study.geometry()
     layouts = {"As written": geometry}
-    picture = plot_layout(geometry, study.target)
+    outlines = need(study.survey, "survey").site().outlines()
+    picture = plot_layout(geometry, study.target, outlines=outlines)
     report.section("Layout").figure("layout", picture, "Sources and receivers.")
     facts = report_coverage(report, study, layouts)
     if study.target:

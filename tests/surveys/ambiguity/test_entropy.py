@@ -7,14 +7,14 @@ from simulator import Axis, Geometry, Grid, Stations
 from simulator.earth import UniformModel
 from simulator.signatures import Ricker
 from surveys import load_study
-from surveys.ambiguity import Ambiguity, Entropy, ShotScorer
+from surveys.ambiguity import Ambiguity, Entropy, Scorer, Target
 from surveys.layouts import Ring
 
 SPEED, DT = 4000.0, 0.002
 GRID = Grid(**{name: Axis(start=-210, stop=210, step=28) for name in "xyz"})
 
 
-def brute_force(pairs, target, wavelet, options):
+def brute_force(pairs, target, wavelet, options, scale=1.0):
     """The definition, written out."""
     points = GRID.points()
     half = round(options.gate / 2 / DT)
@@ -27,11 +27,11 @@ def brute_force(pairs, target, wavelet, options):
         stack, energy = stack + u, energy + np.sum(u**2, axis=1)
     noise = len(pairs) * (2 * half + 1) * options.noise**2
     image = np.sum(stack**2, axis=1) + noise
-    if options.image == "coherency":
+    if options.image != "stack":
         image /= len(pairs) * (energy + noise)
     image /= image.max()
     top = len(points) if options.classes == "voxels" else options.classes - 1
-    shares = np.unique(np.round(top * image), return_counts=True)[1] / len(points)
+    shares = np.unique(np.round(top * image * scale), return_counts=True)[1] / len(points)
     far = np.linalg.norm(points - target, axis=1) > SPEED / wavelet.frequency
     return -np.sum(shares * np.log(shares)), image[far].max()
 
@@ -49,31 +49,44 @@ def test_both_scorers_match_the_definition(seed, frequency, **choices):
     random = np.random.default_rng(seed)
     sites = random.uniform(-900, 900, (8, 3)) * [1, 1, 0] - [0, 0, 700]
     receivers = np.linspace(*random.uniform(-600, 600, (2, 3)), 12)
-    target, options = random.uniform(-100, 100, 3), Entropy(**choices)
+    target = random.uniform(-100, 100, 3)
+    options = Entropy(targets=[Target(position=target)], **choices)
     wavelet = Ricker(frequency=frequency, amplitude=-3.0)
-    ambiguity = Ambiguity(UniformModel(vp=SPEED), wavelet, DT, GRID, target, options)
+    ambiguity = Ambiguity(UniformModel(vp=SPEED), wavelet, DT, GRID, options)
     shots = sites[: random.integers(1, 5)]
-    twin = brute_force([(s, r) for s in shots for r in receivers], target, wavelet, options)
-    scorer = ShotScorer(ambiguity, receivers)
+    pairs = [(shot, receiver) for shot in shots for receiver in receivers]
+    twin = brute_force(pairs, target, wavelet, options)
     geometry = Geometry(Stations.at(shots), Stations.at(receivers))
     assert ambiguity.score(geometry) == pytest.approx(twin, abs=0.004)
-    assert scorer.score(shots) == pytest.approx(twin, abs=0.01)
-    assert scorer.sweep(shots[:-1], sites)[len(shots) - 1] == pytest.approx(twin, abs=0.01)
+    # A stack's background is one level. If the tables' 0.5 % error in the peak takes that level
+    # across the edge of a class, the entropy jumps; either side of the jump is right.
+    scales = (0.995, 1, 1.005) if options.image == "stack" else (1,)
+    twins = np.array([brute_force(pairs, target, wavelet, options, scale) for scale in scales])
+    scorer = Scorer(ambiguity, receivers)
+    for found in (
+        scorer.score(shots),
+        scorer.sweep(shots[:-1], sites)[len(shots) - 1],
+        Scorer(ambiguity, shots, "receivers").sweep(receivers[1:], receivers[:1])[0],
+    ):
+        assert np.all((twins.min(axis=0) - 0.01 < found) & (found < twins.max(axis=0) + 0.01))
 
 
 def test_a_limited_spread_and_one_class_for_each_voxel():
     line = Stations.at(np.linspace([-500, 0, -400], [500, 90, -400], 9))
     geometry = Geometry(line[::3], line, max_offset=400)
-    options, wavelet = Entropy(gate=0.02, classes="voxels"), Ricker(frequency=40)
+    options, wavelet = (
+        Entropy(targets=[Target(position=[0, 0, 0])], gate=0.02, classes="voxels"),
+        Ricker(frequency=40),
+    )
     pairs = [(shot.source, receiver) for shot in geometry for receiver in shot.receivers]
-    found = Ambiguity(UniformModel(vp=SPEED), wavelet, DT, GRID, [0, 0, 0], options).score(geometry)
+    found = Ambiguity(UniformModel(vp=SPEED), wavelet, DT, GRID, options).score(geometry)
     assert found == pytest.approx(brute_force(pairs, np.zeros(3), wavelet, options), abs=0.01)
 
 
 def test_the_reference_table(shared):
     study = load_study(shared / "studies/vsp-ring.toml")
     ambiguity = study.ambiguity()
-    scorer = ShotScorer(ambiguity, study.geometry().receivers.positions)
+    scorer = Scorer(ambiguity, study.geometry().receivers.positions)
     for count, radius, *known in [
         (1, 300, 3.028, 0.998),
         (2, 300, 2.965, 0.745),

@@ -1,0 +1,139 @@
+"""Where stations may go, what each place costs, and which may go together."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from simulator import Stations
+from simulator.files.table import LENGTH, Column, read_table
+from simulator.spec import InputFile, MapPoint, NonNegative, Spec
+
+Choice = tuple[int, ...]  # site numbers, sorted
+Legal = Callable[[np.ndarray], np.ndarray]  # rows of [x, y, z] to a mask
+
+_SWEEP_ALL = 160  # sites; of more, a sweep tries a coarse cover and the neighbourhood
+_COVER, _NEIGHBOURS = 96, 40
+_COST_COLUMNS = {
+    "x": Column(("x", "easting", "east"), LENGTH),
+    "y": Column(("y", "northing", "north"), LENGTH),
+    "cost": Column(("cost", "price")),
+}
+
+
+class SiteCost(Spec):
+    """The price of shooting a site, in any currency: the sum of these parts."""
+
+    shot: NonNegative = 0.0
+    """For any shot."""
+    per_metre: NonNegative = 0.0
+    """For each metre of horizontal distance from `base`."""
+    base: MapPoint = (0.0, 0.0)
+    """Where access starts, [x, y] (m)."""
+    file: InputFile | None = None
+    """A CSV file with columns x, y and cost. A site pays that of the nearest row."""
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        costs = self.shot + self.per_metre * np.linalg.norm(positions[:, :2] - self.base, axis=1)
+        if self.file:
+            from scipy.spatial import KDTree
+
+            table = read_table(self.file, _COST_COLUMNS)
+            rows = KDTree(np.column_stack([table["x"], table["y"]])).query(positions[:, :2])[1]
+            costs += table["cost"][rows]
+        return costs
+
+
+@dataclass(eq=False)
+class Sites:
+    """Numbered sites: the candidates, then any added between them."""
+
+    candidates: Stations
+    prices: np.ndarray
+    standing: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    """Positions that belong to every layout, and cost nothing."""
+    spacing: float = 0.0
+    budget: float = math.inf
+    legal: Legal | None = None
+
+    def __post_init__(self) -> None:
+        self.positions, self._ground = self.candidates.positions, self.candidates.ground
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def layout(self, choice: Choice) -> np.ndarray:
+        return np.vstack([self.standing, self.positions[list(choice)]])
+
+    def stations(self, choice: Choice) -> Stations:
+        """Candidates keep their labels; with any site between them, all are numbered anew."""
+        rows = list(choice)
+        if max(choice) < len(self.candidates):
+            return self.candidates[rows]
+        return Stations.at(self.positions[rows], ground=self._ground[rows])
+
+    def cost(self, choice: Choice) -> float:
+        return float(self.prices[list(choice)].sum())
+
+    def may_join(self, kept: Choice, pool: np.ndarray, count: int) -> np.ndarray:
+        """Those of ``pool`` that can join ``kept`` on the way to a layout of ``count`` sites."""
+        gaps = np.linalg.norm(self.positions[pool, None] - self.layout(kept), axis=2)
+        apart = (gaps > max(self.spacing - 1e-6, 1e-6)).all(axis=1)
+        reserve = np.sort(np.delete(self.prices, list(kept)))[: count - len(kept) - 1].sum()
+        return pool[apart & (self.cost(kept) + self.prices[pool] + reserve <= self.budget + 1e-9)]
+
+    @cached_property
+    def _cover(self) -> np.ndarray:
+        return np.array(farthest_apart(self.candidates.positions, _COVER))
+
+    def _nearest(self, site: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        distances = np.linalg.norm(self.candidates.positions - self.positions[site], axis=1)
+        order = np.argsort(distances, stable=True)[:count]
+        return order, distances[order]
+
+    def pool(self, near: int | None) -> np.ndarray:
+        """Sites worth trying for a new station, or for the one now at ``near``."""
+        if len(self.candidates) <= _SWEEP_ALL:
+            return np.arange(len(self.candidates))
+        if near is None:
+            return self._cover
+        return np.union1d(self._cover, self._nearest(near, _NEIGHBOURS)[0])
+
+    def between(self, site: int, share: float) -> np.ndarray:
+        """New sites ``share`` of the way to each nearby candidate, so never beyond them all."""
+        others, distances = self._nearest(site, 9)
+        others = others[(distances > 0) & (distances <= 1.5 * distances[min(2, len(others) - 1)])]
+        positions = self.positions[site] + share * (self.positions[others] - self.positions[site])
+        keep = self.legal(positions) if self.legal else np.ones(len(others), bool)
+        others, first = others[keep], len(self)
+        ground = self._ground[site] + share * (self._ground[others] - self._ground[site])
+        self.positions = np.vstack([self.positions, positions[keep]])
+        self._ground = np.r_[self._ground, ground]
+        self.prices = np.r_[self.prices, np.maximum(self.prices[others], self.prices[site])]
+        return np.arange(first, len(self))
+
+    def nearest_to(self, wanted: np.ndarray) -> Choice:
+        """A candidate near each wanted position, for as many as the rules allow."""
+        taken: Choice = ()
+        for position in wanted:
+            free = self.may_join(taken, np.arange(len(self.candidates)), len(wanted))
+            if len(free):
+                distances = np.linalg.norm(self.positions[free] - position, axis=1)
+                taken = with_site(taken, free[np.argmin(distances)])
+        return taken
+
+
+def with_site(choice: Choice, site: int) -> Choice:
+    return tuple(sorted((*choice, int(site))))
+
+
+def farthest_apart(positions: np.ndarray, count: int) -> list[int]:
+    """Rows that cover ``positions`` evenly, each the farthest from those before it."""
+    taken = [int(np.argmax(np.linalg.norm(positions - positions.mean(axis=0), axis=1)))]
+    gaps = np.full(len(positions), np.inf)
+    while len(taken) < count:
+        gaps = np.minimum(gaps, np.linalg.norm(positions - positions[taken[-1]], axis=1))
+        taken.append(int(np.argmax(gaps)))
+    return taken
