@@ -1,18 +1,55 @@
 """Traveltimes and rays, behind one interface."""
 
-from simulator.earth import EarthModel, UniformModel
-from simulator.errors import InputError
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.earth import EarthModel, GridModel, UniformModel
+from simulator.errors import InputError, warn
 from simulator.traveltimes.base import Rays, Traveltimes, Wave
+from simulator.traveltimes.bundle import Bundle
+from simulator.traveltimes.coefficients import zoeppritz
 from simulator.traveltimes.eikonal import TimeField, solve_eikonal
+from simulator.traveltimes.gridded import GriddedTimes
+from simulator.traveltimes.layered import FlatLayers
 from simulator.traveltimes.straight import StraightRays
+from simulator.traveltimes.strata import Strata
+from simulator.traveltimes.tracing import reflections
 
-__all__ = ["Rays", "TimeField", "Traveltimes", "Wave", "solve_eikonal", "traveltimes_in"]
+__all__ = [
+    "Bundle",
+    "Rays",
+    "TimeField",
+    "Traveltimes",
+    "Wave",
+    "reflections",
+    "solve_eikonal",
+    "traveltimes_in",
+    "zoeppritz",
+]
 
 
-def traveltimes_in(model: EarthModel, wave: Wave = "P") -> Traveltimes:
-    """First arrivals of ``wave`` in the background of ``model``."""
-    if not isinstance(model, UniformModel):
-        raise InputError(f"traveltimes need a uniform model, not a {type(model).__name__}")
-    if wave == "S" and model.vs == 0:
+def traveltimes_in(
+    model: EarthModel, wave: Wave = "P", within: ArrayLike | None = None
+) -> Traveltimes:
+    """The direct ``wave`` in the background of ``model``. S crosses a fluid layer as P.
+
+    ``within`` is any points [n, 3] (m) whose bounding box holds all stations and points to come.
+    It is only a hint: with it, dipping layers need one eikonal solution for each station.
+    """
+    strata = None if isinstance(model, GridModel) else Strata(model)
+    if isinstance(model, GridModel):
+        solid, anisotropic = (
+            model.nodes.vs.any(),
+            model.nodes.epsilon.any() or model.nodes.delta.any(),
+        )
+    elif strata:
+        solid, anisotropic = strata.rocks[:, 1].any(), strata.thomsen.any()
+    if wave == "S" and not solid:
         raise InputError("a fluid carries no S waves; give the model a vs")
-    return StraightRays(model.vp if wave == "P" else model.vs, model.density)
+    if isinstance(model, UniformModel) and not anisotropic:
+        return StraightRays(model.vp if wave == "P" else model.vs, model.density)
+    if strata and strata.is_flat:
+        return FlatLayers(strata, wave)
+    if anisotropic:
+        warn("traveltimes follow epsilon and delta only in flat layers; these use vertical speeds")
+    return GriddedTimes(model, wave, None if within is None else np.array(within, float, ndmin=2))

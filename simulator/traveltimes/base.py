@@ -51,3 +51,12 @@ class Traveltimes(ABC):
             np.ascontiguousarray([ray.departure.T for ray in rays], np.float32),
             np.ascontiguousarray([ray.arrival.T for ray in rays], np.float32),
         )
+
+
+def about_points(stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Float32 stations and transposed points about a nearby origin, to keep UTM precision."""
+    origin = points[len(points) // 2] if len(points) else 0.0
+    return (
+        np.ascontiguousarray(stations - origin, np.float32),
+        np.ascontiguousarray((points - origin).T, np.float32),
+    )

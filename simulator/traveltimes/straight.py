@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.runtime import kernel
-from simulator.traveltimes.base import Rays, Traveltimes
+from simulator.traveltimes.base import Rays, Traveltimes, about_points
 
 
 @dataclass(frozen=True)
@@ -24,20 +24,11 @@ class StraightRays(Traveltimes):
         return Rays(distances / self.speed, directions, directions, amplitudes)
 
     def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return _times(*_local(stations, points), np.float32(1 / self.speed))
+        return _times(*about_points(stations, points), np.float32(1 / self.speed))
 
     def directions(self, stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        directions = _directions(*_local(stations, points))
+        directions = _directions(*about_points(stations, points))
         return directions, directions
-
-
-def _local(stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Float32 stations and transposed points about a nearby origin, to keep UTM precision."""
-    origin = points[len(points) // 2]
-    return (
-        np.ascontiguousarray(stations - origin, np.float32),
-        np.ascontiguousarray((points - origin).T, np.float32),
-    )
 
 
 @kernel

@@ -1,0 +1,240 @@
+"""Traveltimes in any model, from the eikonal equation on a lattice."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from simulator.earth import EarthModel, GridModel
+from simulator.runtime import kernel
+from simulator.traveltimes.base import Rays, Traveltimes, Wave, about_points
+from simulator.traveltimes.bundle import dot, unit
+from simulator.traveltimes.eikonal import Lattice, TimeField, solve_eikonal
+from simulator.traveltimes.store import FieldStore
+from simulator.traveltimes.strata import Route, Strata
+from simulator.traveltimes.tracing import trace
+from simulator.traveltimes.transport import bends_along_rays, spreading_per_metre
+
+_NODES = {2: 120_000, 3: 500_000}  # by dimension, for a model that has no grid of its own
+_SECTION = 0.02  # of the box's length: stations that stray less in y share one section
+
+Sampler = Callable[[np.ndarray], np.ndarray]
+
+
+def speed_of(model: EarthModel, wave: Wave, points: np.ndarray) -> np.ndarray:
+    """The speed of ``wave``; S crosses a fluid as P."""
+    medium = model.background(points)
+    return medium.vp if wave == "P" else np.where(medium.vs > 0, medium.vs, medium.vp)
+
+
+class LatticeTimes:
+    """Each station's first arrivals on one lattice, which must hold all stations and points.
+
+    A lattice of one y serves points near its plane, by their true distances.
+    """
+
+    def __init__(self, lattice: Lattice, speeds: np.ndarray) -> None:
+        self.lattice, self.speeds = lattice, speeds.astype(np.float32)
+        size = speeds.size
+        self._slowness = FieldStore((size, 1), self._tabulate_slowness)
+        self._bends = FieldStore((size, 7), self._tabulate_bends)
+        self._spreading = FieldStore((size, 1), self._tabulate_spreading)
+
+    def _keys(self, stations: np.ndarray) -> np.ndarray:
+        return np.clip(stations, self.lattice.origin, self.lattice.origin + self.lattice.extent)
+
+    def solve(self, station: np.ndarray) -> TimeField:
+        lattice = self.lattice
+        return solve_eikonal(self.speeds, lattice.spacing, self._keys(station), lattice.origin)
+
+    def _tabulate_slowness(self, station: np.ndarray) -> np.ndarray:
+        return self.solve(station).mean_slowness.reshape(-1, 1)
+
+    def _tabulate_bends(self, station: np.ndarray) -> np.ndarray:
+        return bends_along_rays(self.solve(station), self.speeds)
+
+    def _tabulate_spreading(self, station: np.ndarray) -> np.ndarray:
+        return spreading_per_metre(self.lattice, station, self.speeds, self._bends.field(station))
+
+    def _look_up(
+        self, store: FieldStore, stations: np.ndarray, points: np.ndarray, channels: int
+    ) -> np.ndarray:
+        nodes, weights = self.lattice.corners(points)
+        corners = nodes[0].astype(np.uint32), nodes[:, 0] - nodes[0, 0], weights.astype(np.float32)
+        values = np.empty((len(stations), channels, len(points)), np.float32)
+        for slab in store.slabs(self._keys(stations)):
+            _interpolate(values, *slab, *corners)
+        return values
+
+    def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
+        times = self._look_up(self._slowness, stations, points, 1)[:, 0]
+        _scale_by_distance(times, *about_points(stations, points))
+        return times
+
+    def directions(self, stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        bends = self._look_up(self._bends, stations, points, 6)
+        both = _bend(bends, *about_points(stations, points))
+        return both[0], both[1]
+
+    def spreading(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Relative geometrical spreading (m2/s), [station, point]."""
+        spreading = self._look_up(self._spreading, stations, points, 1)[:, 0]
+        _scale_by_distance(spreading, *about_points(stations, points))
+        return spreading
+
+
+def lattice_over(model: EarthModel, box: np.ndarray) -> Lattice:
+    """Nodes that cover a box, [least, greatest] of [x, y, z], in step with a model's own."""
+    sides = box[1] - box[0]
+    dimensions = np.count_nonzero(sides)
+    step = (np.prod(sides[sides > 0]) / _NODES[dimensions]) ** (1 / dimensions)
+    spacing, low = np.full(3, step), box[0]
+    if isinstance(model, GridModel):
+        has_nodes = np.array(model.nodes.vp.shape) > 1
+        own = np.where(has_nodes, model.steps, step)
+        count = np.prod(sides / own + 1)
+        excess = count / max(2 * model.nodes.vp.size, 2 * _NODES[dimensions])
+        refined = np.maximum(1, np.floor(own / (1.7 * step)))
+        spacing = own * math.ceil(excess ** (1 / dimensions)) / refined
+        nodes = np.floor((low - model.grid.origin) / spacing + 1e-9)
+        low = np.where(has_nodes, model.grid.origin + nodes * spacing, low)
+    shape = np.ceil((box[1] - low) / spacing - 1e-9).astype(int) + 1
+    return Lattice(tuple(shape.tolist()), spacing, low)
+
+
+def sample_speeds(lattice: Lattice, speed: Sampler, sharp: bool) -> np.ndarray:
+    """Speeds at the nodes. ``sharp`` interfaces are placed by averaging slowness in depth."""
+    x, y, z = lattice.offsets(np.zeros(3))
+    shifts = (np.arange(-2, 3) / 5 if sharp else np.zeros(1)) * lattice.spacing[2]
+    speeds = np.empty(lattice.shape, np.float32)
+    for part in np.array_split(np.arange(len(x)), min(len(x), speeds.size // 2**16 + 1)):
+        places = (np.stack(np.broadcast_arrays(x[part], y, z + dz), axis=-1) for dz in shifts)
+        speeds[part] = 1 / np.mean([1 / speed(points) for points in places], axis=0)
+    return speeds
+
+
+def enclose(model: EarthModel, base: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """``base`` (NaN where it is open), widened in coarse steps until it holds ``points``."""
+    low, high = np.fmin(base[0], points.min(axis=0)), np.fmax(base[1], points.max(axis=0))
+    length = max(np.max(high - low), 1.0)
+    step = 2.0 ** math.ceil(math.log2(length)) / 8
+    wide = step * np.array([np.floor(low / step - 0.25), np.ceil(high / step + 0.25)])
+    box = np.where([low >= base[0] - 1e-6, high <= base[1] + 1e-6], base, wide)
+    if not model.varies_in_y and high[1] - low[1] <= _SECTION * length:
+        box[:, 1] = np.nan
+    return box
+
+
+class GriddedTimes(Traveltimes):
+    """First arrivals, head waves among them, on lattices fitted to what is asked for.
+
+    Between dipping or curved layers, ``rays`` gives the exact transmitted ray where there is one.
+    """
+
+    def __init__(self, model: EarthModel, wave: Wave, within: np.ndarray | None = None) -> None:
+        self.model, self.wave = model.without_bodies(), wave
+        self._is_gridded = isinstance(model, GridModel)
+        self._base = self.model.extent if self._is_gridded else np.full((2, 3), np.nan)
+        if within is not None:
+            self._base = enclose(model, self._base, within)
+        self._lattices: dict[bytes, LatticeTimes] = {}
+
+    def _speed(self, points: np.ndarray) -> np.ndarray:
+        return speed_of(self.model, self.wave, points)
+
+    def covering(self, stations: np.ndarray, points: np.ndarray) -> LatticeTimes:
+        """The fields on a lattice that holds both."""
+        ends = [np.ascontiguousarray(each.T) for each in (stations, points)]
+        extremes = np.array([limit(each, axis=1) for each in ends for limit in (np.min, np.max)])
+        box = np.nan_to_num(enclose(self.model, self._base, extremes)) + 0.0
+        if (key := box.tobytes()) not in self._lattices:
+            lattice = lattice_over(self.model, box)
+            speeds = sample_speeds(lattice, self._speed, not self._is_gridded)
+            self._lattices.setdefault(key, LatticeTimes(lattice, speeds))
+        return self._lattices[key]
+
+    def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
+        if not (len(stations) and len(points)):
+            return np.empty((len(stations), len(points)), np.float32)
+        return self.covering(stations, points).table(stations, points)
+
+    def directions(self, stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.covering(stations, points).directions(stations, points)
+
+    def rays(self, origin: np.ndarray, points: np.ndarray) -> Rays:
+        count = len(points)
+        rays = Rays(np.full(count, np.nan), *np.zeros((2, count, 3)), np.zeros(count))
+        if not self._is_gridded:
+            self._trace(origin, points, rays)
+        if len(rest := np.flatnonzero(np.isnan(rays.times))):
+            pair = origin[None], points[rest]
+            fields = self.covering(*pair)
+            rays.times[rest] = fields.table(*pair)[0]
+            rays.departure[rest], rays.arrival[rest] = (
+                unit(d[0].T.astype(float)) for d in fields.directions(*pair)
+            )
+            start, end = (self.model.background(at).density * self._speed(at) for at in pair)
+            scale = 4 * np.pi * np.sqrt(start * end) * fields.spreading(*pair)[0]
+            apart = dot(pair[1] - origin, pair[1] - origin) > 0
+            rays.amplitudes[rest] = np.divide(1, scale, out=np.zeros(len(rest)), where=apart)
+        return rays
+
+    def _trace(self, origin: np.ndarray, points: np.ndarray, rays: Rays) -> None:
+        strata = Strata(self.model)
+        strata.thomsen[:] = 0.0
+        start, layers = int(strata.locate(origin[None])[0]), strata.locate(points)
+        for end in np.unique(layers).tolist():
+            if route := Route.through(strata, start, end, [], [self.wave]):
+                which = np.flatnonzero(layers == end)
+                trace(strata, route, origin, points[which]).copy_earliest(rays, which)
+
+
+@kernel
+def _interpolate(
+    values: np.ndarray,
+    slab: np.ndarray,
+    slots: np.ndarray,
+    rows: np.ndarray,
+    cells: np.ndarray,
+    corners: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    width = np.uint64(slab.shape[2])
+    for s in range(len(rows)):
+        field = slab[slots[s]].ravel()
+        for channel in range(values.shape[1]):
+            out = values[rows[s], channel]
+            out[:] = 0
+            for c in range(0, len(corners), 2):
+                one = np.uint64(corners[c] * slab.shape[2] + channel)
+                two = np.uint64(corners[c + 1] * slab.shape[2] + channel)
+                for p in range(len(cells)):
+                    k = width * cells[p]
+                    out[p] += weights[c, p] * field[k + one] + weights[c + 1, p] * field[k + two]
+
+
+@kernel
+def _scale_by_distance(values: np.ndarray, stations: np.ndarray, points: np.ndarray) -> None:
+    for s in range(len(stations)):
+        x, y, z = stations[s, 0], stations[s, 1], stations[s, 2]
+        for p in range(points.shape[1]):
+            dx, dy, dz = points[0, p] - x, points[1, p] - y, points[2, p] - z
+            values[s, p] *= np.sqrt(dx * dx + dy * dy + dz * dz)
+
+
+@kernel
+def _bend(bends: np.ndarray, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Unit vectors [end, station, axis, point] along the straight line plus its ``bends``."""
+    both = np.empty((2, len(stations), 3, points.shape[1]), np.float32)
+    tiny, one = np.float32(1e-20), np.float32(1)
+    for s in range(len(stations)):
+        x, y, z = stations[s, 0], stations[s, 1], stations[s, 2]
+        for end in range(2):
+            out, bend = both[end, s], bends[s, 3 * end : 3 * end + 3]
+            for p in range(points.shape[1]):
+                dx, dy, dz = points[0, p] - x, points[1, p] - y, points[2, p] - z
+                r = np.sqrt(dx * dx + dy * dy + dz * dz)
+                dx, dy, dz = dx + r * bend[0, p], dy + r * bend[1, p], dz + r * bend[2, p]
+                inverse = one / np.sqrt(dx * dx + dy * dy + dz * dz + tiny)
+                out[0, p], out[1, p], out[2, p] = dx * inverse, dy * inverse, dz * inverse
+    return both

@@ -1,0 +1,95 @@
+"""Fields kept for each station, in memory while there is room and then on disk."""
+
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from simulator.errors import InputError
+from simulator.runtime import available_memory, format_bytes
+
+_MOST_MEMORY = 2**30  # bytes, for all stores of the process together
+_LARGEST_SLAB = 2**26
+_in_memory: "weakref.WeakValueDictionary[int, np.ndarray]" = weakref.WeakValueDictionary()
+_allocating = threading.Lock()
+
+
+class FieldStore:
+    """Float32 fields of one ``shape``, each computed once for its key, by whichever thread asks.
+
+    Nothing is evicted: imaging cycles through all its stations for every brick, so a field that
+    was dropped would be computed again each time. A pickled store arrives empty.
+    """
+
+    def __init__(self, shape: tuple[int, ...], compute: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.shape, self.compute = shape, compute
+        self._slabs: list[np.ndarray] = []
+        self._used = 0
+        self._places: dict[tuple[float, ...], tuple[int, int]] = {}
+        self._busy: dict[tuple[float, ...], threading.Lock] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FieldStore, (self.shape, self.compute)
+
+    def field(self, key: np.ndarray) -> np.ndarray:
+        slab, slots, _ = next(self.slabs(key[None]))
+        return slab[slots[0]]
+
+    def slabs(self, keys: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Blocks of fields, each with the slots that hold some of ``keys`` and those keys' rows."""
+        names = list(map(tuple, keys.tolist()))
+        missing = [name for name in dict.fromkeys(names) if name not in self._places]
+        # Threads that want the same fields first share out the work, and only then wait.
+        for wait in (False, True):
+            for name in missing:
+                self._fill(name, wait)
+        numbers, slots = np.array([self._places[name] for name in names], int).reshape(-1, 2).T
+        for number in np.flatnonzero(np.bincount(numbers)):
+            rows = np.flatnonzero(numbers == number)
+            yield self._slabs[number], slots[rows], rows
+
+    def _fill(self, name: tuple[float, ...], wait: bool) -> None:
+        busy = self._busy.setdefault(name, threading.Lock())
+        if name in self._places or not busy.acquire(wait):
+            return
+        try:
+            if name not in self._places:
+                values = self.compute(np.array(name))
+                with self._lock:
+                    if not self._slabs or self._used == len(self._slabs[-1]):
+                        self._grow()
+                    self._slabs[-1][self._used] = values
+                    self._places[name] = len(self._slabs) - 1, self._used
+                    self._used += 1
+        finally:
+            busy.release()
+
+    def _grow(self) -> None:
+        each = 4 * int(np.prod(self.shape))
+        held = len(self._places)
+        count = max(1, held // 8, min(4 * held, _LARGEST_SLAB // each))
+        with _allocating:
+            taken = sum(slab.nbytes for slab in _in_memory.values())
+            if count * each <= min(_MOST_MEMORY - taken, available_memory() // 4):
+                slab = np.empty((count, *self.shape), np.float32)
+                _in_memory[id(slab)] = slab
+            else:
+                slab = _on_disk((count, *self.shape), count * each)
+        self._slabs.append(slab)
+        self._used = 0
+
+
+def _on_disk(shape: tuple[int, ...], size: int) -> np.ndarray:
+    folder = tempfile.gettempdir()
+    if (free := shutil.disk_usage(folder).free) < 2 * size:
+        raise InputError(
+            f"the stations' traveltimes have filled the memory, and {folder} has only "
+            f"{format_bytes(free)} free; coarsen the model or set TMPDIR to a larger disk"
+        )
+    with tempfile.TemporaryFile() as file:
+        return np.asarray(np.memmap(file, np.float32, "w+", shape=shape))
