@@ -1,7 +1,54 @@
-"""Processing steps, and the flow that streams traces through them."""
+"""Processing steps, and the flow that streams traces through them.
 
+Each step is a class here with the keys of its table, such as ``Bandpass`` or ``ResidualStatics``.
+"""
+
+from typing import Annotated
+
+from inversion.processing.conversion import ConversionStack
+from inversion.processing.deconvolution import (
+    Backus,
+    Correlate,
+    Deghost,
+    Designature,
+    RemoveInstruments,
+)
+from inversion.processing.editing import Edit, Mute, Resample, Select
+from inversion.processing.filters import Bandpass, Hum, Notch
 from inversion.processing.flow import Flow
+from inversion.processing.gains import Agc, Balance, Envelope, QCompensation, Spreading
+from inversion.processing.moveout import Dmo, Nmo
+from inversion.processing.radon import Demultiple, Radon
+from inversion.processing.residual_statics import ResidualStatics
+from inversion.processing.rotation import Orient, Rotate
+from inversion.processing.sorting import Bin, LineGeometry, Sort
+from inversion.processing.spatial import Fk, Fx, Median
+from inversion.processing.stacking import Avo, Stack, VerticalStack
+from inversion.processing.statics import DatumStatics, RefractionStatics, Statics
 from inversion.processing.step import Setting, Step
-from inversion.processing.steps import STEPS, AnyStep
+from inversion.processing.vsp import Checkshot, CorridorStack, FirstBreaks, Separate
+from inversion.processing.wiener import (
+    Autocorrelate,
+    EstimateWavelet,
+    Predictive,
+    Shaping,
+    Spiking,
+    ZeroPhase,
+    wiener_filter,
+)
+from simulator.spec import one_of
 
-__all__ = ["STEPS", "AnyStep", "Flow", "Setting", "Step"]
+STEPS: list[type[Step]] = [
+    *(Select, Edit, LineGeometry, Bin, Sort, Resample, VerticalStack, Mute),
+    *(Spreading, QCompensation, Agc, Balance, Envelope),
+    *(FirstBreaks, Statics, DatumStatics, RefractionStatics, ResidualStatics),
+    *(Bandpass, Notch, Hum, Fk, Fx, Median, Radon, Demultiple),
+    *(Correlate, RemoveInstruments, Designature, Shaping, Deghost, Backus),
+    *(Autocorrelate, Spiking, Predictive, EstimateWavelet, ZeroPhase),
+    *(Nmo, Dmo, Stack, ConversionStack, Avo),
+    *(Orient, Rotate, Separate, Checkshot, CorridorStack),
+]
+AnyStep = Annotated[Step, one_of("step", STEPS)]
+
+__all__ = ["STEPS", "AnyStep", "Flow", "Setting", "Step", "wiener_filter"]
+__all__ += [kind.__name__ for kind in STEPS]

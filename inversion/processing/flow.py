@@ -1,16 +1,16 @@
 """Running steps one after another on a stream of traces."""
 
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from inversion.processing.outline import Outline
 from inversion.processing.step import Piecewise, Setting, Stage, Step, WholeLine
 from simulator.errors import InputError
-from simulator.files import open_traces, write_traces
+from simulator.files.spool import spooled
 from simulator.runtime import parallel_map, progress
 from simulator.traces import Traces, TraceSource
 
@@ -23,7 +23,7 @@ class Flow:
     """The processed traces, computed as they are iterated.
 
     Creating it checks every step against the headers and the time axis that will reach it, and
-    reads no samples. Steps that need the whole line keep it in a hidden folder under ``scratch``.
+    reads no samples. Steps that need the whole line keep it on disk, in the folder ``scratch``.
     """
 
     def __init__(
@@ -48,6 +48,15 @@ class Flow:
     def output(self) -> Outline:
         return self.outlines[-1]
 
+    @property
+    def findings(self) -> dict[int, dict[str, np.ndarray]]:
+        """The tables of the steps that measure something, by index; filled as the flow runs."""
+        return {
+            index: stage.findings
+            for index, stage in enumerate(self._stages)
+            if isinstance(stage, WholeLine) and stage.findings is not None
+        }
+
     def read(self) -> Traces:
         """All the processed traces, in memory."""
         return Traces.join(self)
@@ -70,19 +79,14 @@ class Flow:
             pieces = (piece for piece in pieces if len(piece))
             if watch:
                 pieces = watch(stop, pieces)
-        return pieces
+        # The pieces already fill the cores, and BLAS's own threads would spin against them.
+        with threadpool_limits(1, "blas"):
+            yield from pieces
 
     def _input(self) -> Iterator[Traces]:
-        check, done = not (self.steps and self.steps[0].mends_nonfinite), 0
         with progress("Processing traces", len(self.records)) as advance:
             for block in self.records.blocks(4 * _BLOCK):
-                if check and not (finite := np.isfinite(block.samples).all(axis=1)).all():
-                    raise InputError(
-                        f"trace {done + finite.argmin() + 1} holds NaN or infinite samples; "
-                        'start the flow with step = "edit", which zeroes such traces'
-                    )
                 yield block
-                done += len(block)
                 advance(len(block))
 
     def _passes(self, fuse: bool) -> Iterator[tuple[int, int]]:
@@ -105,10 +109,8 @@ class Flow:
         )
 
     def _whole_line(self, stage: WholeLine, pieces: Iterator[Traces]) -> Iterator[Traces]:
-        with tempfile.TemporaryDirectory(prefix=".shotpoint-", dir=self._scratch) as folder:
-            write_traces(Path(folder) / "line.h5", pieces)
-            with open_traces(Path(folder) / "line.h5") as line:
-                yield from stage.apply(line)
+        with spooled(pieces, self._scratch) as line:
+            yield from stage.apply(line)
 
 
 @dataclass(frozen=True)

@@ -38,10 +38,31 @@ class Fourier:
         spectra *= response.astype(np.complex64, copy=False)
         return self.inverse(spectra)
 
-    def stage(self, line: Outline, response: np.ndarray) -> Piecewise:
+    def envelope(self, samples: np.ndarray) -> np.ndarray:
+        return np.hypot(samples, self.filter(samples, np.array(-1j)))
+
+    def autocorrelation(self, samples: np.ndarray) -> np.ndarray:
+        """Lags from 0 up, in double precision."""
+        return self.inverse(np.abs(self.forward(samples.astype(float))) ** 2)
+
+    def minimum_phase(self, gain: np.ndarray) -> np.ndarray:
+        """The causal spectrum of this ``gain`` whose energy comes earliest, from its cepstrum."""
+        floor = 1e-5 * gain.max(axis=-1, keepdims=True) + 1e-300
+        cepstrum = scipy.fft.irfft(np.log(np.maximum(gain, floor)), self.size)
+        cepstrum[..., 1 : self.size // 2] *= 2
+        cepstrum[..., self.size // 2 + 1 :] = 0
+        return np.exp(scipy.fft.rfft(cepstrum))
+
+    def delay(self, seconds: float | np.ndarray) -> np.ndarray:
+        """The response of a delay, or a row for each of several."""
+        return np.exp(-2j * np.pi * np.multiply.outer(seconds, self.frequencies))
+
+    def stage(self, output: Outline, response: np.ndarray) -> Piecewise:
         """The stage that gives every trace the same ``response`` at ``frequencies``."""
         response = response.astype(np.complex64)
-        return each_trace(line, lambda block: self.filter(block.samples, response))
+        return each_trace(
+            output, lambda block: self.filter(block.samples, response)[:, : output.samples]
+        )
 
 
 def ramp(values: np.ndarray, start: float, stop: float) -> np.ndarray:

@@ -1,21 +1,138 @@
 """Steps that change amplitudes."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+import scipy
+from pydantic import Field
 
+from inversion.processing.fourier import Fourier
 from inversion.processing.outline import Outline
-from inversion.processing.step import Setting, Stage, Step, each_trace
-from simulator.spec import NonNegative
+from inversion.processing.step import (
+    Curve,
+    Setting,
+    Span,
+    Stage,
+    Step,
+    curve_at,
+    each_trace,
+    quotient,
+    relative,
+)
+from inversion.processing.velocities import VelocityStep
+from simulator.errors import InputError
+from simulator.runtime import require_memory
+from simulator.spec import Positive
+from simulator.traces import Traces
 
 
-class Spreading(Step):
-    """Undo geometrical spreading: multiply by (t / 1 s)^power."""
+class Spreading(VelocityStep):
+    """Undo geometrical spreading: multiply by (t / 1 s)^power.
+
+    Given velocities, t becomes t v(t)^2 / v(0)^2, which is exact for flat layers at zero offset.
+    """
 
     step: Literal["spreading"] = "spreading"
-    power: NonNegative = 1.0
+    power: Annotated[float, Field(ge=0, le=8)] = 1.0
     """1 for a point source, 0.5 for a line source; 2 also makes up roughly for absorption."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        gain = (np.maximum(line.times, 0) ** self.power).astype(np.float32)
-        return each_trace(line, lambda block: block.samples * gain)
+        times = np.maximum(line.times, 0).astype(np.float32)
+        if not self.has_velocities:
+            return each_trace(line, lambda block: block.samples * times**self.power)
+        velocities = self.velocities(line, setting, np.r_[0.0, times])
+
+        def change(block: Traces) -> np.ndarray:
+            speeds = velocities.speeds(block)
+            return block.samples * (times * (speeds[:, 1:] / speeds[:, :1]) ** 2) ** self.power
+
+        return each_trace(line, change)
+
+
+class QCompensation(Step):
+    """Undo the loss and the dispersion of constant Q, more for each later sample."""
+
+    step: Literal["q_compensation"] = "q_compensation"
+    q: Curve
+    """The quality factor: a number, or pairs of [time (s), Q at that time]."""
+    gain_limit: Annotated[float, Field(ge=0, le=100)] = 30.0
+    """The most (dB) by which any frequency is raised; 0 corrects only the phase."""
+    reference: Positive | None = None
+    """The frequency (Hz) whose arrival times stay. By default the dominant one of the study's
+    source, or else the Nyquist frequency."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        if (least := min(q for _, q in self.q)) < 2:
+            raise InputError(f"q must be 2 or more, not {least:g}")
+        require_memory(
+            4 * line.samples**2, f"the filters for {line.samples:,} samples", "resample first"
+        )
+        source = setting.source.wavelet.dominant_frequency if setting.source else line.nyquist
+        fourier, times = Fourier.of(line), np.maximum(line.times, 0)
+        hertz, loss = fourier.frequencies, 1 / curve_at(self.q, times)
+        decay = times[0] * loss[0] + np.cumsum(np.diff(times, prepend=times[0]) * loss)
+        lag = -np.log(np.maximum(hertz, hertz[1]) / (self.reference or source)) / np.pi
+        floor = 1 / max((2 * 10 ** (self.gain_limit / 20) - 1) ** 2 - 1, 1e-12)
+        operator = np.empty((line.samples, line.samples), np.float32)
+        for row, amount in enumerate(decay):
+            left = np.exp(-np.pi * hertz * amount)
+            arrival = np.exp(-2j * np.pi * hertz * (row * line.dt + amount * lag))
+            operator[row] = fourier.inverse((left + floor) / (left**2 + floor) * arrival)
+        return each_trace(line, lambda block: block.samples @ operator.T)
+
+
+class Agc(Step):
+    """Automatic gain control: divide each sample by the RMS of the live ones around it."""
+
+    step: Literal["agc"] = "agc"
+    length: Positive = 0.5
+    """Length (s) of the sliding window."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        size = line.samples_in("length", self.length) | 1
+
+        def change(block: Traces) -> np.ndarray:
+            squares = block.samples.astype(float) ** 2
+            power, live = (running_mean(each, size) for each in (squares, 1.0 * (squares > 0)))
+            # The floor keeps round-off in the silent parts of a synthetic from being raised.
+            power = np.maximum(quotient(power, live), 1e-10 * power.max(axis=1, keepdims=True))
+            return quotient(block.samples, np.sqrt(power))
+
+        return each_trace(relative(line), change)
+
+
+def running_mean(values: np.ndarray, size: int) -> np.ndarray:
+    return scipy.ndimage.uniform_filter1d(values, size, axis=-1, mode="constant")
+
+
+class Balance(Step):
+    """Scale each trace to the same level."""
+
+    step: Literal["balance"] = "balance"
+    measure: Literal["rms", "peak"] = "rms"
+    """What becomes 1. Muted samples do not count."""
+    window: Span | None = None
+    """The times (s) between which it is measured. By default, the whole trace."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        window = line.window(self.window)
+
+        def change(block: Traces) -> np.ndarray:
+            part = block.samples[:, window].astype(float)
+            if self.measure == "peak":
+                level = np.abs(part).max(axis=1)
+            else:
+                level = np.sqrt(quotient((part**2).sum(axis=1), np.count_nonzero(part, axis=1)))
+            return quotient(block.samples, level[:, None])
+
+        return each_trace(relative(line), change)
+
+
+class Envelope(Step):
+    """Replace each trace by the magnitude of its analytic signal."""
+
+    step: Literal["envelope"] = "envelope"
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        fourier = Fourier.of(line)
+        return each_trace(line, lambda block: fourier.envelope(block.samples))

@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.traces import TraceSource, missing_header
+from simulator.files import TraceFile
+from simulator.traces import Traces, TraceSource, missing_header
 
 Gather = Literal["shot", "receiver", "cmp", "offset", "line"]
 GATHER_HEADERS = {
@@ -21,8 +22,8 @@ GATHER_HEADERS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
-    """The time axis and the headers of all traces. A column is read only if a step asks for it."""
+class Outline(TraceSource):
+    """A line of silent traces: its time axis, and headers that are read only if asked for."""
 
     count: int
     samples: int
@@ -37,15 +38,25 @@ class Outline:
     @classmethod
     def of(cls, records: TraceSource) -> "Outline":
         first = records.read(0, 1)
-        names, column = frozenset(first.headers), cache(records.header)
-        return cls(*records.shape, records.dt, records.delay, names, column, first.unit)
+        names = [name for name, column in first.headers.items() if column.ndim == 1]
 
-    def __len__(self) -> int:
-        return self.count
+        @cache
+        def columns() -> dict[str, np.ndarray]:
+            if isinstance(records, TraceFile):
+                return records.header_columns(names)
+            return {name: records.header(name) for name in names}
+
+        axis = *records.shape, records.dt, records.delay
+        return cls(*axis, frozenset(names), lambda name: columns()[name], first.unit)
 
     @property
-    def times(self) -> np.ndarray:
-        return self.delay + self.dt * np.arange(self.samples)
+    def shape(self) -> tuple[int, int]:
+        return self.count, self.samples
+
+    def read(self, start: int = 0, stop: int | None = None) -> Traces:
+        headers = {name: self.column(name)[start:stop] for name in sorted(self.names)}
+        silence = np.zeros((len(range(self.count)[start:stop]), self.samples), np.float32)
+        return Traces(silence, self.dt, self.delay, headers, self.unit)
 
     @property
     def nyquist(self) -> float:
@@ -69,6 +80,37 @@ class Outline:
             return columns[name] if name in columns else self.column(name)
 
         return replace(self, names=self.names | set(columns), column=column)
+
+    def with_unknown(self, *names: str) -> "Outline":
+        """With columns whose values only the samples will tell."""
+        return self.with_headers(dict.fromkeys(names, np.broadcast_to(np.nan, self.count)))
+
+    def require(self, name: str) -> np.ndarray:
+        """A column that another step writes."""
+        if name not in self.names:
+            writer = {"cmp": "bin", "first_break": "first_breaks"}[name]
+            raise InputError(f'it needs the {name} header; put step = "{writer}" before it')
+        return self.header(name)
+
+    def require_positions(self) -> None:
+        def is_constant(axis: str) -> bool:
+            both = [self.header(f"{end}_{axis}") for end in ("source", "receiver")]
+            return not np.ptp(np.concatenate(both))
+
+        if not {"source_x", "receiver_x"} <= self.names or all(map(is_constant, "xyz")):
+            raise InputError(
+                "it needs source and receiver coordinates, and the traces have none, or all are "
+                'the same; set them first with step = "geometry"'
+            )
+
+    def samples_in(self, name: str, duration: float) -> int:
+        """A ``duration`` (s) in whole samples: at least one, and fewer than a trace."""
+        if not 0.5 * self.dt < duration < self.samples * self.dt:
+            raise InputError(
+                f"{name} = {duration:g} s must lie between one sample ({self.dt:g} s) and the "
+                f"length of the traces ({(self.samples - 1) * self.dt:g} s)"
+            )
+        return round(duration / self.dt)
 
     def offsets(self) -> np.ndarray:
         """Offsets (m), for a step that cannot work without them."""
@@ -101,13 +143,13 @@ class Outline:
 
     def labels(self, gather: Gather) -> np.ndarray:
         """The number, from 0, of each trace's gather, in rising order of its headers."""
+        if gather == "cmp":
+            self.require("cmp")
         return group_labels([self.header(name) for name in GATHER_HEADERS[gather]], self.count)
 
     def bounds(self, gather: Gather | None = None) -> np.ndarray:
         """The row at which each gather starts, and then the end. Gathers must not be scattered."""
         gather = gather or self.natural_gather()
-        if gather == "cmp" and "cmp" not in self.names:
-            raise InputError('it needs CMP numbers; put step = "bin" and step = "sort" before it')
         labels = self.labels(gather)
         bounds = run_bounds(labels)
         if len(bounds) - 2 > labels.max():
@@ -131,6 +173,11 @@ class Outline:
         return "line"
 
 
+def positions(traces: TraceSource, end: str) -> np.ndarray:
+    """Rows of [x, y, z] (m) of each trace's "source" or "receiver"."""
+    return np.column_stack([traces.header(f"{end}_{axis}") for axis in "xyz"]).astype(float)
+
+
 def group_labels(columns: list[np.ndarray], count: int) -> np.ndarray:
     """Number the distinct rows of ``columns`` in rising order, the first column leading.
 
@@ -147,3 +194,9 @@ def group_labels(columns: list[np.ndarray], count: int) -> np.ndarray:
 def run_bounds(labels: np.ndarray) -> np.ndarray:
     """The row at which each run of equal ``labels`` starts, and then the end."""
     return np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1, len(labels)]
+
+
+def rows_by_label(labels: np.ndarray) -> list[np.ndarray]:
+    """The rows that hold each of the ``labels``, in rising order of those."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, run_bounds(labels[order])[1:-1])

@@ -1,16 +1,18 @@
 """The base of every processing step, and the three ways in which a step can take its traces."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from inversion.processing.outline import Gather, Outline
 from simulator.earth import EarthModel
 from simulator.errors import InputError
+from simulator.files.spool import SpooledTraces
+from simulator.instruments import Stage as Instrument
 from simulator.runtime import require_memory
 from simulator.signatures import Source
 from simulator.spec import Spec
@@ -23,6 +25,7 @@ class Setting:
 
     model: EarthModel | None = None
     source: Source | None = None
+    instruments: Sequence[Instrument] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,9 @@ class WholeLine:
     """Work that reads the line in any order, or more than once. Its input waits on disk."""
 
     output: Outline
-    apply: Callable[[TraceSource], Iterator[Traces]]
+    apply: Callable[[SpooledTraces], Iterator[Traces]]
+    findings: dict[str, np.ndarray] | None = None
+    """Columns of a table that ``apply`` fills with what it has measured, headed with units."""
 
 
 Stage = Piecewise | WholeLine
@@ -50,7 +55,6 @@ class Step(Spec):
     """One `[[processing]]` table."""
 
     step: str
-    mends_nonfinite: ClassVar[bool] = False
 
     @abstractmethod
     def prepare(self, line: Outline, setting: Setting) -> Stage:
@@ -75,9 +79,34 @@ class GatherStep(Step):
         return Piecewise(line, apply, gather_bounds(line, self.gather))
 
 
-def each_trace(line: Outline, change: Callable[[Traces], np.ndarray]) -> Piecewise:
-    """The stage that gives any block of traces the samples that ``change`` returns for it."""
-    return Piecewise(line, lambda block: block.with_samples(change(block)))
+def each_trace(output: Outline, change: Callable[[Traces], np.ndarray]) -> Piecewise:
+    """The stage that gives any block of traces the samples that ``change`` returns for it.
+
+    They take the time axis and the unit of ``output``.
+    """
+
+    def apply(block: Traces) -> Traces:
+        return Traces(change(block), output.dt, output.delay, block.headers, output.unit)
+
+    return Piecewise(output, apply)
+
+
+def set_headers(
+    line: Outline, columns: Callable[[TraceSource], dict[str, np.ndarray]]
+) -> Piecewise:
+    """The stage that gives traces the header ``columns`` that follow from their other headers."""
+    return Piecewise(
+        line.with_headers(columns(line)), lambda block: with_headers(block, **columns(block))
+    )
+
+
+def with_headers(traces: Traces, **columns: np.ndarray) -> Traces:
+    return replace(traces, headers=traces.headers | columns)
+
+
+def relative(line: Outline) -> Outline:
+    """The line after a step that leaves amplitudes without a physical unit."""
+    return replace(line, unit="relative")
 
 
 def gather_bounds(line: Outline, gather: Gather | None) -> np.ndarray:
@@ -94,10 +123,35 @@ def component_rows(components: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(components == name) for name in dict.fromkeys(components.tolist())]
 
 
+def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """``top / bottom``, and 0 where ``bottom`` is: dead traces stay dead."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
 def _rising(span: tuple[float, float]) -> tuple[float, float]:
     if span[0] > span[1]:
         raise InputError(f"should be [least, greatest], not {list(span)}")
     return span
 
 
+def _as_pairs(value: Any) -> Any:
+    return [(0.0, value)] if isinstance(value, int | float) else value
+
+
+def _in_order(pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if not pairs or (np.diff([first for first, _ in pairs]) <= 0).any():
+        raise InputError(
+            f"should be a number, or pairs whose first values rise, not {[list(p) for p in pairs]}"
+        )
+    return pairs
+
+
+def curve_at(curve: tuple[tuple[float, float], ...], places: np.ndarray) -> np.ndarray:
+    """A ``Curve`` at any ``places``: straight between its pairs, and constant beyond."""
+    return np.interp(places, [place for place, _ in curve], [value for _, value in curve])
+
+
 Span = Annotated[tuple[float, float], AfterValidator(_rising)]
+Curve = Annotated[
+    tuple[tuple[float, float], ...], BeforeValidator(_as_pairs), AfterValidator(_in_order)
+]

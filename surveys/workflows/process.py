@@ -1,20 +1,174 @@
 """Processing records."""
 
+import inspect
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from inversion.processing import Flow
+import numpy as np
+
+from inversion.processing import STEPS, Flow, Step
+from inversion.processing.plots import (
+    Snapshots,
+    are_comparable,
+    plot_change,
+    plot_findings,
+    plot_spectra,
+)
+from simulator import InputError, Traces
+from simulator.errors import suggest
 from simulator.files import open_traces, write_traces
-from simulator.files.formats import check_trace_output
+from simulator.files.formats import Paths, check_trace_output
+from simulator.files.output import refuse_to_overwrite, whole_file
+from simulator.files.table import write_table
+from simulator.manual import describe
+from simulator.spec import tag_of
+from simulator.traces_plot import plot_traces
+from surveys.report import Report, reporting
 from surveys.study import Study
+from surveys.workflows.result import Result, counted
+from surveys.workflows.trace_input import TraceInput
+
+
+def process(
+    study: Study | None,
+    records: TraceInput | Paths,
+    output: Path | str | None = None,
+    pictures: Path | str | None = None,
+    shot: int | None = None,
+    cmp: int | None = None,
+) -> Result:
+    """Apply the study's `[[processing]]` steps to trace files, and write the result to ``output``.
+
+    What steps measure goes into CSV files beside it. The folder ``pictures`` gets a report on what
+    each step does to one gather: that of ``shot`` or ``cmp``, or else a full one.
+    """
+    records = TraceInput.of(records)
+    if not records.paths or not (pictures or (output and study)):
+        raise InputError(
+            "process takes IN --flow TOML with -o OUT, --pictures DIR or both; "
+            "--list shows the steps"
+        )
+    study = study or Study()
+    inputs = [*records.input_files(), *study.input_files()]
+    if output:
+        refuse_to_overwrite(Path(output), inputs)
+        with study.named_in_errors():
+            _require_steps(study)
+    with records.open() as file, ExitStack() as stack:
+        with study.named_in_errors():
+            flow = Flow(file, study.processing, study.setting(), _scratch(output or pictures))
+        facts, tables = _facts(flow), _table_paths(flow, Path(output)) if output else {}
+        for path in tables.values():
+            refuse_to_overwrite(path, inputs)
+        if pictures:
+            snapshots = Snapshots(flow, shot, cmp)
+            report = stack.enter_context(reporting(pictures, f"Processing {records.name}", inputs))
+        pieces = flow.stream(snapshots.watch if pictures else None)
+        if output:
+            _write(study, flow, pieces, stack.enter_context(whole_file(output)), Path(output))
+        else:
+            deque(pieces, maxlen=0)
+        for index, path in tables.items():
+            write_table(stack.enter_context(whole_file(path)), flow.findings[index])
+        summary = [
+            f"{counted(len(flow.steps), 'step')} turned {counted(len(file), 'trace')} into "
+            f"{facts['traces']:,} of {facts['samples']:,} samples at {facts['dt'] * 1e3:g} ms"
+        ]
+        if pictures:
+            report.answer.append(f"{summary[0]}.")
+            report_steps(report, flow, snapshots)
+    summary += [f"Wrote {path}" for path in (output, *tables.values()) if path]
+    summary += [f"Report: {Path(pictures) / 'report.html'}"] if pictures else []
+    return Result(facts | {"tables": [str(path) for path in tables.values()]}, summary)
 
 
 def process_file(study: Study, records: Path, output: Path) -> dict[str, Any]:
-    """Apply the study's `[[processing]]` steps to a trace file."""
+    """Apply the study's steps to a trace file, as one stage of a longer run."""
     with open_traces(records) as file:
         with study.named_in_errors():
-            flow = Flow(file, study.processing, study.setting())
-        line = flow.output
-        check_trace_output(output, (len(line), line.samples), line.dt, line.delay)
-        write_traces(output, flow, study.provenance())
-    return {"traces": len(line), "samples": line.samples, "dt": line.dt}
+            flow = Flow(file, study.processing, study.setting(), _scratch(output))
+        _write(study, flow, iter(flow), output, output)
+    for index, path in _table_paths(flow, output).items():
+        write_table(path, flow.findings[index])
+    return _facts(flow)
+
+
+def _require_steps(study: Study) -> None:
+    if not study.processing:
+        raise InputError(
+            "there are no [[processing]] tables; `shotpoint process --list` has the steps"
+        )
+
+
+def _scratch(output: Path | str | None) -> Path:
+    """The output's disk has room for a line, while the temporary folder may lie in memory."""
+    folders = Path(output or "file").absolute().parents
+    return next(folder for folder in folders if folder.is_dir())
+
+
+def _facts(flow: Flow) -> dict[str, Any]:
+    line, steps = flow.output, [step.step for step in flow.steps]
+    return {"traces": len(line), "samples": line.samples, "dt": line.dt, "steps": steps}
+
+
+def _table_paths(flow: Flow, output: Path) -> dict[int, Path]:
+    return {i: output.with_name(f"{output.stem}-{_label(flow, i)}.csv") for i in flow.findings}
+
+
+def _label(flow: Flow, index: int) -> str:
+    return f"{index}-{flow.steps[index].step}"
+
+
+def _write(study: Study, flow: Flow, pieces: Iterator[Traces], path: Path, named: Path) -> None:
+    check_trace_output(named, flow.output.shape, flow.output.dt, flow.output.delay)
+    write_traces(path, pieces, study.provenance())
+
+
+def report_steps(report: Report, flow: Flow, snapshots: Snapshots) -> None:
+    """A section for the input and for each step, once the flow has run under ``snapshots``."""
+    section, name = report.section("Input"), snapshots.names[0]
+    section.figure(
+        "input", plot_traces(snapshots[0], name[0].upper() + name[1:]), "The traces as they came."
+    )
+    section.figure("input-spectra", plot_spectra({"Input": snapshots[0]}), "Their spectra.")
+    for index, step in enumerate(flow.steps):
+        before, after, label = snapshots[index], snapshots[index + 1], _label(flow, index)
+        section = report.section(f"Step {index}: {step.step}")
+        given = step.model_dump(
+            mode="json", exclude={"step"}, exclude_none=True, serialize_as_any=True
+        )
+        section.text(" ".join([_purpose(type(step)), *(f"{k} = {v}." for k, v in given.items())]))
+        if table := flow.findings.get(index):
+            section.figure(f"{label}-table", plot_findings(table), "What the step measured.")
+        same = are_comparable(before, after)
+        if same and np.array_equal(before.samples, after.samples):
+            section.text("The samples of the gather that is drawn did not change.")
+            continue
+        title = f"{step.step}: " + " to ".join(dict.fromkeys(snapshots.names[index : index + 2]))
+        section.figure(label, plot_change(before, after, title), "The traces.")
+        if same or before.dt != after.dt:
+            spectra = plot_spectra({"Before": before, "After": after}, title)
+            section.figure(f"{label}-spectra", spectra, "Their spectra and autocorrelations.")
+
+
+def _purpose(kind: type[Step]) -> str:
+    return (inspect.getdoc(kind) or "").partition("\n")[0]
+
+
+def processing_steps(*names: str) -> Result:
+    """Every step in a line, or the keys of the named ones, from their own definitions."""
+    kinds = {tag_of(kind, "step"): kind for kind in STEPS}
+    for name in names:
+        if name not in kinds:
+            raise InputError(f"there is no step {name!r}; {suggest(name, kinds)}")
+    if names:
+        pages = {name: describe(kinds[name], "processing") for name in names}
+        return Result({"steps": pages}, list(pages.values()))
+    purposes = {name: _purpose(kind) for name, kind in kinds.items()}
+    lines = [f"{name:<20}{purpose}" for name, purpose in purposes.items()]
+    return Result(
+        {"steps": purposes}, [*lines, "", "For a step's keys: shotpoint process --list STEP"]
+    )

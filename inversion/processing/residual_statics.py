@@ -1,0 +1,154 @@
+"""Surface-consistent statics from the reflections themselves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import scipy
+
+from inversion.processing.fourier import Fourier
+from inversion.processing.moveout import Moveout
+from inversion.processing.outline import Outline, group_labels, rows_by_label
+from inversion.processing.sinc import sample_at
+from inversion.processing.statics import SurfaceStations
+from inversion.processing.step import Setting, Span, Stage, WholeLine, quotient
+from inversion.processing.velocities import VelocityStep
+from simulator.errors import InputError
+from simulator.files.spool import SpooledTraces
+from simulator.runtime import parallel_map, require_memory, track
+from simulator.spec import Count, Positive
+from simulator.traces import Traces
+
+_DAMPING = 0.001  # (error of a measured lag / size of a static)^2
+
+
+class ResidualStatics(VelocityStep):
+    """Find and apply the shift of each source and receiver that best aligns the CMP gathers.
+
+    Given velocities, it corrects moveout only to measure, and shifts the traces as they are;
+    without, they must be flat already. Traces may come in any order. Statics longer than the
+    spread cannot be told from structure, and stay.
+    """
+
+    step: Literal["residual_statics"] = "residual_statics"
+    window: Span | None = None
+    """The zero-offset times (s) of strong reflections. By default, the whole trace."""
+    max_shift: Positive = 0.02
+    """The most (s) that a trace is taken to be out of line in one pass."""
+    passes: Count = 4
+    """How often the lags are measured again."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        stations, findings = SurfaceStations.of_line(line), dict[str, np.ndarray]()
+        labels = group_labels([line.components, line.require("cmp")], len(line))
+        gathers = rows_by_label(labels)
+        if len(gathers) == len(line):
+            raise InputError("it needs CMPs of two traces or more, and the fold is 1")
+        steps = np.diff(line.header("cmp")[[rows[0] for rows in gathers]])
+        fit = _Decomposition(
+            stations, labels, np.flatnonzero((steps[:-1] == 1) & (steps[1:] == 1)) + 1
+        )
+        window, reach = line.window(self.window), line.samples_in("max_shift", self.max_shift)
+        needed = 64 * len(gathers) * (window.stop - window.start)
+        require_memory(needed, f"the stacks of {len(gathers):,} CMPs", "shorten window")
+        moveout = Moveout(self.velocities(line, setting)) if self.has_velocities else None
+        if moveout:
+            line.offsets()
+
+        def apply(traces: SpooledTraces) -> Iterator[Traces]:
+            def measure(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+                gather = traces.take(rows)
+                places = moveout.places(gather) if moveout else np.arange(line.samples)[None]
+                flat = _unit(sample_at(gather.samples, places[:, window] + late[rows, None]))
+                lags, stack = np.zeros((2, len(rows))), flat.sum(axis=0)
+                if (live := flat.any(axis=1).sum()) > 1:
+                    lags = _lags(flat, stack - flat, reach) * [[1 - 1 / live], [1]]
+                return lags, stack.astype(np.float32)
+
+            delays, lags = np.zeros(len(stations)), np.zeros((2, len(line)))
+            for _ in track(range(self.passes), "Residual statics", self.passes):
+                late = delays[stations.of].sum(axis=0)
+                measured, stacks = zip(*parallel_map(measure, gathers), strict=True)
+                lags[:, np.concatenate(gathers)] = np.hstack(measured)
+                section = _unit(np.array(stacks))
+                neighbours = section[fit.inner - 1] + section[fit.inner + 1]
+                delays = fit.solve(delays, lags, _lags(section[fit.inner], neighbours, reach))
+            return stations.corrected(traces, -delays * line.dt, findings)
+
+        return WholeLine(line.with_unknown("source_static", "receiver_static"), apply, findings)
+
+
+def _unit(samples: np.ndarray) -> np.ndarray:
+    return quotient(samples, np.linalg.norm(samples.astype(float), axis=1, keepdims=True))
+
+
+def _lags(traces: np.ndarray, pilots: np.ndarray, reach: int) -> np.ndarray:
+    """Two rows: how many samples each unit trace lies behind its pilot, and a weight for that."""
+    size = 2 * scipy.fft.next_fast_len(traces.shape[1] // 2 + reach + 2)
+    fourier = Fourier(2 * reach + 3, size, 1.0)
+    spectra = fourier.forward(traces) * fourier.forward(_unit(pilots)).conj()
+    cross = fourier.inverse(spectra * fourier.delay(reach + 1.0))
+    best = cross[:, 1:-1].argmax(axis=1) + 1
+    before, peak, after = (cross[np.arange(len(traces)), best + step] for step in (-1, 0, 1))
+    fraction = np.clip(quotient(after - before, 2 * (2 * peak - before - after)), -0.5, 0.5)
+    return np.array([best - reach - 1 + fraction, np.maximum(peak, 0) ** 2])
+
+
+@dataclass(frozen=True, eq=False)
+class _Decomposition:
+    """Station delays that explain how traces lag within their CMPs.
+
+    Those lags cannot show a pattern that moves whole CMPs, such as every other receiver late. So
+    each stack's lag behind its two neighbours counts too, as much as one trace's.
+    """
+
+    stations: SurfaceStations
+    cmps: np.ndarray
+    """The label of each trace's gather."""
+    inner: np.ndarray
+    """The gathers that have a neighbour on either side."""
+
+    def solve(self, start: np.ndarray, traces: np.ndarray, stacks: np.ndarray) -> np.ndarray:
+        """The delays (samples), from the lags and weights measured once ``start`` was removed."""
+        trust = np.concatenate([traces[1], stacks[1]])
+        if not trust.any():
+            raise InputError("residual_statics: no two traces of a CMP are live in the window")
+        means = self._means(traces[1])
+        spread = self._spread(means)
+        target = np.concatenate([traces[0] - (means @ traces[0])[self.cmps], stacks[0]])
+        target += spread @ start
+        delays, weights = start, trust
+        for _ in range(3):  # reweighting sets aside faults, and lags that have skipped a cycle
+            root = np.sqrt(weights)
+            weighted = scipy.sparse.linalg.aslinearoperator(scipy.sparse.diags_array(root)) @ spread
+            delays = scipy.sparse.linalg.lsqr(weighted, root * target, _DAMPING**0.5, iter_lim=500)[
+                0
+            ]
+            misfit = np.abs(target - spread @ delays)
+            weights = trust / (1 + (misfit / (3 * np.median(misfit[trust > 0]) + 0.1)) ** 2)
+        return delays
+
+    def _means(self, weights: np.ndarray) -> "scipy.sparse.csr_array":
+        """[gather, trace]: the weighted mean of each gather."""
+        shares = quotient(weights + 1e-9, np.bincount(self.cmps, weights + 1e-9)[self.cmps])
+        return scipy.sparse.csr_array((shares, (self.cmps, np.arange(len(shares)))))
+
+    def _spread(self, means: "scipy.sparse.csr_array") -> "scipy.sparse.linalg.LinearOperator":
+        """From station delays to the lags of the traces, and then of the inner stacks."""
+        gathers, count = means.shape
+
+        def lags(delays: np.ndarray) -> np.ndarray:
+            late = delays[self.stations.of].sum(axis=0)
+            mean = means @ late
+            bend = mean[self.inner] - (mean[self.inner - 1] + mean[self.inner + 1]) / 2
+            return np.concatenate([late - mean[self.cmps], bend])
+
+        def adjoint(values: np.ndarray) -> np.ndarray:
+            mean = -np.bincount(self.cmps, values[:count], gathers)
+            for step, share in ((-1, -0.5), (0, 1), (1, -0.5)):
+                mean[self.inner + step] += share * values[count:]
+            return self.stations.totals(values[:count] + mean @ means)
+
+        shape = count + len(self.inner), len(self.stations)
+        return scipy.sparse.linalg.LinearOperator(shape, lags, adjoint, dtype=float)

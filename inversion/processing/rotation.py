@@ -1,0 +1,170 @@
+"""Steps that turn the components of a receiver."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from inversion.processing.outline import Outline, group_labels, positions
+from inversion.processing.step import (
+    Piecewise,
+    Setting,
+    Span,
+    Stage,
+    Step,
+    WholeLine,
+    gather_bounds,
+    quotient,
+)
+from simulator.errors import InputError, warn
+from simulator.files.spool import SpooledTraces
+from simulator.instruments import Orientation
+from simulator.traces import Traces, TraceSource
+
+_STEEPEST = 0.02  # sine of the least angle to the tool's axis at which a ray tells its roll
+
+
+def _vectors(traces: TraceSource, components: np.ndarray, names: str) -> np.ndarray:
+    """Rows [component, receiver] of the ``names``: shot by shot, and from the top down."""
+    x, y, z = positions(traces, "receiver").T
+    stations = group_labels([traces.header("shot"), z, x, y], len(traces))
+    rows = [np.flatnonzero(components == name) for name in names]
+    for name, each in zip(names, rows, strict=True):
+        if not np.array_equal(np.sort(stations[each]), np.arange(stations.max() + 1)):
+            raise InputError(
+                f"it needs one trace each of {', '.join(names)} at every receiver of a shot, but "
+                f"there are {len(each):,} of {name} for {stations.max() + 1:,} receivers"
+            )
+    return np.array([each[np.argsort(stations[each])] for each in rows])
+
+
+def _rays(traces: TraceSource) -> np.ndarray:
+    """Unit vectors from each trace's source to its receiver."""
+    rays = positions(traces, "receiver") - positions(traces, "source")
+    return quotient(rays, np.linalg.norm(rays, axis=1, keepdims=True))
+
+
+def _turned(gather: Traces, rows: np.ndarray, axes: np.ndarray) -> Traces:
+    """The components at ``rows`` along new ``axes`` [receiver, new, old]."""
+    samples = gather.samples.copy()
+    samples[rows] = np.einsum("rij,jrt->irt", axes.astype(np.float32), gather.samples[rows])
+    return gather.with_samples(samples)
+
+
+class Rotate(Step):
+    """Turn east, north and down to follow the source. The components keep the names x, y and z."""
+
+    step: Literal["rotate"] = "rotate"
+    to: Literal["radial", "ray"] = "radial"
+    """`radial`: x points away from the source, and y to its left. `ray`: z then tilts along the
+    straight ray, so that it holds the direct P wave, x holds SV and y SH."""
+    azimuth: float | None = None
+    """Point x this way (degrees) at every receiver, and not away from the source."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        line.require_positions()
+        if self.azimuth is not None and self.to == "ray":
+            raise InputError('azimuth does not go with to = "ray"')
+        names = "xyz" if self.to == "ray" else "xy"
+        _vectors(line, line.components, names)
+
+        def apply(gather: Traces) -> Traces:
+            rows = _vectors(gather, gather.components, names)
+            east, north, down = _rays(gather)[rows[0]].T
+            angle = np.arctan2(north, east)
+            if self.azimuth is not None:
+                angle[:] = np.radians(90 - self.azimuth)
+            tilt = np.arctan2(np.hypot(east, north), down) * (self.to == "ray")
+            cos, sin, level, lean = np.cos(angle), np.sin(angle), np.cos(tilt), np.sin(tilt)
+            axes = np.array(
+                [
+                    [cos * level, sin * level, -lean],
+                    [-sin, cos, 0 * cos],
+                    [cos * lean, sin * lean, level],
+                ]
+            )
+            return _turned(gather, rows, np.moveaxis(axes, 2, 0)[:, : len(names), : len(names)])
+
+        return Piecewise(line, apply, gather_bounds(line, "shot"))
+
+
+class Orient(Step):
+    """Find the roll of a borehole tool from the direct P wave, and turn it to east, north, down.
+
+    It needs `first_breaks`, and rays that meet the tool neither along its axis nor square on.
+    """
+
+    step: Literal["orient"] = "orient"
+    window: Span = (-0.01, 0.02)
+    """Times (s) from the first break that hold the direct wave alone."""
+    inclination: Annotated[float, Field(ge=0, lt=180)] | Literal["well"] = 0.0
+    """Tilt (degrees) of the tool from straight down, or along the line through the receivers."""
+    azimuth: float = 0.0
+    """Direction (degrees) towards which its lower end is tilted."""
+    clamped: bool = False
+    """Each level kept its roll for all shots, so they are pooled."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        line.require_positions()
+        gather_bounds(line, "shot")
+        rows = _vectors(line, line.components, "xyz")
+        line.require("first_break")
+        line.samples_in("the window's length", self.window[1] - self.window[0])
+        places, shots = positions(line, "receiver")[rows[0]], line.header("shot")[rows[0]]
+        tool = Orientation(inclination=self.inclination, azimuth=self.azimuth, roll=0.0)
+        frames = tool.axes(places, shots)
+        rays = np.einsum("rij,rj->ir", frames, _rays(line)[rows[0]])
+        across = rays[0] + 1j * rays[1]
+        pools = (
+            group_labels(list(places.T), len(places)) if self.clamped else np.arange(len(places))
+        )
+        blind = _pooled(pools, np.abs(across) > _STEEPEST) == 0
+        if blind.all():
+            raise InputError(
+                "it needs a source to the side of the tool; all rays run along its axis"
+            )
+        if blind.any():
+            warn(
+                f"orient: rays run along the tool at {blind.sum():,} levels, whose roll is a guess"
+            )
+        each_shot = np.split(np.arange(len(shots)), np.flatnonzero(np.diff(shots)) + 1)
+        starts = {int(shots[levels[0]]): levels for levels in each_shot}
+        findings: dict[str, np.ndarray] = {}
+
+        def apply(traces: SpooledTraces) -> Iterator[Traces]:
+            line_up, sense = np.zeros((2, len(shots)), complex)
+            for levels in each_shot:
+                x, y, z = (self._direct_wave(traces.take(each)) for each in rows[:, levels])
+                motion = (x + 1j * y) * across[levels, None].conj()
+                line_up[levels] = (motion**2).sum(axis=1)
+                sense[levels] = (motion * z).sum(axis=1) * rays[2, levels]
+            # The motion's long axis gives the roll but for a half turn, which z settles.
+            turn = np.exp(0.5j * np.angle(_pooled(pools, line_up)))
+            turn[(_pooled(pools, sense) / turn).real < 0] *= -1
+            roll = np.degrees(np.angle(turn)) % 360
+            findings.update(
+                {"shot": shots, "depth (m)": places[:, 2], "roll (degrees)": roll.round(2)}
+            )
+            undo = np.tile(np.eye(3), (len(turn), 1, 1))
+            undo[:, 0, 0] = undo[:, 1, 1] = turn.real
+            undo[:, 0, 1], undo[:, 1, 0] = turn.imag, -turn.imag
+            for gather in traces.gathers("shot"):
+                levels = starts[int(gather.header("shot")[0])]
+                axes = frames[levels].transpose(0, 2, 1) @ undo[levels]
+                yield _turned(gather, _vectors(gather, gather.components, "xyz"), axes)
+
+        return WholeLine(line, apply, findings)
+
+    def _direct_wave(self, traces: Traces) -> np.ndarray:
+        after = traces.times - traces.header("first_break")[:, None]
+        return traces.samples.astype(float) * (
+            (after >= self.window[0]) & (after <= self.window[1])
+        )
+
+
+def _pooled(pools: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each value, the sum of those in its pool."""
+    totals = np.zeros(pools.max() + 1, complex)
+    np.add.at(totals, pools, values)
+    return totals[pools]

@@ -1,0 +1,212 @@
+"""Filters across the traces of a gather."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+import numpy as np
+import scipy
+from pydantic import AfterValidator, Field
+
+from inversion.processing.fourier import Fourier, ramp
+from inversion.processing.outline import Outline
+from inversion.processing.sinc import shifted
+from inversion.processing.step import GatherStep, Setting, Span, Stage, component_rows, quotient
+from simulator.errors import InputError
+from simulator.spec import Count, Positive
+from simulator.traces import Traces
+
+_UNEVEN = 0.3  # share of the usual gap by which a trace may be out of place
+_PLACES = ("offset", *(f"{end}_{axis}" for end in ("source", "receiver") for axis in "xyz"))
+
+
+def trace_grid(headers: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, float]:
+    """The cell of each trace of a gather on an even grid along it, and the grid's step (m).
+
+    The grid follows the receivers, or the sources if only they move, or the offsets if both move
+    about one midpoint. It runs towards growing x, y or depth, and may have empty cells.
+    """
+    source, receiver = (
+        np.column_stack([headers.get(f"{end}_{axis}", np.zeros(count)) for axis in "xyz"])
+        for end in ("source", "receiver")
+    )
+    moves = [np.ptp(points, axis=0).max() for points in (source, receiver, source + receiver)]
+    points = receiver if moves[1] else source
+    if moves[2] <= max(moves[:2]) / 2:
+        points = headers.get("offset", np.zeros(count))[:, None].astype(float)
+    points = points[(order := np.argsort(points[:, np.ptp(points, axis=0).argmax()]))]
+    gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    usual = float(np.quantile(gaps, 0.5, method="lower")) if count > 1 else 1.0
+    if not usual:
+        raise InputError("their headers do not tell them apart")
+    steps = np.round(gaps / usual)
+    if (steps < 1).any() or (np.abs(gaps / usual - steps) > _UNEVEN).any():
+        raise InputError(f"their gaps run from {gaps.min():.4g} to {gaps.max():.4g} m")
+    if gaps.sum() > 1.5 * np.linalg.norm(np.ptp(points, axis=0)) or steps.sum() > 8 * count:
+        raise InputError("they do not lie along one line")
+    cells = np.empty(count, int)
+    cells[order] = np.r_[0, np.cumsum(steps)]
+    return cells, float(gaps.sum() / steps.sum()) if count > 1 else usual
+
+
+def fk_spectrum(
+    samples: np.ndarray, cells: np.ndarray, step: float, fourier: Fourier
+) -> tuple[np.ndarray, np.ndarray]:
+    """Wavenumbers (1/m), positive for waves that run up the grid, and spectra at [those, f]."""
+    size = scipy.fft.next_fast_len(2 * (int(cells.max()) + 1))
+    spectra = np.zeros((size, len(fourier.frequencies)), np.complex64)
+    spectra[cells] = fourier.forward(samples)
+    return -np.fft.fftfreq(size, step), scipy.fft.fft(spectra, axis=0, overwrite_x=True)
+
+
+class Fk(GatherStep):
+    """Reject a fan of apparent velocities, such as ground roll, in the f-k plane.
+
+    Traces must be evenly spaced, though some may be missing. Aliased energy escapes the fan.
+    """
+
+    step: Literal["fk"] = "fk"
+    velocities: Span
+    """Apparent velocities (m/s): all that is slower than the first goes, and all that is faster
+    than the second stays."""
+    direction: Literal["both", "positive", "negative"] = "both"
+    """The waves that the fan acts on. Positive ones run towards growing x, y or depth."""
+    spacing: Positive | None = None
+    """Distance (m) from each trace to the next, in place of what the headers say."""
+
+    def _grid(self, headers: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, float]:
+        return (np.arange(count), self.spacing) if self.spacing else trace_grid(headers, count)
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        if self.velocities[0] <= 0:
+            raise InputError(f"velocities must be positive, not {list(self.velocities)}")
+        fourier = Fourier.of(line)
+
+        def change(gather: Traces) -> np.ndarray:
+            cells, step = self._grid(gather.headers, len(gather))
+            wavenumbers, spectra = fk_spectrum(gather.samples, cells, step, fourier)
+            sides = {"both": np.abs(wavenumbers), "positive": wavenumbers, "negative": -wavenumbers}
+            slowness = sides[self.direction][:, None] / np.maximum(fourier.frequencies, 1e-9)
+            spectra *= ramp(-slowness, -1 / self.velocities[0], -1 / self.velocities[1])
+            return fourier.inverse(scipy.fft.ifft(spectra, axis=0)[cells])
+
+        stage, components = self.across(line, change), line.components
+        columns = {name: line.header(name) for name in _PLACES if name in line.names}
+        for start, stop in pairwise(line.bounds(self.gather)):
+            for rows in component_rows(components[start:stop]):
+                try:
+                    self._grid({name: c[start + rows] for name, c in columns.items()}, len(rows))
+                except InputError as error:
+                    raise InputError(
+                        f"it needs evenly spaced traces, but for traces {start + 1} to {stop} "
+                        f"{error}; select an even part, or give spacing"
+                    ) from None
+        return stage
+
+
+class Fx(GatherStep):
+    """Keep what is predictable from trace to trace at each frequency: events, not random noise."""
+
+    step: Literal["fx"] = "fx"
+    length: Count = 4
+    """Traces in the prediction filter: the most dips that one window can keep."""
+    traces: Count = 32
+    """Traces in a window, within which events should be straight."""
+    duration: Positive = 0.5
+    """Length (s) of a window."""
+    prewhitening: Positive = 0.01
+    """Share of the power that is added to steady the filter."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        largest = int(np.diff(line.bounds(self.gather)).max())
+        if min(self.traces, largest) < 3 * self.length:
+            raise InputError(
+                f"a filter of length {self.length} needs windows of {3 * self.length} traces, but "
+                f"traces = {self.traces} and the largest gather has {largest}"
+            )
+        samples = min(max(round(self.duration / line.dt), 4), line.samples)
+
+        def change(gather: Traces) -> np.ndarray:
+            if len(gather) < 3 * self.length:
+                return gather.samples
+            total, weight = np.zeros((2, *gather.shape))
+            for rows, across in _windows(len(gather), self.traces):
+                for columns, down in _windows(line.samples, samples):
+                    spectra = np.fft.rfft(gather.samples[rows, columns] * down, 2 * samples)
+                    predicted = np.fft.irfft(self._predict(spectra.T).T)[:, :samples]
+                    total[rows, columns] += across[:, None] * predicted
+                    weight[rows, columns] += np.outer(across, down)
+            return total / weight * (gather.samples != 0)
+
+        return self.across(line, change)
+
+    def _predict(self, series: np.ndarray) -> np.ndarray:
+        """The mean of the forward and backward predictions of each row, with one filter."""
+        both = np.stack([series, series[:, ::-1].conj()], axis=1)
+        runs = np.lib.stride_tricks.sliding_window_view(both, self.length + 1, axis=2)
+        runs = runs.reshape(len(series), -1, self.length + 1)
+        products = runs[..., :-1].conj().transpose(0, 2, 1) @ runs
+        damping = self.prewhitening * products[:, :1, :1].real + 1e-200
+        filters = np.linalg.solve(
+            products[..., :-1] + damping * np.eye(self.length), products[..., -1:]
+        )
+        result, covered = np.zeros_like(both), np.arange(series.shape[1]) >= self.length
+        result[..., self.length :] = (runs[..., :-1] @ filters).reshape(len(series), 2, -1)
+        return quotient(result[:, 0] + result[:, 1, ::-1].conj(), 1 * covered + covered[::-1])
+
+
+def _windows(count: int, size: int) -> list[tuple[slice, np.ndarray]]:
+    """Half-overlapping ranges that cover ``count`` places, each with a taper on its inner ends."""
+    size, windows = min(size, count), []
+    for start in np.linspace(0, count - size, -(-2 * (count - size) // size) + 1).astype(int):
+        taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
+        if start == 0:
+            taper[: size // 2] = 1
+        if start == count - size:
+            taper[size // 2 :] = 1
+        windows.append((slice(start, start + size), taper))
+    return windows
+
+
+def _odd(count: int) -> int:
+    if count % 2 == 0:
+        raise InputError(f"should be odd, so that the window has a middle, not {count}")
+    return count
+
+
+Odd = Annotated[int, Field(ge=1, le=999), AfterValidator(_odd)]
+
+
+class Median(GatherStep):
+    """The running median across traces: it keeps aligned events, and rejects spikes and dips."""
+
+    step: Literal["median"] = "median"
+    traces: Odd = 5
+    """Traces in the window."""
+    samples: Odd = 1
+    """Samples in the window."""
+    velocity: Positive | None = None
+    """Align events that leave the source at this speed (m/s). By default, flat ones."""
+    subtract: bool = False
+    """Remove the aligned events, and keep the rest."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        if self.velocity:
+            line.offsets()
+
+        def change(gather: Traces) -> np.ndarray:
+            lags = np.zeros(len(gather))
+            if self.velocity:
+                lags = np.abs(gather.header("offset")) / (self.velocity * line.dt)
+            events = aligned_median(gather.samples, lags, self.traces, self.samples)
+            return gather.samples - events if self.subtract else events
+
+        return self.across(line, change)
+
+
+def aligned_median(samples: np.ndarray, lags: np.ndarray, traces: int, size: int = 1) -> np.ndarray:
+    """The running median of ``traces`` by ``size`` samples along events at ``lags`` (samples)."""
+    length = samples.shape[1]
+    leads = np.minimum(lags.max() - lags, 4 * length)
+    flat = shifted(np.pad(samples, ((0, 0), (0, int(np.ceil(leads.max()))))), leads)
+    flat = scipy.ndimage.median_filter(flat, (traces, size), mode="mirror")
+    return shifted(flat, -leads)[:, :length]

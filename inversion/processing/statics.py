@@ -1,0 +1,196 @@
+"""Time shifts of whole traces. A static is added to times: a negative one moves events up."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import scipy
+
+from inversion.processing.outline import Outline, group_labels, positions
+from inversion.processing.sinc import shifted
+from inversion.processing.step import (
+    Piecewise,
+    Setting,
+    Stage,
+    Step,
+    WholeLine,
+    each_trace,
+    with_headers,
+)
+from inversion.refraction import Picks, delay_times
+from inversion.velocity.binning import map_positions
+from simulator.errors import InputError
+from simulator.files.table import LENGTH, Column, read_table
+from simulator.spec import InputFile, NonNegative, Positive
+from simulator.traces import Traces, TraceSource
+
+_ENDS = ("source", "receiver")
+_COLUMNS = {
+    "station": Column(("station", "end", "kind"), text=True),
+    "x": Column(("x", "easting"), LENGTH),
+    "y": Column(("y", "northing"), LENGTH, required=False),
+    "static": Column(("static", "shift"), {"s": 1.0, "ms": 1e-3}),
+}
+_NEAR = 0.5  # m between a trace's station and its row in a table
+
+
+class Statics(Step):
+    """Shift all traces alike, or by a table of statics for the stations."""
+
+    step: Literal["statics"] = "statics"
+    shift: float = 0.0
+    """Time (s) added to every trace; negative moves events up."""
+    file: InputFile | None = None
+    """A CSV file as `residual_statics` writes: `station` (source or receiver), `x`, `y` and
+    `static` (s, or `static (ms)`). If it lists one end, it must list all of that end's stations."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        if not (self.shift or self.file):
+            raise InputError("give shift or file")
+        tables = self._tables(line)
+
+        def statics(traces: TraceSource) -> np.ndarray:
+            total = np.full(len(traces), self.shift)
+            for end, (tree, values) in tables.items():
+                places = map_positions(traces, end)
+                distances, rows = tree.query(places)
+                if distances.max() > _NEAR:
+                    x, y = places[distances.argmax()]
+                    raise InputError(f"{self.file} has no static for the {end} at ({x:g}, {y:g}) m")
+                total += values[rows]
+            return total
+
+        _require_within_traces(statics(line), line)
+        return each_trace(line, lambda block: shifted(block.samples, statics(block) / line.dt))
+
+    def _tables(self, line: Outline) -> dict[str, tuple["scipy.spatial.KDTree", np.ndarray]]:
+        if self.file is None:
+            return {}
+        line.require_positions()
+        table = read_table(self.file, _COLUMNS)
+        ends = np.char.lower(table["station"])
+        for other in set(ends.tolist()).difference(_ENDS):
+            raise InputError(f"{self.file}: a station is source or receiver, not {other!r}")
+        places = np.column_stack([table["x"], table.get("y", np.zeros(len(ends)))])
+        return {
+            end: (scipy.spatial.KDTree(places[ends == end]), table["static"][ends == end])
+            for end in _ENDS
+            if end in ends
+        }
+
+
+def _require_within_traces(statics: np.ndarray, line: Outline) -> None:
+    if (largest := np.abs(statics).max()) >= line.samples * line.dt:
+        raise InputError(
+            f"a static of {largest:g} s would empty traces of {np.ptp(line.times):g} s; "
+            "times are in s, lengths in m and speeds in m/s"
+        )
+
+
+class DatumStatics(Step):
+    """Elevation statics: move all sources and receivers straight up or down to a flat datum."""
+
+    step: Literal["datum_statics"] = "datum_statics"
+    elevation: float = 0.0
+    """Height (m) of the datum above z = 0."""
+    velocity: Positive
+    """The replacement velocity (m/s), of the ground that is added or taken away."""
+
+    def _statics(self, traces: TraceSource) -> np.ndarray:
+        depths = traces.header("source_z") + traces.header("receiver_z") + 2 * self.elevation
+        return depths / self.velocity
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        line.require_positions()
+        _require_within_traces(self._statics(line), line)
+
+        def levels(count: int) -> dict[str, np.ndarray]:
+            return {f"{end}_z": np.full(count, 0.0 - self.elevation) for end in _ENDS} | {
+                "source_depth": np.zeros(count)
+            }
+
+        def apply(block: Traces) -> Traces:
+            moved = block.with_samples(shifted(block.samples, self._statics(block) / line.dt))
+            return with_headers(moved, **levels(len(block)))
+
+        return Piecewise(line.with_headers(levels(len(line))), apply)
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceStations:
+    """The places on the map of a line's sources, and then of its receivers."""
+
+    table: dict[str, np.ndarray]
+    of: np.ndarray
+    """[end, trace]: the row of each trace's source and receiver."""
+
+    @classmethod
+    def of_line(cls, line: Outline) -> "SurfaceStations":
+        line.require_positions()
+        places = np.vstack([map_positions(line, end) for end in _ENDS])
+        ends = np.repeat([0, 1], len(line))
+        labels = group_labels([ends, *places.round(2).T], len(places))
+        firsts = np.unique(labels, return_index=True)[1]
+        table = {"station": np.take(_ENDS, ends[firsts])}
+        return cls(
+            table | {"x (m)": places[firsts, 0], "y (m)": places[firsts, 1]}, labels.reshape(2, -1)
+        )
+
+    def __len__(self) -> int:
+        return len(self.table["station"])
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """Each station's sum of ``values``, given for each trace or each [end, trace]."""
+        return np.bincount(self.of.ravel(), np.broadcast_to(values, self.of.shape).ravel())
+
+    def corrected(
+        self, traces: TraceSource, statics: np.ndarray, findings: dict[str, np.ndarray]
+    ) -> Iterator[Traces]:
+        """The traces shifted by their stations' ``statics`` (s), which go into ``findings``."""
+        findings |= self.table | {"static (ms)": (1e3 * statics).round(4)}
+        start = 0
+        for block in traces.blocks(2**18):
+            source, receiver = statics[self.of[:, start : start + len(block)]]
+            moved = block.with_samples(shifted(block.samples, (source + receiver) / block.dt))
+            yield with_headers(moved, source_static=source, receiver_static=receiver)
+            start += len(block)
+
+
+class RefractionStatics(Step):
+    """Replace the weathered layer by the refractor below it, from the delay times of head waves.
+
+    It needs `first_breaks`. Follow it with `datum_statics` at the refractor's velocity.
+    """
+
+    step: Literal["refraction_statics"] = "refraction_statics"
+    min_offset: NonNegative | None = None
+    """Distance (m) from which first breaks are head waves. By default, the crossover."""
+    max_offset: Positive | None = None
+    """Distance (m) up to which they come from the first refractor."""
+    weathering_velocity: Positive | None = None
+    """Speed (m/s) in the layer. By default, that of the direct wave."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        stations, findings = SurfaceStations.of_line(line), dict[str, np.ndarray]()
+        line.require("first_break")
+
+        def apply(traces: TraceSource) -> Iterator[Traces]:
+            ends = [positions(line, end) for end in _ENDS]
+            picks = Picks(ends[0], ends[1], traces.header("first_break"))
+            fit = delay_times(
+                picks, self.min_offset, self.max_offset or np.inf, self.weathering_velocity
+            )
+            thickness = fit.thickness(np.array([fit.source_delays, fit.receiver_delays]))
+            if not np.isfinite(thickness).all():
+                raise InputError(
+                    f"{self.step}: the first breaks show no layer slower than the refractor's "
+                    f"{fit.velocity:.0f} m/s; give weathering_velocity"
+                )
+            thickness = stations.totals(thickness) / stations.totals(np.ones(1))
+            statics = thickness * (1 / fit.velocity - 1 / fit.weathering_velocity)
+            yield from stations.corrected(traces, statics, findings)
+            findings["thickness (m)"] = thickness.round(3)
+            findings["refractor velocity (m/s)"] = np.full(len(stations), round(fit.velocity, 1))
+
+        return WholeLine(line.with_unknown("source_static", "receiver_static"), apply, findings)

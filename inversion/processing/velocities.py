@@ -1,0 +1,127 @@
+"""The stacking velocities that a step is given: inline, from picks, or from the study's model."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from inversion.processing.outline import Outline, positions
+from inversion.processing.step import Curve, Setting, Step
+from inversion.velocity import VelocityTable
+from simulator.earth import EarthModel
+from simulator.errors import InputError, warn
+from simulator.runtime import require_memory
+from simulator.spec import InputFile
+from simulator.traces import TraceSource
+
+_MODEL_COLUMNS = 64  # places along the line at which a model is sampled
+_DEPTH_STEP = 250.0  # m for each second of the sample interval
+
+
+def _or_model(value: Any, curve: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, str) and value != "model":
+        raise InputError(
+            f'should be a number, pairs of [time, velocity] or "model", not {value!r}; '
+            "a file goes under picks"
+        )
+    return value if isinstance(value, str) else curve(value)
+
+
+# Not a union with the text: each fault would then be reported once for each of its members.
+_Velocity = Annotated[Curve | None, WrapValidator(_or_model), PlainSerializer(lambda value: value)]
+
+
+class Velocities:
+    """A table of picks, sampled at the given ``times`` (s) for any traces."""
+
+    def __init__(self, table: VelocityTable, times: np.ndarray) -> None:
+        require_memory(8 * len(table.cmps) * len(times), "the velocities", "pick fewer CMPs")
+        self._cmps = table.cmps
+
+        def sampled(at: Callable[[float, np.ndarray], np.ndarray]) -> np.ndarray:
+            return np.array([at(cmp, times) for cmp in table.cmps], np.float32)
+
+        self._speeds = sampled(table.at)
+        self._etas = sampled(table.eta_at) if table.eta.any() else None
+
+    def speeds(self, traces: TraceSource) -> np.ndarray:
+        """RMS velocities (m/s) as [trace, time]; a single row if all traces share it."""
+        return self._blend(self._speeds, traces)
+
+    def etas(self, traces: TraceSource) -> np.ndarray | None:
+        return None if self._etas is None else self._blend(self._etas, traces)
+
+    def _blend(self, values: np.ndarray, traces: TraceSource) -> np.ndarray:
+        if len(values) == 1:
+            return values
+        cmps = traces.header("cmp")
+        place = np.interp(cmps if np.ptp(cmps) else cmps[:1], self._cmps, np.arange(len(values)))
+        before = np.minimum(place.astype(int), len(values) - 2)
+        share = (place - before).astype(np.float32)[:, None]
+        return values[before] * (1 - share) + values[before + 1] * share
+
+
+class VelocityStep(Step):
+    """A step that draws on RMS velocities."""
+
+    velocity: _Velocity = None
+    """RMS velocity (m/s): a number, pairs of [time (s), velocity], or `"model"` for the study's."""
+    picks: InputFile | None = None
+    """In place of `velocity`, a CSV file of time and velocity, as `shotpoint velocity` writes."""
+
+    @model_validator(mode="after")
+    def _check_velocity(self) -> Self:
+        if self.velocity and self.picks:
+            raise InputError("give velocity or picks, not both")
+        return self
+
+    @property
+    def has_velocities(self) -> bool:
+        return bool(self.velocity or self.picks)
+
+    def velocities(
+        self, line: Outline, setting: Setting, times: np.ndarray | None = None
+    ) -> Velocities:
+        """Sampled at two-way ``times`` (s): by default, those of the line."""
+        times = line.times if times is None else times
+        if self.picks:
+            table = VelocityTable.read(self.picks)
+        elif self.velocity is None:
+            raise InputError("it needs velocity or picks")
+        elif not isinstance(self.velocity, str):
+            table = VelocityTable.of(*np.transpose(self.velocity))
+        elif setting.model is None:
+            raise InputError('velocity = "model" needs a [model] table in the same file')
+        else:
+            table = _model_table(setting.model, line, times[-1])
+        if len(table.cmps) > 1:
+            cmps = line.require("cmp")
+            if cmps.max() < table.cmps[0] or cmps.min() > table.cmps[-1]:
+                warn(
+                    f"{self.step}: the picks are for CMPs {table.cmps[0]} to {table.cmps[-1]}, but "
+                    f"the traces have {cmps.min()} to {cmps.max()}; they get the nearest picks"
+                )
+        return Velocities(table, times)
+
+
+def _model_table(model: EarthModel, line: Outline, latest: float) -> VelocityTable:
+    """RMS velocities straight down from the midpoints of some CMPs, or else of the middle trace."""
+    cmps, rows = np.ones(1), np.array([len(line) // 2])
+    if "cmp" in line.names:
+        cmps, rows = np.unique(line.header("cmp"), return_index=True)
+        chosen = np.unique(np.linspace(0, len(cmps) - 1, _MODEL_COLUMNS).round().astype(int))
+        cmps, rows = cmps[chosen], rows[chosen]
+    sources, receivers = positions(line[rows], "source"), positions(line[rows], "receiver")
+    tops = (sources + receivers) / 2
+    tops[:, 2] = np.minimum(sources[:, 2], receivers[:, 2])
+    times, step = np.arange(line.dt, max(latest, 0) + 2 * line.dt, line.dt), _DEPTH_STEP * line.dt
+    depths = np.arange(step / 2, 4500 * times[-1], step)
+    speeds = []
+    for top in tops:
+        vp = np.maximum(model.background(top + depths[:, None] * [0, 0, 1]).vp, 30.0)
+        elapsed = np.cumsum(2 * step / vp)
+        speeds.append(np.interp(times, elapsed, np.sqrt(np.cumsum(2 * step * vp) / elapsed)))
+    return VelocityTable.of(
+        np.tile(times, len(cmps)), np.ravel(speeds), cmp=np.repeat(cmps, len(times))
+    )

@@ -1,0 +1,190 @@
+"""Steps that follow the direct wave down a well."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from inversion.processing.outline import Outline, group_labels, positions
+from inversion.processing.sinc import shifted
+from inversion.processing.spatial import Odd, aligned_median
+from inversion.processing.stacking import first_rows, gather_components
+from inversion.processing.step import (
+    GatherStep,
+    Piecewise,
+    Setting,
+    Stage,
+    Step,
+    WholeLine,
+    component_rows,
+    gather_bounds,
+    quotient,
+    with_headers,
+)
+from inversion.refraction import first_breaks
+from simulator.errors import InputError
+from simulator.spec import Positive
+from simulator.traces import Component, Traces, TraceSource
+
+
+class FirstBreaks(Step):
+    """Pick the first arrival of each trace into the header `first_break` (s), shot by shot."""
+
+    step: Literal["first_breaks"] = "first_breaks"
+    feature: Literal["onset", "peak"] = "onset"
+    """`onset` for causal pulses, as in the field; `peak` for zero-phase ones, such as a Ricker."""
+    component: Component | None = None
+    """The component whose picks serve all those of a receiver. By default `p`, or else `z`."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        held = np.unique(line.components).tolist()
+        chosen = self.component or next((name for name in "pz" if name in held), held[0])
+        if chosen not in held:
+            raise InputError(f"there is no component {chosen}, only {', '.join(held) or 'unknown'}")
+        if len(held) > 1:
+            line.require_positions()
+
+        def apply(gather: Traces) -> Traces:
+            if len(held) == 1:
+                return with_headers(gather, first_break=first_breaks(gather, self.feature))
+            stations = group_labels(list(positions(gather, "receiver").T), len(gather))
+            picks, rows = np.full(len(gather), np.nan), gather.components == chosen
+            picks[stations[rows]] = first_breaks(gather[rows], self.feature)
+            return with_headers(gather, first_break=picks[stations])
+
+        return Piecewise(line.with_unknown("first_break"), apply, gather_bounds(line, "shot"))
+
+
+def _require_well(line: Outline) -> np.ndarray:
+    """The bounds of the shots, each of which must have picks at three depths or more of a well."""
+    line.require_positions()
+    bounds = gather_bounds(line, "shot")
+    parts = gather_components(line, bounds)
+    levels = group_labels([parts, line.header("receiver_z")], len(line))
+    if levels.max() + 1 < len(line) or np.bincount(parts).min() < 3:
+        raise InputError(
+            "it needs one well: three receivers or more in each shot, all at different depths"
+        )
+    line.require("first_break")
+    return bounds
+
+
+def _arrivals(part: Traces) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of one component from the top down, and their first breaks with gaps filled."""
+    rows = np.argsort(part.header("receiver_z"))
+    depths, times = part.header("receiver_z")[rows], part.header("first_break")[rows]
+    if not (picked := np.isfinite(times)).any():
+        raise InputError(f"shot {part.header('shot')[0]} has no first breaks; drop it with select")
+    return rows, np.interp(depths, depths[picked], times[picked])
+
+
+class Separate(GatherStep):
+    """Part upgoing from downgoing waves: those are the median along the first breaks.
+
+    For an f-k separation, use `fk` with a `direction`.
+    """
+
+    step: Literal["separate"] = "separate"
+    keep: Literal["up", "down"] = "up"
+    """The waves to keep. What is kept as `up` is all that is not the downgoing P wave."""
+    traces: Odd = 11
+    """Levels in the median."""
+    gather: Literal["shot"] = "shot"
+    """The traces that are treated together."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        _require_well(line)
+
+        def change(part: Traces) -> np.ndarray:
+            rows, times = _arrivals(part)
+            samples, lags = part.samples[rows], times / line.dt
+            # The direct wave weakens with depth, and a median of unequal copies would leave some.
+            near = np.abs(line.times - times[:, None]) <= _pulse_width(samples) * line.dt
+            sizes = np.linalg.norm(samples * near, axis=1, keepdims=True)
+            down = np.empty_like(samples)
+            down[rows] = sizes * aligned_median(quotient(samples, sizes), lags, self.traces)
+            return down if self.keep == "down" else part.samples - down
+
+        return self.across(line, change)
+
+
+def _pulse_width(samples: np.ndarray) -> float:
+    """Half the dominant period, in samples."""
+    energy, slopes = (np.sum(each.astype(float) ** 2) for each in (samples, np.diff(samples)))
+    return float(np.pi * np.sqrt(quotient(energy, slopes)))
+
+
+class Checkshot(Step):
+    """Tabulate vertical times, average and interval velocities from the first breaks.
+
+    Times are made vertical along straight rays. The traces stay as they are.
+    """
+
+    step: Literal["checkshot"] = "checkshot"
+    levels: Odd = 5
+    """Levels, 3 or more, through which each interval velocity is fitted."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        _require_well(line)
+        if self.levels < 3:
+            raise InputError(f"levels must be 3 or more, not {self.levels}")
+        findings: dict[str, np.ndarray] = {}
+
+        def apply(traces: TraceSource) -> Iterator[Traces]:
+            tables = []
+            for gather in traces.gathers("shot"):
+                tables.append(self._table(gather[component_rows(gather.components)[0]]))
+                yield gather
+            findings.update({key: np.concatenate([t[key] for t in tables]) for key in tables[0]})
+
+        return WholeLine(line, apply, findings)
+
+    def _table(self, part: Traces) -> dict[str, np.ndarray]:
+        rows, times = _arrivals(part)
+        rays = (positions(part, "receiver") - positions(part, "source"))[rows]
+        below, lengths = rays[:, 2], np.linalg.norm(rays, axis=1)
+        vertical, level = quotient(times * below, lengths), np.arange(len(rows))
+        near = np.abs(level[:, None] - level) <= self.levels // 2
+        spread = near * (below - (near @ below / near.sum(axis=1))[:, None])
+        return {
+            "shot": part.header("shot")[rows],
+            "depth (m)": part.header("receiver_z")[rows],
+            "first break (s)": times.round(6),
+            "vertical time (s)": vertical.round(6),
+            "average velocity (m/s)": quotient(lengths, times).round(1),
+            "interval velocity (m/s)": quotient(spread @ below, spread @ vertical).round(1),
+        }
+
+
+class CorridorStack(Step):
+    """Move upgoing waves to two-way time, and stack the corridor just after the first breaks.
+
+    Each shot gives one trace of primaries for each component. It suits a source near the well.
+    """
+
+    step: Literal["corridor_stack"] = "corridor_stack"
+    length: Positive = 0.1
+    """Width (s) of the corridor."""
+    look_ahead: Annotated[int, Field(ge=0)] = 5
+    """How many of the deepest levels are stacked to their ends, to see below the well."""
+
+    def prepare(self, line: Outline, setting: Setting) -> Stage:
+        bounds = _require_well(line)
+        line.samples_in("length", self.length)
+
+        def corridor(part: Traces) -> np.ndarray:
+            rows, times = _arrivals(part)
+            after = line.times - 2 * times[:, None]
+            deepest = np.arange(len(rows))[:, None] >= len(rows) - self.look_ahead
+            samples = shifted(part.samples[rows], times / line.dt)
+            live = (after >= 0) & ((after <= self.length) | deepest) & (samples != 0)
+            return quotient((samples * live).sum(axis=0), live.sum(axis=0))
+
+        def apply(gather: Traces) -> Traces:
+            parts = component_rows(gather.components)
+            samples = np.array([corridor(gather[rows]) for rows in parts])
+            return replace(gather[np.array([rows[0] for rows in parts])], samples=samples)
+
+        return Piecewise(line[first_rows(gather_components(line, bounds))], apply, bounds)

@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+import scipy
+
+import inversion.processing as p
+from inversion.processing.sinc import sample_at
+
+
+def test_sinc_interpolation_to_sixty_percent_of_nyquist():
+    rates, places = np.linspace(0, 0.6 * np.pi, 40)[:, None], np.linspace(10, 30, 777)
+    found = sample_at(np.cos(rates * np.arange(40)), places[None])
+    assert np.abs(found - np.cos(rates * places)).max() < 0.004
+
+
+def test_nmo_flattens_mutes_and_is_undone(bench):
+    gather = bench.cmp(range(-1500, 1501, 100), samples=700)
+    gather.delay = 0.1
+    offsets = gather.header("offset")
+    curved = bench.events(gather, np.hypot(0.5, offsets / 2000), np.hypot(1.1, offsets / 2600))
+    step = p.Nmo(velocity=[[0.5, 2000], [1.1, 2600]])
+    flat = bench.run(curved, step)
+    live = np.hypot(0.5, offsets / 2000) <= 0.75
+    assert flat.samples[:, 200] == pytest.approx(1.0 * live, abs=2e-3)
+    assert flat.samples[:, 500] == pytest.approx(1, abs=2e-3)
+    back = bench.run(flat, step.replace(inverse=True))
+    near = np.abs(offsets) <= 900
+    assert bench.misfit(back[near], curved[near]) < 3e-3
+
+
+def test_nmo_interpolates_picks_between_cmps(bench, tmp_path):
+    (tmp_path / "picks.csv").write_text("cmp,time,velocity\n10,0.5,2000\n20,0.5,3000\n")
+    traces = bench.cmp([800] * 4)
+    traces.headers["cmp"] = np.array([5, 12, 15, 30])
+    curved = bench.events(traces, np.hypot(0.5, 800 / np.array([2000, 2200, 2500, 3000])))
+    flat = bench.run(curved, p.Nmo(picks=tmp_path / "picks.csv"))
+    assert flat.samples[:, 250] == pytest.approx(1, abs=2e-3)
+
+
+def test_the_vti_term_flattens_exact_acoustic_vti_times(bench):
+    speed, eta, slowness = 2000, 0.1, np.linspace(0, 3.3e-4, 20)
+    a, b = 1 - (1 + 2 * eta) * (slowness * speed) ** 2, 1 - 2 * eta * (slowness * speed) ** 2
+    offsets = slowness * speed**2 / (b**1.5 * a**0.5)
+    gather = bench.events(bench.cmp(offsets, samples=1000), np.sqrt(a / b) + slowness * offsets)
+
+    def worst(eta):
+        flat = bench.run(gather, p.Nmo(velocity=speed, eta=eta, stretch=1))
+        return np.abs(flat.times[flat.samples.argmax(axis=1)] - 1).max()
+
+    assert worst(eta) < 0.007
+    assert worst(0) > 0.05
+
+
+@pytest.mark.parametrize("fold", [4, 16, 64])
+def test_stacking_gains_the_square_root_of_the_fold(bench, fold):
+    clean = bench.events(bench.cmp(range(fold), samples=8000), 0.5)
+    stack = bench.run(bench.noise(clean), p.Stack())
+    assert stack.header("fold").tolist() == [fold]
+    assert 1 / np.std(stack.samples - clean.samples[0]) == pytest.approx(fold**0.5, rel=0.03)
+
+
+def test_stacks_count_live_samples_and_keep_components_apart(bench):
+    gather = bench.cmp(range(6), samples=2)
+    gather.samples[:] = [[1, 0], [7, 7], [2, 4], [7, 7], [9, 6], [7, 7]]
+    gather.headers["component"] = np.array(list("zxzxzx"))
+    for method, expected in (("mean", [4, 5]), ("median", [2, 5]), ("sum", [12, 10])):
+        stack = bench.run(gather, p.Stack(method=method))
+        assert stack.components.tolist() == ["z", "x"]
+        assert stack.samples[0].tolist() == expected
+
+
+def test_a_vertical_diversity_stack_sets_a_burst_aside(bench):
+    blows = bench.events(bench.line([5, 0, 5, 0, 5, 0], [10, 20]), 0.3)
+    blows = bench.noise(blows, 1e-4)
+    noisy = blows.with_samples(
+        blows.samples + (blows.header("shot") == 3)[:, None] * bench.noise(blows, 3).samples
+    )
+    mean, diverse = (bench.run(noisy, p.VerticalStack(method=m)) for m in ("mean", "diversity"))
+    assert diverse.header("source_x").tolist() == [5, 5, 0, 0]
+    assert bench.misfit(diverse, blows[:4]) < 0.05 < 1 < bench.misfit(mean, blows[:4])
+
+
+def test_dmo_stacks_a_dipping_plane_at_the_medium_s_velocity(bench):
+    line = bench.line(range(0, 2400, 40), range(0, 2400, 20), 300, 0.004, max_offset=800)
+    dip, speed = np.radians(30), 2000
+
+    def reflection(traces):
+        middle = (traces.header("source_x") + traces.header("receiver_x")) / 2
+        normal = 2 * (700 + (middle - 1200) * np.sin(dip)) / speed
+        return np.hypot(normal, traces.header("offset") * np.cos(dip) / speed)
+
+    line = bench.events(line, reflection(line), frequency=20)
+    flat = bench.run(line, p.Bin(), p.Nmo(velocity=speed))
+    stacking = [
+        p.Sort(by="cmp"),
+        p.Stack(),
+        p.Select(keep={"midpoint_x": {"min": 1000, "max": 1500}}),
+    ]
+    plain, corrected = bench.run(flat, *stacking), bench.run(flat, p.Dmo(), *stacking)
+    truth = bench.events(plain.with_samples(0 * plain.samples), reflection(plain), frequency=20)
+    assert bench.misfit(corrected, truth) < 0.15 < 0.5 < bench.misfit(plain, truth)
+
+
+def test_converted_waves_stack_where_they_convert(bench):
+    line = bench.line(range(0, 1000, 20), range(0, 2000, 20), 300, 0.004, max_offset=600)
+    line = line[line.header("offset") > 0]
+
+    def ray(offset):
+        def time(x):
+            return np.hypot(x, 500) / 2000 + np.hypot(offset - x, 500) / 1000
+
+        best = scipy.optimize.minimize_scalar(time, bounds=(0, offset))
+        return best.x, best.fun
+
+    offsets, which = np.unique(line.header("offset"), return_inverse=True)
+    reach, times = np.array([ray(offset) for offset in offsets])[which].T
+    line = bench.events(line, times, size=np.where(line.header("source_x") + reach < 705, 1, -1))
+    stack = bench.run(line, p.ConversionStack(velocity=2000, vp_vs=2), p.Resample(dt=0.002))
+    places = stack.header("receiver_x")
+    middle = np.abs(places - 700) < 200
+    assert stack.samples[middle, 375] == pytest.approx(np.sign(705 - places[middle]), abs=0.05)
+
+
+def test_avo_intercept_and_gradient(bench):
+    gather = bench.cmp(range(0, 2000, 50), samples=700)
+    offsets = gather.header("offset")
+    sines = offsets**2 / (offsets**2 + 2000**2)
+    sizes = np.where(sines <= 0.25, 0.1 - 0.3 * sines, 5)
+    flat = bench.events(gather, 1.0, size=sizes)
+    for attribute, expected in (("intercept", 0.1), ("gradient", -0.3), ("product", -0.03)):
+        result = bench.run(flat, p.Avo(velocity=2000, attribute=attribute))
+        assert result.samples[0, 500] == pytest.approx(expected, rel=1e-3)

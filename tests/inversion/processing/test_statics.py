@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import inversion.processing as p
+from simulator import InputError
+from simulator.files.table import write_table
+
+
+def test_datum_statics_flatten_a_reflector_under_hills(bench):
+    line = bench.line([0, 100], range(0, 200, 20))
+    for end in ("source", "receiver"):
+        line.headers[f"{end}_z"] = -50 - 20 * np.sin(line.header(f"{end}_x") / 30)
+    hilly = bench.events(line, (800 - line.header("source_z") - line.header("receiver_z")) / 2000)
+    result = bench.run(hilly, p.DatumStatics(elevation=30, velocity=2000))
+    assert bench.misfit(result, bench.events(line, 0.43)) < 3e-3
+    assert set(result.header("receiver_z")) == {-30}
+
+
+def test_injected_statics_come_back_within_a_sample_and_apply_from_their_table(bench, tmp_path):
+    random = np.random.default_rng(5)
+    sources, receivers = np.arange(0, 1500, 50), np.arange(0, 1500, 25)
+    line = bench.line(sources, receivers, max_offset=600)
+    delays = random.normal(0, 0.005, len(sources) + len(receivers))
+    late = delays[line.header("shot") - 1] + delays[len(sources) + line.header("channel") - 1]
+    offsets = line.header("offset")
+    arrivals = np.hypot(0.4, offsets / 2000) + late, np.hypot(0.75, offsets / 2400) + late
+    line = bench.run(bench.noise(bench.events(line, *arrivals), 0.15), p.Bin())
+    result, table = bench.measure(line, p.ResidualStatics(velocity=[[0.4, 2000], [0.75, 2400]]))
+
+    # No method can tell from structure a constant at either end, or a tilt of both.
+    error, is_source = table["static (ms)"] + 1e3 * delays, table["station"] == "source"
+    unseen = np.column_stack([is_source, ~is_source, table["x (m)"]])
+    error -= unseen @ np.linalg.lstsq(unseen, error)[0]
+    assert np.abs(error).max() < 1.0
+
+    write_table(tmp_path / "statics.csv", table)
+    assert bench.misfit(bench.run(line, p.Statics(file=tmp_path / "statics.csv")), result) < 1e-3
+    with pytest.raises(InputError, match=r"no static for the source at \(7, 0\)"):
+        p.Flow(bench.line([7], [25]), [p.Statics(file=tmp_path / "statics.csv")])
+
+
+def test_refraction_statics_take_out_a_weathered_layer(bench):
+    line = bench.line(range(0, 401, 40), range(0, 401, 10), samples=400, dt=0.001)
+    slow, fast, distances = 600, 2000, np.abs(line.header("offset"))
+    layer = sum(8 + 2 * np.sin(line.header(f"{end}_x") / 40) for end in ("source", "receiver"))
+    heads = distances / fast + layer * np.sqrt(1 / slow**2 - 1 / fast**2)
+    line.delay = -0.03
+    line = bench.events(line, np.minimum(distances / slow, heads), frequency=60)
+    result = bench.run(line, p.FirstBreaks(feature="peak"), p.RefractionStatics())
+    statics = result.header("source_static") + result.header("receiver_static")
+    assert statics == pytest.approx(layer * (1 / fast - 1 / slow), abs=0.001)
