@@ -186,6 +186,37 @@ def refraction(
 
 
 @app.command()
+def process(
+    records: Annotated[list[Path] | None, Argument(metavar="IN...", help="Trace files.")] = None,
+    flow: Annotated[str | None, Option(metavar="TOML", help="A flow file or a study.")] = None,
+    output: MaybeFile = None,
+    pictures: Annotated[Path | None, Option(metavar="DIR", help="Draw every step here.")] = None,
+    shot: Annotated[int | None, Option(metavar="N", help="Shot to draw.")] = None,
+    cmp: Annotated[int | None, Option(metavar="N", help="CMP to draw.")] = None,
+    steps: Annotated[
+        bool, Option("--list", help="List the steps, or the keys of those named.")
+    ] = False,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Apply the [[processing]] steps of a flow or a study to traces."""
+
+    def work(s: Any) -> Any:
+        if steps:
+            return s.processing_steps(*map(str, records or ()))
+        study = s.load_study(flow, set or ()) if flow else None
+        traces = s.TraceInput(records or (), dt, header, geometry)
+        return s.process(study, traces, output, pictures, shot, cmp)
+
+    _call(work, json, threads, quiet)
+
+
+@app.command()
 def migrate(
     study: Study,
     records: Records,

@@ -6,6 +6,7 @@ from surveys.workflows.files import convert, info, plot
 from surveys.workflows.guide import example, keys
 from surveys.workflows.migrate import migrate
 from surveys.workflows.optimize import optimize
+from surveys.workflows.process import process, processing_steps
 from surveys.workflows.refraction import refraction
 from surveys.workflows.result import Result
 from surveys.workflows.run import run
@@ -27,6 +28,8 @@ __all__ = [
     "migrate",
     "optimize",
     "plot",
+    "process",
+    "processing_steps",
     "refraction",
     "run",
     "signature",

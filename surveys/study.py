@@ -95,7 +95,7 @@ class Study(Spec):
 
     def setting(self) -> Setting:
         """What processing steps may know of the survey."""
-        return Setting(self.model, self.source)
+        return Setting(self.model, self.source, self.instruments)
 
     def ambiguity(self) -> Ambiguity:
         """The scorer of the target's image."""
