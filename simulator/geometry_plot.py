@@ -105,7 +105,8 @@ def plot_layout(
         (None if target is None else np.array([target]), "Target", "o", GREEN, 8.0),
     ]
     layers = [Marks(at, *style) for at, *style in listed if at is not None and len(at)]  # type: ignore[arg-type]
-    extent = np.ptp(np.vstack([layer.points for layer in layers]), axis=0)
+    every = np.vstack([layer.points for layer in layers])
+    extent = np.nanmax(every, axis=0) - np.nanmin(every, axis=0)
     views = [("x", "y")]
     if extent[2] > 0.1 * extent[:2].max():
         views.append(("x" if extent[0] >= extent[1] else "y", "z"))
@@ -119,4 +120,26 @@ def plot_layout(
         axes.set_title("Map" if up == "y" else "Side view", fontsize="medium")
         label_axes(axes, across, up)
     add_legend(figure, panels[0])
+    return figure
+
+
+def plot_elevation(
+    geometry: Geometry, as_profile: bool, outlines: Sequence[Outline] = ()
+) -> Figure:
+    """The height of the ground at the stations, on the map or along a line."""
+    figure, (axes,) = new_figure(11, 3 if as_profile else 6)
+    uneven = [s for s in (geometry.receivers, geometry.sources) if np.ptp(s.ground) > 0]
+    if as_profile:
+        steps = np.hypot(*np.diff(uneven[0].positions[:, :2], axis=0).T)
+        axes.plot(np.r_[0, np.cumsum(steps)], -uneven[0].ground, color=INK)
+        axes.set(xlabel="Distance from the first station (m)", ylabel="Elevation (m)")
+        return figure
+    rows = np.vstack([np.column_stack([s.positions[:, :2], -s.ground]) for s in uneven])
+    x, y, heights = rows[:: -(-len(rows) // _MOST_POINTS)].T
+    size = np.clip(5e4 / len(x), 2, 40)
+    dots = axes.scatter(x, y, size, heights, "s", cmap="gist_earth", linewidths=0)
+    draw_outlines(axes, outlines, filled=False)
+    axes.set_aspect("equal")
+    label_axes(axes, "x", "y")
+    figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label="Elevation (m)")
     return figure

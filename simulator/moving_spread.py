@@ -15,13 +15,14 @@ class MovingSpread(Geometry):
     def cable_ends(self, index: int) -> np.ndarray:
         """[cable, head or tail, axis] positions (m) at one shot."""
         stations, positions = self.spread(index)
-        cables = self._cables[stations]
+        cables = self.cables[stations]
         heads = np.flatnonzero(np.diff(cables, prepend=-1))
         tails = np.flatnonzero(np.diff(cables, append=-1))
         return np.stack([positions[heads], positions[tails]], axis=1)
 
     @cached_property
-    def _cables(self) -> np.ndarray:
+    def cables(self) -> np.ndarray:
+        """The cable of each channel, counted from 0."""
         return np.unique(self.receivers.lines, return_inverse=True)[1]
 
     @cached_property

@@ -4,5 +4,14 @@ from surveys.attributes.angles import scattering_angle_counts
 from surveys.attributes.bins import Bins
 from surveys.attributes.cost import Cost
 from surveys.attributes.coverage import Coverage, count_fold, measure_coverage
+from surveys.attributes.options import Attributes
 
-__all__ = ["Bins", "Cost", "Coverage", "count_fold", "measure_coverage", "scattering_angle_counts"]
+__all__ = [
+    "Attributes",
+    "Bins",
+    "Cost",
+    "Coverage",
+    "count_fold",
+    "measure_coverage",
+    "scattering_angle_counts",
+]

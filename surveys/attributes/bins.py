@@ -108,6 +108,10 @@ class BinGrid:
         """[..., x or y] (m) of the bins [..., along or across]."""
         return self.corner + ((indices + 0.5) * self.size) @ self.frame
 
+    def all_centres(self) -> np.ndarray:
+        """[along, across, x or y] (m)."""
+        return self.centres(np.moveaxis(np.indices(self.shape), 0, -1))
+
     @property
     def is_line(self) -> bool:
         return self.shape[1] == 1

@@ -2,62 +2,185 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.plotting import ANGLE_LABEL, BLUE, GREY, label_axes, new_figure
+from simulator.geometry_plot import Outline, draw_outlines
+from simulator.plotting import ANGLE_LABEL, BLUE, GREEN, GREY, RED, label_axes, new_figure
+from surveys.attributes.bins import BinGrid
 from surveys.attributes.coverage import Coverage
+from surveys.attributes.sample import TraceSample
+from surveys.attributes.store import BinMap
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ALONG = "Distance along the line (m)"
+_MOST_LEGS = 20_000
 
-def plot_fold(coverage: Coverage) -> Figure:
-    """A fold map, or the fold along the line if there is one row of bins."""
+
+def map_figure(grid: BinGrid, count: int) -> tuple[Figure, list[Axes]]:
+    """Panels for that many maps of a grid; for a 2-D line, profiles one above the other."""
+    if grid.is_line:
+        return new_figure(11, 0.9 + 2.1 * count, count, sharex=True)
+    width, height = np.abs(grid.frame.T) @ (grid.size * grid.shape)
+    columns = 1 if count == 1 or (count < 4 and height < 0.3 * width) else 2
+    rows, across = -(-count // columns), 9.0 if columns == 1 else 3.9
+    figure, panels = new_figure(
+        11, rows * (1 + np.clip(across * height / width, 1.2, 6)), rows, columns
+    )
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
+
+
+def draw_map(
+    axes: Axes, layer: BinMap, outlines: Sequence[Outline] = (), colours: str = ""
+) -> None:
+    """Values on the map, or along the line. Bins that are NaN, or count nothing, stay blank."""
     from matplotlib.transforms import Affine2D
 
-    fold, bins = coverage.fold, coverage.bins
-    figure, (axes,) = new_figure(11, 3.2 if fold.shape[1] == 1 else 6)
-    axes.set_title(f"Fold in bins of {bins.size[0]:g} x {bins.size[1]:g} m", fontsize="medium")
-    if fold.shape[1] == 1:
-        axes.stairs(fold[:, 0], bins.size[0] * np.arange(len(fold) + 1), fill=True, color=BLUE)
-        axes.set(xlabel="Distance along the line (m)", ylabel="Fold (traces)")
-        return figure
+    values, grid, name, unit, top = layer
+    axes.set_title(name, fontsize="medium")
+    if grid.is_line:
+        edges = grid.size[0] * np.arange(len(values) + 1)
+        axes.stairs(np.nan_to_num(values[:, 0]), edges, fill=True, color=BLUE)
+        axes.set(xlabel=_ALONG, ylabel=unit.capitalize() if len(unit) > 1 else f"Offset ({unit})")
+        return
+    counts = unit not in ("m", "degrees")
+    shown = np.ma.masked_equal(values, 0) if counts else np.ma.masked_invalid(values)
     to_map = np.eye(3)
-    to_map[:2] = np.column_stack([(bins.frame * bins.size[:, None]).T, bins.corner])
+    to_map[:2] = np.column_stack([(grid.frame * grid.size[:, None]).T, grid.corner])
     picture = axes.imshow(
-        np.ma.masked_equal(fold.T, 0),
+        shown.T,
         origin="lower",
-        extent=(0, fold.shape[0], 0, fold.shape[1]),
+        extent=(0, grid.shape[0], 0, grid.shape[1]),
         transform=Affine2D(to_map) + axes.transData,
         interpolation="nearest",
-        vmin=0,
+        vmin=0 if counts else None,
+        vmax=top,
+        cmap=colours or ("viridis" if counts else "magma_r"),
     )
-    live = Affine2D(to_map).transform(np.argwhere(fold) + 0.5)
-    low, high = live.min(axis=0) - 2 * bins.size.max(), live.max(axis=0) + 2 * bins.size.max()
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    draw_outlines(axes, outlines, filled=False)
+    live = np.argwhere(~np.ma.getmaskarray(shown))
+    x, y = grid.centres(live if len(live) else np.array([(0, 0), grid.shape])).T
+    rim = 2 * grid.size.max()
+    axes.set(
+        xlim=(x.min() - rim, x.max() + rim), ylim=(y.min() - rim, y.max() + rim), aspect="equal"
+    )
     label_axes(axes, "x", "y")
-    figure.colorbar(picture, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label="Fold (traces)")
+    axes.locator_params(nbins=4)
+    bar = axes.inset_axes((1.03, 0, 0.03, 1))
+    beyond = top is not None and np.nanmax(values) > top
+    axes.figure.colorbar(picture, cax=bar, label=unit, extend="max" if beyond else "neither")
+
+
+def plot_maps(
+    layers: Sequence[BinMap], outlines: Sequence[Outline] = (), colours: str = ""
+) -> Figure:
+    figure, panels = map_figure(layers[0].grid, len(layers))
+    for axes, layer in zip(panels, layers, strict=True):
+        draw_map(axes, layer, outlines, colours)
     return figure
 
 
+def plot_fold(coverage: Coverage, outlines: Sequence[Outline] = ()) -> Figure:
+    """A fold map, or the fold along the line if there is one row of bins."""
+    title = f"Fold in bins of {coverage.bins.describe()}"
+    return plot_maps([BinMap(coverage.fold, coverage.bins, title, "traces")], outlines)
+
+
+def _merged(counts: np.ndarray, step: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """At most that many classes, each of the same number of the given ones, and their edges."""
+    starts = np.arange(0, len(counts), group := -(-len(counts) // most))
+    return np.add.reduceat(counts, starts), step * np.r_[starts, starts[-1] + group]
+
+
 def plot_offsets(coverage: Coverage) -> Figure:
-    """The offset histogram and the azimuth rose."""
-    figure, (axes, placeholder) = new_figure(11, 4, 1, 2)
+    """The histograms of fold and of offset, and the offset-azimuth rose."""
+    figure, (folds, offsets, placeholder) = new_figure(12, 3.9, 1, 3, width_ratios=[1, 1, 1.25])
     placeholder.remove()
-    rose: Any = figure.add_subplot(1, 2, 2, projection="polar")
-    edges = coverage.offset_step * np.arange(len(coverage.offset_counts) + 1)
-    axes.stairs(coverage.offset_counts, edges, fill=True, color=BLUE)
-    axes.set(xlabel="Horizontal offset (m)", ylabel="Traces")
-    width = 2 * np.pi / len(coverage.azimuth_counts)
-    azimuths = width * np.arange(len(coverage.azimuth_counts))
-    rose.bar(azimuths, coverage.azimuth_counts, width, color=BLUE)
-    rose.set(theta_zero_location="N", theta_direction=-1, axisbelow=True)
-    rose.set_yticks(rose.get_yticks()[1::2])
-    rose.tick_params(axis="y", labelsize="small")
-    rose.set_title("Traces by azimuth, source to receiver", fontsize="medium")
+    counts, edges = _merged(np.bincount(coverage.fold.ravel())[1:], 1, 60)
+    folds.stairs(counts, edges + 0.5, fill=True, color=BLUE)
+    folds.set(xlabel="Fold (traces)", ylabel="Bins")
+    offsets.stairs(
+        *_merged(coverage.offset_counts, coverage.offset_step, 48), fill=True, color=BLUE
+    )
+    offsets.set(xlabel="Horizontal offset (m)", ylabel="Traces")
+    rose: Any = figure.add_subplot(placeholder.get_subplotspec(), projection="polar")
+    counts, edges = _merged(coverage.rose, coverage.offset_step, 20)
+    sectors = np.radians(np.linspace(0, 360, counts.shape[1] + 1) - 180 / counts.shape[1])
+    picture = rose.pcolormesh(sectors, edges, np.ma.masked_equal(counts, 0), vmin=0)
+    rose.set(theta_zero_location="N", theta_direction=-1, rlabel_position=20)
+    rose.set_xticks(np.radians([0, 90, 180, 270]), "NESW")
+    rings = [ring for ring in offsets.get_xticks() if 0 < ring <= edges[-1]]
+    rings = rings[len(rings) > 3 :: 1 + (len(rings) > 3)]
+    box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+    rose.set_yticks(rings, [f"{ring:g} m" for ring in rings], size="small", bbox=box)
+    figure.colorbar(picture, ax=rose, label="Traces", shrink=0.85)
+    return figure
+
+
+def plot_bins(
+    grid: BinGrid,
+    bins: np.ndarray,
+    vectors: np.ndarray,
+    responses: Mapping[str, np.ndarray],
+    wavenumbers: np.ndarray,
+) -> Figure:
+    """The traces of a few bins, as ``traces_in`` lists them, and gains against wavenumber."""
+    figure, (spiders, gains) = new_figure(12, 5, 1, 2)
+    every = -(-len(bins) // _MOST_LEGS)
+    _draw_spiders(spiders, grid, bins[::every], vectors[::every])
+    for (name, gain), colour in zip(responses.items(), (BLUE, RED, GREEN, "black"), strict=False):
+        gains.plot(1000 * wavenumbers, 20 * np.log10(gain + 1e-9), color=colour, lw=1, label=name)
+    gains.set(xlabel="Wavenumber (cycles/km)", ylabel="Gain (dB)")
+    gains.set(xlim=(0, 1000 * wavenumbers[-1]), ylim=(-50, 2))
+    gains.set_title("Response to noise along the spread", fontsize="medium")
+    gains.legend(loc="lower left", fontsize="small")
+    return figure
+
+
+def _draw_spiders(axes: Axes, grid: BinGrid, bins: np.ndarray, vectors: np.ndarray) -> None:
+    """A leg for each trace: its length is the offset, and its direction the azimuth."""
+    from matplotlib.collections import LineCollection
+
+    offsets, size = np.hypot(*vectors.T), grid.size[[0, 0]] if grid.is_line else grid.size
+    centres = grid.centres(bins)
+    tips = centres + vectors * 0.48 * size.min() / (offsets.max() or 1.0)
+    order = np.argsort(-offsets)
+    legs = LineCollection(
+        list(np.stack([centres, tips], axis=1)[order]), array=offsets[order], lw=0.8
+    )
+    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) * size / 2 @ grid.frame
+    boxes = np.unique(centres, axis=0)[:, None] + corners
+    axes.add_collection(LineCollection(list(boxes), colors=GREY, lw=0.6))
+    axes.add_collection(legs)
+    axes.autoscale()
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_title("Spider plot", fontsize="medium")
+    label_axes(axes, "x", "y")
+    axes.locator_params(nbins=4)
+    axes.figure.colorbar(legs, ax=axes, label="Offset (m)", shrink=0.85)
+
+
+def plot_stacking_chart(grid: BinGrid, sample: TraceSample) -> Figure:
+    """The traces of a 2-D line by receiver and shot, and by midpoint and signed offset."""
+    figure, (surface, subsurface) = new_figure(12, 4.8, 1, 2)
+    sources, receivers = sample.sources[sample.shots, :2], sample.receivers[sample.channels, :2]
+    bins = grid.indices((sources + receivers) / 2)
+    ahead = grid.centres(bins) - grid.centres(np.maximum(bins - [1, 0], 0))
+    ahead = np.where(bins[:, :1] > 0, ahead / grid.size[0], grid.frame[0])
+    midpoints = grid.size[0] * grid.coordinates((sources + receivers) / 2)[:, 0]
+    offsets = np.sum((receivers - sources) * ahead, axis=1)
+    style = {"marker": ".", "ls": "", "mew": 0, "ms": np.clip(200 / len(bins) ** 0.5, 1.5, 6)}
+    surface.plot(midpoints + offsets / 2, midpoints - offsets / 2, color=BLUE, **style)
+    surface.set(xlabel="Receiver, along the line (m)", ylabel="Shot, along the line (m)")
+    subsurface.plot(midpoints, offsets, color=BLUE, **style)
+    subsurface.set(xlabel="Midpoint, along the line (m)", ylabel="Offset along the line (m)")
     return figure
 
 

@@ -5,28 +5,52 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from simulator import Geometry, InputError, Stations
 from simulator.files.output import whole_file
+from simulator.geometry import Relations
+from simulator.moving_spread import MovingSpread
+
+MOST_TOWED_TRACES = 200_000
 
 
 def write_sps(stem: Path | str, geometry: Geometry, title: str = "") -> None:
     """Write ``stem`` with the suffixes .sps, .rps and .xps. Positions keep 0.1 m.
 
     Rev 2.1 has only numbered lines: named ones are numbered, and H26 records keep the names.
+    A towed spread takes an R record for every trace, so a large one gets only its S file.
     """
-    sources, receivers = _Labels.of(geometry.sources), _Labels.of(geometry.receivers)
-    files = {
-        ".sps": (sources.notes, list(_points("S", geometry.sources, sources))),
-        ".rps": (receivers.notes, list(_points("R", geometry.receivers, receivers))),
-        ".xps": ([], _relations(geometry, sources, receivers)),
+    sources = _Labels.of(geometry.sources)
+    files: dict[str, tuple[list[str], Iterable[str]]] = {
+        ".sps": (sources.notes, list(_points("S", geometry.sources, sources)))
     }
+    if isinstance(geometry, MovingSpread) and geometry.trace_count <= MOST_TOWED_TRACES:
+        geometry = _laid_out(geometry)
+    if not isinstance(geometry, MovingSpread):
+        receivers = _Labels.of(geometry.receivers)
+        files[".rps"] = receivers.notes, list(_points("R", geometry.receivers, receivers))
+        files[".xps"] = [], _relations(geometry, sources, receivers)
     for suffix, (notes, records) in files.items():
         with whole_file(f"{stem}{suffix}") as scratch:
             _write(scratch, [*_headers(title), *notes], records)
+
+
+def _laid_out(towed: MovingSpread) -> Geometry:
+    """The same traces, with a receiver line of its own for each cable at each shot."""
+    shots, cables = list(towed), towed.cables
+    lines = [shot.index * (cables.max() + 1) + cables[shot.stations] + 1 for shot in shots]
+    receivers = Stations.at(
+        np.vstack([shot.receivers for shot in shots]),
+        lines=np.concatenate(lines).astype(str),
+        numbers=np.concatenate([towed.receivers.numbers[shot.stations] for shot in shots]),
+    )
+    counts = np.array([len(shot.stations) for shot in shots])
+    runs = np.column_stack([np.cumsum(counts) - counts, counts])
+    return Geometry(towed.sources, receivers, Relations(np.arange(len(shots) + 1), runs))
 
 
 def _write(path: Path, headers: list[str], records: Iterable[str]) -> None:
@@ -69,6 +93,12 @@ class _Labels:
             raise InputError("SPS cannot hold more than 9 stations with one line and point number")
         return cls(lines, points, np.array(indices), notes)
 
+    @cached_property
+    def texts(self) -> list[tuple[str, str, str]]:
+        """The fields of each station's line, point and index."""
+        rows = zip(self.lines.tolist(), self.points.tolist(), self.indices.tolist(), strict=True)
+        return [(f"{line:10.2f}", _fixed(p, 10, "point", 2), str(i)) for line, p, i in rows]
+
 
 def _fixed(value: float, width: int, name: str, decimals: int = 1) -> str:
     """A number in ``width`` columns, with as many of its decimals as fit."""
@@ -79,36 +109,32 @@ def _fixed(value: float, width: int, name: str, decimals: int = 1) -> str:
 
 
 def _points(letter: str, stations: Stations, labels: _Labels) -> Iterator[str]:
-    for i, (x, y, z) in enumerate(stations.positions.tolist()):
-        depth = round(z - float(stations.ground[i]), 1)
+    rows = zip(stations.positions.tolist(), stations.ground.tolist(), labels.texts, strict=True)
+    for (x, y, z), ground, (line, point, index) in rows:
+        depth = round(z - ground, 1)
         if not -9.9 <= depth <= 99.9:  # whole metres fit; the elevation takes up the rest
             depth = min(max(math.floor(depth), -999), 9999)
         yield (
-            f"{letter}{labels.lines[i]:10.2f}{_fixed(labels.points[i], 10, 'point', 2)}  "
-            f"{labels.indices[i]}{'':6}{_fixed(depth, 4, 'depth')}{'':12}"
+            f"{letter}{line}{point}  {index}{'':6}{_fixed(depth, 4, 'depth')}{'':12}"
             f"{_fixed(x, 9, 'easting')}{_fixed(y, 10, 'northing')}"
             f"{_fixed(depth - z, 6, 'elevation')}"
         )
 
 
 def _relations(geometry: Geometry, sources: _Labels, receivers: _Labels) -> Iterator[str]:
+    previous, spread = np.empty(0), []
     for shot in geometry:
         live, i = shot.stations, shot.index
         if len(live) > 99999:
             raise InputError(f"SPS holds 99,999 channels a shot, not {len(live):,}")
-        if not len(live):
-            continue
-        head = (
-            f"X{1:6d}{i + 1:8d}11{sources.lines[i]:10.2f}"
-            f"{_fixed(sources.points[i], 10, 'point', 2)}{sources.indices[i]}"
-        )
-        for start, stop in _even_runs(receivers, live):
-            first, last = live[start], live[stop - 1]
-            yield (
-                f"{head}{start + 1:5d}{stop:5d}1{receivers.lines[first]:10.2f}"
-                f"{_fixed(receivers.points[first], 10, 'point', 2)}"
-                f"{_fixed(receivers.points[last], 10, 'point', 2)}{receivers.indices[first]}"
-            )
+        if not np.array_equal(live, previous):  # the shots of a salvo share their spread
+            previous, spread = live, []
+            for start, stop in _even_runs(receivers, live):
+                line, first, index = receivers.texts[live[start]]
+                last = receivers.texts[live[stop - 1]][1]
+                spread.append(f"{start + 1:5d}{stop:5d}1{line}{first}{last}{index}")
+        head = f"X{1:6d}{i + 1:8d}11{''.join(sources.texts[i])}"
+        yield from (head + run for run in spread)
 
 
 def _even_runs(labels: _Labels, live: np.ndarray) -> Iterator[tuple[int, int]]:

@@ -9,6 +9,7 @@ import scipy
 from pydantic import model_validator
 
 from simulator import InputError
+from simulator.earth import Surface
 from simulator.files.table import LENGTH, Column, read_table
 from simulator.files.text import read_text
 from simulator.spec import InputFile, Point, Spec
@@ -95,17 +96,9 @@ def _among_points(rows: np.ndarray, name: str) -> Heights:
         knots = np.r_[distances[0] - min(reach, 1e12), distances, distances[-1] + min(reach, 1e12)]
         profile = np.pad(values[order], 1, mode="edge")
         return lambda places: np.interp((places - centre) @ along, knots, profile, np.nan, np.nan)
-    linear, tree = (
-        scipy.interpolate.LinearNDInterpolator(local, values),
-        scipy.spatial.KDTree(local),
-    )
-
-    def heights(places: np.ndarray) -> np.ndarray:
-        found = linear(places - centre)
-        distance, nearest = tree.query(places - centre)
-        return np.where(np.isnan(found) & (distance <= reach), values[nearest], found)
-
-    return heights
+    sheet = Surface(points=rows.tolist())
+    low, high = rows[:, :2].min(axis=0) - reach, rows[:, :2].max(axis=0) + reach
+    return lambda at: np.where(((at >= low) & (at <= high)).all(axis=1), sheet.depth(*at.T), np.nan)
 
 
 def _read_ascii_grid(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

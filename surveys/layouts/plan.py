@@ -39,6 +39,17 @@ class Plan:
     infill: int = 0
     """How many of the last shots were added to repair the fold."""
 
+    @property
+    def without_infill(self) -> Geometry:
+        whole = self.geometry
+        planned = np.arange(len(whole) - self.infill)
+        relations = whole.relations and relations_of(whole.relations, planned)
+        return (
+            replace(whole, sources=whole.sources[planned], relations=relations)
+            if self.infill
+            else whole
+        )
+
 
 def fit_to_site(
     design: Geometry, site: Site, collars: Mapping[Role, np.ndarray], steps: np.ndarray | None

@@ -45,7 +45,7 @@ def coverage_of(template, **options):
 
 def fold_within(coverage, centre, reach):
     """The different folds of the bins within a reach of a place."""
-    centres = coverage.bins.centres(np.moveaxis(np.indices(coverage.fold.shape), 0, -1))
+    centres = coverage.bins.all_centres()
     return set(coverage.fold[np.linalg.norm(centres - centre, axis=-1) < reach].tolist())
 
 

@@ -1,0 +1,40 @@
+"""The picture of the optimum window."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from simulator.geometry_plot import AMBER, INK
+from simulator.plotting import BLUE, GREEN, GREY, RED, new_figure
+from surveys.advice.window import Window
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_window(window: Window, spread: tuple[float, float]) -> Figure:
+    """Arrivals against offset, with the least and greatest offset of the layout's ``spread``."""
+    figure, (axes,) = new_figure(11, 5.6)
+    x, bottom = window.offsets, 1500 * window.reflection[-1]
+    first, opens, closes, reflection = (
+        1000 * times
+        for times in (window.first_breaks, window.opens, window.closes, window.reflection)
+    )
+    axes.fill_between(x, first, opens, color=GREY, alpha=0.45, lw=0, label="Refractions")
+    axes.plot(x, first, color=INK, label="First breaks")
+    axes.fill_between(x, closes, bottom, closes < bottom, color=AMBER, alpha=0.2, lw=0)
+    for (name, speed), colour in zip(window.noise.items(), (AMBER, RED), strict=False):
+        axes.plot(x, 1000 * x / speed, color=colour, label=f"{name}, {speed:.0f} m/s")
+    axes.fill_between(
+        x, opens, closes, closes > opens, color=GREEN, alpha=0.13, lw=0, label="Quiet"
+    )
+    axes.plot(x, reflection, color=BLUE, label="Reflection from the target")
+    if window.clear:
+        near, far = window.clear
+        clear = (x >= near) & (x <= far)
+        label = f"Optimum window, {near:.0f} to {far:.0f} m"
+        axes.plot(x[clear], reflection[clear], color=GREEN, lw=5, label=label)
+    axes.vlines(spread, 0, bottom, INK, ":", label="The layout's near and far offset")
+    axes.set(xlabel="Offset (m)", ylabel="Time (ms)", xlim=(0, x[-1]), ylim=(bottom, 0))
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure

@@ -1,0 +1,145 @@
+"""Holding a layout against what its target needs."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator import Recording
+from surveys.advice.needs import Needs
+from surveys.advice.window import Window
+from surveys.attributes.coverage import Coverage
+
+_ROUNDING = 1.005  # what shows as equal at three figures is not flagged
+
+
+class Rule(NamedTuple):
+    """A limit, and the layout's value if the study gives one."""
+
+    key: str
+    name: str
+    limit: float
+    is_upper: bool
+    actual: float | None
+    unit: str
+    remedy: str
+
+    @property
+    def broken(self) -> bool:
+        if self.actual is None:
+            return False
+        small, large = (self.actual, self.limit) if self.is_upper else (self.limit, self.actual)
+        return bool(small > _ROUNDING * large)
+
+
+def check_rules(
+    needs: Needs, coverage: Coverage, recording: Recording | None, window: Window | None = None
+) -> list[Rule]:
+    last = float(recording.times[-1]) if recording else None
+    return [
+        *_bin_rules(needs, coverage),
+        Rule(
+            "aperture",
+            "Full fold round the target, for migration",
+            needs.aperture,
+            False,
+            full_fold_reach(coverage, needs.target[:2]),
+            "m",
+            "extend the survey, or dips and diffractions will be cut off",
+        ),
+        *_offset_rules(needs, coverage, window),
+        Rule(
+            "record_length",
+            "Record length",
+            needs.record_length(coverage.offset_max),
+            False,
+            last,
+            "s",
+            "lengthen recording.duration",
+        ),
+        Rule(
+            "sample_interval",
+            "Sample interval",
+            needs.sample_interval,
+            True,
+            recording.dt if recording else None,
+            "s",
+            "shorten recording.dt",
+        ),
+    ]
+
+
+def _bin_rules(needs: Needs, coverage: Coverage) -> Iterator[Rule]:
+    size = float(coverage.bins.size[0] if coverage.bins.is_line else coverage.bins.size.max())
+    for key, what, angle in (
+        ("bin_size", "dips", needs.dip),
+        ("diffraction_bin_size", "diffractions", needs.diffraction_angle),
+    ):
+        if angle:
+            limit = needs.bin_size(angle)
+            remedy = (
+                f"close up the stations, or they alias above {needs.band[1] * limit / size:.3g} Hz"
+            )
+            yield Rule(key, f"Bin size, for {what} to {angle:g}°", limit, True, size, "m", remedy)
+
+
+def _offset_rules(needs: Needs, coverage: Coverage, window: Window | None) -> Iterator[Rule]:
+    far = float(np.median(coverage.greatest_offset[coverage.core]))
+    # Shallow work takes three quarters of the depth for enough moveout.
+    depth = needs.column.depth * (0.75 if window else 1.0)
+    yield Rule(
+        "far_offset",
+        "Far offset of a full-fold bin",
+        depth,
+        False,
+        far,
+        "m",
+        "lengthen the spread, or the moveout will be too small to give velocities",
+    )
+    if needs.shallowest:
+        yield Rule(
+            "near_offset",
+            "Largest least offset within the full fold",
+            needs.shallowest,
+            True,
+            largest_least_offset(coverage),
+            "m",
+            "close up the lines or shorten the near offset, or the shallowest horizon has holes",
+        )
+    ranges = {"unmuted": ("inside the stretch mute", (0.0, needs.mute_offset))}
+    if window:
+        ranges["in_window"] = "in the optimum window", window.clear or (0.0, 0.0)
+    for key, (where, (near, far)) in ranges.items():
+        edges = coverage.offset_step * np.arange(len(coverage.offset_counts) + 1)
+        edges = np.clip(edges, coverage.offset_min - 1e-6, coverage.offset_max + 1e-6)
+        below = np.interp([near, far], edges, np.r_[0, np.cumsum(coverage.offset_counts)])
+        share = 100 * float(below[1] - below[0]) / int(coverage.offset_counts.sum())
+        remedy = f"move the spread to offsets of {near:,.0f} to {far:,.0f} m"
+        remedy = remedy if far else "there is none; use higher frequencies, or filter the noise"
+        yield Rule(key, f"Traces {where}", 50.0, False, share, "%", remedy)
+
+
+def _enclosed_core(coverage: Coverage) -> np.ndarray:
+    """The bins of full fold, with the holes and stripes that lie between them."""
+    core, between = coverage.fold >= coverage.full_fold, np.zeros(coverage.fold.shape, bool)
+    for axis in (0,) if coverage.bins.is_line else (0, 1):
+        before = np.logical_or.accumulate(core, axis)
+        after = np.flip(np.logical_or.accumulate(np.flip(core, axis), axis), axis)
+        between |= before & after
+    return between
+
+
+def largest_least_offset(coverage: Coverage) -> float:
+    """Of the live bins within the edge of the full fold, those under obstacles included."""
+    return float(np.nanmax(coverage.least_offset[_enclosed_core(coverage)]))
+
+
+def full_fold_reach(coverage: Coverage, place: np.ndarray) -> float:
+    """Distance (m) from a place to the outer edge of the full fold; 0 if it lies outside."""
+    grid = coverage.bins
+    rim = (1, 0 if grid.is_line else 1)
+    outside = np.argwhere(
+        np.pad(~_enclosed_core(coverage), [rim[:1], rim[1:]], constant_values=True)
+    )
+    steps = np.abs(outside - rim + 0.5 - grid.coordinates(place[None])) - 0.5
+    return float(np.hypot(*(steps.clip(0) * grid.size * rim).T).min())

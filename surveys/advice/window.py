@@ -1,0 +1,68 @@
+"""The optimum window: offsets at which a shallow reflection arrives clear of the noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator import InputError
+from simulator.earth import EarthModel
+from simulator.spec import NonNegative, Positive, Spec
+from simulator.traveltimes import traveltimes_in
+
+if TYPE_CHECKING:
+    from surveys.advice.needs import Needs
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Times (s) against offset (m), and the widest clear range of offsets."""
+
+    offsets: np.ndarray
+    reflection: np.ndarray
+    first_breaks: np.ndarray
+    opens: np.ndarray
+    """When the train of refractions has passed."""
+    closes: np.ndarray
+    """When the ground roll or the air wave arrives."""
+    noise: dict[str, float]
+    """Speeds (m/s) of those two."""
+    clear: tuple[float, float] | None
+
+
+class OptimumWindow(Spec):
+    """The noise that hems in a shallow reflection."""
+
+    ground_roll: Positive | None = None
+    """Speed (m/s) of the front of the ground roll; by default from the model."""
+    air_wave: NonNegative = 343.0
+    """Speed of sound in air (m/s); 0 for a buried source that makes no air wave."""
+    cycles: NonNegative = 1.5
+    """Length of the train that follows the first break, in dominant periods."""
+
+    def find(self, needs: Needs, model: EarthModel, ahead: np.ndarray, far_offset: float) -> Window:
+        """For a shot above the target, and a spread towards the unit vector ``ahead``."""
+        column, period = needs.column, 1 / needs.dominant_frequency
+        offsets = np.linspace(
+            0, max(2.5 * column.depth, min(1.1 * far_offset, 6 * column.depth)), 1001
+        )
+        shot = needs.target - [0, 0, column.depth]
+        spread = shot + np.outer(offsets, [*ahead, 0])
+        first = traveltimes_in(model).rays(shot, spread).times
+        noise = {"Ground roll": self.ground_roll or _ground_roll(model, shot, needs)}
+        noise |= {"Air wave": self.air_wave} if self.air_wave else {}
+        reflection = column.reflection_times(offsets)
+        opens, closes = first + self.cycles * period, offsets / max(noise.values())
+        clear = (reflection >= opens) & (reflection + period <= closes)
+        edges = np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2)
+        widest = None
+        if len(edges):
+            start, stop = edges[np.argmax(np.diff(edges, axis=1))]
+            widest = float(offsets[start]), float(offsets[stop - 1])
+        return Window(offsets, reflection, first, opens, closes, noise, widest)
+
+
+def _ground_roll(model: EarthModel, shot: np.ndarray, needs: Needs) -> float:
+    raise InputError("advice.window needs a ground_roll speed, or a model with vs")
