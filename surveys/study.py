@@ -21,9 +21,11 @@ from simulator.files.text import read_text
 from simulator.instruments import AnyStage, Noise
 from simulator.signatures import AnySource
 from simulator.spec import Spec
+from surveys.advice import Advice
 from surveys.ambiguity import Ambiguity, Entropy, Optimize
-from surveys.attributes import Bins, Cost
+from surveys.attributes import Attributes, Bins, Cost
 from surveys.examples import example_path, example_titles
+from surveys.illumination import Illumination
 from surveys.layouts import Survey
 from surveys.overrides import apply_override
 
@@ -39,6 +41,9 @@ class Study(Spec):
     recording: Recording | None = None
     survey: Survey | None = None
     bins: Bins = Bins()
+    attributes: Attributes = Attributes()
+    illumination: Illumination | None = None
+    advice: Advice | None = None
     cost: Cost | None = None
     simulation: AnyEngine | None = None
     instruments: tuple[AnyStage, ...] = ()
