@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from simulator.earth.arrays import Values
 from simulator.earth.grid_files import Shape, Spacing, read_grid
 from simulator.earth.materials import MaterialOrName
+from simulator.earth.quadrature import Rule, box_rule, round_rule
 from simulator.errors import InputError
 from simulator.spec import Point, Positive, Spec, one_of
 
@@ -45,6 +46,27 @@ class Body(Spec):
     @abstractmethod
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         """``clearance`` of points in the body's own axes."""
+
+    @abstractmethod
+    def _quadrature(self, wavenumber: float) -> Rule:
+        """``quadrature`` in the body's own axes."""
+
+    def quadrature(self, wavenumber: float) -> Rule:
+        """Offsets from the centre (m) and volumes (m3) whose sums are integrals over the body.
+
+        They hold for waves of up to ``wavenumber`` (rad/m).
+        """
+        offsets, volumes = self._quadrature(wavenumber)
+        return offsets @ self.rotation, volumes
+
+    @property
+    def spread(self) -> np.ndarray:
+        """Covariance (m2) [3, 3] of the positions within it."""
+        return self.rotation.T @ self._spread() @ self.rotation
+
+    def _spread(self) -> np.ndarray:
+        """That of an ellipsoid, unless a shape has its own."""
+        return np.diag(np.square(self.half_sizes) / 5)
 
     @property
     def reach(self) -> float:
@@ -102,6 +124,9 @@ class Sphere(Body):
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         return _length(local) - self.radius
 
+    def _quadrature(self, wavenumber: float) -> Rule:
+        return round_rule(self.half_sizes, lambda r: np.sqrt(1 - r**2), wavenumber)
+
 
 class Ellipsoid(Body):
     """An ellipsoid."""
@@ -120,6 +145,9 @@ class Ellipsoid(Body):
 
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         return (_length(local / self.radii) - 1) * min(self.radii)
+
+    def _quadrature(self, wavenumber: float) -> Rule:
+        return round_rule(self.half_sizes, lambda r: np.sqrt(1 - r**2), wavenumber)
 
 
 class Lens(Body):
@@ -148,10 +176,25 @@ class Lens(Body):
     def half_sizes(self) -> tuple[float, float, float]:
         return self.radius, self.radius, self.thickness / 2
 
+    @property
+    def curvature_radius(self) -> float:
+        """Radius (m) of the spheres that its faces are cut from."""
+        return self.radius**2 / self.thickness + self.thickness / 4
+
+    def _spread(self) -> np.ndarray:
+        offsets, volumes = self._quadrature(8 / self.radius)
+        return np.diag(volumes @ offsets**2 / volumes.sum())
+
     def _clearance(self, local: np.ndarray) -> np.ndarray:
-        curvature_radius = self.radius**2 / self.thickness + self.thickness / 4
-        height = np.abs(local[..., 2]) + curvature_radius - self.thickness / 2
-        return np.hypot(_length(local[..., :2]), height) - curvature_radius
+        height = np.abs(local[..., 2]) + self.curvature_radius - self.thickness / 2
+        return np.hypot(_length(local[..., :2]), height) - self.curvature_radius
+
+    def _quadrature(self, wavenumber: float) -> Rule:
+        def profile(r: np.ndarray) -> np.ndarray:
+            sag = self.curvature_radius - np.sqrt(self.curvature_radius**2 - (r * self.radius) ** 2)
+            return 1 - 2 * sag / self.thickness
+
+        return round_rule(self.half_sizes, profile, wavenumber)
 
 
 class Cylinder(Body):
@@ -175,9 +218,15 @@ class Cylinder(Body):
     def reach(self) -> float:
         return math.hypot(self.radius, self.length / 2)
 
+    def _spread(self) -> np.ndarray:
+        return np.diag(np.square(self.half_sizes) / [4, 4, 3])
+
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         ends = np.abs(local[..., 2]) - self.length / 2
         return np.maximum(_length(local[..., :2]) - self.radius, ends)
+
+    def _quadrature(self, wavenumber: float) -> Rule:
+        return round_rule(self.half_sizes, np.ones_like, wavenumber)
 
 
 class Dike(Body):
@@ -205,8 +254,14 @@ class Dike(Body):
     def reach(self) -> float:
         return math.hypot(*self.half_sizes)
 
+    def _spread(self) -> np.ndarray:
+        return np.diag(np.square(self.half_sizes) / 3)
+
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         return _box_clearance(local, self.half_sizes)
+
+    def _quadrature(self, wavenumber: float) -> Rule:
+        return box_rule(np.zeros((1, 3)), np.multiply(2, self.half_sizes), wavenumber)
 
 
 class VoxelMask(Body):
@@ -241,10 +296,16 @@ class VoxelMask(Body):
         return x, y, z
 
     @property
+    def _centres(self) -> np.ndarray:
+        return (np.argwhere(self.filled) + 0.5) * self.spacing.steps - self.half_sizes
+
+    @property
     def reach(self) -> float:
-        steps = np.array(self.spacing.steps)
-        centres = (np.argwhere(self.filled) + 0.5) * steps - self.half_sizes
-        return float(_length(np.abs(centres) + steps / 2).max())
+        return float(_length(np.abs(self._centres) + np.divide(self.spacing.steps, 2)).max())
+
+    def _spread(self) -> np.ndarray:
+        offsets = self._centres - self._centres.mean(axis=0)
+        return offsets.T @ offsets / len(offsets) + np.diag(np.square(self.spacing.steps) / 12)
 
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         outside = _box_clearance(local, self.half_sizes)
@@ -252,6 +313,9 @@ class VoxelMask(Body):
         index = np.clip(index, 0, np.subtract(self.filled.shape, 1)).astype(np.intp)
         filled = self.filled[tuple(np.moveaxis(index, -1, 0))]
         return np.where(outside > 0, outside, np.where(filled, -1e-9, 1e-9))
+
+    def _quadrature(self, wavenumber: float) -> Rule:
+        return box_rule(self._centres, self.spacing.steps, wavenumber)
 
 
 BODIES: list[type[Body]] = [Sphere, Ellipsoid, Lens, Cylinder, Dike, VoxelMask]

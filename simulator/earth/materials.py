@@ -83,6 +83,10 @@ class Material(Spec):
             )
         return self
 
+    def speed(self, wave: str) -> float:
+        """Speed (m/s) of the "P" or the "S" wave."""
+        return self.vp if wave == "P" else self.vs
+
     def properties(self) -> dict[str, float]:
         """Every property as a number: no loss is an infinite Q."""
         return {name: getattr(self, name) or unset for name, unset in PROPERTIES.items()}
@@ -138,17 +142,22 @@ class Medium:
 
 
 MATERIALS: Mapping[str, tuple[float, float, float]] = {
+    "air": (343.0, 0.0, 1.2),
+    "concrete": (4000.0, 2400.0, 2400.0),
+    "crust": (6000.0, 3000.0, 2700.0),
     "gabbro": (6200.0, 3300.0, 3000.0),
     "galena": (3650.0, 1990.0, 7560.0),
     "gas": (1000.0, 50.0, 1100.0),
     "granite": (4500.0, 2600.0, 3000.0),
     "metal": (5900.0, 3200.0, 7800.0),
+    "mud": (1550.0, 50.0, 1100.0),
     "pyrite": (8040.0, 5140.0, 5020.0),
     "quartzite": (4000.0, 2560.0, 2600.0),
+    "salt": (4550.0, 2630.0, 2160.0),
     "sphalerite": (5500.0, 2680.0, 4080.0),
     "water": (1500.0, 0.0, 1000.0),
 }
-"""vp, vs and density by name. "gas" is gas-charged marine mud."""
+"""vp, vs and density by name. "crust" is crystalline rock, and "gas" is gas-charged mud."""
 
 
 def named_material(name: str) -> Material:

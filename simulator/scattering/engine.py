@@ -1,131 +1,162 @@
-"""Records of single scattering from small bodies."""
+"""Records of single scattering from bodies, each by a theory that suits it."""
 
-from typing import Annotated, Literal
+from collections import Counter
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from simulator.earth import Body, Medium
+from simulator.earth import Body, PropertyGrid
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
 from simulator.geometry import Shot
-from simulator.scattering.rayleigh import RayleighPattern, scattering_angles
-from simulator.signatures import Explosion
-from simulator.signatures.pulse import Pulse
-from simulator.traveltimes import Rays, traveltimes_in
-
-# A sphere's shape factor, 1 - (2 ka)^2 / 10 in backscatter, is down by a tenth at this ka.
-_LARGEST_KA = 0.5
+from simulator.scattering.amplitudes import Mode
+from simulator.scattering.contrast import BornContrast
+from simulator.scattering.edges import TruncatedSheet
+from simulator.scattering.points import PointCloud, SmallBody
+from simulator.scattering.scene import Scatterer, Scene, compression_of
+from simulator.scattering.sphere_records import ExactSphere
+from simulator.scattering.theory import LARGEST_CONTRAST, THEORY_NAMES, Regime, Theory
 
 
 class ScatteringEngine(Engine):
-    """Far-field Rayleigh scattering of an explosion's P wave, in true amplitude."""
+    """Waves scattered once by the model's bodies, in true amplitude."""
 
     engine: Literal["scattering"] = "scattering"
-    modes: Annotated[tuple[Literal["PP", "PS"], ...], Field(min_length=1)] = ("PP", "PS")
-    """Scattered waves to record. A fluid host scatters no S wave."""
+    theory: Literal["auto"] | Theory = "auto"
+    """By default the cheapest one that holds, for each body."""
+    modes: Annotated[tuple[Mode, ...], Field(min_length=1)] = ("PP", "PS", "SP", "SS")
+    """Waves to record: the incident one, then the scattered one. An explosion sends no S wave,
+    and a fluid carries none."""
+    perturbed: PropertyGrid | None = None
+    """The true earth on a grid. Where it differs from the model's background, it scatters by
+    Born's theory. A `vs` or `density` that is left out is the background's."""
     direct: bool = False
-    """Add the direct P wave, with its near field."""
+    """Add the direct waves; an explosion's comes with its near field."""
 
     def prepare(self, experiment: Experiment) -> Solver:
-        if not isinstance(experiment.source, Explosion):
-            raise InputError('the scattering engine needs source.type = "explosion"')
-        if not (experiment.model.scatterers or self.direct):
+        if not (experiment.model.scatterers or self.perturbed or self.direct):
             raise InputError(
                 "the scattering engine has nothing to record; add [[model.scatterers]] or set "
                 "simulation.direct = true"
             )
-        return _ScatteringSolver(self, experiment)
+        return _ScatteringSolver(self, Scene(experiment, self.modes))
 
 
 class _ScatteringSolver(Solver):
-    def __init__(self, engine: ScatteringEngine, experiment: Experiment) -> None:
-        self.engine, self.experiment = engine, experiment
-        model, wavelet = experiment.model, experiment.source.wavelet
-        self.p_wave = traveltimes_in(model, "P")
-        converts = "PS" in engine.modes and any(model.host(b.position).vs for b in model.scatterers)
-        self.s_wave = traveltimes_in(model, "S") if converts else None
-        self.pulses = {order: Pulse.of(wavelet, order) for order in (-1, 0, 2)}
-        for number, body in enumerate(model.scatterers):
-            self._check(body, f"model.scatterers[{number}]")
+    def __init__(self, engine: ScatteringEngine, scene: Scene) -> None:
+        self.engine, self.scene = engine, scene
+        self.theories: list[Theory] = []
+        self.scatterers = [
+            self._prepare(body, f"model.scatterers[{number}]")
+            for number, body in enumerate(scene.model.scatterers)
+        ]
+        if engine.perturbed:
+            self.scatterers.append(cloud := PointCloud.of_grid(scene, engine.perturbed))
+            assert isinstance(cloud.contrast, BornContrast)
+            if (contrast := cloud.contrast.relative_to(cloud.host).max()) > LARGEST_CONTRAST:
+                warn(
+                    f"simulation.perturbed has a contrast of up to {contrast:.2g}; Born scattering "
+                    f"needs it below {LARGEST_CONTRAST}"
+                )
+        hosts = [scene.model.host(body.position) for body in scene.model.scatterers]
+        rocks = [*hosts, *(body.material for body in scene.model.scatterers)]
+        if any(rock.qp or rock.qs or rock.epsilon or rock.delta for rock in rocks):
+            warn("the scattering engine leaves out the model's attenuation and anisotropy")
+        if hosts and not any(map(scene.routes, hosts)):
+            warn(
+                f"this source, host and these components give none of the modes "
+                f"{', '.join(engine.modes)}; no scattered wave is recorded"
+            )
 
-    def _check(self, body: Body, name: str) -> None:
-        geometry, recording = self.experiment.geometry, self.experiment.recording
-        centre = np.array(body.position)
-        ends = (geometry.sources.positions, geometry.receivers.positions)
-        nearest = min(np.linalg.norm(end - centre, axis=1).min() for end in ends)
-        if nearest <= body.reach:
+    def _prepare(self, body: Body, name: str) -> Scatterer:
+        scene = self.scene
+        regime = Regime(
+            body, scene.model.host(body.position), scene.source.wavelet.dominant_frequency
+        )
+        theory = regime.choose(self.engine.theory, edges=scene.is_uniform)
+        if theory == "edge" and not scene.is_uniform:
+            raise InputError('theory = "edge" needs a uniform model; "born" has edge waves in any')
+        nearest = self._check_stations(body, name)
+        self.theories.append(theory)
+        if doubt := regime.doubt(theory):
+            best = regime.choose("auto", edges=scene.is_uniform)
+            remedy = "use finite differences" if regime.doubt(best) else f'use theory = "{best}"'
+            warn(f"{name} has {doubt}, so {remedy}")
+        scatterer: Scatterer
+        if theory == "sphere":
+            scatterer = ExactSphere(scene, body, nearest)
+        elif theory == "edge":
+            scatterer = TruncatedSheet(scene, body)
+            if regime.host.vs and set(scene.modes) - {"PP"}:
+                warn(f'{name} gives only P to P as a sheet with edge waves; set modes = ["PP"]')
+        elif theory == "rayleigh":
+            scatterer = SmallBody(scene, body)
+        else:
+            scatterer = PointCloud.of_body(scene, body, extended=theory == "extended-born")
+        if not (isinstance(scatterer, ExactSphere) and scatterer.is_complete):
+            self._check_far_field(regime, theory, name)
+        return scatterer
+
+    def _check_stations(self, body: Body, name: str) -> tuple[float, float]:
+        """The least distances of a source and of a receiver from the body's centre."""
+        scene, centre = self.scene, np.array(body.position)
+        ends = scene.geometry.sources.positions, scene.geometry.receivers.positions
+        source, receiver = (float(np.linalg.norm(end - centre, axis=1).min()) for end in ends)
+        if any(body.contains(end).any() for end in ends):
             raise InputError(
-                f"a station lies {nearest:.3g} m from the centre of {name}, within its "
-                f"{body.reach:g} m; the scattering engine records only outside a body"
+                f"a station lies {min(source, receiver):.3g} m from the centre of {name}, within "
+                f"its {body.reach:g} m; the scattering engine records only outside a body"
             )
-        frequency = self.experiment.source.wavelet.dominant_frequency
-        wavelength = self.experiment.model.host(centre).vp / frequency
-        if (ka := 2 * np.pi * body.reach / wavelength) > _LARGEST_KA:
-            warn(
-                f"{name} has ka = {ka:.2g} at {frequency:g} Hz; Rayleigh scattering overstates "
-                f"its amplitude above {_LARGEST_KA}"
-            )
-        if nearest < wavelength / 2:
-            warn(
-                f"a station lies {nearest:.3g} m from {name}, under half the wavelength of "
-                f"{wavelength:.3g} m; its trace lacks the near field"
-            )
-        first = sum(self.p_wave.rays(centre, end).times.min() for end in ends)
-        if first > (last := recording.delay + recording.duration):
+        first = sum(scene.rays("P", centre, end).times.min() for end in ends)
+        first -= 2 * body.reach / scene.model.host(centre).vp
+        if first > (last := scene.recording.times[-1]):
             warn(
                 f"the first wave from {name} arrives at {first:.3g} s, after the records end at "
                 f"{last:g} s; lengthen recording.duration"
             )
+        return source, receiver
+
+    def _check_far_field(self, regime: Regime, theory: Theory, name: str) -> None:
+        body, geometry = regime.body, self.scene.geometry
+        stations = np.vstack([geometry.sources.positions, geometry.receivers.positions])
+        needed = regime.host.vp / regime.frequency / 2
+        if theory == "sphere":  # the wave must be plane across it
+            needed = max(needed, regime.ka * body.reach)
+        gaps = np.linalg.norm(stations - body.position, axis=1) - body.reach
+        if (gap := np.maximum(gaps, body.clearance(stations)).min()) < needed and gap > 1e-6:
+            warn(
+                f"a station lies {gap:.3g} m from {name}, whose far field begins at "
+                f"{needed:.3g} m; its trace lacks the near field"
+            )
+
+    def plan(self) -> dict[str, Any]:
+        return {"theories": self.theories}
+
+    def describe(self) -> list[str]:
+        return [
+            f"{count:,} {'body' if count == 1 else 'bodies'} by {THEORY_NAMES[theory]}"
+            for theory, count in Counter(self.theories).items()
+        ]
 
     def record(self, shot: Shot) -> np.ndarray:
-        model, recording = self.experiment.model, self.experiment.recording
+        recording = self.scene.recording
         shape = (len(recording.components), len(shot.receivers), recording.samples)
         samples = np.zeros(shape, np.float32)
-        medium = model.background(shot.receivers)
-        # Times a ray's amplitude, this turns the wavelet into particle velocity.
-        strength = 4 * np.pi * model.host(shot.source).vp
-
-        def add(order: int, times: np.ndarray, velocity: np.ndarray, pressure: np.ndarray) -> None:
-            fields = dict(zip("xyzp", [*velocity.T, pressure], strict=True))
-            amplitudes = np.array([fields[name] for name in recording.components])
-            self.pulses[order].add_to(samples, recording.dt, times - recording.delay, amplitudes)
-
         if self.engine.direct:
-            rays = self.p_wave.rays(shot.source, shot.receivers)
-            velocity, pressure = _p_motion(rays, strength * rays.amplitudes, medium)
-            add(0, rays.times, velocity, pressure)
-            near = velocity / np.maximum(rays.times, 1e-12)[:, None]
-            add(-1, rays.times, near, np.zeros_like(pressure))
-
-        for body in model.scatterers:
-            centre, host = np.array(body.position), model.host(body.position)
-            pattern = RayleighPattern.of(body.material, host)
-            down = self.p_wave.rays(centre, shot.source[None])
-            incident = -down.departure[0]
-            # k^2 V / (4 pi r) is density V omega^2 times a ray's amplitude; omega^2 is -d2/dt2.
-            scale = -host.density * body.volume * strength * down.amplitudes[0]
-            if "PP" in self.engine.modes:
-                up = self.p_wave.rays(centre, shot.receivers)
-                size = scale * up.amplitudes * pattern.pp(scattering_angles(incident, up.departure))
-                add(2, down.times + up.times, *_p_motion(up, size, medium))
-            if self.s_wave is not None and host.vs > 0:
-                up = self.s_wave.rays(centre, shot.receivers)
-                size = scale * up.amplitudes * pattern.ps(scattering_angles(incident, up.departure))
-                velocity = size[:, None] * _s_polarisation(incident, up)
-                add(2, down.times + up.times, velocity, np.zeros_like(size))
+            self._add_direct(samples, shot)
+        for scatterer in self.scatterers:
+            scatterer.add_to(samples, shot)
         return samples
 
-
-def _p_motion(rays: Rays, size: np.ndarray, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
-    """Velocity vectors and pressure (minus the mean stress) of a P wave of speed ``size``."""
-    return size[:, None] * rays.arrival, size * medium.bulk_modulus / medium.vp
-
-
-def _s_polarisation(incident: np.ndarray, rays: Rays) -> np.ndarray:
-    """Unit vectors towards growing scattering angle, carried along the rays to their ends."""
-    start, end = rays.departure, rays.arrival
-    across = start * (start @ incident)[:, None] - incident
-    across /= np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-30)
-    turn = np.sum(across * end, axis=1) / np.maximum(1 + np.sum(start * end, axis=1), 1e-30)
-    return across - turn[:, None] * (start + end)
+    def _add_direct(self, samples: np.ndarray, shot: Shot) -> None:
+        scene = self.scene
+        for wave in filter(scene.model.host(shot.source).speed, scene.emitted):
+            times, directions, motion = scene.incident(wave, shot, shot.receivers)
+            compression = compression_of(wave, motion, directions)
+            scene.add_pulses(
+                samples, scene.order, times, scene.components(shot, motion, compression)
+            )
+            if not scene.order:
+                near = motion / np.maximum(times, 1e-12)[:, None]
+                scene.add_pulses(samples, -1, times, scene.components(shot, near, 0 * compression))

@@ -21,7 +21,7 @@ SOURCE, CENTRE = np.array([300.0, -120.0, 0.0]), np.array([150.0, 40.0, 1000.0])
 RECEIVERS = np.array([[0.0, 0.0, 213.7], [-400.0, 310.0, 1001.0], [90.0, 0.0, 1700.0]])
 
 
-def record(material, source=SOURCE, receivers=RECEIVERS, vs=VS, radius=5.0, noise=None, **options):
+def record(material, source=SOURCE, receivers=RECEIVERS, vs=VS, radius=2.0, noise=None, **options):
     bodies = [Sphere(position=CENTRE, material=material, radius=radius)] if material else []
     experiment = Experiment(
         UniformModel(vp=VP, vs=vs, density=DENSITY, scatterers=bodies),
@@ -29,6 +29,7 @@ def record(material, source=SOURCE, receivers=RECEIVERS, vs=VS, radius=5.0, nois
         RECORDING,
         Geometry(Stations.at(source), Stations.at(receivers)),
     )
+    options = {"theory": "rayleigh"} | options
     traces = Traces.join(Simulation(ScatteringEngine(**options), experiment, noise))
     return traces.samples.reshape(-1, len(receivers), RECORDING.samples)
 
@@ -68,7 +69,7 @@ def test_a_weak_body_radiates_as_its_equivalent_force_and_moment():
     )
     found = record(body)
     down = np.linalg.norm(CENTRE - SOURCE)
-    incident, size = (CENTRE - SOURCE) / down, 4 / 3 * np.pi * 5.0**3 / (DENSITY * VP * down)
+    incident, size = (CENTRE - SOURCE) / down, 4 / 3 * np.pi * 2.0**3 / (DENSITY * VP * down)
     force = -d_density * size * incident
     moment = (d_lame * np.eye(3) + 2 * d_shear * np.outer(incident, incident)) * size / VP
     for r, path in enumerate(RECEIVERS - CENTRE):

@@ -27,6 +27,8 @@ def test_polarity_reverses_at_the_known_angles(name, host, pp, ps):
     angles = np.arange(0.005, 180, 0.01)
     for values, known in ((pattern.pp(angles), pp), (pattern.ps(angles), ps)):
         assert angles[:-1][np.diff(np.sign(values)) != 0] == pytest.approx(known, abs=0.1)
+    assert pattern.pp_reversals() == pytest.approx(pp, abs=0.06)
+    assert pattern.ps_reversals() == pytest.approx(ps, abs=0.06)
 
 
 def test_a_drop_in_a_fluid_matches_the_exact_series():

@@ -1,0 +1,140 @@
+"""What all scatterers share: the waves that reach them, and the way to the receivers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.earth import Material, Medium, UniformModel
+from simulator.engine import Experiment
+from simulator.geometry import Shot
+from simulator.scattering.synthesis import Synthesis
+from simulator.signatures import Force, MomentTensor
+from simulator.signatures.pulse import Pulse
+from simulator.traveltimes import Rays, Traveltimes, Wave, traveltimes_in
+
+
+class Incident(NamedTuple):
+    """The source's wave at n points."""
+
+    times: np.ndarray
+    directions: np.ndarray
+    motion: np.ndarray
+    """Particle velocity [n, 3], per unit of the ``Scene.order``-th derivative of the wavelet."""
+
+
+class Scene:
+    """An experiment, with the rays and pulses that its scatterers use."""
+
+    def __init__(self, experiment: Experiment, modes: Sequence[str]) -> None:
+        self.model, self.source = experiment.model, experiment.source
+        self.recording, self.geometry = experiment.recording, experiment.geometry
+        self.order = {Force: 1, MomentTensor: 2}.get(type(self.source), 0)
+        self.emitted: tuple[Wave, ...] = ("P", "S") if self.order else ("P",)
+        hears_s = self.recording.components != ("p",)
+        self.modes = [m for m in modes if m[0] in self.emitted and (hears_s or m[1] == "P")]
+        self._traveltimes: dict[Wave, Traveltimes] = {}
+        self._pulses: dict[int, Pulse] = {}
+
+    @property
+    def is_uniform(self) -> bool:
+        return isinstance(self.model, UniformModel)
+
+    @cached_property
+    def _has_fluid(self) -> bool:
+        ends = self.geometry.sources.positions, self.geometry.receivers.positions
+        return not self.model.background(np.vstack([*ends, np.zeros(3)])).vs.all()
+
+    @cached_property
+    def synthesis(self) -> Synthesis:
+        return Synthesis(self.source.wavelet, self.recording)
+
+    def routes(self, host: Material | Medium) -> dict[Wave, list[Wave]]:
+        """For each incident wave, the scattered ones that are wanted and that ``host`` carries."""
+        waves: tuple[Wave, ...] = ("P", "S") if np.any(host.vs) else ("P",)
+        routes = {a: [b for b in waves if a + b in self.modes] for a in waves}
+        return {wave: onward for wave, onward in routes.items() if onward}
+
+    def traveltimes(self, wave: Wave) -> Traveltimes:
+        if wave not in self._traveltimes:
+            ends = self.geometry.sources.positions, self.geometry.receivers.positions
+            within = np.vstack([*ends, *(body.extent for body in self.model.scatterers)])
+            self._traveltimes[wave] = traveltimes_in(self.model.without_bodies(), wave, within)
+        return self._traveltimes[wave]
+
+    def rays(self, wave: Wave, starts: np.ndarray, ends: np.ndarray) -> Rays:
+        """Rays from one point [3] to many [n, 3], or from many to one.
+
+        They are traced from the single point, whose time field is then all that is needed.
+        """
+        if starts.ndim == 1:
+            rays = self.traveltimes(wave).rays(starts, ends)
+        else:
+            back = self.traveltimes(wave).rays(ends, starts)
+            rays = Rays(back.times, -back.arrival, -back.departure, back.amplitudes)
+        if wave == "P" or not self._has_fluid:
+            return rays
+        solid = self.model.background(starts).vs * self.model.background(ends).vs > 0
+        return replace(rays, amplitudes=rays.amplitudes * solid)
+
+    def incident(self, wave: Wave, shot: Shot, points: np.ndarray) -> Incident:
+        """The far field of the source at one point [3] or at many [n, 3]."""
+        rays = self.rays(wave, shot.source if points.ndim == 2 else shot.source[None], points)
+        push = self.push(wave, shot, rays.departure)
+        return Incident(rays.times, rays.arrival, carried(wave, push, rays))
+
+    def push(self, wave: Wave, shot: Shot, directions: np.ndarray) -> np.ndarray:
+        """The force [n, 3] that would send the source's wave along each of ``directions``."""
+        host = self.model.host(shot.source)
+        if isinstance(self.source, Force):
+            return np.broadcast_to(self.source.unit_vector, directions.shape)
+        if isinstance(self.source, MomentTensor):
+            return directions @ self.source.tensor / (host.speed(wave) or np.inf)
+        return 4 * np.pi * host.vp * directions
+
+    def components(self, shot: Shot, motion: np.ndarray, compression: np.ndarray) -> np.ndarray:
+        """[component, receiver, ...] from velocities [receiver, ..., 3] and their P parts."""
+        fields = dict(zip("xyz", np.moveaxis(motion, -1, 0), strict=True))
+        if "p" in self.recording.components:  # pressure is minus the mean stress
+            medium = self.model.background(shot.receivers)
+            fields["p"] = (compression.T * (medium.bulk_modulus / medium.vp)).T
+        return np.array([fields[name] for name in self.recording.components])
+
+    def add_pulses(
+        self, samples: np.ndarray, order: int, times: np.ndarray, amplitudes: np.ndarray
+    ) -> None:
+        """Add a derivative of the wavelet to each trace, at ``times`` (s)."""
+        if order not in self._pulses:
+            self._pulses[order] = Pulse.of(self.source.wavelet, order)
+        recording = self.recording
+        self._pulses[order].add_to(samples, recording.dt, times - recording.delay, amplitudes)
+
+
+class Scatterer(ABC):
+    """Something that adds its waves to a shot's record."""
+
+    @abstractmethod
+    def add_to(self, samples: np.ndarray, shot: Shot) -> None:
+        """``samples`` are [component, receiver, time]."""
+
+
+def carried(wave: Wave, forces: np.ndarray, rays: Rays) -> np.ndarray:
+    """Motion [ray, ..., 3] at the ends of the rays, from ``forces`` at their starts."""
+    shape = (-1, *[1] * (forces.ndim - 2), 3)
+    start, end = rays.departure.reshape(shape), rays.arrival.reshape(shape)
+    along = np.sum(forces * start, axis=-1, keepdims=True)
+    if wave == "P":
+        motion = along * end
+    else:  # the polarisation turns with the ray
+        across = forces - along * start
+        bend = np.maximum(1 + np.sum(start * end, axis=-1, keepdims=True), 1e-12)
+        motion = across - np.sum(across * end, axis=-1, keepdims=True) / bend * (start + end)
+    return np.nan_to_num(motion * rays.amplitudes.reshape(*shape[:-1], 1))
+
+
+def compression_of(wave: Wave, motion: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The velocity along the rays [ray, ...] of a P wave; an S wave has none."""
+    return np.einsum("n...i,ni->n...", motion, np.nan_to_num(directions)) * (wave == "P")
