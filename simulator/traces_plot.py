@@ -91,7 +91,12 @@ def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
         # Receivers on a slope advance evenly in depth too, but are not in a well.
         if name == "receiver_z" and len(steps) and np.ptp(values) < _spread_width(traces):
             continue
-        if len(steps) and steps.mean() and np.allclose(steps, steps.mean(), rtol=0.1, atol=0):
+        if not (len(steps) and steps.mean()):
+            continue
+        wiggles = len(traces) <= _WIGGLES_UP_TO and name == "offset"  # which may lie unevenly
+        if np.allclose(steps, steps.mean(), rtol=0.1, atol=0) or (
+            wiggles and (steps / steps.mean() > 0).all()
+        ):
             return label, values
     return "Trace", np.arange(1.0, len(traces) + 1)
 

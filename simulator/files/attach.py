@@ -123,7 +123,8 @@ def with_trace_table(file: TraceFile, path: Path) -> TraceFile:
 
 
 def _placed(file: TraceFile, columns: Columns) -> TraceFile:
-    columns["offset"] = distances(columns)
+    planar = np.array_equal(columns["source_y"], columns["receiver_y"])
+    columns["offset"] = distances(columns) if planar else np.abs(distances(columns))
     if "midpoint_x" in file.columns:
         for axis in "xy":
             ends = columns[f"source_{axis}"] + columns[f"receiver_{axis}"]

@@ -45,6 +45,10 @@ class Column:
         return self.units[unit]
 
 
+class MissingColumns(InputError):
+    """A file is not a table of the kind asked for."""
+
+
 class _Place(NamedTuple):
     cell: int
     unit: str
@@ -79,7 +83,7 @@ def read_table(
         _check_widths(rows, width, delimiter)
         return _values(rows, places, columns, delimiter)
     except InputError as error:
-        raise InputError(f"{path}{',' * str(error).startswith('line')} {error}") from None
+        raise type(error)(f"{path}{',' * str(error).startswith('line')} {error}") from None
 
 
 def _find_columns(
@@ -104,7 +108,7 @@ def _find_columns(
             if places and all(key in places for key in required):
                 return delimiter, len(cells), places, lines[row + 1 :]
     start = f"it starts with {lines[0][1][:60]!r}" if lines else "it is empty"
-    raise InputError(f"needs a header row that names {', '.join(required)}; {start}")
+    raise MissingColumns(f"needs a header row that names {', '.join(required)}; {start}")
 
 
 def _unit_row(

@@ -40,19 +40,23 @@ def read_text(path: Path) -> str:
 def looks_like_text(path: Path) -> bool:
     """Whether a file starts as text does, in any encoding that ``read_text`` takes."""
     with path.open("rb") as file:
-        head = file.read(4096)
-    marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), "latin-1")
-    encodings = (marked, "utf-16-le", "utf-16-be") if head.count(0) > len(head) / 3 else (marked,)
-    texts = (head.decode(encoding, errors="ignore") for encoding in encodings)
-    return any(re.search(r"[0-9A-Za-z]", text) and not _CONTROLS.search(text) for text in texts)
+        head = file.read(8192)  # more than the text header of SEG-Y
+    text = head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
+    plain = len(re.findall(r"[ -?A-~\n]", text))  # without @, the space of EBCDIC
+    return plain > len(text) / 2 and not _CONTROLS.search(text)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zeros of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    return ("utf-16-be" if data[0] == 0 else "utf-16-le") if b"\0" in data[:2] else None
 
 
 def _decode(data: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    if encoding := _marked_encoding(data):
+        return data.decode(encoding)
     with suppress(UnicodeDecodeError):
         return data.decode("utf-8")
     if b"\0" in data:

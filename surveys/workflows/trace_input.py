@@ -7,22 +7,23 @@ from functools import cached_property
 from pathlib import Path
 
 from simulator import Geometry, InputError
+from simulator.errors import warn
 from simulator.files import TraceFile, open_traces
 from simulator.files.attach import with_geometry, with_trace_table
 from simulator.files.formats import Paths, existing
 from simulator.files.text import looks_like_text, read_text
 from surveys.examples import example_path
-from surveys.geometry_files import SpsFiles, read_stations
+from surveys.geometry_files import P190Files, SpsFiles, read_stations
 from surveys.study import Study, load_study
 
-_SPS_RECORD = re.compile(r"^([SRX])(?=.*\d.*\d)[^,;\t\n]{60,90}$", re.MULTILINE)
+_RECORD = re.compile(r"[SRX][^,;\t]{59,}")
 
 
 class TraceInput:
     """One trace file, or several as one line.
 
     ``dt`` (s) supplies the sample interval. ``headers`` are "NAME=BYTE[:TYPE]", for those in
-    unusual places. ``geometry`` is a study, the files of an SPS set, a table of sources and one of
+    unusual places. ``geometry`` is a study, SPS or P1/90 files, a table of sources and one of
     receivers, or one table with a row for each trace.
     """
 
@@ -53,8 +54,8 @@ class TraceInput:
     def input_files(self) -> list[Path]:
         if self._study:
             return [*self.paths, *self._study.input_files()]
-        sps = sps_set(self.geometry) if self.geometry else None
-        return [*self.paths, *(sps.input_files() if sps else self.geometry)]
+        survey = survey_files(self.geometry) if self.geometry else None
+        return [*self.paths, *(survey.input_files() if survey else self.geometry)]
 
     @contextmanager
     def open(self) -> Iterator[TraceFile]:
@@ -65,8 +66,8 @@ class TraceInput:
         if self._study:
             with self._study.named_in_errors():
                 geometry = self._study.geometry()
-        elif sps := sps_set(self.geometry):
-            geometry = sps.read()
+        elif survey := survey_files(self.geometry):
+            geometry = survey.read()
         elif len(self.geometry) == 1:
             return with_trace_table(file, self.geometry[0])
         elif len(self.geometry) == 2:
@@ -84,16 +85,22 @@ def is_study(path: Path) -> bool:
     return path.suffix.lower() == ".toml" or not (path.is_file() or not example_path(str(path)))
 
 
+def _letters(path: Path) -> list[str]:
+    """The first letters of the file's first records, if they are those of SPS or P1/90."""
+    text = read_text(path)[:50_000] if looks_like_text(existing(path)) else ""
+    lines = [line for line in text.split("\n") if line.strip() and line[0] not in "HC"]
+    letters = [line[0] for line in lines if _RECORD.fullmatch(line)]
+    return letters if 2 * len(letters) > len(lines) else []
+
+
 def _sps_letter(path: Path) -> str | None:
-    """S, R or X, if the file holds such SPS records."""
-    if not looks_like_text(existing(path)):
-        return None
-    letters = _SPS_RECORD.findall(read_text(path)[:50_000])
-    return max("SRX", key=letters.count) if letters else None
+    return max("SRX", key=letters.count) if (letters := _letters(path)) else None
 
 
-def sps_set(paths: Sequence[Path]) -> SpsFiles | None:
-    """The SPS set of these files. One file brings along those that differ from it in a letter."""
+def survey_files(paths: Sequence[Path]) -> SpsFiles | P190Files | None:
+    """P1/90 files, or an SPS set. One SPS file brings those whose names differ in its letter."""
+    if (letters := _letters(paths[0]))[:1] == ["S"] and letters.count("R") >= letters.count("S"):
+        return P190Files(files=tuple(paths))
     found = {_sps_letter(path): path for path in paths}
     if None in found:
         return None
@@ -106,4 +113,6 @@ def sps_set(paths: Sequence[Path]) -> SpsFiles | None:
                 found.setdefault(changed[0].upper(), other)
     if missing := [letter for letter in "SR" if letter not in found]:
         raise InputError(f"{paths[0]} is part of an SPS set; name its {missing[0]} file too")
+    if "X" not in found:
+        warn(f"there is no X file with {paths[0]}, so every receiver hears every shot")
     return SpsFiles(sources=found["S"], receivers=found["R"], relations=found.get("X"))

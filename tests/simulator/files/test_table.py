@@ -1,10 +1,13 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simulator import InputError
+from simulator import InputError, ShotpointWarning
 from simulator.files.table import LENGTH, Column, read_table, write_table
+from simulator.files.text import read_text
 
 COLUMNS = {"x": Column(("x", "easting"), LENGTH), "y": Column(("y", "northing"), LENGTH)}
 
@@ -15,6 +18,11 @@ COLUMNS = {"x": Column(("x", "easting"), LENGTH), "y": Column(("y", "northing"),
     [
         "x,y\n3.048,-30.48\n",
         "3.048 -30.48",
+        "# y x\n-30.48 3.048\n",
+        "# a note on x and y\nx (ft) y (ft)\n# the first\n10 -100\n",
+        "x,y\n(ft),m\n10,-30.48\n",
+        "x,y\n10 ft,-30.48m\n",
+        'x,y\n"3,048","-30,48"\n',
         "Lévé de 2024\r\n\r\nNorthing (m);Name;EASTING [m]\r\n-30,48;é;3,048\r\n;;\r\n",
         '"x_ft"\t"y ( ft )"\n10\t-100\n',
     ],
@@ -32,6 +40,11 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("x,y\n1,5,2,5\n", "line 2: 4 values for 2 columns"),
         ("x,y\n1,nan\n", "not 'nan'"),
         ("x (furlongs),y\n1,2\n", "unknown unit"),
+        ("x,y\n#DIV/0!,1\n2,3\n", "line 2: x should be a number, not '#DIV/0!'"),
+        ("x\ty\n1,500\t2\n", "line 2: '1,500' could mean 1.500 or 1500"),
+        ("x;y\n1.5;2,5\n", "other cells have '.' for a decimal mark"),
+        ("x y z\n1 2 3\n4 5\n", "line 3: 2 values for 3 columns"),
+        ("x (m),y\nft,ft\n1,2\n", "x is in ft, but above in m"),
         ("a,b\n1,2\n", "names x, y"),
         ("x,y,easting\n1,2,3\n", "both give x"),
     ],
@@ -53,3 +66,40 @@ def test_numbers_round_trip(tmp_path, rows):
 def test_text_is_not_written_as_a_formula(tmp_path):
     write_table(tmp_path / "t.csv", {"line": ["=1+1", "-7"], "x": [-1.0, 2.0]})
     assert (tmp_path / "t.csv").read_text().split() == ["line,x", "'=1+1,-1", "-7,2"]
+    columns = {"line": Column(("line",), text=True)}
+    assert read_table(tmp_path / "t.csv", columns)["line"].tolist() == ["=1+1", "-7"]
+
+
+@pytest.mark.parametrize(
+    "row", ["1.500;\N{MINUS SIGN}2,5", "1,500;-2.5", "1\N{NO-BREAK SPACE}500;-2,5", "1.5D3;-2.5"]
+)
+def test_the_other_cells_say_what_a_mark_means(tmp_path, row):
+    (tmp_path / "t.csv").write_text(f"x;y\n{row}\n", "utf-8")
+    table = read_table(tmp_path / "t.csv", COLUMNS)
+    assert (table["x"][0], table["y"][0]) == (1500, -2.5)
+
+
+def test_a_row_of_totals_is_not_a_station(tmp_path):
+    (tmp_path / "t.csv").write_text("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n")
+    with pytest.warns(ShotpointWarning, match="line 4: a row of totals"):
+        assert read_table(tmp_path / "t.csv", COLUMNS)["x"].tolist() == [1, 3]
+
+
+@pytest.mark.filterwarnings("ignore::simulator.ShotpointWarning")
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("Côte 1\nCôte 2", "cp1252"), ("Профиль номер один", "cp1251"), ("Malmö", "utf-16-be")],
+)
+def test_code_pages(tmp_path, text, encoding):
+    (tmp_path / "t").write_bytes(f"line\n{text}".encode(encoding))
+    assert read_text(tmp_path / "t") == f"line\n{text}"
+
+
+@pytest.mark.filterwarnings("ignore::simulator.ShotpointWarning")
+@settings(max_examples=300)
+@given(st.text('xy019.,;-e \t\n"#(m)', max_size=30), st.binary(max_size=4))
+def test_any_text_gives_finite_columns_or_a_message(tmp_path, text, stray):
+    (tmp_path / "t.csv").write_bytes(b"x;y\n" * (len(text) % 2) + text.encode() + stray)
+    with suppress(InputError):
+        table = read_table(tmp_path / "t.csv", COLUMNS, unnamed=("x", "y"))
+        assert np.isfinite([table["x"], table["y"]]).all()

@@ -1,0 +1,66 @@
+"""Looking at images, and handing them to other programs."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulator import InputError, Traces
+from simulator.files import Provenance, read_image, write_traces
+from simulator.files.output import whole_file
+from simulator.image_plot import plot_images
+from surveys.views.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ImageView(View):
+    kind = "image"
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.image = path, read_image(path)
+
+    def facts(self) -> dict[str, Any]:
+        image = self.image
+        return {
+            "name": image.name,
+            "unit": image.unit,
+            "shape": list(image.values.shape),
+            **{name: [float(axis[0]), float(axis[-1])] for name, axis in image.axes.items()},
+            "peak": list(image.peak),
+            "largest": float(np.nanmax(np.abs(image.values))),
+        }
+
+    def figure(self) -> Figure:
+        return plot_images({self.path.name: self.image})
+
+    def write(self, output: Path) -> dict[str, Any]:
+        if self.suffix(output, (".sgy", ".segy", ".su", ".npy")) == ".npy":
+            with whole_file(output) as scratch, scratch.open("wb") as file:
+                np.save(file, self.image.values)
+            return {"shape": list(self.image.values.shape)}
+        traces = self._traces()
+        depth = "; depth in place of time, 1 m as 1 ms" * ("z" in self.image.axes)
+        write_traces(output, traces, Provenance(f"{self.image.name} from {self.path.name}{depth}"))
+        return {"traces": len(traces), "samples": traces.shape[1], "dt": traces.dt}
+
+    def _traces(self) -> Traces:
+        """A trace for each place on the map. By custom, a depth section counts metres as ms."""
+        *across, down = axes = self.image.axes
+        if down not in ("z", "time") or not set(across) <= {"x", "y"} or len(axes[down]) < 2:
+            raise InputError(
+                f"{self.path} has no vertical traces: its axes are {', '.join(axes)}, of shape "
+                f"{self.image.values.shape}; write .npy instead"
+            )
+        vertical = axes[down] / (1000 if down == "z" else 1)
+        nodes = np.indices(self.image.values.shape[:-1]).reshape(len(across), -1)
+        headers = {"cmp": np.arange(1, nodes.shape[1] + 1)}
+        for name, node in zip(across, nodes, strict=True):
+            headers[f"midpoint_{name}"] = axes[name][node]
+            headers["inline" if name == "x" else "crossline"] = node + 1
+        samples = np.nan_to_num(self.image.values).reshape(-1, len(vertical))
+        step = float(np.ptp(vertical)) / (len(vertical) - 1)
+        return Traces(samples, step, float(vertical[0]), headers)

@@ -1,0 +1,99 @@
+"""Looking at studies and at SPS and P1/90 files."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulator import Geometry
+from simulator.earth.plots import plot_model
+from simulator.files.output import refuse_to_overwrite
+from simulator.geometry_plot import plot_layout
+from surveys.geometry_files import P190Files, SpsFiles, write_geojson, write_sps, write_stations
+from surveys.study import load_study
+from surveys.views.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SurveyView(View):
+    kind = "geometry"
+
+    def __init__(self, files: SpsFiles | P190Files) -> None:
+        self._files = files
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return self._files.read()
+
+    def input_files(self) -> list[Path]:
+        return self._files.input_files()
+
+    def facts(self) -> dict[str, Any]:
+        geometry = self.geometry
+        return {
+            "sources": len(geometry),
+            "receivers": len(geometry.receivers),
+            "traces": geometry.trace_count,
+            "bounds": dict(
+                zip(("x (m)", "y (m)", "z (m)"), geometry.bounds.T.tolist(), strict=True)
+            ),
+        }
+
+    def figure(self) -> Figure:
+        return plot_layout(self.geometry)
+
+    def write(self, output: Path) -> dict[str, Any]:
+        """SPS is three files, and CSV two: NAME-sources.csv and NAME-receivers.csv."""
+        suffix, stem = self.suffix(output, (".sps", ".csv", ".geojson")), output.with_suffix("")
+        ends = {"sources": self.geometry.sources, "receivers": self.geometry.receivers}
+        names = {
+            ".sps": [f"{stem}.{letter}ps" for letter in "srx"],
+            ".csv": [f"{stem}-{end}.csv" for end in ends],
+            ".geojson": [str(output)],
+        }[suffix]
+        for name in names:
+            refuse_to_overwrite(Path(name), self.input_files())
+        if suffix == ".sps":
+            write_sps(stem, self.geometry)
+        elif suffix == ".geojson":
+            write_geojson(output, ends)
+        else:
+            for name, stations in zip(names, ends.values(), strict=True):
+                write_stations(name, stations)
+        return {end: len(stations) for end, stations in ends.items()} | {"outputs": names}
+
+
+class StudyView(SurveyView):
+    kind = "study"
+
+    def __init__(self, path: Path) -> None:
+        self.study = load_study(path)
+        self._is_shot = bool(self.study.survey and self.study.survey.has_sources)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        with self.study.named_in_errors():
+            return self.study.geometry()
+
+    def input_files(self) -> list[Path]:
+        return self.study.input_files()
+
+    def facts(self) -> dict[str, Any]:
+        facts = {
+            "title": self.study.title,
+            "tables": sorted(self.study.model_fields_set - {"title"}),
+        }
+        return facts | (super().facts() if self._is_shot else {})
+
+    def figure(self) -> Figure:
+        model = self.study.model
+        if model and not np.isnan(model.extent).all():
+            geometry = self.geometry if self._is_shot else None
+            with self.study.named_in_errors():
+                return plot_model(model, geometry)
+        return plot_layout(self.geometry, self.study.target)

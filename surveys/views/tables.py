@@ -1,0 +1,155 @@
+"""Looking at text files of columns: stations, wells, logs, picks and velocities."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from inversion.refraction.picks import Picks
+from inversion.velocity.table import VelocityTable
+from simulator import InputError
+from simulator.earth.logs import read_log
+from simulator.files.output import whole_file
+from simulator.files.table import Column, MissingColumns, read_table, write_table
+from simulator.files.text import read_text
+from simulator.plotting import new_figure, plain
+from surveys.geometry_files import read_stations
+from surveys.layouts.wells import WellPath
+from surveys.views.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOWNWARD = ("z (m)", "depth (m)", "two-way time (s)")
+_MOST_MARKED = 2000  # rows; more are drawn as a thin line
+
+
+@dataclass(frozen=True, eq=False)
+class TableView(View):
+    """Columns headed by their names and SI units."""
+
+    path: Path
+    kind: str
+    columns: dict[str, np.ndarray]
+    panels: list[tuple[str, str]]
+    """The columns to draw across and up."""
+    groups: np.ndarray | None = None
+    """Rows that are joined by one line share a value."""
+    writer: Callable[[Path], None] | None = None
+    suffixes: tuple[str, ...] = (".csv",)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def facts(self) -> dict[str, Any]:
+        numeric = {name: c for name, c in self.columns.items() if c.dtype.kind != "U"}
+        ranges = {name: [c.min().item(), c.max().item()] for name, c in numeric.items()}
+        return {"rows": len(self), "columns": ranges}
+
+    def figure(self) -> Figure:
+        count = len(self.panels)
+        figure, panels = new_figure(5.5 + 2.2 * count, 5.5, 1, count)
+        groups = np.zeros(len(self)) if self.groups is None else self.groups
+        style = {"marker": "." if len(self) <= _MOST_MARKED else "", "linewidth": 0.7}
+        for axes, (across, up) in zip(panels, self.panels, strict=True):
+            for group in np.unique(groups):
+                rows = groups == group
+                axes.plot(self.columns[across][rows], self.columns[up][rows], **style)  # type: ignore[arg-type]
+            axes.set(xlabel=across, ylabel=up)
+            axes.ticklabel_format(useOffset=False, style="plain")
+            axes.locator_params(axis="x", nbins=5)
+            if up in _DOWNWARD:
+                axes.invert_yaxis()
+            if (across, up) == ("x (m)", "y (m)"):
+                axes.set_aspect("equal", adjustable="datalim")
+        figure.suptitle(plain(self.path.name))
+        return figure
+
+    def write(self, output: Path) -> dict[str, Any]:
+        self.suffix(output, self.suffixes)
+        with whole_file(output) as scratch:
+            (self.writer or (lambda path: write_table(path, self.columns)))(scratch)
+        return {"rows": len(self)}
+
+
+def _log(path: Path) -> TableView:
+    log = read_log(path)
+    curves = {"vp (m/s)": log.vp, "vs (m/s)": log.vs, "density (kg/m3)": log.density}
+    panels = [(name, "depth (m)") for name, values in curves.items() if values.any()]
+    return TableView(path, "log", {"depth (m)": log.depth} | curves, panels)
+
+
+def _picks(path: Path) -> TableView:
+    picks = Picks.read(path)
+    along = "xy"[int(np.argmax(np.ptp(picks.receivers[:, :2], axis=0)))]
+    picks = picks[np.argsort(picks.receivers[:, "xy".index(along)], kind="stable")]
+    columns = {
+        f"{end} {axis} (m)": column
+        for end, places in (("source", picks.sources), ("receiver", picks.receivers))
+        for axis, column in zip("xyz", places.T, strict=True)
+    } | {"time (s)": picks.times}
+    shots = np.unique(picks.sources, axis=0, return_inverse=True)[1].ravel()
+    panels, write = [(f"receiver {along} (m)", "time (s)")], Picks.read(path).write
+    return TableView(path, "picks", columns, panels, shots, write, (".csv", ".sgt"))
+
+
+def _velocities(path: Path) -> TableView:
+    table = VelocityTable.read(path)
+    columns = {"cmp": table.cmp, "two-way time (s)": table.time, "velocity (m/s)": table.velocity}
+    panels = [("velocity (m/s)", "two-way time (s)")]
+    return TableView(path, "velocities", columns, panels, table.cmp, table.write)
+
+
+def _positions(points: np.ndarray) -> tuple[dict[str, np.ndarray], list[tuple[str, str]]]:
+    """Columns of x, y and z, and a map and a side view of them."""
+    columns = {f"{axis} (m)": column for axis, column in zip("xyz", points.T, strict=True)}
+    east, north, down = np.ptp(points, axis=0)
+    side = [("x (m)" if east >= north else "y (m)", "z (m)")] if down else []
+    return columns, [("x (m)", "y (m)"), *side]
+
+
+def _well(path: Path) -> TableView:
+    well = WellPath.read(path)
+    columns, panels = _positions(well.offsets(well.depths))
+    return TableView(path, "well", {"md (m)": well.depths} | columns, panels)
+
+
+def _stations(path: Path) -> TableView:
+    stations = read_stations(path)
+    columns, panels = _positions(stations.positions)
+    columns |= {
+        "elevation (m)": -stations.ground,
+        "line": stations.lines,
+        "point": stations.numbers,
+    }
+    return TableView(path, "stations", columns, panels, stations.lines)
+
+
+def _numbers(path: Path) -> TableView:
+    """Bare numbers, whose meaning only a study can give."""
+    names = [f"column {number}" for number in range(1, 1000)]
+    table = read_table(path, {name: Column((), required=False) for name in names}, names)
+    rows = {"row": np.arange(1, len(table[names[0]]) + 1)}
+    return TableView(path, "numbers", table | rows, [("row", name) for name in list(table)[:4]])
+
+
+def table_view(path: Path) -> TableView:
+    """The first reader whose columns the file has."""
+    if re.search(r"^\s*~[VCA]", read_text(path), re.MULTILINE | re.IGNORECASE):
+        return _log(path)
+    if path.suffix.lower() == ".sgt":
+        return _picks(path)
+    for read in (_numbers, _picks, _velocities, _well, _stations):
+        with suppress(MissingColumns):
+            return read(path)
+    raise InputError(
+        f"{path} is text, but not SPS, P1/90 or LAS, and has no header row for stations (x, y), a "
+        "well (md, inclination, azimuth), picks (source_x, receiver_x, time) or velocities (time, "
+        "velocity)"
+    )

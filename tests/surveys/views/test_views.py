@@ -1,0 +1,118 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from simulator import Image, Traces
+from simulator.files import read_traces, write_image, write_traces
+from simulator.files.trace_headers import POSITIONS
+
+LOG = """~V
+VERS. 2.0 :
+~C
+DEPT.M :
+DT.US/M :
+~A
+100 500
+101 400
+102 250
+"""
+
+
+@pytest.fixture
+def records(shotpoint, small_study):
+    """Three shots, the same with only their numbers, and the study that made them."""
+    small_study.write_text(
+        small_study.read_text().replace("0.0]] }", "0.0], [0.0, 250.0, 0.0], [-90.0, 0.0, 0.0]] }")
+    )
+    shotpoint.json("simulate", small_study, "-o", "full.h5")
+    full = read_traces("full.h5")
+    order = np.random.default_rng(0).permutation(len(full))
+    labels = {"shot": full.header("shot") + 100, "channel": full.header("channel")}
+    write_traces("bare.su", Traces(full.samples, full.dt, 0, labels)[order])
+    return full
+
+
+def assert_placed(path, full):
+    found = read_traces(path)
+    assert np.array_equal(found.samples, full.samples)
+    for name in (*POSITIONS, "offset"):
+        assert found.header(name) == pytest.approx(full.header(name), abs=0.06)
+
+
+@pytest.mark.parametrize("kind", ["study", "sps", "stations", "table"])
+def test_geometry_is_attached_to_traces_in_any_order(shotpoint, small_study, records, kind):
+    files = [small_study]
+    if kind == "sps":
+        files = shotpoint.json("convert", small_study, "line.sps")["outputs"][:1]
+    elif kind == "stations":
+        files = shotpoint.json("convert", small_study, "line.csv")["outputs"]
+    elif kind == "table":
+        columns = [records.header("shot") + 100, records.header("channel")]
+        rows = np.column_stack(
+            [*columns, records.positions("source"), records.positions("receiver")]
+        )
+        np.savetxt("t.csv", rows, header="ffid channel sx sy sz gx gy gz")
+        files = ["t.csv"]
+    flags = [word for file in files for word in ("--geometry", file)]
+    shotpoint.json("convert", "bare.su", "placed.sgy", "--sort", "shot,channel", *flags)
+    assert_placed("placed.sgy", records)
+
+
+def test_a_bare_array_gets_an_interval_and_a_geometry(shotpoint, small_study, records):
+    shotpoint.json("convert", "full.h5", "r.npy")
+    assert np.array_equal(np.load("r.npy"), records.samples)
+    assert "--dt" in shotpoint.error("info", "r.npy")
+    shotpoint.json("convert", "r.npy", "r.su", "--dt", 0.002, "--geometry", small_study)
+    assert_placed("r.su", records)
+
+
+def test_a_geometry_that_does_not_fit_is_refused(shotpoint, small_study, records):
+    bare = read_traces("bare.su")
+    write_traces("two.su", bare[bare.header("shot") < 103])
+    assert "has 2 shots" in shotpoint.error("info", "two.su", "--geometry", small_study)
+    write_traces("some.su", records[5:82])  # shots 1 and 2, without the first channels
+    shotpoint.json("convert", "some.su", "some.h5", "--geometry", small_study)
+    assert_placed("some.h5", records[5:82])
+    assert "is an input" in shotpoint.error("convert", "two.su", "bare.su", "bare.su")
+
+
+def test_info_and_plot_of_traces(shotpoint, records):
+    facts = shotpoint.json("info", "bare.su", "--header", "cmp=13")
+    assert facts["headers"] == {"shot": [101, 103], "channel": [1, 41], "cmp": [1, 41]}
+    assert (facts["format"], facts["shots"], facts["traces"]) == ("SU", 3, 123)
+    shotpoint.json("plot", "bare.su", "--shot", 102, "--normalize", "-o", "p.svg")
+    assert "bare.su, shot 102" in Path("p.svg").read_text()
+    assert "101 to 103, but no shot 7" in shotpoint.error("plot", "bare.su", "--shot", 7)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "column", "ends"),
+    [
+        ("stations", "Easting (ft);Northing\n0;1\n100;2,5\n", "x (m)", [0, 30.48]),
+        ("well", "md,inc,azi\n0,30,90\n100,30,90\n", "x (m)", [0, 50]),
+        ("picks", "sx,gx,time (ms)\n0,5,10\n0,10,20\n", "time (s)", [0.01, 0.02]),
+        ("velocities", "time,v (km/s)\n1,2\n2,2.5\n", "velocity (m/s)", [2000, 2500]),
+        ("log", LOG, "vp (m/s)", [2000, 4000]),
+        ("numbers", "1500\n5500\n", "column 1", [1500, 5500]),
+    ],
+)
+def test_tables_are_told_apart_drawn_and_converted(shotpoint, kind, text, column, ends):
+    Path("file.txt").write_text(text, "utf-16")
+    facts = shotpoint.json("info", "file.txt")
+    assert (facts["kind"], facts["columns"][column]) == (kind, pytest.approx(ends))
+    assert Path(shotpoint.json("plot", "file.txt")["output"]).stat().st_size > 5000
+    shotpoint.json("convert", "file.txt", "out.csv")
+    heading, *rows = (line.split(",") for line in Path("out.csv").read_text().splitlines())
+    assert float(rows[-1][heading.index(column)]) == pytest.approx(ends[1])
+    assert "are for traces" in shotpoint.error("info", "file.txt", "--dt", 1)
+
+
+def test_a_depth_image_becomes_segy(shotpoint):
+    axes = {"x": np.array([10.0, 35.0]), "y": np.array([7.0]), "z": np.array([100, 112.5, 125])}
+    write_image("i.h5", Image(np.arange(6.0).reshape(2, 1, 3), axes))
+    shotpoint.json("convert", "i.h5", "i.sgy")
+    traces = read_traces("i.sgy")
+    assert traces.samples.tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert 1000 * traces.times == pytest.approx(axes["z"])
+    assert traces.header("midpoint_x").tolist() == [10, 35]

@@ -1,0 +1,249 @@
+"""Runs that are stopped for real: by signals, by a full disk, and by the death of a worker."""
+
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cli
+from simulator import InputError, Simulation, using_cluster
+from simulator.files import read_image
+from simulator.files.output import whole_file
+from simulator.runtime import shared_map
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+SHOTS = 12
+# The command line, with each shot or batch slowed and announced so that a signal lands mid-run.
+SLOWED = """
+import resource, sys, time
+import cli
+from inversion.imaging import diffraction
+from simulator import Simulation
+from simulator.files import resume
+
+def slowed(work):
+    def run(*arguments):
+        print(flush=True)
+        time.sleep(0.02)
+        return work(*arguments)
+    return run
+
+diffraction._BATCH = 41 * 251
+Simulation.record = slowed(Simulation.record)
+resume.Checkpoint.save = slowed(resume.Checkpoint.save)
+if limit := int(sys.argv.pop(1)):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+cli.main()
+"""
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(cli.__file__).parent)}
+
+
+@pytest.fixture
+def study(small_study, monkeypatch):
+    monkeypatch.setattr("inversion.imaging.diffraction._BATCH", 41 * 251)  # a shot
+    points = [[300.0, 40.0 * shot, 0.0] for shot in range(SHOTS)]
+    text = small_study.read_text().replace("[[300.0, 0.0, 0.0]]", str(points))
+    small_study.write_text(text + 'method = "stack"\n[noise]\nsnr = 5.0\nseed = 31\n')
+    return small_study
+
+
+@pytest.fixture
+def shots_made(monkeypatch):
+    made, record = [], Simulation.record
+    monkeypatch.setattr(Simulation, "record", lambda s, i: made.append(i) or record(s, i))
+    return made
+
+
+def start(*words, file_limit=0):
+    command = [sys.executable, "-c", SLOWED, str(file_limit), *map(str, words), "--threads", "1"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, env=ENVIRONMENT, text=True, **pipes)
+
+
+def stop(words, how, after):
+    """Signal a run at a random moment, once it has begun that many shots."""
+    with start(*words) as process:
+        for _ in range(after):
+            assert process.stdout.readline() == "\n", process.stderr.read()
+        time.sleep(random.Random(after).uniform(0, 0.025))
+        process.send_signal(how)
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode != 0
+
+
+def visible_and_hidden():
+    return sorted(path.name for path in Path().iterdir() if path.suffix != ".toml")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "signals"),
+    [("sgy", [signal.SIGKILL, signal.SIGINT]), ("h5", [signal.SIGTERM, signal.SIGKILL])],
+)
+def test_a_killed_simulation_goes_on_to_the_same_file(
+    shotpoint, study, shots_made, suffix, signals
+):
+    whole, output = Path(f"whole.{suffix}"), Path(f"r.{suffix}")
+    shotpoint.json("simulate", study, "-o", whole)
+    for after, how in enumerate(signals, 3):
+        stop(["simulate", study, "-o", output], how, after)
+        assert not output.exists()
+    shots_made.clear()
+    assert "Resuming after shot" in shotpoint("simulate", study, "-o", output).stderr
+    assert min(shots_made) >= 5
+    assert output.read_bytes() == whole.read_bytes()
+    assert visible_and_hidden() == [output.name, whole.name]
+
+
+def test_a_killed_migration_goes_on_to_the_same_image(shotpoint, study):
+    shotpoint.json("simulate", study, "-o", "r.sgy")
+    shotpoint.json("migrate", study, "r.sgy", "-o", "whole.h5")
+    words = ["migrate", study, "r.sgy", "-o", "i.h5"]
+    stop(words, signal.SIGKILL, 5)
+    assert "Resuming after batch" in shotpoint(*words).stderr
+    assert np.array_equal(read_image("i.h5").values, read_image("whole.h5").values)
+    assert visible_and_hidden() == ["i.h5", "r.sgy", "whole.h5"]
+
+
+def test_a_full_disk_loses_no_finished_shot(shotpoint, study, shots_made):
+    shotpoint.json("simulate", study, "-o", "whole.su")
+    size = Path("whole.su").stat().st_size
+    with start("simulate", study, "-o", "r.su", file_limit=size * 15 // (2 * SHOTS)) as process:
+        message = process.communicate()[1]
+    assert process.returncode == 1
+    assert "cannot write r.su" in message
+    assert "the same command goes on" in message
+    shots_made.clear()
+    shotpoint.json("simulate", study, "-o", "r.su")
+    assert sorted(shots_made) == list(range(7, SHOTS))
+    assert Path("r.su").read_bytes() == Path("whole.su").read_bytes()
+
+
+def interrupt(shotpoint, monkeypatch, *words, error=KeyboardInterrupt):
+    record = Simulation.record
+
+    def failing(simulation, index):
+        if index == 5:
+            raise error("stopped")
+        return record(simulation, index)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Simulation, "record", failing)
+        assert shotpoint(*words).exit_code != 0
+
+
+@pytest.mark.parametrize("change", ["study", "file"])
+def test_a_changed_study_is_not_mixed_in(shotpoint, study, monkeypatch, change):
+    Path("shots.csv").write_text("x,y\n" + "".join(f"{x},0\n" for x in range(100, 900, 100)))
+    words = ["simulate", study, "--set", 'survey.sources={layout="points",file="shots.csv"}']
+    interrupt(shotpoint, monkeypatch, *words, "-o", "r.npy")
+    if change == "study":
+        words += ["--set", "noise.seed=32"]
+    else:
+        Path("shots.csv").write_text(Path("shots.csv").read_text().replace("100", "150"))
+    assert "another study" in shotpoint(*words, "-o", "r.npy").stderr
+    shotpoint.json(*words, "-o", "whole.npy")
+    assert np.array_equal(np.load("r.npy"), np.load("whole.npy"))
+
+
+def test_bad_input_leaves_nothing(shotpoint, study, monkeypatch):
+    interrupt(shotpoint, monkeypatch, "simulate", study, "-o", "new/r.sgy", error=InputError)
+    assert visible_and_hidden() == []
+
+
+def test_two_runs_cannot_write_one_output(shotpoint, study):
+    with whole_file("new/r.sgy") as scratch:
+        scratch.write_text("first")
+        Path("new").mkdir()
+        with start("simulate", study, "-o", Path("new/r.sgy").resolve()) as second:
+            assert "another run is writing" in second.communicate()[1]
+    assert (second.returncode, Path("new/r.sgy").read_text()) == (2, "first")
+
+
+def test_outputs_hold_the_study_the_seed_and_the_version(shotpoint, study):
+    shotpoint.json("simulate", study, "-o", "r.h5")
+    shotpoint.json("convert", "r.h5", "r.sgy")
+    text = Path("r.sgy").read_bytes()[:3200].decode("cp037")
+    joined = "".join(text[start + 4 : start + 80] for start in range(0, 3200, 80))
+    version = shotpoint.json("info", "r.h5")["version"]
+    for words in ("Seeds: 31", f"Shotpoint {version}", "sphalerite", '"snr":5.0'):
+        assert words in joined
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A scheduler and two worker processes on loopback. A worker that dies is replaced."""
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False},
+        local_directory=tmp_path_factory.mktemp("dask"),
+        silence_logs=50,
+    ) as cluster:
+        yield cluster
+
+
+def test_what_is_shared_goes_to_each_worker_once_and_results_stream(cluster, tmp_path):
+    log, taken = str(tmp_path / "arrivals"), []
+
+    def arrive():
+        with Path(log).open("a") as file:
+            print(os.getpid(), file=file)
+        return 100
+
+    class Shared:
+        def __reduce__(self):
+            return arrive, ()
+
+    items = (taken.append(item) or item for item in range(20))
+    with using_cluster(cluster.scheduler_address):
+        for item, result in enumerate(shared_map(lambda a, b: a + b, Shared(), items)):
+            assert (result, len(taken) <= item + 4) == (100 + item, True)
+    workers = [worker.pid for worker in cluster.workers.values()]
+    assert sorted(map(int, Path(log).read_text().split())) == sorted(workers)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_result(
+    shotpoint, study, cluster, monkeypatch
+):
+    from simulator.runtime import cluster as module
+
+    shotpoint.json("simulate", study, "-o", "local.sgy")
+    shotpoint.json("migrate", study, "local.sgy", "-o", "local.h5")
+    result, results, killed = module._result, [], []
+
+    def killing(future):
+        if len(results) % SHOTS == 3:
+            killed.append(cluster.workers[len(killed)].pid)
+            os.kill(killed[-1], signal.SIGKILL)
+        results.append(result(future))
+        return results[-1]
+
+    monkeypatch.setattr(module, "_result", killing)
+    remote = ["--scheduler", cluster.scheduler_address]
+    shotpoint.json("simulate", study, "-o", "remote.sgy", *remote)
+    shotpoint.json("migrate", study, "remote.sgy", "-o", "remote.h5", *remote)
+    assert (len(results), len(killed)) == (2 * SHOTS, 2)
+    assert Path("remote.sgy").read_bytes() == Path("local.sgy").read_bytes()
+    assert np.array_equal(read_image("remote.h5").values, read_image("local.h5").values)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(shotpoint, study, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("simulator.runtime.cluster._CONNECT_TIMEOUT", 0.2)
+    with socket.socket() as held:  # our own port, bound so that nothing else can listen on it
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        message = shotpoint.error("simulate", study, "-o", "r.sgy", "--scheduler", address)
+    assert f"no dask scheduler answers at '{address}'" in message
+    assert visible_and_hidden() == []
