@@ -173,7 +173,7 @@ def test_outputs_hold_the_study_the_seed_and_the_version(shotpoint, study):
     text = Path("r.sgy").read_bytes()[:3200].decode("cp037")
     joined = "".join(text[start + 4 : start + 80] for start in range(0, 3200, 80))
     version = shotpoint.json("info", "r.h5")["version"]
-    for words in ("Seeds: 31", f"Shotpoint {version}", "sphalerite", '"snr":5.0'):
+    for words in ("Seeds: 31", f"Shotpoint {version}", '"position":[120.0,0.0,600.0]', '"snr":5.0'):
         assert words in joined
 
 
@@ -186,7 +186,7 @@ def cluster(tmp_path_factory):
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
-        scheduler_kwargs={"dashboard": False},
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         local_directory=tmp_path_factory.mktemp("dask"),
         silence_logs=50,
     ) as cluster:
