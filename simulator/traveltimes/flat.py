@@ -118,6 +118,15 @@ def trace_flat(strata: Strata, route: Route, source: np.ndarray, receivers: np.n
     return bundle[runs[:, route.refracted] > 0] if route.is_head_wave else bundle
 
 
+def level_slowness(strata: Strata, bundle: Bundle) -> np.ndarray:
+    """The p (s/m) of rays in flat layers, from the angles at which they arrive."""
+    route, square = bundle.route, np.sum(bundle.directions[:, -1, 1, :2] ** 2, axis=1)
+    a, b = strata.anisotropy(np.array(route.layers[-1:]), route.modes[-1:])
+    middle = 1 + (a - 1) * square
+    u = 2 * square / (middle + np.sqrt(middle**2 - 4 * b * square * (1 - square)))
+    return np.sqrt(u) / bundle.speeds[:, -1, 1]
+
+
 @kernel
 def _fastest(segments: np.ndarray, end: int) -> tuple[float, float]:
     """The greatest level speed that a ray must pass, and that at which it may turn (or 0)."""

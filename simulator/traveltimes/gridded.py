@@ -47,6 +47,9 @@ class LatticeTimes:
         lattice = self.lattice
         return solve_eikonal(self.speeds, lattice.spacing, self._keys(station), lattice.origin)
 
+    def paths(self, station: np.ndarray, points: np.ndarray) -> list[np.ndarray]:
+        return self.solve(station).paths(self._keys(points))
+
     def _tabulate_slowness(self, station: np.ndarray) -> np.ndarray:
         return self.solve(station).mean_slowness.reshape(-1, 1)
 
@@ -60,7 +63,8 @@ class LatticeTimes:
         self, store: FieldStore, stations: np.ndarray, points: np.ndarray, channels: int
     ) -> np.ndarray:
         nodes, weights = self.lattice.corners(points)
-        corners = nodes[0].astype(np.uint32), nodes[:, 0] - nodes[0, 0], weights.astype(np.float32)
+        shifts = (nodes[:, :1] - nodes[:1, :1]).ravel()
+        corners = nodes[0].astype(np.uint32), shifts, weights.astype(np.float32)
         values = np.empty((len(stations), channels, len(points)), np.float32)
         for slab in store.slabs(self._keys(stations)):
             _interpolate(values, *slab, *corners)
@@ -75,6 +79,12 @@ class LatticeTimes:
         bends = self._look_up(self._bends, stations, points, 6)
         both = _bend(bends, *about_points(stations, points))
         return both[0], both[1]
+
+    def unfocused_spreading(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The integral of speed along each ray (m2/s): its spreading across a section."""
+        spreading = np.ascontiguousarray(self._look_up(self._bends, stations, points, 7)[:, 6])
+        _scale_by_distance(spreading, *about_points(stations, points))
+        return spreading
 
     def spreading(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Relative geometrical spreading (m2/s), [station, point]."""

@@ -12,16 +12,25 @@ from simulator.traveltimes.flat import trace_flat
 from simulator.traveltimes.strata import Route, Strata, Turn
 
 
-def trace(strata: Strata, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
-    """The rays along ``route``, whose end layers must be those of the stations."""
-    if strata.is_flat and not (strata.model.topography and 0 in route.boundaries):
-        return trace_flat(strata, route, source, receivers)
-    if strata.thomsen[list(route.layers)].any():
+def _stays_flat(strata: Strata, route: Route) -> bool:
+    return strata.is_flat and not (strata.model.topography and 0 in route.boundaries)
+
+
+def require_traceable(strata: Strata, route: Route) -> None:
+    if _stays_flat(strata, route):
+        strata.anisotropy(np.array(route.layers), route.modes)
+    elif strata.thomsen[list(route.layers)].any():
         raise InputError(
             "rays follow epsilon and delta only between flat interfaces; leave them out, or "
             "leave out the dips, bases and topography"
         )
-    return trace_bent(strata, route, source, receivers)
+
+
+def trace(strata: Strata, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
+    """The rays along ``route``, whose end layers must be those of the stations."""
+    require_traceable(strata, route)
+    tracer = trace_flat if _stays_flat(strata, route) else trace_bent
+    return tracer(strata, route, source, receivers)
 
 
 def reflections(

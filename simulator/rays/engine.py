@@ -1,0 +1,153 @@
+"""Records from rays."""
+
+from typing import Annotated, Any, Literal, get_args
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from simulator.earth import GridModel
+from simulator.engine import Engine, Experiment, Solver
+from simulator.errors import InputError, suggest, warn
+from simulator.geometry import Shot
+from simulator.rays.arrivals import Arrivals, Mechanism
+from simulator.rays.dispersion import require_rayleigh_waves
+from simulator.rays.events import Catalogue, EventName
+from simulator.rays.horizons import GridWaves, Reflector
+from simulator.rays.layers import LayerWaves
+from simulator.rays.surface_waves import GroundRoll, air_wave
+from simulator.rays.synthesis import Synthesis
+from simulator.spec import Count, NonNegative, Positive
+from simulator.traveltimes import Wave
+from simulator.traveltimes.strata import Strata
+
+_IN_GRIDS = ("direct", "refractions", "primaries", "converted", "air_wave")
+_BYTES_PER_ARRIVAL = 300
+
+
+def _known(name: Any) -> Any:
+    if name not in get_args(EventName):
+        raise InputError(f"unknown event {name!r}; {suggest(str(name), get_args(EventName))}")
+    return name
+
+
+class RayEngine(Engine):
+    """Ray theory in true amplitude, event by event."""
+
+    engine: Literal["ray"] = "ray"
+    events: Annotated[
+        tuple[Annotated[EventName, BeforeValidator(_known)], ...], Field(min_length=1)
+    ] = ("direct", "refractions", "primaries")
+    """What to record. `refractions` are head waves and turning rays, `multiples` bounce off the
+    surface, and `ghosts` adds the surface's reflections at both ends of every other body wave."""
+    multiple_order: Annotated[int, Field(ge=1, le=50)] = 2
+    """Most extra bounces of a multiple."""
+    multiple_threshold: NonNegative = 1e-3
+    """Leave out multiples whose reflection coefficients at normal incidence multiply to less."""
+    reflectors: tuple[Reflector, ...] = ()
+    """The horizons that reflect in a gridded model."""
+    q_frequency: Positive | None = None
+    """Frequency (Hz) at which the model's speeds hold where it has Q; by default the wavelet's
+    dominant one."""
+    ground_roll_modes: Annotated[Count, Field(le=10)] = 1
+    """Rayleigh modes in the ground roll."""
+    air_speed: Positive = 343.0
+    """Speed (m/s) of the air wave."""
+    air_level: NonNegative = 0.02
+    """Size of the air wave, relative to the source's P wave at the same distance."""
+
+    def prepare(self, experiment: Experiment) -> "RaySolver":
+        return RaySolver(self, experiment)
+
+
+class RaySolver(Solver):
+    def __init__(self, engine: RayEngine, experiment: Experiment) -> None:
+        self.engine, self.experiment = engine, experiment
+        model, wavelet, events = experiment.model, experiment.source.wavelet, engine.events
+        self.mechanism, self.frequency = Mechanism.of(experiment.source), wavelet.dominant_frequency
+        self.synthesis = Synthesis(
+            wavelet,
+            self.mechanism.derivative,
+            experiment.recording,
+            engine.q_frequency or self.frequency,
+        )
+        waves: tuple[Wave, ...] = ("P",) if self.mechanism.explosive else ("P", "S")
+        self.waves: GridWaves | LayerWaves
+        if isinstance(model, GridModel):
+            self._check_grid(model)
+            self.waves = GridWaves(experiment, model, events, waves, engine.reflectors)
+        else:
+            strata = Strata(model)
+            self._check_layers(strata)
+            limits = engine.multiple_order, engine.multiple_threshold, self.synthesis.window[1]
+            self.waves = LayerWaves(experiment, Catalogue(strata, events, waves, *limits))
+        if not (self.waves.event_count or {"ground_roll", "air_wave"} & set(events)):
+            raise InputError(
+                f"none of the events {', '.join(events)} reaches a receiver within the records; "
+                'add layers or "direct", or lengthen recording.duration'
+            )
+        if model.scatterers:
+            warn("the ray engine leaves out model.scatterers; the scattering engine records them")
+        self._ground_roll: GroundRoll | None = None
+
+    def _check_grid(self, model: GridModel) -> None:
+        events = self.engine.events
+        if others := [name for name in events if name not in _IN_GRIDS]:
+            raise InputError(
+                f"{others[0]} needs a layered model; in a grid choose from {', '.join(_IN_GRIDS)}, "
+                "or use finite differences"
+            )
+        if {"primaries", "converted"} & set(events) and not self.engine.reflectors:
+            raise InputError(
+                "reflections in a gridded model need their horizons; add [[simulation.reflectors]] "
+                'with points or a file, or set simulation.events = ["direct"]'
+            )
+        if model.nodes.epsilon.any() or model.nodes.delta.any():
+            warn("rays in a grid leave out epsilon and delta, and travel at the vertical speeds")
+
+    def _check_layers(self, strata: Strata) -> None:
+        if self.engine.reflectors:
+            raise InputError(
+                "simulation.reflectors is for gridded models; give a layer of the model a base"
+            )
+        if "ground_roll" in self.engine.events:
+            require_rayleigh_waves(self.experiment.model)
+        if "refractions" in self.engine.events and not strata.model.is_planar:
+            warn("a layer with a base of points gives no head wave; only planes do")
+        if any(
+            layer.base and not layer.base.smooth and len(layer.base.nodes) > 3
+            for layer in strata.model.layers
+        ):
+            warn("rays leave gaps at the corners of a base; smooth = true rounds them off")
+
+    @property
+    def ground_roll(self) -> GroundRoll | None:
+        if self._ground_roll is None and "ground_roll" in self.engine.events:
+            modes = self.engine.ground_roll_modes
+            self._ground_roll = GroundRoll(
+                self.experiment.model, self.mechanism, self.synthesis, modes
+            )
+        return self._ground_roll
+
+    def arrivals(self, shot: Shot) -> Arrivals:
+        """Every pulse of a shot but the ground roll."""
+        parts, engine = list(self.waves.arrivals(shot)), self.engine
+        if "air_wave" in engine.events:
+            sound = self.frequency, engine.air_speed, engine.air_level
+            parts.append(air_wave(self.experiment.model, self.mechanism, shot, *sound))
+        return parts[0] if len(parts) == 1 else Arrivals.join(parts)
+
+    def record(self, shot: Shot) -> np.ndarray:
+        more = self.ground_roll.of(shot) if self.ground_roll else None
+        return self.synthesis.traces(self.arrivals(shot), len(shot.receivers), more)
+
+    @property
+    def bytes_per_shot(self) -> int:
+        live = max(len(shot.stations) for shot in self.experiment.geometry)
+        return _BYTES_PER_ARRIVAL * live * (self.waves.event_count + 10)
+
+    def plan(self) -> dict[str, Any]:
+        return {"events": list(self.engine.events), "routes": self.waves.event_count}
+
+    def describe(self) -> list[str]:
+        events, count = ", ".join(self.engine.events), self.waves.event_count
+        return [f"Rays: {events}. Routes to a receiver: at most {count:,}."]
