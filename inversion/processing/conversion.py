@@ -1,7 +1,6 @@
 """Stacking waves that go down as P and come up as S."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,6 +8,7 @@ from pydantic import Field
 
 from inversion.processing.outline import Outline
 from inversion.processing.sinc import sample_at
+from inversion.processing.stacking import section
 from inversion.processing.step import Setting, Stage, WholeLine, quotient
 from inversion.processing.velocities import VelocityStep
 from inversion.velocity.binning import CmpBins, map_positions
@@ -56,13 +56,10 @@ class ConversionStack(VelocityStep):
         bins, down = CmpBins.fit(line, self.spacing), np.maximum(line.times, 0) / (1 + self.vp_vs)
         count, velocities = int(np.prod(bins.shape)), self.velocities(line, setting, 2 * down)
         require_memory(32 * count * line.samples, f"{count:,} bins", "lengthen spacing")
-        numbers, level = np.arange(1, count + 1), line.header("receiver_z").mean()
-        headers = {"cmp": numbers, "channel": numbers, "shot": np.ones(count, int)}
-        headers |= {"offset": np.zeros(count), "component": np.repeat(components, count)}
-        for axis, values in zip(
-            "xyz", [*bins.centres(numbers).T, np.full(count, level)], strict=True
-        ):
-            headers |= {f"source_{axis}": values, f"receiver_{axis}": values}
+        numbers = np.arange(1, count + 1)
+        headers = dict(zip(("midpoint_x", "midpoint_y"), bins.centres(numbers).T, strict=True))
+        headers["midpoint_z"] = np.full(count, line.header("receiver_z").mean())
+        output = section(line, numbers, headers | {"component": np.repeat(components, count)})
 
         def place(block: Traces) -> tuple[np.ndarray, np.ndarray]:
             """The live samples after moveout, and their indices in the flattened section."""
@@ -85,8 +82,6 @@ class ConversionStack(VelocityStep):
             for samples, cells in parallel_map(place, store.blocks(2**17)):
                 np.add.at(total, cells, samples.astype(float))
                 np.add.at(fold, cells, 1.0)
-            section = quotient(total, fold).reshape(count, -1)
-            yield Traces(section, line.dt, line.delay, headers, line.unit)
+            yield output.read().with_samples(quotient(total, fold).reshape(count, -1))
 
-        empty = replace(line, count=count, names=frozenset(), order=None)
-        return WholeLine(empty.with_headers(headers), apply)
+        return WholeLine(output, apply)

@@ -81,7 +81,8 @@ class Flow:
                 pieces = watch(stop, pieces)
         # The pieces already fill the cores, and BLAS's own threads would spin against them.
         with threadpool_limits(1, "blas"):
-            yield from pieces
+            # Writers are slow on the single traces that stacks give.
+            yield from recut(pieces, np.diff(_blocks(self.output)).tolist())
 
     def _input(self) -> Iterator[Traces]:
         with progress("Processing traces", len(self.records)) as advance:
@@ -125,9 +126,13 @@ class _Chain:
         return piece
 
     def cut(self, pieces: Iterable[Traces], line: Outline) -> Iterator[Traces]:
-        blocks = np.r_[0 : len(line) : max(1, _BLOCK // line.samples), len(line)]
-        bounds = next((stage.bounds for stage in self.stages if stage.bounds is not None), blocks)
+        cuts = (stage.bounds for stage in self.stages if stage.bounds is not None)
+        bounds = next(cuts, _blocks(line))
         return recut(pieces, np.diff(bounds).tolist())
+
+
+def _blocks(line: Outline) -> np.ndarray:
+    return np.r_[0 : len(line) : max(1, _BLOCK // line.samples), len(line)]
 
 
 def recut(pieces: Iterable[Traces], sizes: Iterable[int]) -> Iterator[Traces]:
@@ -144,3 +149,4 @@ def recut(pieces: Iterable[Traces], sizes: Iterable[int]) -> Iterator[Traces]:
         if start < len(piece):
             held.append(piece[start:])
             missing -= len(piece) - start
+    assert not (held or missing), "a step gave another number of traces than its outline promised"

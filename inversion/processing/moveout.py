@@ -42,8 +42,11 @@ class Moveout:
         eta = self.velocities.etas(traces) if self.eta is None else self.eta
         if np.any(eta) and eta is not None:
             extra -= 2 * eta * quotient(extra**2, zero**2 + (1 + 2 * eta) * extra)
-        late = np.sqrt(np.maximum(extra + zero**2, 0))
-        return np.where(late <= (1 + self.stretch) * zero, late - start, np.float32("nan"))
+        extra += zero**2
+        late = np.sqrt(extra, out=extra)
+        late[late > (1 + self.stretch) * zero] = np.nan
+        late -= start
+        return late
 
     def remove(self, traces: Traces) -> np.ndarray:
         return sample_at(traces.samples, self.places(traces))

@@ -67,7 +67,7 @@ def _choose(line: Outline, wanted: dict[str, int]) -> tuple[range, str]:
         found = np.flatnonzero(line.header(kind)[bounds[:-1]] == wanted[kind])
     start, stop = bounds[found[len(found) // 2] :][:2].tolist()
     name = "all traces"
-    if len(bounds) > 2:
+    if len(bounds) > 2 or kind == "cmp":
         name = {"cmp": "CMP {}", "shot": "shot {}", "offset": "offset {:g} m"}.get(kind, "")
         name = name.format(line.header(kind)[start]) if name else "one receiver"
     excess = max(0, stop - start - max(1, _MOST_SAMPLES // line.samples)) // 2
@@ -92,6 +92,7 @@ def plot_change(before: Traces, after: Traces, title: str = "") -> Figure:
         for column, (label, traces) in enumerate(panels.items()):
             panel = axes[row * len(panels) + column]
             draw_traces(panel, traces[traces.components == name], limits[column])
+            panel.locator_params(axis="x", nbins=4)
             panel.set_title(f"{label}, {name}" if len(names) > 1 else label, fontsize="medium")
     figure.suptitle(plain(title))
     return figure
@@ -128,6 +129,7 @@ def plot_spectra(gathers: dict[str, Traces], title: str = "") -> Figure:
         _draw_fk(fk, _strongest(traces))
         fk.set(ylim=(0, highest or None), title=f"{name}: f-k spectrum")
         _draw_autocorrelations(lags, _strongest(traces))
+        lags.locator_params(axis="x", nbins=4)
         lags.set(ylabel="Lag (s)", title=f"{name}: autocorrelation")
     figure.suptitle(plain(title))
     return figure
@@ -172,7 +174,7 @@ def _draw_fk(axes: Axes, traces: Traces) -> None:
 def _draw_autocorrelations(axes: Axes, traces: Traces) -> None:
     lags = Fourier.of(Outline.of(traces)).autocorrelation(traces.samples)
     lags = quotient(lags, lags[:, :1])[:, : traces.shape[1] // 4 + 2]
-    draw_traces(axes, Traces(lags, traces.dt, 0.0, traces.headers, "relative"), 0.5)
+    draw_traces(axes, Traces(lags, traces.dt, 0.0, traces.headers, "of lag 0"), 0.5)
 
 
 def plot_findings(table: dict[str, np.ndarray], title: str = "") -> Figure:

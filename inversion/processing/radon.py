@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.fourier import Fourier
+from inversion.processing.fourier import Fourier, ramp
 from inversion.processing.outline import Gather, Outline
 from inversion.processing.stacking import first_rows, gather_components
 from inversion.processing.step import (
@@ -51,7 +51,7 @@ class RadonTransform:
     def model(self, panel: np.ndarray) -> np.ndarray:
         """The traces that a panel stands for."""
         spectra = np.zeros((len(self.lags), panel.shape[1]), complex)
-        for index, matrix in self._matrices(len(np.trim_zeros(panel.any(axis=0), "b"))):
+        for index, matrix in self._matrices(panel.nonzero()[1].max(initial=-1) + 1):
             spectra[:, index] = matrix @ panel[:, index]
         return self.fourier.inverse(spectra)
 
@@ -194,6 +194,8 @@ class Demultiple(_RadonStep):
     step: Literal["demultiple"] = "demultiple"
     cut: float
     """Moveout (s) from which an event counts as a multiple."""
+    start: float | None = None
+    """Time (s) above which there are no multiples, and nothing is subtracted."""
     gather: Gather | None = "cmp"
     """The traces that are treated together."""
 
@@ -201,4 +203,7 @@ class Demultiple(_RadonStep):
         span = self.cut, np.inf
         _require_division(f"cut = {self.cut:g}", self.moveouts, span)
         transforms = self._transforms(line, 2)
-        return self.across(line, lambda gather: gather.samples - transforms.events(gather, span))
+        below = (
+            1.0 if self.start is None else ramp(line.times, self.start, self.start + 10 * line.dt)
+        )
+        return self.across(line, lambda g: g.samples - below * transforms.events(g, span))

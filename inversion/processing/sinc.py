@@ -14,7 +14,7 @@ _BAND = 0.62  # share of the Nyquist frequency over which the weights are fitted
 def _weights() -> np.ndarray:
     """Least-squares interpolators [phase, tap] for each fraction of a sample."""
     taps = np.arange(_TAPS) - (_TAPS // 2 - 1)
-    fractions = np.arange(_PHASES + 1) / _PHASES
+    fractions = np.arange(_PHASES) / _PHASES
     normal, right = (np.sinc(_BAND * (taps[:, None] - at)) for at in (taps, fractions))
     return np.ascontiguousarray(np.linalg.solve(normal, right).T.round(9), dtype=np.float32)
 
@@ -28,10 +28,10 @@ def _interpolate(
         for column in range(places.shape[1]):
             place, total = places[row, column], np.float32(0)
             if 0 <= place <= last:
-                first = np.uint32(place)
-                phase = np.uint32((place - first) * _PHASES + 0.5)
+                ticks = np.uint64(np.int64(place * np.float64(_PHASES) + 0.5))
+                first, phase = ticks // np.uint64(_PHASES), ticks % np.uint64(_PHASES)
                 for tap in range(_TAPS):
-                    total += weights[phase, tap] * padded[row, first + np.uint32(tap)]
+                    total += weights[phase, tap] * padded[row, first + np.uint64(tap)]
             result[row, column] = total
 
 

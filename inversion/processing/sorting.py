@@ -80,7 +80,7 @@ class Bin(Step):
 
 
 class Sort(Step):
-    """Put the traces into gathers. The samples wait on disk, so the line may exceed the memory."""
+    """Put the traces into gathers. They wait on disk, so the line may exceed the memory."""
 
     step: Literal["sort"] = "sort"
     by: Literal["shot", "receiver", "cmp", "offset"]

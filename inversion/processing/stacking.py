@@ -23,8 +23,9 @@ from inversion.processing.step import (
 from inversion.processing.velocities import VelocityStep
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
-from simulator.traces import Traces, TraceSource
+from simulator.traces import Traces
 
+_OF_A_CMP = ("component", "midpoint_x", "midpoint_y", "inline", "crossline")
 _DIVERSITY_WINDOW = 65  # samples over which a diversity stack measures power
 _OVERBURDEN = 0.8  # AVO takes the interval velocity between this share of a time and the time
 
@@ -63,42 +64,41 @@ class _Stacker(Step):
         return quotient((weights * samples).sum(axis=0), weights.sum(axis=0))
 
 
-def _zero_offset(traces: TraceSource, name: str, labels: np.ndarray, binned: bool) -> np.ndarray:
-    """One header of the traces that stand for CMPs: a source and a receiver at the midpoint."""
-    fold, (end, _, axis) = np.bincount(labels), name.partition("_")
-    if name in ("fold", "shot", "offset"):
-        return {"fold": fold, "shot": np.ones_like(fold), "offset": np.zeros(len(fold))}[name]
-    if end not in ("source", "receiver") or axis not in ("x", "y", "z"):
-        return traces.header("cmp" if name == "channel" else name)[first_rows(labels)]
-    ends = ["midpoint"] if binned and axis != "z" else ["source", "receiver"]
-    middle = np.mean([traces.header(f"{end}_{axis}") for end in ends], axis=0)
-    return np.bincount(labels, middle) / fold
+def section(line: Outline, cmps: np.ndarray, headers: dict[str, np.ndarray]) -> Outline:
+    """Zero-offset traces that count as one shot, whose channels are their CMP numbers.
+
+    Of ``headers``, each "midpoint_" column places both the source and the receiver.
+    """
+    columns = {"cmp": cmps, "channel": cmps, "shot": np.ones_like(cmps), "offset": 0.0 * cmps}
+    for name, column in headers.items():
+        if name.startswith("midpoint_"):
+            columns |= {name.replace("midpoint", end): column for end in ("source", "receiver")}
+        if name != "midpoint_z":
+            columns[name] = column
+    return replace(line, count=len(cmps), names=frozenset(), order=None).with_headers(columns)
 
 
 def each_cmp(line: Outline, combine: Callable[[Traces], np.ndarray]) -> Stage:
-    """The stage that turns each component of each CMP gather into one zero-offset trace.
-
-    The section that results counts as one shot, whose channels are the CMP numbers.
-    """
-    bounds, names = gather_bounds(line, "cmp"), line.names | {"fold", "shot", "channel", "offset"}
+    """The stage that turns each component of each CMP gather into one trace of a ``section``."""
+    bounds = gather_bounds(line, "cmp")
     labels = gather_components(line, bounds)
-    binned = "midpoint_x" in names
+    firsts, fold = first_rows(labels), np.bincount(labels)
+    headers = {name: line.header(name)[firsts] for name in _OF_A_CMP if name in line.names}
+    if {"source_x", "receiver_x"} <= line.names:
+        for axis in "xyz":
+            middle = (line.header(f"source_{axis}") + line.header(f"receiver_{axis}")) / 2
+            headers.setdefault(f"midpoint_{axis}", np.bincount(labels, middle) / fold)
+    cmps = line.header("cmp")[firsts]
+    output = section(line, cmps, headers | {"fold": fold})
+    columns = {name: output.header(name) for name in sorted(output.names)}
+    ends = {cmp: row + 1 for row, cmp in enumerate(cmps.tolist())}
 
     def apply(gather: Traces) -> Traces:
-        parts, within = component_rows(gather.components), np.empty(len(gather), int)
-        for index, rows in enumerate(parts):
-            within[rows] = index
-        headers = {name: _zero_offset(gather, name, within, binned) for name in sorted(names)}
+        parts, end = component_rows(gather.components), ends[gather.header("cmp")[0]]
         samples = [combine(gather[rows] if len(parts) > 1 else gather) for rows in parts]
+        headers = {name: column[end - len(parts) : end] for name, column in columns.items()}
         return replace(gather, samples=np.array(samples), headers=headers)
 
-    output = replace(
-        line,
-        count=int(labels.max()) + 1,
-        names=names,
-        column=lambda name: _zero_offset(line, name, labels, binned),
-        order=None,
-    )
     return Piecewise(output, apply, bounds)
 
 

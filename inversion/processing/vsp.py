@@ -40,7 +40,7 @@ class FirstBreaks(Step):
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         held = np.unique(line.components).tolist()
-        chosen = self.component or next((name for name in "pz" if name in held), held[0])
+        chosen = self.component or ("p" if "p" in held else "z" if "z" in held else held[0])
         if chosen not in held:
             raise InputError(f"there is no component {chosen}, only {', '.join(held) or 'unknown'}")
         if len(held) > 1:

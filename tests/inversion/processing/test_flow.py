@@ -1,3 +1,7 @@
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +11,8 @@ import inversion.processing as p
 from inversion.processing.flow import recut
 from simulator import InputError, Traces, using_threads
 from simulator.manual import key_notes
+from simulator.signatures import Explosion, Ricker
+from simulator.spec import tag_of
 
 MOVEOUTS = {"start": -0.1, "stop": 0.3, "step": 0.01}
 
@@ -88,26 +94,58 @@ def test_traces_without_geometry_are_told_how_to_get_it():
             p.Flow(bare, [step])
 
 
-@pytest.mark.parametrize(
-    "step",
-    [
-        p.Agc(),
-        p.Balance(),
-        p.Hum(frequency=50),
-        p.Spiking(),
-        p.Autocorrelate(),
-        p.Fx(),
-        p.Edit(noisy=3),
-        p.Radon(moveouts=MOVEOUTS, keep=(0, 0.1)),
-    ],
-    ids=lambda step: step.step,
-)
-def test_dead_traces_stay_dead(bench, step):
-    line = bench.noise(bench.line([0, 50], range(0, 300, 25), samples=300))
-    line.samples[3], line.samples[12:] = 0, 0
-    np.testing.assert_array_equal(
-        bench.run(line, step).samples.any(axis=1), line.samples.any(axis=1)
-    )
+REQUIRED = {
+    "geometry": {"receiver_step": 10, "first_offset": 5},
+    "sort": {"by": "offset"},
+    "resample": {"dt": 0.003},
+    "mute": {"top": 0.1, "velocity": 2000},
+    "q_compensation": {"q": 50},
+    "statics": {"shift": 0.01},
+    "datum_statics": {"velocity": 2000},
+    "bandpass": {"corners": (5, 10, 40, 60), "phase": "minimum"},
+    "notch": {"frequency": 50},
+    "hum": {"frequency": 50},
+    "edit": {"noisy": 3},
+    "fk": {"velocities": (300, 400)},
+    "radon": {"moveouts": MOVEOUTS | {"step": 0.1}, "passes": 2},
+    "demultiple": {"moveouts": MOVEOUTS | {"step": 0.1}, "cut": 0.1, "passes": 2},
+    "correlate": {"sweep": {"start": 10, "stop": 50, "length": 0.2, "taper": 0.02}},
+    "shaping": {"desired": Ricker(frequency=20)},
+    "deghost": {"side": "source", "depth": 5},
+    "backus": {"depth": 50, "reflection": 0.3},
+    "predictive": {"gap": 0.02},
+    "nmo": {"velocity": 2000, "eta": 0.1, "inverse": True},
+    "conversion_stack": {"velocity": 2000, "vp_vs": 2},
+    "avo": {"velocity": 2000, "attribute": "gradient"},
+}
+
+
+def awkward_lines(bench):
+    line = bench.noise(bench.line([0, 50, 50], range(0, 300, 25), samples=150, dt=0.004))
+    line = bench.run(line, p.Bin(), p.FirstBreaks())
+    line.samples[3] = 0
+    well = Traces.join([line[:12]] * 3)
+    well.headers |= {"component": np.repeat(list("xyz"), 12), "receiver_x": np.full(36, 90.0)}
+    well.headers["receiver_z"] = 10.0 * well.header("channel")
+    for traces in (line, bench.run(line, p.Sort(by="cmp")), well):
+        yield replace(traces, delay=-0.1)
+        yield replace(traces, samples=0 * traces.samples, delay=0.3)
+    yield line[5:6]
+    yield line.with_samples(line.samples[:, :2])
+    yield Traces(line.samples, line.dt)
+
+
+@pytest.mark.filterwarnings("ignore::simulator.ShotpointWarning")
+def test_every_step_works_or_refuses_on_awkward_lines_and_keeps_silence(bench):
+    lines, worked = list(awkward_lines(bench)), set()
+    setting = p.Setting(source=Explosion(wavelet=Ricker(frequency=30)))
+    for kind, line in product(p.STEPS, lines):
+        name = tag_of(kind, "step")
+        with suppress(InputError):
+            result = bench.run(line, kind(**REQUIRED.get(name, {})), setting=setting)
+            assert line.samples.any() or not result.samples.any(), name
+            worked.add(kind)
+    assert set(p.STEPS) - worked <= {p.RemoveInstruments, p.RefractionStatics}
 
 
 def test_every_step_and_key_has_its_manual_entry():
