@@ -149,4 +149,4 @@ def recut(pieces: Iterable[Traces], sizes: Iterable[int]) -> Iterator[Traces]:
         if start < len(piece):
             held.append(piece[start:])
             missing -= len(piece) - start
-    assert not (held or missing), "a step gave another number of traces than its outline promised"
+    assert missing == len(held) == 0, "a step gave more or fewer traces than it promised"
