@@ -10,6 +10,7 @@ from surveys.workflows.process import process, processing_steps
 from surveys.workflows.refraction import refraction
 from surveys.workflows.result import Result
 from surveys.workflows.run import run
+from surveys.workflows.scatter import scatter
 from surveys.workflows.signature import signature
 from surveys.workflows.simulate import simulate
 from surveys.workflows.trace_input import TraceInput
@@ -32,6 +33,7 @@ __all__ = [
     "processing_steps",
     "refraction",
     "run",
+    "scatter",
     "signature",
     "simulate",
     "velocity",

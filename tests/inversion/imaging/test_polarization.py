@@ -18,7 +18,7 @@ from simulator.scattering import ScatteringEngine
 from simulator.signatures import Explosion, Ricker
 from surveys.layouts import Ring, Well
 
-BODY = Sphere(position=[120, 0, 600], material="sphalerite", radius=5)
+BODY = Sphere(position=[120, 0, 600], material="sphalerite", radius=2)
 MODEL = UniformModel(vp=6000, vs=3000, density=2700, scatterers=[BODY])
 ACROSS = Axis(start=-160, stop=160, step=20)
 GRID = {"x": ACROSS, "y": ACROSS, "z": Axis(start=560, stop=640, step=20)}
