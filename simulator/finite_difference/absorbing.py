@@ -1,0 +1,27 @@
+"""Convolutional perfectly matched layers, with a shifted frequency (Komatitsch and Martin 2007)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_DECADES_PER_CELL = 0.55  # of the echo at normal incidence; far more than needed, for grazing waves
+
+
+@dataclass(frozen=True)
+class Absorber:
+    """The layer around a grid."""
+
+    cells: int
+    speed: float
+    """Of the fastest wave (m/s)."""
+    frequency: float
+    """Dominant (Hz)."""
+
+    def coefficients(self, depth: np.ndarray, step: float, dt: float) -> np.ndarray:
+        """[decay or gain, ...] of the memory variables at ``depth`` cells into the layer."""
+        share = np.clip(depth / self.cells, 0, 1)
+        damping = 2 * self.speed * _DECADES_PER_CELL * math.log(10) / step * share**3
+        shift = np.pi * self.frequency * (1 - 0.9 * share)
+        decay = np.exp(-(damping + shift) * dt)
+        return np.array([decay, damping / (damping + shift) * (decay - 1)])

@@ -1,0 +1,34 @@
+"""The finite-difference engines."""
+
+from typing import Literal
+
+from simulator.engine import Engine, Experiment
+from simulator.errors import InputError
+from simulator.finite_difference.plan import Plan
+from simulator.finite_difference.settings import GridSettings
+from simulator.finite_difference.solver import GridSolver
+
+
+class FiniteDifferenceEngine(GridSettings, Engine):
+    """The whole wavefield, from the velocity-stress equations on a staggered grid."""
+
+    scattered: bool = False
+    """Record only what the bodies add: the wavefield with them minus that without."""
+
+    def prepare(self, experiment: Experiment) -> GridSolver:
+        if self.scattered and not experiment.model.scatterers:
+            raise InputError("simulation.scattered needs bodies; add [[model.scatterers]]")
+        plan = Plan.of(self, experiment, elastic=isinstance(self, ElasticEngine))
+        return GridSolver(plan, self.scattered)
+
+
+class ElasticEngine(FiniteDifferenceEngine):
+    """Finite differences for P, S and surface waves in solids and fluids."""
+
+    engine: Literal["elastic"] = "elastic"
+
+
+class AcousticEngine(FiniteDifferenceEngine):
+    """Finite differences for pressure waves, with variable density. S speeds are ignored."""
+
+    engine: Literal["acoustic"] = "acoustic"

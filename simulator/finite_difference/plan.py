@@ -1,0 +1,323 @@
+"""Choosing the grid, the boundaries and the time step, without touching every cell."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.earth import EarthModel, Medium, Speeds
+from simulator.engine import Experiment
+from simulator.errors import InputError, warn
+from simulator.finite_difference import extent
+from simulator.finite_difference.absorbing import Absorber
+from simulator.finite_difference.attenuation import Relaxation
+from simulator.finite_difference.clock import longest_step
+from simulator.finite_difference.interpolation import RADIUS
+from simulator.finite_difference.moduli import normal_moduli
+from simulator.finite_difference.scheme import AXES, Scheme
+from simulator.finite_difference.settings import GridSettings
+from simulator.finite_difference.staggered import StaggeredModel, block_count, has_relief
+from simulator.finite_difference.window import nodes_covering
+from simulator.geometry import Shot
+from simulator.grid import Axis, Grid
+from simulator.runtime.lanes import LANES
+
+# By order: the stencil's error in speed over (k step)^order, and nodes in the shortest wavelength.
+_DISPERSION = {4: 3 / 640, 8: 35 / 294912}
+_FEWEST, _USUAL, _MOST = {4: 4.0, 8: 2.8}, {4: 5.5, 8: 3.5}, 8.0
+_PHASE_ERROR = 0.01  # radians, at half the highest frequency, along the longest path
+_SURFACE_NODES = 4.8  # for a Rayleigh wave that travels one cycle at that frequency
+_COURANT = 0.96  # of the stability limit
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How an experiment will be modelled."""
+
+    experiment: Experiment
+    scheme: Scheme
+    grid: Grid
+    free_surface: bool
+    absorber: Absorber
+    relaxation: Relaxation | None
+    aperture: float
+    dt: float
+    """Stable for the fastest speed (s). Strong contrasts may call for less."""
+    nodes_per_wavelength: float
+    """Of the slowest wave at the highest frequency."""
+
+    @classmethod
+    def of(cls, settings: GridSettings, experiment: Experiment, elastic: bool) -> "Plan":
+        return _Planner(settings, experiment, elastic).plan()
+
+    def discretise(self, model: EarthModel | None = None) -> StaggeredModel:
+        """The experiment's model, or another, on the planned grid."""
+        return StaggeredModel(
+            model or self.experiment.model,
+            self.grid,
+            self.absorber,
+            elastic=self.scheme.elastic,
+            order=self.scheme.order,
+            free_surface=self.free_surface,
+            relaxation=self.relaxation,
+        )
+
+    def stable_step(self, *media: StaggeredModel) -> float:
+        """The planned time step (s), or less if the ``media`` need it."""
+        return min(self.dt, *(0.99 * medium.longest_step for medium in media))
+
+    def bounds(self, shot: Shot) -> np.ndarray:
+        """Two corners (m) of what a shot needs of the grid."""
+        stations = np.vstack([shot.source, shot.receivers])
+        distance = self.absorber.speed * _duration(self.experiment) / 2
+        box = extent.with_bodies(self.experiment.model, stations, distance)
+        return box + np.array([[-self.aperture], [self.aperture]])
+
+    def cells(self, bounds: np.ndarray) -> tuple[int, ...]:
+        """Along each axis that is modelled, between two corners and with the absorbing layer."""
+        spans = map(nodes_covering, self.grid.axes, *bounds)
+        sizes = {
+            a: len(span) + 2 * self.absorber.cells for a, span in zip(AXES, spans, strict=True)
+        }
+        nodes, cells = self.grid.shape[2], self.absorber.cells
+        sizes["z"] = LANES * block_count(nodes, cells, self.free_surface, self.scheme.reach)
+        return tuple(sizes[axis] for axis in self.scheme.axes)
+
+    def shot_bytes(self, cells: tuple[int, ...]) -> int:
+        """Of the wavefield on so many cells."""
+        scheme, layer = self.scheme, self.absorber.cells + self.scheme.reach
+        absorbing = sum(min(1, 2 * layer / size) for size in cells)
+        stored = math.prod(size + scheme.order for size in cells[:-1]) * cells[-1]
+        return int(4 * stored * (len(scheme.fields) + absorbing * scheme.derivatives_per_axis))
+
+    @property
+    def medium_bytes(self) -> int:
+        """At most: a model that does not change along x or y takes less."""
+        depth = self.cells(np.zeros((2, 3)))[-1]
+        return 4 * math.prod(self.grid.shape[:2]) * depth * len(self.scheme.coefficients)
+
+
+def _duration(experiment: Experiment) -> float:
+    """From the wavelet's onset to the last sample (s)."""
+    recording, wavelet = experiment.recording, experiment.source.wavelet
+    end = recording.delay + recording.duration
+    return max(end - wavelet.span[0], 1 / wavelet.dominant_frequency)
+
+
+class _Planner:
+    def __init__(self, settings: GridSettings, experiment: Experiment, elastic: bool) -> None:
+        self.settings, self.experiment, self.elastic = settings, experiment, elastic
+        self.model, self.wavelet = experiment.model, experiment.source.wavelet
+        self.stations, self.duration = experiment.geometry.bounds, _duration(experiment)
+        self.axes = "xz" if self._is_section() else AXES
+        self.given = {a: axis for a in self.axes if (axis := getattr(settings, a))}
+        self.relief = settings.free_surface and has_relief(self.model)
+
+    def plan(self) -> Plan:
+        settings, wavelet = self.settings, self.wavelet
+        box, aperture = self._box()
+        speeds = self.model.speeds(*box)
+        self.elastic = self.elastic and speeds.vs_max > 0  # a fluid needs no shear stresses
+        shortest = (speeds.slowest if self.elastic else speeds.vp_min) / wavelet.highest_frequency
+        grid = self._grid(box, self._step(box, shortest))
+        steps = [axis.step for name, axis in zip(AXES, grid.axes, strict=True) if name in self.axes]
+        self._check_resolution(max(steps), shortest)
+
+        probes = self._probes(box)
+        relaxation = self._relaxation(probes)
+        mechanisms = len(relaxation.frequencies) if relaxation else 0
+        scheme = Scheme(len(self.axes), self.elastic, settings.order, mechanisms, self.relief)
+        self._check_anisotropy(scheme, probes)
+        fastest = _fastest(speeds, probes, relaxation)
+        limit = 1 / (fastest * sum(map(abs, scheme.stencil)) * math.hypot(*np.reciprocal(steps)))
+        return Plan(
+            self.experiment,
+            scheme,
+            grid,
+            settings.free_surface,
+            Absorber(self._absorbing_cells(min(steps)), fastest, wavelet.dominant_frequency),
+            relaxation,
+            max(aperture, (RADIUS + 1) * max(steps)),
+            self._time_step(limit, fastest, min(steps)),
+            shortest / max(steps),
+        )
+
+    def _is_section(self) -> bool:
+        settings, geometry = self.settings, self.experiment.geometry
+        if settings.y or settings.dimensions == 3:
+            return False
+        if not geometry.is_planar and (settings.dimensions or settings.x or settings.z):
+            raise InputError(
+                f"the grid is 2-D, but the stations lie from y = {self.stations[0, 1]:.10g} to "
+                f"{self.stations[1, 1]:.10g} m; give simulation.y, or simulation.dimensions = 3"
+            )
+        is_solid = self.model.varies_in_y or self.model.scatterers
+        if geometry.is_planar and is_solid and not settings.dimensions:
+            warn(
+                f"the grid is the 2-D section at y = {self.stations[0, 1]:.10g} m, so bodies and "
+                "structure are taken to go on along y; set simulation.dimensions to 2 or 3"
+            )
+        return geometry.is_planar
+
+    def _box(self) -> tuple[np.ndarray, float]:
+        """Two corners of the grid, and the aperture."""
+        model, settings = self.model, self.settings
+        around = model.without_bodies().speeds(*self.stations).vp_max
+        margin = around / self.wavelet.dominant_frequency / 2
+        reach = max(around, model.speeds().vp_max) * self.duration / 2
+        core = extent.with_bodies(model, self.stations, reach)
+
+        def widened(aperture: float) -> np.ndarray:
+            box = core + np.outer([-1, 1], [aperture, aperture, 0])
+            if "y" not in self.axes:
+                box[:, 1] = self.stations[0, 1]
+            for name, axis in self.given.items():
+                box[:, AXES.index(name)] = axis.start, axis.stop
+            return box
+
+        aperture = settings.aperture
+        for _ in range(2):  # the depth sets the aperture, and a dip within that changes the depth
+            box = widened(margin if aperture is None else aperture)
+            if "z" not in self.given:
+                box[:, 2] = self.stations[:, 2]
+                up, down = (
+                    extent.farthest_echo(model, box, self.duration, d) for d in (False, True)
+                )
+                box[:, 2] = min(up, core[0, 2]) - margin, max(down, core[1, 2]) + margin
+            if settings.free_surface:
+                box[0, 2] = self._highest_ground(box)
+            if settings.aperture is None:
+                wide = min(max(margin, np.ptp(box[:, 2]) / 2), reach)
+                beyond = np.column_stack([widened(wide)[:, :2], box[:, 2]])
+                aperture = wide if self.relief or extent.changes_sideways(model, beyond) else margin
+        return box, aperture or 0.0
+
+    def _highest_ground(self, box: np.ndarray) -> float:
+        points = extent.lattice(box, (2049, 1, 1) if "y" not in self.axes else (257, 257, 1))
+        ground = float(self.model.surface_depth(points[..., 0], points[..., 1]).min())
+        if "z" in self.given and not self.given["z"].start - 1e-6 <= ground < self.given["z"].stop:
+            raise InputError(
+                f"simulation.z covers {box[0, 2]:g} to {box[1, 2]:g} m, but the free surface "
+                f"reaches z = {ground:g} m; include it, or set simulation.free_surface = false"
+            )
+        return ground
+
+    def _step(self, box: np.ndarray, shortest: float) -> float:
+        """For the axes that are not given."""
+        if self.settings.spacing or self.given:
+            return self.settings.spacing or min(axis.step for axis in self.given.values())
+        order = self.settings.order
+        path = max(np.linalg.norm(np.ptp(self.stations, axis=0)), 2 * np.ptp(box[:, 2]))
+        cycles = min(path / shortest, self.duration * self.wavelet.highest_frequency) / 2
+        angle = (_PHASE_ERROR / (2 * np.pi * cycles * _DISPERSION[order])) ** (1 / order)
+        nodes = float(np.clip(np.pi / angle, _USUAL[order], _MOST))
+        ground = self.model.speeds(box[0], [*box[1, :2], box[0, 2]])
+        if self.relief or (self.settings.free_surface and self.elastic and ground.vs_max):
+            # The surface, not the stencil, then sets the error, which falls as the step cubed.
+            at_surface = min(max(_SURFACE_NODES * math.cbrt(cycles), 7), 12) * (1 + self.relief / 2)
+            nodes = max(nodes, at_surface)
+        return _rounded_down(shortest / nodes)
+
+    def _grid(self, box: np.ndarray, step: float) -> Grid:
+        axes = {"y": Axis(start=box[0, 1], stop=box[0, 1], step=step)} | self.given
+        for name in self.axes:
+            n = AXES.index(name)
+            if name not in self.given:
+                low = min(box[0, n], self.stations[0, n] - (RADIUS + 1) * step)
+                high = max(box[1, n], self.stations[1, n] + (RADIUS + 1) * step)
+                ends = step * math.floor(low / step), step * math.ceil(high / step)
+                axes[name] = Axis(start=ends[0], stop=ends[1], step=step)
+        if self.settings.free_surface:
+            z = axes["z"]
+            top = box[0, 2] - 3 * z.step * self.relief
+            axes["z"] = z.replace(
+                start=top, stop=top + z.step * math.ceil((z.stop - top) / z.step - 1e-6)
+            )
+        return Grid(**axes)
+
+    def _check_resolution(self, step: float, shortest: float) -> None:
+        order, frequency = self.settings.order, self.wavelet.highest_frequency
+        if shortest / step < _FEWEST[order]:
+            warn(
+                f"the grid is too coarse: the slowest wave ({shortest * frequency:.0f} m/s) is "
+                f"{shortest:.3g} m long at {frequency:.3g} Hz, or {shortest / step:.2g} steps "
+                f"of {step:g} m, and will disperse; use steps of "
+                f"{_rounded_down(shortest / _USUAL[order]):g} m or less"
+            )
+        for number, body in enumerate(self.model.scatterers):
+            if body.reach < step:
+                warn(
+                    f"model.scatterers[{number}] is {2 * body.reach:.3g} m across, under two steps "
+                    f"of {step:g} m, so it scatters only roughly; lower simulation.spacing"
+                )
+
+    def _probes(self, box: np.ndarray) -> Medium:
+        """A flat sample of the rocks. Averages over cells miss no thin layer."""
+        steps = np.maximum(np.ptp(box, axis=0), 1e-3) / (12, 6, 96)
+        x, y, z = (Axis(start=a, stop=b, step=s) for a, b, s in zip(*box, steps, strict=True))
+        cells = self.model.without_bodies().cell_average(Grid(x=x, y=y, z=z)).properties()
+        bodies = [body.material.properties() for body in self.model.scatterers]
+        return Medium(**{k: np.append(v, [body[k] for body in bodies]) for k, v in cells.items()})
+
+    def _relaxation(self, probes: Medium) -> Relaxation | None:
+        qualities = np.append(probes.qp, probes.qs[probes.vs > 0] if self.elastic else [])
+        if not np.isfinite(qualities).any():
+            return None
+        lossy = 1 / qualities[np.isfinite(qualities)]
+        dominant = self.wavelet.dominant_frequency
+        return Relaxation.fit(
+            dominant / 8,
+            self.wavelet.highest_frequency,
+            self.settings.reference_frequency or dominant,
+            2 / (lossy.min() + lossy.max()),
+        )
+
+    def _check_anisotropy(self, scheme: Scheme, probes: Medium) -> None:
+        if not (probes.epsilon.any() or probes.delta.any()):
+            return
+        if scheme.dimensions == 3 or not scheme.elastic:
+            raise InputError(
+                "epsilon and delta need a solid model and the elastic engine in 2-D; "
+                "remove them to model the vertical speeds in all directions"
+            )
+        normal_moduli(scheme, probes, None)
+
+    def _absorbing_cells(self, step: float) -> int:
+        """Waves that graze a layer cross it at a low angle, so a long spread needs a thick one."""
+        if self.settings.absorbing_cells:
+            return self.settings.absorbing_cells
+        geometry = self.experiment.geometry
+        longest = min(geometry.max_offset, np.linalg.norm(np.ptp(self.stations, axis=0)))
+        return int(np.clip(math.sqrt(longest / step), LANES - self.settings.order // 2, 46))
+
+    def _time_step(self, limit: float, fastest: float, step: float) -> float:
+        given, longest = self.settings.time_step, longest_step(self.wavelet)
+        if given and given > min(limit, longest):
+            cause = (
+                f"is unstable for {fastest:.0f} m/s on steps of {step:g} m"
+                if limit < longest
+                else f"is too long for the wavelet's {self.wavelet.highest_frequency:.3g} Hz"
+            )
+            raise InputError(
+                f"simulation.time_step = {given:g} s {cause}; use "
+                f"{_rounded_down(min(limit, longest)):g} s or less, or leave it out"
+            )
+        return given or min(_COURANT * limit, longest)
+
+
+def _fastest(speeds: Speeds, probes: Medium, relaxation: Relaxation | None) -> float:
+    """With attenuation, the highest frequencies outrun the model's speed."""
+    if relaxation is None:
+        return speeds.vp_max
+    unrelaxed = probes.vp * np.sqrt(relaxation.factors(probes.qp)[0])
+    return speeds.vp_max * float(unrelaxed.max() / probes.vp.max())
+
+
+def _rounded_down(value: float) -> float:
+    """To two digits.
+
+    >>> _rounded_down(8.279)
+    8.2
+    """
+    digits = 1 - math.floor(math.log10(value))
+    return round(math.floor(value * 10**digits + 1e-9) / 10**digits, digits)

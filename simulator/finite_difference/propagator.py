@@ -1,0 +1,192 @@
+"""One shot's wavefield, stepped in time."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.errors import InputError
+from simulator.finite_difference import sweep
+from simulator.finite_difference.cell import Tables, closure_size
+from simulator.finite_difference.points import Points, Term, pushing, sensing, straining
+from simulator.finite_difference.scheme import AXES
+from simulator.finite_difference.staggered import StaggeredModel, aligned_zeros
+from simulator.finite_difference.surface import FlatSurface, Topography
+from simulator.finite_difference.window import Window
+from simulator.runtime import require_memory
+from simulator.runtime.lanes import LANES
+
+_BATCH = 1024  # points at a time, which bounds the working memory
+
+
+class Propagator:
+    """Waves in ``medium``, at rest at first, in steps of ``dt`` (s).
+
+    Only the columns between the corners of ``bounds``, two rows of [x, y, ...] (m), are modelled,
+    and the absorbing layer lies around those. After n steps the stresses stand at time n dt, and
+    the velocities half a step earlier.
+    """
+
+    def __init__(self, medium: StaggeredModel, dt: float, bounds: ArrayLike | None = None) -> None:
+        self.medium, self.dt, self.scheme = medium, dt, medium.scheme
+        self.window = Window.of(medium, bounds)
+        self._tables = self._make_tables()
+        self.state: np.ndarray = self._tables.state
+        """All that changes. Copy it to save the wavefield, and assign into it to go back."""
+        shape = (*self.window.shape, len(self.scheme.fields), LANES)
+        self._fields = self.state[: math.prod(shape)].reshape(shape)
+        self._nobody = Points.gather(self.window, [], [])
+        if isinstance(medium.surface, Topography):
+            inside = medium.surface.interior(self.window.nodes())
+            self.blocks("interior")[:] = inside.reshape(*self.window.shape, LANES)
+
+    def receivers(self, positions: ArrayLike, components: Sequence[str]) -> Points:
+        """Traces of velocity `x`, `y`, `z` (m/s) or pressure `p` (Pa), a block a component."""
+        lags = [1.0 if component == "p" else 0.5 for component in components]
+        return self._points(positions, lags, lambda at, n: sensing(self.medium, at, components[n]))
+
+    def sources(self, positions: ArrayLike, components: Sequence[str]) -> Points:
+        """The reciprocals of ``receivers``: forces (N), and for `p` volume injected (m3/s)."""
+
+        def terms(points: np.ndarray, n: int) -> Iterator[Term]:
+            if components[n] != "p":
+                impulse = self.dt * np.eye(3)[AXES.index(components[n])]
+                return pushing(self.medium, points, impulse)
+            each = -self.medium.pressure_weight(points)
+            each = each if self.scheme.elastic else -each / self.scheme.dimensions
+            return straining(self.medium, points, self.dt * np.multiply.outer(each, np.eye(3)))
+
+        return self._points(positions, [0.5 * (name == "p") for name in components], terms)
+
+    def force(self, position: ArrayLike, vector: ArrayLike) -> Points:
+        """A point force: the vector times the signal, in N."""
+        impulse = self.dt * np.asarray(vector)
+        return self._points(position, [0.0], lambda at, _: pushing(self.medium, at, impulse))
+
+    def strain(self, position: ArrayLike, tensor: ArrayLike) -> Points:
+        """A rate of stress-free strain times volume: the tensor times the signal, in m3/s."""
+        change = self.dt * np.asarray(tensor)[None]
+        return self._points(position, [0.5], lambda at, _: straining(self.medium, at, change))
+
+    def advance(
+        self,
+        steps: int,
+        sources: Points | None = None,
+        signals: ArrayLike | None = None,
+        receivers: Points | None = None,
+        every: int = 1,
+        within: ArrayLike | None = None,
+    ) -> np.ndarray:
+        """Take ``steps``, firing ``signals`` [step, source], and return records [sample, trace].
+
+        Steps 0, ``every``, ... of this call are recorded. Row n of the signals acts at, and step n
+        is recorded at, (n + ``Points.lags``) dt from now. Columns outside the corners ``within``
+        are left as they are, which saves time where no wave matters.
+        """
+        sources, receivers = sources or self._nobody, receivers or self._nobody
+        fired = np.zeros((steps, 0)) if signals is None else signals
+        fired = np.require(fired, np.float32, ["C", "W"])
+        if fired.shape != (steps, len(sources.lags)):
+            raise InputError(
+                f"signals must be [step, source], {(steps, len(sources.lags))}, not {fired.shape}"
+            )
+        if not sources.window == receivers.window == self.window:
+            raise InputError("these points were made for another medium or other bounds")
+        records = np.zeros((math.ceil(steps / every), len(receivers.lags)), np.float32)
+        exchange = (sources.taps, fired, receivers.taps, records, every)
+        sweep.run(self.scheme, self._tables, exchange, steps, self.window.box(within))
+        return records
+
+    def blocks(self, name: str) -> np.ndarray:
+        """A view [x, y, block, lane] of a stored field, with its absorbing layer."""
+        return self._fields[:, :, :, self.scheme.fields.index(name)]
+
+    def field(self, name: str, margin: int = 0) -> np.ndarray:
+        """A copy [x, y, z] of `p`, `vx`, `xz`... on ``window.grid``, half a step on if staggered.
+
+        ``margin`` adds cells of the absorbing layer on the sides.
+        """
+        x, y, z = self.window.interior(margin)
+        values = self.blocks(name)[x, y]
+        values = np.array(values).reshape(*values.shape[:2], -1)[..., z]
+        if self.medium.surface and name in self.scheme.stresses:
+            i, j, k = self.window.nodes()
+            share = self.medium.share(name, (i[x], j[:, y], k[..., z]))
+            values /= np.where(share > 0, share, 1)
+        return values
+
+    def _points(
+        self,
+        positions: ArrayLike,
+        lags: list[float],
+        terms: Callable[[np.ndarray, int], Iterator[Term]],
+    ) -> Points:
+        """A block of traces for each lag, from the ``terms`` of some positions and that block."""
+        points = np.array(positions, float, ndmin=2)
+        self.window.require_inside(points)
+        numbered = (
+            (n * len(points) + first, term)
+            for n in range(len(lags))
+            for first in range(0, len(points), _BATCH)
+            for term in terms(points[first : first + _BATCH], n)
+        )
+        return Points.gather(self.window, numbered, np.repeat(lags, len(points)))
+
+    def _make_tables(self) -> Tables:
+        medium, scheme, window = self.medium, self.scheme, self.window
+        slots, damping = self._absorbing_layers()
+        size = math.prod(window.shape) * len(scheme.fields) * LANES
+        memory = np.zeros((3, 4), np.int64)
+        for n in range(3):
+            shape = [slots[n].max() + 1 if m == n else window.shape[m] for m in range(3)]
+            memory[n] = *_strides(shape, scheme.derivatives_per_axis), size
+            size += int(shape[0] * memory[n, 0])
+        require_memory(4 * size, "a shot's wavefield", "use a smaller or coarser grid")
+
+        columns = np.zeros((2, max(window.shape)), np.int64)
+        for n, index in enumerate(window.nodes()[:2]):
+            nearest = np.clip(index.ravel(), 0, medium.columns[n] - 1)
+            columns[n, : index.size] = nearest * math.prod(medium.packed.shape[n + 1 :])
+        rates = [self.dt / medium.steps[axis] for axis in AXES]
+        closure = np.zeros((len(scheme.fields), closure_size(scheme)[1] + 1, LANES))
+        if isinstance(medium.surface, FlatSurface):
+            closure = medium.surface.closure(rates[2])
+        relaxation = medium.relaxation.table(self.dt) if medium.relaxation else np.zeros((0, 2))
+        return Tables(
+            state=aligned_zeros(size),
+            strides=np.array(_strides(window.shape, len(scheme.fields))),
+            medium=medium.packed.reshape(-1),
+            columns=columns,
+            stencil=np.outer(rates, scheme.stencil).astype(np.float32),
+            slots=slots,
+            damping=damping,
+            memory=memory,
+            closure=closure.astype(np.float32),
+            buried=np.array([np.ones(LANES), np.arange(LANES) > 0], np.float32),
+            relaxation=relaxation.astype(np.float32),
+            blocks=medium.blocks,
+            surface_block=0 if isinstance(medium.surface, FlatSurface) else -1,
+        )
+
+    def _absorbing_layers(self) -> tuple[np.ndarray, np.ndarray]:
+        medium, absorber, reach = self.medium, self.medium.absorber, self.scheme.reach
+        slots = np.full((3, max(self.window.shape)), -1, np.int64)
+        damping = aligned_zeros(3, 2 * absorber.cells + 2 * reach + 1, 2, 2, LANES)
+        for axis in self.scheme.axes:
+            n = AXES.index(axis)
+            lanes = LANES if axis == "z" else 1
+            cells = self.window.shape[n] * lanes
+            places = np.arange(cells).reshape(-1, 1, lanes) + np.array([[0.0], [0.5]])
+            first = medium.top if axis == "z" else reach + absorber.cells
+            depth = np.maximum(first - places, places - (cells - reach - absorber.cells - 0.5))
+            damped = np.flatnonzero((depth > 0).any(axis=(1, 2)))
+            slots[n, damped] = np.arange(len(damped))
+            table = absorber.coefficients(depth[damped], medium.steps[axis], self.dt)
+            damping[n, : len(damped)] = np.moveaxis(table, 0, 2)
+        return slots, damping
+
+
+def _strides(shape: Sequence[int], count: int) -> list[int]:
+    """Floats from one x, y and block to the next, with ``count`` vectors in each."""
+    return [LANES * count * math.prod(shape[n + 1 :]) for n in range(3)]

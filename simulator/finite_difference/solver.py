@@ -1,0 +1,217 @@
+"""Running the shots of a planned experiment."""
+
+import math
+import threading
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simulator.engine import Solver
+from simulator.errors import InputError, warn
+from simulator.finite_difference.clock import Clock
+from simulator.finite_difference.firing import check_source, fire
+from simulator.finite_difference.interpolation import RADIUS
+from simulator.finite_difference.plan import Plan
+from simulator.finite_difference.points import Points
+from simulator.finite_difference.propagator import Propagator
+from simulator.finite_difference.scheme import AXES
+from simulator.finite_difference.stability import Watchdog
+from simulator.finite_difference.staggered import StaggeredModel
+from simulator.geometry import Shot
+from simulator.runtime import format_bytes, progress, require_memory, thread_count
+from simulator.signatures import Force
+
+_STEPS_AT_ONCE = 96  # between checks for a blow-up, and moves of the region that is updated
+_VALUES_PER_SECOND = {2: 9e9, 3: 5e9}  # fields and coefficients that a core takes through a step
+_CONE_SLACK, _CONE_CELLS = 1.1, 12  # numerical waves run a little ahead of true ones
+_discretising = threading.Lock()  # not a solver's own, since solvers are pickled
+
+
+class GridSolver(Solver):
+    """The model is put on the grid once, by the first shot, and shared."""
+
+    def __init__(self, layout: Plan, scattered: bool = False) -> None:
+        self.layout, self.scattered = layout, scattered
+        experiment = layout.experiment
+        geometry, recording = experiment.geometry, experiment.recording
+        check_source(
+            experiment.source, layout.scheme, experiment.model.sample(geometry.sources.positions)
+        )
+        self._check_stations("source", geometry.sources.positions)
+        shots = [
+            (layout.cells(layout.bounds(s)), len(s.stations)) for s in geometry if len(s.stations)
+        ]
+        self._total_cells = sum(math.prod(cells) for cells, _ in shots)
+        self._cells = max((cells for cells, _ in shots), key=math.prod)
+        self._traces = max(count for _, count in shots) * len(recording.components)
+        for shot in geometry:
+            self._check_stations("receiver", shot.receivers)
+        self.clock = Clock(experiment.source.wavelet, layout.dt, recording.times[-1])
+        self._media: list[StaggeredModel] = []
+        require_memory(
+            self._shared_bytes + self.bytes_per_shot,
+            f"a grid of {self._describe_cells()}",
+            "lower the wavelet's frequency, shorten the spread or the records, or try order = 8",
+        )
+
+    def _check_stations(self, kind: str, positions: np.ndarray) -> None:
+        layout = self.layout
+        if layout.free_surface:
+            ground = layout.experiment.model.surface_depth(positions[:, 0], positions[:, 1])
+            if (aloft := positions[:, 2] < ground - layout.grid.z.step / 2).any():
+                x, y, z = positions[aloft][0]
+                raise InputError(
+                    f"the {kind} at ({x:.10g}, {y:.10g}, {z:.10g}) m is above the ground, which is "
+                    f"at z = {ground[aloft][0]:.6g} m there; lower it, or set "
+                    "simulation.free_surface = false"
+                )
+        for name, axis, values in zip(
+            AXES, layout.grid.axes, self.on_grid(positions).T, strict=True
+        ):
+            if (outside := (values < axis.start - 1e-6) | (values > axis.stop + 1e-6)).any():
+                raise InputError(
+                    f"a {kind} at {name} = {values[outside][0]:.10g} m lies outside the grid: "
+                    f"simulation.{name} covers {axis.start:.10g} to {axis.stop:.10g} m"
+                )
+        if layout.free_surface and len(positions):
+            self._warn_if_silent(kind, positions[positions[:, 2] <= ground])
+
+    def _warn_if_silent(self, kind: str, on_ground: np.ndarray) -> None:
+        experiment = self.layout.experiment
+        source, components = experiment.source, experiment.recording.components
+        is_pressure = "p" in components if kind == "receiver" else not isinstance(source, Force)
+        if is_pressure and len(on_ground):
+            solid = self.layout.scheme.elastic and experiment.model.sample(on_ground).vs.all()
+            if not solid:
+                warn(
+                    f"a pressure {kind} on the free surface of a fluid is silent; put it deeper, "
+                    "or set simulation.free_surface = false"
+                )
+
+    def on_grid(self, positions: np.ndarray) -> np.ndarray:
+        """Stations a little above a free surface, as from rounding, are put on it."""
+        if not self.layout.free_surface:
+            return positions
+        ground = self.layout.experiment.model.surface_depth(positions[:, 0], positions[:, 1])
+        return np.column_stack([positions[:, :2], np.maximum(positions[:, 2], ground)])
+
+    @property
+    def _shared_bytes(self) -> int:
+        return self.layout.medium_bytes * (1 + self.scattered)
+
+    @property
+    def bytes_per_shot(self) -> int:
+        taps = 400 * (2 * RADIUS) ** (self.layout.scheme.dimensions - 1)
+        spectra = 60 * self.clock.steps // self.clock.every
+        return self.layout.shot_bytes(self._cells) + self._traces * (taps + spectra)
+
+    def plan(self) -> dict[str, Any]:
+        layout, scheme = self.layout, self.layout.scheme
+        updates = self._total_cells * self.clock.steps * (1 + self.scattered)
+        values = (len(scheme.fields) + len(scheme.coefficients)) * math.sqrt(scheme.order / 4)
+        at_once = min(thread_count(), len(layout.experiment.geometry))
+        return {
+            "dimensions": scheme.dimensions,
+            "spacing": [layout.grid.axes[AXES.index(axis)].step for axis in scheme.axes],
+            "cells": math.prod(self._cells),
+            "time_step": self.clock.dt,
+            "steps": self.clock.steps,
+            "memory_bytes": self._shared_bytes + at_once * self.bytes_per_shot,
+            "expected_seconds": updates
+            * values
+            / _VALUES_PER_SECOND[scheme.dimensions]
+            / thread_count(),
+        }
+
+    def _describe_cells(self) -> str:
+        return f"{' x '.join(f'{size:,}' for size in self._cells)} cells"
+
+    def describe(self) -> list[str]:
+        layout, scheme, facts = self.layout, self.layout.scheme, self.plan()
+        axes = [(name, layout.grid.axes[AXES.index(name)]) for name in scheme.axes]
+        steps = " x ".join(f"{step:g}" for step in dict.fromkeys(facts["spacing"]))
+        seconds = facts["expected_seconds"]
+        duration = next(
+            f"{max(1, round(seconds / size)):,} {unit}"
+            for unit, size in (("h", 3600), ("min", 60), ("s", 1))
+            if seconds > 2 * size or unit == "s"
+        )
+        return [
+            f"{scheme.dimensions}-D {'visco' * bool(scheme.mechanisms)}"
+            f"{'elastic' if scheme.elastic else 'acoustic'} grid of order {scheme.order}: "
+            + ", ".join(f"{name} {axis.start:.8g} to {axis.stop:.8g} m" for name, axis in axes),
+            f"Steps of {steps} m ({layout.nodes_per_wavelength:.1f} in the shortest wavelength); "
+            f"{facts['steps']:,} time steps of {facts['time_step'] * 1e3:.3g} ms",
+            f"A shot takes up to {self._describe_cells()} with {layout.absorber.cells} to absorb; "
+            f"up to {format_bytes(facts['memory_bytes'])} of memory and roughly {duration} in all",
+        ]
+
+    def media(self) -> list[StaggeredModel]:
+        """The model on the grid and, for the scattered field, the same without its bodies."""
+        with _discretising:
+            if not self._media:
+                model = self.layout.experiment.model
+                models = [model, model.without_bodies()][: 1 + self.scattered]
+                media = [self.layout.discretise(each) for each in models]
+                self.clock = replace(self.clock, dt=self.layout.stable_step(*media))
+                self._media = media
+        return self._media
+
+    def record(self, shot: Shot) -> np.ndarray:
+        recording = self.layout.experiment.recording
+        total, *background = (self._record_in(medium, shot) for medium in self.media())
+        traces = total - background[0] if background else total
+        return traces.reshape(len(recording.components), len(shot.receivers), -1)
+
+    def _record_in(self, medium: StaggeredModel, shot: Shot) -> np.ndarray:
+        clock, experiment = self.clock, self.layout.experiment
+        run = Run(self, medium, shot)
+        positions = self.on_grid(shot.receivers)
+        receivers = run.wave.receivers(positions, experiment.recording.components)
+        stride = clock.every * math.ceil(_STEPS_AT_ONCE / clock.every)
+        is_alone = len(experiment.geometry) == 1
+        parts = []
+        with progress("Time steps", clock.steps) if is_alone else nullcontext(int) as advance:
+            for first in range(0, clock.steps, stride):
+                count = min(stride, clock.steps - first)
+                parts.append(run.advance(count, receivers, positions))
+                advance(count)
+        records = np.vstack(parts)
+        return run.scale * clock.to_times(records, receivers.lags, experiment.recording.times)
+
+
+class Run:
+    """One shot under way in one medium. Its fields, times ``scale``, are in physical units."""
+
+    def __init__(self, solver: GridSolver, medium: StaggeredModel, shot: Shot) -> None:
+        self.clock, self.step = solver.clock, 0
+        self.wave = Propagator(medium, self.clock.dt, solver.layout.bounds(shot))
+        self.position = solver.on_grid(shot.source[None])[0]
+        wavelet = self.clock.signal()
+        self.scale = float(np.abs(wavelet).max()) or 1.0  # keeps any amplitude within float32
+        source = solver.layout.experiment.source
+        self._source, self._signals = fire(self.wave, source, self.position, wavelet / self.scale)
+        self._watchdog = Watchdog(self.wave, source.wavelet.span[1])
+
+    def advance(
+        self, steps: int, receivers: Points | None = None, heard_at: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Update only where the waves can be, and can still reach the positions ``heard_at``."""
+        clock, first = self.clock, self.step
+        self.step += steps
+        box = self._cone(self.position[None], self.step)
+        if heard_at is not None:
+            near = self._cone(heard_at, clock.steps - first)
+            box = np.array([np.maximum(box[0], near[0]), np.minimum(box[1], near[1])])
+        signals = self._signals[first : self.step]
+        records = self.wave.advance(steps, self._source, signals, receivers, clock.every, box)
+        self._watchdog.check(clock.start + self.step * clock.dt)
+        return records
+
+    def _cone(self, points: np.ndarray, steps: int) -> np.ndarray:
+        medium = self.wave.medium
+        distance = _CONE_SLACK * medium.absorber.speed * steps * self.clock.dt
+        distance += _CONE_CELLS * max(medium.steps.values())
+        return np.array([points.min(axis=0) - distance, points.max(axis=0) + distance])

@@ -1,0 +1,100 @@
+"""The columns of a grid that one shot models, and how they are numbered."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.errors import InputError
+from simulator.finite_difference.staggered import StaggeredModel
+from simulator.finite_difference.surface import Nodes
+from simulator.grid import Axis, Grid
+from simulator.runtime.lanes import LANES
+
+
+def nodes_covering(axis: Axis, low: float, high: float) -> range:
+    """Those of an axis that span from ``low`` to ``high``, or as much of that as it can."""
+    first, last = np.clip((np.array([low, high]) - axis.start) / axis.step, 0, axis.size - 1)
+    return range(math.floor(first + 1e-6), math.ceil(last - 1e-6) + 1)
+
+
+@dataclass(frozen=True)
+class Window:
+    """In memory, the absorbing layer and then a rim of zeros lie around these nodes."""
+
+    medium: StaggeredModel
+    spans: tuple[range, ...]
+    """Nodes of the medium's grid along x and y."""
+
+    @classmethod
+    def of(cls, medium: StaggeredModel, bounds: ArrayLike | None) -> "Window":
+        low, high = _corners(bounds)
+        return cls(medium, tuple(map(nodes_covering, medium.grid.axes, low, high)))
+
+    @property
+    def _rims(self) -> tuple[int, int]:
+        scheme = self.medium.scheme
+        return scheme.reach, scheme.reach * (scheme.dimensions == 3)
+
+    @property
+    def _pads(self) -> list[int]:
+        return [rim and rim + self.medium.absorber.cells for rim in self._rims]
+
+    @property
+    def origin(self) -> tuple[int, int, int]:
+        """The node of the medium's grid that comes first in memory."""
+        x, y = (span.start - pad for span, pad in zip(self.spans, self._pads, strict=True))
+        return x, y, -self.medium.top
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Columns along x and y, and blocks, in memory."""
+        x, y = (len(span) + 2 * pad for span, pad in zip(self.spans, self._pads, strict=True))
+        return x, y, self.medium.blocks
+
+    @property
+    def grid(self) -> Grid:
+        whole = self.medium.grid
+        x, y = (
+            axis.replace(start=axis.values[span[0]], stop=axis.values[span[-1]])
+            for axis, span in zip(whole.axes, self.spans, strict=False)
+        )
+        return Grid(x=x, y=whole.y and y, z=whole.z)
+
+    def nodes(self) -> Nodes:
+        """Those of all cells in memory."""
+        sizes = np.multiply(self.shape, (1, 1, LANES))
+        i, j, k = np.ix_(*(n + np.arange(size) for n, size in zip(self.origin, sizes, strict=True)))
+        return i, j, k
+
+    def interior(self, margin: int = 0) -> tuple[slice, ...]:
+        """The cells of ``grid`` in memory, and ``margin`` more on its sides."""
+        sides = [
+            slice(pad - margin, pad + len(span) + margin) if pad else slice(None)
+            for span, pad in zip(self.spans, self._pads, strict=True)
+        ]
+        return *sides, slice(self.medium.top, self.medium.top + self.medium.grid.shape[2])
+
+    def box(self, bounds: ArrayLike | None) -> tuple[int, ...]:
+        """West, east, south and north ends in memory of the columns between two corners (m)."""
+        ends: list[int] = []
+        for n, (axis, rim) in enumerate(zip(self.medium.grid.axes, self._rims, strict=False)):
+            places = (_corners(bounds)[:, n] - axis.start) / axis.step - self.origin[n] + (0, 2)
+            ends += (
+                np.clip(places, rim, self.shape[n] - rim).astype(int).tolist() if rim else [0, 1]
+            )
+        return tuple(ends)
+
+    def require_inside(self, points: np.ndarray) -> None:
+        for name, axis, values in zip("xyz", self.grid.axes, points.T, strict=True):
+            outside = ~((values >= axis.start - 1e-6) & (values <= axis.stop + axis.step))
+            if name in self.medium.scheme.axes and outside.any():
+                raise InputError(
+                    f"a point at {name} = {values[outside][0]:.10g} m lies outside the grid, "
+                    f"which covers {axis.start:.10g} to {axis.stop:.10g} m"
+                )
+
+
+def _corners(bounds: ArrayLike | None) -> np.ndarray:
+    return np.array([[-np.inf] * 2, [np.inf] * 2]) if bounds is None else np.asarray(bounds)[:, :2]
