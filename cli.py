@@ -106,6 +106,27 @@ _folder_command("optimize", "Place the shots for the least ambiguous image.")
 
 
 @app.command()
+def compare(
+    studies: Annotated[list[str], Argument(metavar="STUDY...", help="Study files or names.")],
+    sweep: Annotated[str | None, Option(metavar="KEY.PATH=A,B,...", help="Values to try.")] = None,
+    images: Annotated[bool, Option(help="Simulate and migrate, where a study can.")] = True,
+    output: Folder = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Set studies side by side: image quality against cost."""
+    folder = output or f"{Path(studies[0]).stem}-compare"
+    _call(
+        lambda s: s.compare(s.load_variants(studies, set or (), sweep), folder, images),
+        json,
+        threads,
+        quiet,
+    )
+
+
+@app.command()
 def simulate(
     study: Study,
     output: File,

@@ -75,13 +75,15 @@ class Simulation:
         """The plan in plain words: what is asked of the engine, and how it will do it."""
         return (self._acquisition.describe() if self._acquisition else []) + self.solver.describe()
 
+    def headers(self, shot: Shot) -> dict[str, np.ndarray]:
+        """The header columns of a shot's gather, without its samples."""
+        headers = shot_headers(self.experiment.geometry, shot, self.recording.components)
+        return headers | self._acquisition.headers(shot) if self._acquisition else headers
+
     def record(self, index: int) -> Traces:
         """The gather of one shot, counted from 0."""
         recording, geometry = self.recording, self.experiment.geometry
         shot, acquisition = geometry.shot(index), self._acquisition
-        headers = shot_headers(geometry, shot, recording.components)
-        if acquisition:
-            headers |= acquisition.headers(shot)
         if not len(shot.stations):
             samples: np.ndarray = np.empty(0)
         else:
@@ -89,7 +91,7 @@ class Simulation:
                 acquisition.record(self.solver, shot) if acquisition else self.solver.record(shot)
             )
         samples = samples.reshape(-1, recording.samples)
-        record = Traces(samples, recording.dt, recording.delay, headers, self.chain.unit)
+        record = Traces(samples, recording.dt, recording.delay, self.headers(shot), self.chain.unit)
         if self.noise:
             stations = np.tile(shot.stations, len(recording.components))
             record = self.noise.add_to(record, index, stations, self.chain)

@@ -1,6 +1,7 @@
 """Choose a layout and judge it: the study, and one function for each command."""
 
 from surveys.study import Study, load_study
+from surveys.workflows.compare import compare, load_variants
 from surveys.workflows.design import design
 from surveys.workflows.files import convert, info, plot
 from surveys.workflows.guide import example, keys
@@ -20,12 +21,14 @@ __all__ = [
     "Result",
     "Study",
     "TraceInput",
+    "compare",
     "convert",
     "design",
     "example",
     "info",
     "keys",
     "load_study",
+    "load_variants",
     "migrate",
     "optimize",
     "plot",

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -91,9 +92,7 @@ class Search:
     def refine(self, choice: Choice, objective: Objective) -> None:
         """Move the stations off the candidates, in ever shorter steps."""
         for share in (1 / 2, 1 / 4, 1 / 8):
-            choice, _ = self._descend(
-                choice, objective, lambda s, f=share: self.sites.between(s, f)
-            )  # type: ignore[misc]
+            choice, _ = self._descend(choice, objective, partial(self.sites.between, share=share))
 
     def shortlist(self, count: int, objective: Objective, length: int = 1) -> list[Choice]:
         """The best layouts of ``count`` sites seen so far: those within the limits come first."""

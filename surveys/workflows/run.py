@@ -1,51 +1,49 @@
-"""The whole loop: place the shots, record, image, and compare with the truth."""
+"""The whole loop: place the shots, record, process, image, and compare with the truth."""
 
 import math
 from pathlib import Path
 from typing import Any
 
 from simulator import Geometry, Image
-from simulator.files import open_traces, write_image
+from simulator.files import write_image
 from simulator.geometry_plot import plot_layout
 from simulator.image_plot import plot_images
 from simulator.traces_plot import plot_traces
 from surveys.report import Report, reporting
+from surveys.scoring import ImageQuality
 from surveys.study import Study, need
 from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
-from surveys.workflows.migrate import image_file
-from surveys.workflows.optimize import report_placement, widest_geometry
-from surveys.workflows.result import Result, position
-from surveys.workflows.simulate import records_work, write_records
+from surveys.workflows.loop import check_loop, shoot
+from surveys.workflows.optimize import report_placement
+from surveys.workflows.result import Result, counted, position
 
 
 def run(study: Study, output: Path | str) -> Result:
-    """Optimise if the study asks, simulate, migrate and score, into a folder with a report."""
+    """Optimise, simulate, process, migrate and score, as far as the study asks, into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
-        _check(study)
+        check_loop(study)
         layouts, facts = (report_placement if study.optimize else _report_layout)(report, study)
-        path, images = report.folder / "records.h5", {}
-        for name, geometry in layouts.items():  # the last layout's records stay
-            with study.named_in_errors():
-                records = study.records(geometry)
-            facts |= write_records(study, records, path)
-            images[name] = image_file(study, path, records_work(study, records, path))
-        with open_traces(path) as file:
-            picture = plot_traces(next(file.gathers()), "First shot")
-        report.section("Records").figure("records", picture, "The first shot record.")
-        facts |= _report_images(report, study, images)
+        opening = len(report.sections)
+        # Each layout overwrites the records of the one before, so the last one's stay.
+        passes = {name: shoot(study, geometry, report.folder) for name, geometry in layouts.items()}
+        last = [*passes.values()][-1]
+        facts |= last.facts
+        section = report.section("Records")
+        for (title, gather), name in zip(
+            last.gathers.items(), ("records", "processed"), strict=False
+        ):
+            section.figure(name, plot_traces(gather, title), "From the middle of the survey.")
+        if last.quality:
+            images = {name: done.image for name, done in passes.items() if done.image}
+            facts |= _report_images(report, study, images, last.quality)
+            _report_quality(report, last.quality)
+        else:
+            report.answer.insert(
+                0, f"Simulated {counted(facts['traces'], 'trace')}. Add [image] to migrate them."
+            )
         # The records and the image follow the coverage, ahead of the optimiser's details.
-        report.sections[2:] = report.sections[-2:] + report.sections[2:-2]
+        report.sections[2:] = report.sections[opening:] + report.sections[2:opening]
     return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
-
-
-def _check(study: Study) -> None:
-    """Find what would stop a later stage before the first one starts."""
-    with study.named_in_errors():
-        method, model = need(study.image, "image"), need(study.model, "model")
-        method.check(model, need(study.recording, "recording").dt)
-        if study.target:
-            study.ambiguity()
-        study.records(widest_geometry(study))
 
 
 def _report_layout(report: Report, study: Study) -> tuple[dict[str, Geometry], dict[str, Any]]:
@@ -55,7 +53,7 @@ def _report_layout(report: Report, study: Study) -> tuple[dict[str, Geometry], d
     picture = plot_layout(geometry, study.target, outlines=outlines)
     report.section("Layout").figure("layout", picture, "Sources and receivers.")
     facts = report_coverage(report, study, layouts)
-    if study.target:
+    if study.target and study.image:
         score = report_ambiguity(report, study, study.ambiguity(), layouts)[-1]
         report.answer.append(verdict(score))
         facts |= score._asdict()
@@ -63,24 +61,95 @@ def _report_layout(report: Report, study: Study) -> tuple[dict[str, Geometry], d
     return layouts, facts
 
 
-def _report_images(report: Report, study: Study, images: dict[str, Image]) -> dict[str, Any]:
+def _report_images(
+    report: Report, study: Study, images: dict[str, Image], quality: ImageQuality
+) -> dict[str, Any]:
     *earlier, image = images.values()
     write_image(report.folder / "image.h5", image, study.provenance())
     for before in earlier:
         write_image(report.folder / "image-as-written.h5", before, study.provenance())
-    where = "the true target" if study.target else "its peak"
-    report.section("Migrated image").figure(
-        "image", plot_images(images, study.target), f"The migrated records, sliced through {where}."
+    shown = images if earlier else {"Migrated image": image}
+    caption = "The migrated records."
+    if quality.truth:
+        write_image(report.folder / "truth.h5", quality.truth, study.provenance())
+        shown = {"True reflectivity": quality.truth} | shown
+        caption = "The true reflectivity in the wavelet's band, and the migrated records."
+    report.section("Migrated image").figure("image", plot_images(shown, study.target), caption)
+    if not study.target:
+        return {}
+    truths = [study.target, *(body.position for body in need(study.model, "model").scatterers)]
+    truth = min(truths, key=lambda point: math.dist(point, image.peak))
+    error, what = (
+        math.dist(truth, image.peak),
+        "true target" if truth == study.target else "scatterer",
     )
-    facts: dict[str, Any] = {"peak": list(image.peak)}
-    sentence = f"The migrated image peaks at {position(image.peak)}"
-    if study.target:
-        truths = [study.target, *(body.position for body in need(study.model, "model").scatterers)]
-        truth = min(truths, key=lambda point: math.dist(point, image.peak))
-        error = math.dist(truth, image.peak)
-        what = "the true target" if truth == study.target else "the scatterer"
-        sentence += f", {error:.0f} m from {what} at {position(truth)}"
-        facts |= {"target": list(truth), "peak_error": error}
-        report.numbers = {"Peak to target": f"{error:.0f} m"} | report.numbers
-    report.answer.insert(0, f"{sentence}.")
-    return facts
+    report.answer.insert(
+        0,
+        f"The migrated image peaks at {position(image.peak)}, {error:.0f} m from the {what} at "
+        f"{position(truth)}.",
+    )
+    report.numbers = {"Peak to target": f"{error:.0f} m"} | report.numbers
+    return {"target": list(truth), "peak_error": error}
+
+
+def _report_quality(report: Report, quality: ImageQuality) -> None:
+    sentences, section = [], report.section("Against the true earth")
+    if quality.reflectors:
+        worst = max(quality.reflectors, key=lambda score: abs(score.depth_error))
+        sentences.append(
+            f"{counted(len(quality.reflectors), 'reflector')} imaged within "
+            f"{abs(worst.depth_error):.1f} m of the true depth."
+        )
+        section.table(
+            ["Interface", "True depth (m)", "Depth error (m)", "Error (%)", "Spread (m)"],
+            (
+                [
+                    str(score.interface),
+                    f"{score.depth:.1f}",
+                    f"{score.depth_error:+.1f}",
+                    f"{100 * score.depth_error / score.depth:+.2f}" if score.depth > 0 else "",
+                    f"{score.depth_spread:.1f}",
+                ]
+                for score in quality.reflectors
+            ),
+        )
+    if quality.scatterers:
+        section.table(
+            ["Scatterer at", "Imaged at", "Error (m)", "Width in x, y, z (m)"],
+            (
+                [
+                    position(score.position),
+                    position(score.imaged_at),
+                    f"{score.position_error:.0f}",
+                    ", ".join(
+                        "open" if width is None else f"{width:.0f}" for width in score.resolution
+                    ),
+                ]
+                for score in quality.scatterers
+            ),
+        )
+    numbers = {}
+    if quality.similarity is not None:
+        numbers["Similarity"] = f"{quality.similarity:.2f}"
+        sentences.append(
+            f"The image's similarity to the true reflectivity is {quality.similarity:.2f}."
+        )
+        section.text(
+            "Similarity is the correlation of image and truth under the survey: 1 is perfect."
+        )
+    if quality.snr is not None:
+        numbers["Signal to noise"] = f"{quality.snr:.0f} dB"
+        section.text(
+            "Signal to noise sets the image's strength on the true features against its RMS where "
+            "there are none, so artefacts count as noise."
+        )
+    if quality.footprint is not None:
+        numbers["Footprint"] = f"{quality.footprint:.1%}"
+        section.text(
+            "The footprint is the RMS ripple of the image's amplitude from place to place."
+        )
+    report.numbers |= numbers
+    if sentences:
+        report.answer.insert(1 if "Peak to target" in report.numbers else 0, " ".join(sentences))
+    if not section.blocks:
+        report.sections.remove(section)

@@ -122,6 +122,22 @@ def test_detection_misses_less_than_least_entropy_in_noise(small_study):
     assert outcomes["safe"].differs_from(outcomes["sharp"])
 
 
+def test_a_layered_model_bends_the_rays_that_are_scored(small_study):
+    """Two layers of one material must score as the uniform model does, and a slow lid must not."""
+    body = "scatterers=[{position=[120,0,600],material='sphalerite',radius=5}]"
+    rock = "vp=6000,vs=3000,density=2700"
+    scores = []
+    for lid in (rock, "vp=3000,vs=1500,density=2200"):
+        study = load_study(
+            small_study, [f"model={{layers=[{{thickness=90,{lid}}},{{{rock}}}],{body}}}"]
+        )
+        scores.append(placed(study, shots=2, ghost_limit=1).best.score)
+    assert scores[0] == pytest.approx(
+        placed(load_study(small_study), shots=2, ghost_limit=1).best.score, abs=0.01
+    )
+    assert scores[1] != pytest.approx(scores[0], abs=0.01)
+
+
 def test_receivers_are_chosen_too(study):
     alone = placed(study, candidates=None, receivers=6, ghost_limit=1)
     assert alone.best.score.entropy < alone.even[0].score.entropy

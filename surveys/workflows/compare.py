@@ -1,0 +1,202 @@
+"""Several studies, or one with a key swept, side by side."""
+
+import tempfile
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simulator import Geometry, Image, InputError
+from simulator.files.table import write_table
+from simulator.image_plot import plot_images
+from simulator.runtime import note
+from surveys.ambiguity import place
+from surveys.attributes import Coverage, measure_coverage
+from surveys.report import Report, reporting
+from surveys.scoring.plots import plot_layouts, plot_trade
+from surveys.study import Study, load_study, need
+from surveys.workflows.loop import check_loop, shoot
+from surveys.workflows.optimize import widest_geometry
+from surveys.workflows.result import Result
+
+# Key: what the report calls it, and its format.
+_COUNTS = {
+    "sources": ("Shots", ",d"),
+    "receivers": ("Receivers", ",d"),
+    "traces": ("Source-receiver pairs", ",d"),
+    "offset_max": ("Greatest offset (m)", ",.0f"),
+    "fold_max": ("Greatest fold", ",d"),
+    "live_bins": ("Live bins", ",d"),
+    "cost": ("Cost", ",.0f"),
+}
+_QUALITIES = {
+    "similarity": ("Similarity to the truth", ".3f"),
+    "snr": ("Signal to noise (dB)", ".1f"),
+    "depth_error": ("Worst depth error (m)", ".1f"),
+    "position_error": ("Worst position error (m)", ".0f"),
+    "footprint": ("Footprint", ".3f"),
+    "entropy": ("Entropy", ".2f"),
+    "ghost_ratio": ("Ghost ratio", ".2f"),
+}
+_COLUMNS = _COUNTS | _QUALITIES
+
+
+@dataclass(frozen=True, eq=False)
+class _Case:
+    geometry: Geometry
+    coverage: Coverage
+    facts: dict[str, Any]
+    image: Image | None
+    truth: Image | None
+
+
+def load_variants(
+    names: Sequence[Path | str], overrides: Iterable[str] = (), sweep: str | None = None
+) -> dict[str, Study]:
+    """Studies by label. A ``sweep`` such as ``noise.snr=2,5,10`` gives each one at each value."""
+    overrides, variants = list(overrides), {}
+    stems = [Path(name).stem for name in names]
+    for name, stem in zip(names, stems, strict=True):
+        label = stem if stems.count(stem) == 1 else str(name)
+        if sweep is None:
+            variants[label] = load_study(name, overrides)
+            continue
+        key, _, listed = sweep.partition("=")
+        for value in _split(listed, sweep):
+            swept = f"{key.strip().rpartition('.')[2]} = {value}"
+            study = load_study(name, [*overrides, f"{key}={value}"])
+            variants[swept if len(names) == 1 else f"{label}, {swept}"] = study
+    return variants
+
+
+def _split(listed: str, sweep: str) -> list[str]:
+    """At the commas that lie outside any brackets or quotes."""
+    values, pending = [], ""
+    for piece in listed.split(","):
+        pending += piece
+        try:
+            if pending.lstrip().startswith(("[", "{", '"', "'")):
+                tomllib.loads(f"value = {pending}")
+        except tomllib.TOMLDecodeError:
+            pending += ","
+        else:
+            values.append(pending.strip())
+            pending = ""
+    if pending or len(values) < 2 or not all(values):
+        raise InputError(f"--sweep {sweep}: write key.path=A,B,..., as in noise.snr=2,5,10")
+    return values
+
+
+def compare(studies: Mapping[str, Study], output: Path | str, images: bool = True) -> Result:
+    """Score labelled studies, and report their quality against their cost in one folder.
+
+    With ``images``, each study that has `[simulation]` and `[image]` goes through the whole loop.
+    """
+    if not studies:
+        raise InputError("compare needs at least one study")
+    inputs = [path for study in studies.values() for path in study.input_files()]
+    titles = {study.title for study in studies.values()}
+    title = f"Compared: {titles.pop()}" if len(titles) == 1 and all(titles) else "Surveys compared"
+    looped = {label for label, s in studies.items() if images and s.simulation and s.image}
+    with reporting(output, title, inputs) as report:
+        for label, study in studies.items():
+            with study.named_in_errors():
+                widest_geometry(study)
+            if label in looped:
+                check_loop(study)
+        cases = {}
+        for label, study in studies.items():
+            note(f"Scoring {label}")
+            cases[label] = _score(study, label in looped, report.folder)
+        _report(report, cases)
+    rows = [{"name": label} | case.facts for label, case in cases.items()]
+    return Result({"studies": rows}, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+
+
+def _score(study: Study, looped: bool, folder: Path) -> _Case:
+    with study.named_in_errors():
+        survey, geometry = need(study.survey, "survey"), widest_geometry(study)
+        scored = study.target and study.image and study.source and study.recording
+        ambiguity = study.ambiguity() if scored or study.optimize else None
+        if study.optimize and ambiguity:
+            recording = need(study.recording, "recording")
+            geometry = place(
+                study.optimize, ambiguity, geometry, recording, survey.site()
+            ).best.geometry
+        coverage = measure_coverage(geometry, survey.bins(study.bins))
+    facts: dict[str, Any] = {
+        "sources": len(geometry),
+        "receivers": len(geometry.receivers),
+        "traces": geometry.trace_count,
+        "offset_min": coverage.offset_min,
+        "offset_max": coverage.offset_max,
+        "fold_max": int(coverage.fold.max()),
+        "live_bins": int(np.count_nonzero(coverage.fold)),
+    }
+    if study.cost:
+        facts["cost"] = study.cost.estimate(geometry).total
+    if ambiguity:
+        facts |= ambiguity.score(geometry)._asdict()
+    if not looped:
+        return _Case(geometry, coverage, facts, None, None)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        (inner := Path(scratch) / "output").mkdir()
+        done = shoot(study, geometry, inner)
+    assert done.quality is not None
+    facts |= done.quality.facts()
+    facts["depth_error"] = max((abs(r.depth_error) for r in done.quality.reflectors), default=None)
+    facts["position_error"] = max((s.position_error for s in done.quality.scatterers), default=None)
+    return _Case(geometry, coverage, facts, done.image, done.quality.truth)
+
+
+def _report(report: Report, cases: Mapping[str, _Case]) -> None:
+    columns = {key: [case.facts.get(key) for case in cases.values()] for key in _COLUMNS}
+    table = {key: values for key, values in columns.items() if set(values) != {None}}
+    rows = ([_COLUMNS[key][0], *(_cell(key, v) for v in values)] for key, values in table.items())
+    report.section("Side by side").table(["", *cases], rows)
+    blanked = {key: ["" if v is None else v for v in values] for key, values in table.items()}
+    write_table(report.folder / "comparison.csv", {"name": list(cases)} | blanked)
+
+    # Without rates, shots or traces stand for the cost.
+    known = (key for key in ("cost", "sources", "traces") if None not in columns[key])
+    price = next((key for key in known if len(set(columns[key])) > 1), None)
+    qualities = [key for key in _QUALITIES if key in table] or ["fold_max", "live_bins"]
+    first = next(iter(cases.values())).facts
+    for label, case in cases.items():
+        told = (key for key in (price, *qualities[:3]) if key and case.facts.get(key) is not None)
+        parts = (_change(key, case.facts[key], first.get(key)) for key in told)
+        report.answer.append(f"{label}: {'; '.join(parts)}.")
+    against = (_COLUMNS[price][0], table[price]) if price else None
+    trade = plot_trade(list(cases), against, {_COLUMNS[key][0]: table[key] for key in qualities})
+    report.section("Quality against cost").figure("trade", trade, "Each study is one point.")
+    layouts = plot_layouts({label: (case.geometry, case.coverage) for label, case in cases.items()})
+    report.section("Layouts").figure(
+        "layouts", layouts, "Stations, and the offsets that they give."
+    )
+    if images := {label: case.image for label, case in cases.items() if case.image}:
+        section = report.section("Images")
+        if truth := next((case.truth for case in cases.values() if case.truth), None):
+            picture = plot_images({"True reflectivity": truth})
+            section.figure("truth", picture, "Of the first study, in its wavelet's band.")
+        for number, (label, image) in enumerate(images.items(), 1):
+            section.figure(f"image-{number}", plot_images({label: image}), "The migrated records.")
+
+
+def _cell(key: str, value: float | None) -> str:
+    return "" if value is None else format(value, _COLUMNS[key][1])
+
+
+def _change(key: str, value: float, first: float | None) -> str:
+    """A value in words, with how it differs from the first study's."""
+    name, style = _COLUMNS[key]
+    words = f"{name[0].lower()}{name[1:]} {_cell(key, value)}"
+    if not first or _cell(key, value) == _cell(key, first):
+        return words
+    return (
+        f"{words} ({value / first - 1:+.0%})"
+        if key in _COUNTS
+        else f"{words} ({value - first:+{style}})"
+    )

@@ -1,0 +1,82 @@
+"""From one layout to its scored image: the stages that `run` and `compare` share."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inversion.processing import Flow
+from inversion.processing.outline import Outline
+from simulator import Geometry, Image, Simulation, Traces
+from simulator.files import open_traces
+from surveys.scoring import ImageQuality, score_image
+from surveys.study import Study, need
+from surveys.workflows.migrate import image_file
+from surveys.workflows.optimize import widest_geometry
+from surveys.workflows.process import process_file
+from surveys.workflows.simulate import records_work, write_records
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """What shooting one layout gave."""
+
+    facts: dict[str, Any]
+    gathers: dict[str, Traces]
+    """One gather as recorded, and one after processing if there was any."""
+    image: Image | None
+    quality: ImageQuality | None
+
+
+def check_loop(study: Study) -> None:
+    """Find what would stop a later stage before the first one starts."""
+    with study.named_in_errors():
+        model, recording = need(study.model, "model"), need(study.recording, "recording")
+        if study.image:
+            study.image.check(model, recording.dt)
+            if study.target:
+                study.ambiguity()
+        records = study.records(widest_geometry(study))
+        if study.processing and not study.optimize:
+            Flow(_outline(records), study.processing, study.setting())
+
+
+def _outline(records: Simulation) -> Outline:
+    geometry, axis = records.experiment.geometry, records.recording
+    shots = [records.headers(shot) for shot in geometry]
+    column = cache(lambda name: np.concatenate([headers[name] for headers in shots]))
+    return Outline(
+        *records.shape, axis.dt, axis.delay, frozenset(shots[0]), column, records.chain.unit
+    )
+
+
+def shoot(study: Study, geometry: Geometry, folder: Path) -> Pass:
+    """Simulate into ``folder``, then process, migrate and score as far as the study asks."""
+    with study.named_in_errors():
+        records = study.records(geometry)
+    path = folder / "records.h5"
+    facts = write_records(study, records, path)
+    work, gathers = records_work(study, records, path), {"As recorded": _middle_gather(path)}
+    if study.processing:
+        facts["processed"] = process_file(study, path, folder / "processed.h5")
+        path = folder / "processed.h5"
+        gathers["Processed"] = _middle_gather(path)
+    if study.image is None:
+        return Pass(facts, gathers, None, None)
+    image, wavelet = image_file(study, path, work), need(study.source, "source").wavelet
+    quality = score_image(image, need(study.model, "model"), wavelet, geometry)
+    return Pass(facts | {"peak": list(image.peak)} | quality.facts(), gathers, image, quality)
+
+
+def _middle_gather(path: Path) -> Traces:
+    """The middle shot; of traces in another order, those about the middle."""
+    with open_traces(path) as file:
+        middle = len(file) // 2
+        if "shot" in file.read(middle, middle + 1).headers:
+            shots = file.header("shot")
+            (rows,) = (shots == shots[middle]).nonzero()
+            if rows[-1] - rows[0] + 1 == len(rows) > 1:
+                return file.read(rows[0], rows[-1] + 1)
+        return file.read(max(0, middle - 1000), middle + 1000)
