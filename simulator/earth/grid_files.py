@@ -3,13 +3,13 @@
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from simulator.earth.arrays import HeldArray
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.files.text import read_text
 from simulator.runtime import require_memory
 from simulator.spec import Count, Positive, Spec
@@ -68,8 +68,10 @@ def read_grid(
         if values.ndim == 1:
             raise InputError(
                 f"{where} holds {values.size:,} values but not their layout; give "
-                f"{shape_key} = {{ x = ..., z = ... }}{_fitting(values.size)}"
+                f"{shape_key} = {{ x = ..., z = ... }}"
             )
+        if isinstance(source, Path) and name == "vp":
+            _check_upright(values, where)
         return values if values.ndim == 3 else values[:, None, :]
     if values.size != (wanted := math.prod(shape.counts)):
         raise InputError(
@@ -92,10 +94,11 @@ def read_grid(
     return grid if shape.fastest == "z" else grid.T
 
 
-def _fitting(count: int, shape: Shape | None = None) -> str:
+def _fitting(count: int, shape: Shape) -> str:
     """The tail of a message: a shape that keeps one of the user's sizes and would fit."""
-    for kept, other in ("zx", "xz") if shape else ():
-        assert shape is not None
+    if count == 2 * math.prod(shape.counts):
+        return "; if it is raw float64, save it as float32 or .npy"
+    for kept, other in ("zx", "xz"):
         size, rest = divmod(count, getattr(shape, kept) * shape.y)
         if not rest:
             return f"; {other} = {size} would fit"
@@ -120,6 +123,17 @@ def _check_folding(values: np.ndarray, axes: list[int], fault: str, shape_key: s
         )
 
 
+def _check_upright(values: np.ndarray, where: str) -> None:
+    """Many programs store depth first, which nothing in the file tells."""
+    if min(values.shape) > 1:
+        sideways, downward = (np.abs(np.diff(values, axis=axis)).mean() for axis in (0, -1))
+        if sideways > 2 * downward:
+            warn(
+                f"{where} changes more along x than with depth; if its first axis is depth, give "
+                f'shape = {{ x = {values.shape[-1]}, z = {values.shape[0]}, fastest = "x" }}'
+            )
+
+
 def _read_file(path: Path) -> np.ndarray:
     size = path.stat().st_size
     require_memory(3 * size, f"reading {path.name}", "use a coarser grid")
@@ -130,7 +144,7 @@ def _read_file(path: Path) -> np.ndarray:
     if path.suffix.lower() in _SEISMIC_SUFFIXES:
         from simulator.files import read_traces
 
-        return read_traces(path).samples
+        return read_traces(path, dt=1.0).samples  # a depth model often states no interval
     letters = head.replace(b"\0", b"")
     tail = letters[len(letters) // 2 :]
     if path.suffix.lower() in (".txt", ".csv", ".asc") or (
@@ -187,6 +201,6 @@ def _read_numbers(path: Path) -> np.ndarray:
                 ) from None
     if not rows:
         raise InputError(f"{path} holds no numbers")
-    widths: Any = {len(row) for row in rows}
+    widths = {len(row) for row in rows}
     # Fortran wraps a plain list at a few numbers a line.
     return np.array(rows) if len(widths) == 1 and max(widths) > 12 else np.concatenate(rows)

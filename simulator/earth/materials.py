@@ -129,6 +129,14 @@ class Medium:
             **{**properties, "vp": vp if np.shape(vp) == shape else np.broadcast_to(vp, shape)}
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle without filling in the views."""
+        compact = {
+            name: values[tuple(slice(None if stride else 1) for stride in values.strides)]
+            for name, values in self.properties().items()
+        }
+        return Medium.spread, (compact, self.vp.shape)
+
     def properties(self) -> dict[str, np.ndarray]:
         return {name: getattr(self, name) for name in PROPERTIES}
 

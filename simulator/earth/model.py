@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.earth.averaging import Cells, Moments, average_cells, moments_of
-from simulator.earth.bodies import AnyBody
+from simulator.earth.bodies import AnyBody, Body
 from simulator.earth.materials import Material, Medium
-from simulator.earth.surfaces import SurfaceOrPoints
+from simulator.earth.surfaces import Surface, SurfaceOrPoints
 from simulator.grid import Grid
 from simulator.spec import Spec
 
@@ -89,9 +89,9 @@ class EarthModel(Spec):
 
     def host(self, point: ArrayLike) -> Material:
         """The background material at one point."""
-        values: dict[str, Any] = self.background(point).properties()
+        values = self.background(point).properties()
         return Material.model_construct(
-            **{name: float(value) for name, value in values.items() if np.isfinite(value)}
+            None, **{name: float(value) for name, value in values.items() if np.isfinite(value)}
         )
 
     def cell_average(self, grid: Grid, offset: Sequence[float] = (0.0, 0.0, 0.0)) -> Medium:
@@ -120,7 +120,7 @@ class EarthModel(Spec):
     @property
     def extent(self) -> np.ndarray:
         """[least, greatest] of [x, y, z] (m) of all structure; NaN along an axis that has none."""
-        shapes = [*self.scatterers, *filter(None, [self.topography])]
+        shapes: list[Body | Surface] = [*self.scatterers, *filter(None, [self.topography])]
         boxes = np.vstack([np.full((1, 3), np.nan), *self._extents(), *(s.extent for s in shapes)])
         return np.array([np.fmin.reduce(boxes), np.fmax.reduce(boxes)])
 

@@ -47,7 +47,9 @@ def draw_section(
     ``box`` is [least, greatest] of [x, y, z] (m), and ``style`` goes to ``imshow``.
     """
     across, up = ("xyz".index(letter) for letter in plane)
-    u, v = (np.linspace(*box[:, axis], n) for axis, n in zip((across, up), _PIXELS, strict=True))
+    u, v = (
+        np.linspace(box[0, i], box[1, i], n) for i, n in zip((across, up), _PIXELS, strict=True)
+    )
     points = np.full((len(v), len(u), 3), float(at))
     points[..., across], points[..., up] = u, v[:, None]
     x, y, _ = np.moveaxis(points if up != 2 else points[:1], -1, 0)
@@ -159,6 +161,7 @@ def _mark(axes: Axes, plane: str, ends: list[np.ndarray], model: EarthModel, siz
     """The stations, and rings about bodies that are too small to see."""
     columns = ["xyz".index(letter) for letter in plane]
     small = np.array([body.position for body in model.scatterers if body.reach < size / 50])
+    style: dict[str, Any]
     marks = [("Receivers", "v", "black", 8.0), ("Shots", "*", RED, 14.0)]
     for points, (label, marker, colour, width) in zip(ends, marks, strict=False):
         shown = points[:: -(-len(points) // _MOST_STATIONS), columns]

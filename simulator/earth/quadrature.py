@@ -12,7 +12,7 @@ from simulator.runtime import require_memory
 Rule = tuple[np.ndarray, np.ndarray]
 """Points [n, 3] and their weights."""
 
-_BYTES_PER_POINT = 400  # with the rays and sources that are kept for each
+BYTES_PER_POINT = 400  # with the rays and sources that are kept for each
 
 
 def _count(phase: float) -> int:
@@ -22,7 +22,7 @@ def _count(phase: float) -> int:
 
 def _require(points: int) -> None:
     require_memory(
-        points * _BYTES_PER_POINT,
+        points * BYTES_PER_POINT,
         f"a scatterer of {points:,} points",
         "make it smaller, lower the frequency or record only the mode PP",
     )

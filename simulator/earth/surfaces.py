@@ -34,7 +34,8 @@ class Surface(Spec):
     points: tuple[tuple[float, ...], ...] = ()
     """[x, z] (m) along a profile, where a repeated x is a vertical fault; or [x, y, z]."""
     file: InputFile | None = None
-    """A table with the columns x, y (in 3-D), and depth or elevation."""
+    """A table with the columns x, y (in 3-D), and depth or elevation. Without a header, the
+    last column is depth."""
     smooth: bool = False
     """Join the points by cubics, not by straight lines."""
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from simulator.earth import Body, PropertyGrid
+from simulator.earth.quadrature import BYTES_PER_POINT
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
 from simulator.geometry import Shot
@@ -130,14 +131,23 @@ class _ScatteringSolver(Solver):
                 f"{needed:.3g} m; its trace lacks the near field"
             )
 
+    @property
+    def _points(self) -> int:
+        return sum(len(s.points) for s in self.scatterers if isinstance(s, PointCloud))
+
+    @property
+    def bytes_per_shot(self) -> int:
+        return BYTES_PER_POINT * self._points
+
     def plan(self) -> dict[str, Any]:
-        return {"theories": self.theories}
+        return {"theories": self.theories, "born_points": self._points}
 
     def describe(self) -> list[str]:
+        sums = [f"Born's integral sums {self._points:,} points for each trace"] * bool(self._points)
         return [
             f"{count:,} {'body' if count == 1 else 'bodies'} by {THEORY_NAMES[theory]}"
             for theory, count in Counter(self.theories).items()
-        ]
+        ] + sums
 
     def record(self, shot: Shot) -> np.ndarray:
         recording = self.scene.recording

@@ -60,10 +60,14 @@ def plot_patterns(regime: Regime, seen: np.ndarray | None = None) -> Figure:
         axes.ticklabel_format(axis="y", scilimits=(-3, 4))
     if seen is not None:
         edges = np.linspace(0, 180, len(seen) + 1)
-        style = {"color": GREY, "alpha": 0.25, "transform": panels[0].get_xaxis_transform()}
+        shade: dict[str, Any] = {
+            "color": GREY,
+            "alpha": 0.25,
+            "transform": panels[0].get_xaxis_transform(),
+        }
         lit = np.repeat(seen > 0, 2)
         panels[0].fill_between(
-            np.repeat(edges, 2)[1:-1], 0, 1, lit, label="Seen by the layout", lw=0, **style
+            np.repeat(edges, 2)[1:-1], 0, 1, lit, label="Seen by the layout", lw=0, **shade
         )
     figure.supxlabel(ANGLE_LABEL, fontsize="medium")
     entries = panels[0].get_legend_handles_labels()

@@ -32,7 +32,8 @@ class Scene:
     def __init__(self, experiment: Experiment, modes: Sequence[str]) -> None:
         self.model, self.source = experiment.model, experiment.source
         self.recording, self.geometry = experiment.recording, experiment.geometry
-        self.order = {Force: 1, MomentTensor: 2}.get(type(self.source), 0)
+        self.order = isinstance(self.source, Force) + 2 * isinstance(self.source, MomentTensor)
+        """The derivative of the wavelet that the far-field velocity follows."""
         self.emitted: tuple[Wave, ...] = ("P", "S") if self.order else ("P",)
         hears_s = self.recording.components != ("p",)
         self.modes = [m for m in modes if m[0] in self.emitted and (hears_s or m[1] == "P")]

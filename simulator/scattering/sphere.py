@@ -59,7 +59,9 @@ class SphereSeries:
 
         # What a unit force sends towards the centre, from the expansion of Green's function.
         share = (2 * self.n + 1) / (4 * np.pi * host.density * self.omega**2 * radius**3)
-        sent = {w: share * x / (regular[w] - out[w]) for w, x in sizes.items()}
+        sent: dict[str, np.ndarray] = {
+            w: share * x / (regular[w] - out[w]) for w, x in sizes.items()
+        }
         if host.vs:
             sent["S"] /= np.maximum(self.degree, 1)
             load = inside.shear_modulus / host.shear_modulus

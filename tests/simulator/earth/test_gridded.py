@@ -1,8 +1,13 @@
+import contextlib
+import pickle
+
 import numpy as np
 import pytest
 import segyio
+from hypothesis import given
+from hypothesis import strategies as st
 
-from simulator import Grid, InputError
+from simulator import Grid, InputError, ShotpointWarning
 from simulator.earth import GridModel
 
 X, Z = np.meshgrid(10.0 * np.arange(31), 10.0 * np.arange(17), indexing="ij")
@@ -22,7 +27,7 @@ WRITERS = {
     "commas.dat": lambda path: path.write_text(table(VP.reshape(-1, 1), point=",")),
     "rows.csv": lambda path: path.write_text("Speeds\n\n" + table(VP, ",")),
     "german.dat": lambda path: path.write_text(table(VP, ";", ","), "utf-16", newline="\r\n"),
-    "a.sgy": lambda path: segyio.tools.from_array2D(path, VP.copy(), format=5),
+    "a.sgy": lambda path: segyio.tools.from_array2D(path, VP.copy(), format=5, dt=0),
 }
 
 
@@ -32,6 +37,29 @@ def test_every_format_gives_the_same_nodes(tmp_path, name):
     model = GridModel(grid={"vp": path, "shape": SHAPE, "spacing": 10})
     assert np.array_equal(model.nodes.vp[:, 0], VP)
     assert model.input_files() == [path]
+
+
+@given(st.sampled_from(list(WRITERS)), st.integers(0, 2000), st.binary(max_size=6), st.booleans())
+def test_a_damaged_file_is_refused_or_gives_possible_rock(tmp_path, name, place, junk, cut):
+    WRITERS[name](path := tmp_path / name)
+    data = path.read_bytes()
+    path.write_bytes(data[:place] + junk + (b"" if cut else data[place + len(junk) :]))
+    with contextlib.suppress(InputError):
+        vp = GridModel(grid={"vp": path, "shape": SHAPE, "spacing": 10}).nodes.vp[:, 0]
+        assert np.count_nonzero(vp != VP) <= 4
+
+
+def test_a_grid_on_its_side_gets_a_warning(tmp_path):
+    np.save(path := tmp_path / "vp.npy", VP.T)
+    with pytest.warns(ShotpointWarning, match='x = 31, z = 17, fastest = "x"'):
+        GridModel.from_arrays(vp=path, spacing=10)
+
+
+def test_a_model_travels_to_a_worker_small_and_unchanged():
+    model = GridModel.from_arrays(vp=VP, density=2000, spacing=10)
+    assert len(sent := pickle.dumps(model)) < 4 * VP.nbytes
+    points = np.random.default_rng(0).uniform(0, 150, (50, 3))
+    assert np.array_equal(pickle.loads(sent).sample(points).density, model.sample(points).density)
 
 
 def test_units_and_axis_order_can_be_stated(tmp_path):

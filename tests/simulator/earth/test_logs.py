@@ -1,5 +1,9 @@
+import contextlib
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from simulator import InputError, ShotpointWarning
 from simulator.earth import LayeredModel, WellLog, read_log
@@ -83,6 +87,16 @@ def test_undeclared_nulls_become_gaps(file, null):
 def test_a_doubtful_log_is_refused(file, text, message):
     with pytest.raises(InputError, match=message):
         read_log(file(text))
+
+
+@pytest.mark.filterwarnings("ignore::simulator.ShotpointWarning")
+@given(st.integers(0, 300), st.text("~.:,-; \nA9e#", max_size=5), st.integers(0, 9), st.booleans())
+def test_a_damaged_log_is_refused_or_gives_possible_rock(file, place, junk, lost, wrap):
+    text = las(wrap=wrap)
+    with contextlib.suppress(InputError):
+        log = read_log(file(text[:place] + junk + text[place + lost :]))
+        assert np.all(np.diff(log.depth) > 0)
+        assert np.all((log.vp > 200) & (log.vs < log.vp) & (log.density > 0))
 
 
 def test_backus_gives_the_speeds_of_a_long_wave_in_the_beds():
