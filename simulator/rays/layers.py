@@ -86,6 +86,10 @@ class LayerWaves:
             bundle = trace(self.strata, event.route, shot.source, shot.receivers[which])
             yield event, replace(bundle, receivers=which[bundle.receivers])
 
+    def paths(self, bundle: Bundle) -> list[np.ndarray]:
+        """Each ray as points from its source to its receiver."""
+        return [legs.reshape(-1, 3) for legs in bundle.along(np.linspace(0, 1, 25))]
+
     def arrivals(self, shot: Shot) -> Iterator[Arrivals]:
         if self.tabulates:
             depths, spans = shot.receivers[:, 2], shot.receivers[:, :2] - shot.source[:2]

@@ -98,24 +98,22 @@ def test_a_water_layer_is_a_hall_of_mirrors():
     assert misfit(found, exact) < 2e-4
 
 
-def fluid_reflection(offset, height, lower_speed, lower_density):
-    """The whole reflected pressure, head wave included, by Sommerfeld's integral."""
-    frequencies, damping = np.fft.rfftfreq(1024, 0.002)[:230], 3.0
-    omega, k = (2 * np.pi * frequencies - 1j * damping)[:, None], (np.arange(4000) + 0.5) * 1.6e-4
-    one, two = (np.sqrt(k**2 - (omega / speed) ** 2) for speed in (1500, lower_speed))
-    coefficient = (lower_density * one - 1000 * two) / (lower_density * one + 1000 * two)
-    response = coefficient * np.exp(-one * height) / one @ (k * scipy.special.j0(k * offset))
-    times = np.fft.fftfreq(1024) * 2.048
-    pulse = np.fft.rfft(RICKER(times) * np.exp(-damping * times))[:230]
-    return np.fft.irfft(response * 1.6e-4 * pulse, 1024)[:751] * np.exp(damping * TIMES)
-
-
-def test_head_waves_and_wide_angle_reflections_match_the_wavenumber_integral():
+def test_head_waves_and_wide_angle_reflections_converge_on_the_wavenumber_integral():
     model = LayeredModel(layers=[Layer(**WATER, thickness=300), Layer(vp=3000, density=2000)])
-    found = record(model, [0, 0, 0], [1800, 0, 0], events=["primaries", "refractions"])[3, 0]
-    exact, head = fluid_reflection(1800, 600, 3000, 2000), TIMES < 1.1
-    assert misfit(found[~head], exact[~head]) < 0.05
-    assert misfit(found[head], exact[head]) < 0.05
+    damping, times = 3.0, np.fft.fftfreq(1024) * 2.048
+    omega = (2 * np.pi * np.arange(330) / 2.048 - 1j * damping)[:, None]
+    k = (np.arange(3500) + 0.5) * 2e-4
+    one, two = (np.sqrt(k**2 - (omega / speed) ** 2) for speed in (1500, 3000))
+    integrand = (2 * one - two) / (2 * one + two) * np.exp(-600 * one) / one
+    response, errors = integrand @ (2e-4 * k * scipy.special.j0(1800 * k)), []
+    for wavelet in (Ricker(frequency=20.0), Ricker(frequency=40.0)):
+        pulse = np.fft.rfft(wavelet(times) * np.exp(-damping * times))[:330]
+        exact = np.fft.irfft(response * pulse, 1024)[:751] * np.exp(damping * TIMES)
+        source, events = Explosion(wavelet=wavelet), ["primaries", "refractions"]
+        found = record(model, [0, 0, 0], [1800, 0, 0], source, events=events)[3, 0]
+        errors.append([misfit(found[part], exact[part]) for part in (TIMES < 1.1, TIMES > 1.1)])
+    assert max(errors[1]) < 0.05
+    assert np.divide(*errors) == pytest.approx(2, rel=0.15)
 
 
 def test_constant_q_absorbs_and_disperses_as_kjartansson_has_it():

@@ -1,0 +1,215 @@
+"""Ray diagrams, time-distance plots, dispersion curves and the 1-D synthetic."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator.earth.plots import draw_section, view_box
+from simulator.plotting import BLUE, GREEN, GREY, RED, new_figure, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from simulator.geometry import Shot
+    from simulator.rays.convolution import Column
+    from simulator.rays.dispersion import RayleighModes
+    from simulator.rays.engine import RaySolver
+    from simulator.rays.events import Event
+    from simulator.traveltimes import Bundle
+
+_COLOURS = {
+    "direct": "black",
+    "refractions": RED,
+    "primaries": BLUE,
+    "converted": GREEN,
+    "multiples": "darkorange",
+    "internal_multiples": "mediumorchid",
+}
+_RAYS_DRAWN = 160  # about, in all
+_MOST_NAMED = 12
+
+
+def plot_rays(
+    solver: RaySolver, shot: Shot, events: Sequence[tuple[Event, Bundle]], title: str = ""
+) -> Figure:
+    """The rays of a shot's ``events`` and their times, with the dispersion of any ground roll."""
+    roll = solver.ground_roll
+    figure, panels = new_figure(
+        17 if roll else 13, 6, 1, 3 if roll else 2, width_ratios=[3, 2.6, 1.8][: 3 if roll else 2]
+    )
+    events = [(event, bundle) for event, bundle in events if not event.ghost]
+    _draw_paths(panels[0], solver, shot, events)
+    _draw_times(panels[1], solver, shot, events)
+    if roll:
+        draw_dispersion(panels[2], roll.modes, solver.experiment.source.wavelet.highest_frequency)
+    entries = dict(zip(*panels[1].get_legend_handles_labels()[::-1], strict=True))
+    legend = figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=8, frameon=False
+    )
+    for line in legend.get_lines():
+        line.set(linestyle="-", marker="", linewidth=2)
+    figure.suptitle(plain(f"{title}: shot {shot.index + 1}".removeprefix(": ")))
+    return figure
+
+
+def _draw_paths(
+    axes: Axes, solver: RaySolver, shot: Shot, events: Sequence[tuple[Event, Bundle]]
+) -> None:
+    """Projected onto the x-z or the y-z plane, whichever the spread lies nearer."""
+    from matplotlib.collections import LineCollection
+
+    stations, model = np.vstack([shot.source, shot.receivers]), solver.experiment.model
+    across = int(np.ptp(stations[:, 1]) > np.ptp(stations[:, 0]))
+    simple = [pair for pair in events if "multiples" not in pair[0].family]
+    # Of the multiples only the two that come first are drawn; more would hide the rest.
+    drawn = (
+        simple
+        + sorted((p for p in events if "multiples" in p[0].family), key=lambda p: p[1].times.min())[
+            :2
+        ]
+    )
+    reached = [stations]
+    for event, bundle in drawn[::-1]:
+        count = 4 if "multiples" in event.family else int(np.clip(_RAYS_DRAWN / len(drawn), 3, 24))
+        heard = np.unique(bundle.receivers)
+        chosen = heard[np.linspace(0, len(heard) - 1, min(count, len(heard))).round().astype(int)]
+        paths = solver.waves.paths(bundle[np.isin(bundle.receivers, chosen)])
+        lines = [path[:, [across, 2]] for path in paths]
+        axes.add_collection(LineCollection(lines, colors=_COLOURS[event.family], linewidths=0.6))
+        reached += paths
+    points = np.vstack(reached)
+    box = view_box(model, points)
+    low, high = points[:, across].min(), points[:, across].max()
+    margin = max(0.04 * (high - low), 0.15 * np.ptp(points[:, 2]), 1.0)
+    box[:, across] = low - margin, high + margin
+    image = draw_section(
+        axes, model, box, "xy"[across] + "z", shot.source[1 - across], cmap="Greys", alpha=0.35
+    )
+    axes.figure.colorbar(image, ax=axes, label="P speed (m/s)", pad=0.015)
+    axes.plot(*shot.receivers[:, [across, 2]].T, "v", color="black", markersize=3)
+    axes.plot(*shot.source[[across, 2]], "*", color=RED, markersize=14, markeredgecolor="white")
+    axes.set(xlim=box[:, across], ylim=box[::-1, 2], title="Rays")
+
+
+def _draw_times(
+    axes: Axes, solver: RaySolver, shot: Shot, events: Sequence[tuple[Event, Bundle]]
+) -> None:
+    spans, recording = shot.receivers - shot.source, solver.experiment.recording
+    if np.ptp(spans[:, 2]) > np.ptp(shot.offsets):
+        label, places = "Receiver depth (m)", shot.receivers[:, 2]
+    else:
+        along = spans[:, np.argmax(np.ptp(spans[:, :2], axis=0))]
+        label, places = "Offset (m)", np.copysign(shot.offsets, along)
+    end, order = recording.times[-1], np.argsort(places)
+    named = [event for event, _ in events if event.family in ("primaries", "converted")]
+    for event, bundle in events:
+        x, colour = places[bundle.receivers], _COLOURS[event.family]
+        faint = "multiples" in event.family
+        style = {"markersize": 1.5 if faint else 2.5, "zorder": 1 if faint else 2}
+        axes.plot(x, bundle.times, ".", color=colour, label=event.family.replace("_", " "), **style)
+        if len(named) <= _MOST_NAMED and event in named:
+            first = np.argmin(bundle.times)
+            side = (
+                "left"
+                if x[first] < np.quantile(places, 0.1)
+                else "right"
+                if x[first] > np.quantile(places, 0.9)
+                else "center"
+            )
+            axes.annotate(
+                event.name,
+                (x[first], bundle.times[first]),
+                (0, 4),
+                textcoords="offset points",
+                ha=side,
+                color=colour,
+                size="small",
+            )
+    offsets = shot.offsets[order]
+    if "air_wave" in solver.engine.events:
+        axes.plot(
+            places[order], offsets / solver.engine.air_speed, color="deepskyblue", label="air wave"
+        )
+    if roll := solver.ground_roll:
+        size = np.abs(solver.synthesis.pulse[1:])
+        in_band = roll.modes.frequencies < solver.experiment.source.wavelet.highest_frequency
+        speeds = roll.modes.group_speeds[0, in_band & (size > 0.1 * size.max())]
+        if np.isfinite(speeds).any():
+            limits = offsets / np.nanmax(speeds), offsets / np.nanmin(speeds)
+            axes.fill_between(
+                places[order], *limits, color=GREY, alpha=0.3, linewidth=0, label="ground roll"
+            )
+    axes.set(xlabel=label, ylabel="Time (s)", ylim=(end, min(0, recording.delay)), title="Times")
+    axes.grid(alpha=0.3)
+
+
+def draw_dispersion(axes: Axes, modes: RayleighModes, highest: float) -> None:
+    shown = modes.frequencies <= highest
+    for name, speeds, style in (
+        ("Phase", modes.phase_speeds, "-"),
+        ("Group", modes.group_speeds, "--"),
+    ):
+        lines = axes.plot(
+            modes.frequencies[shown], speeds[:, shown].T, style, color="black", linewidth=1
+        )
+        lines[0].set_label(name)
+    axes.set(
+        xlabel="Frequency (Hz)", ylabel="Speed (m/s)", title="Rayleigh modes", xlim=(0, highest)
+    )
+    axes.set_ylim(bottom=0)
+    axes.legend(frameon=False)
+    axes.grid(alpha=0.3)
+
+
+def plot_synthetic(
+    column: Column, times: np.ndarray, traces: Mapping[str, np.ndarray], title: str = ""
+) -> Figure:
+    """The rocks, their reflectivity and the named ``traces``, all against two-way time."""
+    figure, panels = new_figure(8 + 2.2 * len(traces), 8, 1, 4 + len(traces), sharey=True)
+    edges = np.append(column.times, max(times[-1], column.times[-1]) + 1)
+    curves = {
+        "P speed (m/s)": column.vp,
+        "Density (kg/m³)": column.density,
+        "Impedance (MPa s/m)": column.impedances / 1e6,
+    }
+    for axes, (label, values) in zip(panels, curves.items(), strict=False):
+        shown = np.count_nonzero(edges < times[-1])
+        axes.plot(
+            np.repeat(values[:shown], 2),
+            np.repeat(edges, 2)[1 : 2 * shown + 1],
+            color=BLUE,
+            linewidth=0.8,
+        )
+        axes.set_xlabel(label)
+    panels[3].hlines(column.times[1:], 0, column.reflectivity, color="black", linewidth=0.9)
+    panels[3].axvline(0, color=GREY, linewidth=0.5)
+    panels[3].set_xlabel("Reflection coefficient")
+    limit = 1.05 * max(np.abs(trace).max() for trace in traces.values()) or 1.0
+    for axes, (name, trace) in zip(panels[4:], traces.items(), strict=True):
+        axes.plot(trace, times, color="black", linewidth=0.7)
+        axes.fill_betweenx(
+            times, 0, trace, where=(trace > 0).tolist(), interpolate=True, color="black"
+        )
+        axes.set(title=name, xlabel="Amplitude (wavelet's unit)", xlim=(-limit, limit))
+    for axes in panels:
+        axes.grid(axis="y", alpha=0.3)
+        axes.locator_params(axis="x", nbins=3)
+    panels[0].set(ylabel="Two-way time (s)", ylim=(times[-1], times[0]))
+    clock = (
+        np.append(-1e3, edges),
+        np.r_[
+            column.tops[0] - 500 * column.vp[0],
+            column.tops,
+            column.tops[-1] + column.vp[-1] * (edges[-1] - edges[-2]) / 2,
+        ],
+    )
+    depths = panels[-1].secondary_yaxis(
+        "right", functions=(lambda t: np.interp(t, *clock), lambda z: np.interp(z, *clock[::-1]))
+    )
+    depths.set_ylabel("Depth (m)")
+    figure.suptitle(plain(title))
+    return figure

@@ -1,0 +1,127 @@
+"""Looking at the rays of one shot, and at the 1-D synthetic below one place."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simulator import Experiment, InputError, Traces
+from simulator.earth import GridModel
+from simulator.files import write_traces
+from simulator.files.formats import check_trace_output
+from simulator.files.output import refuse_to_overwrite
+from simulator.instruments.acquisition import check_sampling
+from simulator.plotting import save_figure
+from simulator.rays import ConvolutionEngine, RayEngine
+from simulator.rays.plots import plot_rays, plot_synthetic
+from surveys.study import Study, need
+from surveys.workflows.result import Result, counted
+
+
+def rays(study: Study, output: Path | str | None = None, shot: int | None = None) -> Result:
+    """Draw the rays and times of a shot, counted from 1; by default the middle one."""
+    output = Path(output or f"{study.name}-rays.png")
+    refuse_to_overwrite(output, study.input_files())
+    with study.named_in_errors():
+        model, source, geometry = (
+            need(study.model, "model"),
+            need(study.source, "source"),
+            study.geometry(),
+        )
+        shot = (len(geometry) + 1) // 2 if shot is None else shot
+        if not 1 <= shot <= len(geometry):
+            raise InputError(f"there is no shot {shot}; the survey has 1 to {len(geometry)}")
+        if not len((fired := geometry.shot(shot - 1)).stations):
+            raise InputError(f"no receiver hears shot {shot}; choose another with --shot")
+        engine = study.simulation
+        if not isinstance(engine, RayEngine):
+            engine = RayEngine(events=("direct",)) if isinstance(model, GridModel) else RayEngine()
+        recording = need(study.recording, "recording")
+        solver = engine.prepare(
+            Experiment(model, source.firing(source.wavelet), recording, geometry)
+        )
+        heard = (
+            (event, b[b.times <= recording.times[-1]]) for event, b in solver.waves.bundles(fired)
+        )
+        events = [(event, bundle) for event, bundle in heard if len(bundle)]
+    save_figure(plot_rays(solver, fired, events, study.title), output)
+
+    listed = [
+        {
+            "family": event.family,
+            "name": event.name,
+            "ghost": event.ghost,
+            "channels": (bundle.receivers + 1).tolist(),
+            "times": bundle.times.tolist(),
+        }
+        for event, bundle in events
+    ]
+    counts = Counter("ghosts" if event.ghost else event.family for event, _ in events)
+    routes = ", ".join(f"{family} {count}" for family, count in counts.items()) or "none"
+    summary = f"Shot {shot}, {counted(len(fired.stations), 'receiver')}. Routes: {routes}"
+    return Result(
+        {"shot": shot, "events": listed, "output": str(output)}, [summary, f"Wrote {output}"]
+    )
+
+
+def synthetic(
+    study: Study,
+    output: Path | str | None = None,
+    traces: Path | str | None = None,
+    x: float = 0.0,
+    y: float = 0.0,
+) -> Result:
+    """Draw the convolutional synthetic below a map position, and write it to ``traces``."""
+    output = Path(output or f"{study.name}-synthetic.png")
+    for path in filter(None, [output, traces]):
+        refuse_to_overwrite(Path(path), study.input_files())
+    if not np.isfinite([x, y]).all():
+        raise InputError(f"the map position must be finite, not ({x:g}, {y:g})")
+    with study.named_in_errors():
+        wavelet, recording = (
+            need(study.source, "source").wavelet,
+            need(study.recording, "recording"),
+        )
+        check_sampling(wavelet, recording.dt)
+        engine = study.simulation
+        engine = engine if isinstance(engine, ConvolutionEngine) else ConvolutionEngine()
+        latest = recording.times[-1] - wavelet.span[0]
+        column = engine.column(need(study.model, "model"), wavelet, latest, x, y)
+    if traces:
+        check_trace_output(Path(traces), (1, recording.samples), recording.dt, recording.delay)
+    names = {
+        "none": "Primaries",
+        "internal": "With internal multiples",
+        "all": "With all multiples",
+    }
+    kinds = list(names)[: list(names).index(engine.multiples) + 1]
+    found = {names[k]: engine.replace(multiples=k).trace(column, wavelet, recording) for k in kinds}
+    save_figure(plot_synthetic(column, recording.times, found, study.title), output)
+    if traces:
+        headers = {
+            f"{end}_{axis}": np.array([value])
+            for end in ("source", "receiver")
+            for axis, value in zip("xyz", (x, y, column.tops[0]), strict=True)
+        }
+        headers |= {"shot": np.array([1]), "channel": np.array([1]), "component": np.array(["p"])}
+        record = Traces(
+            found[names[engine.multiples]][None], recording.dt, recording.delay, headers
+        )
+        write_traces(traces, [record], study.provenance())
+
+    within = column.times[1:] <= recording.times[-1]
+    sizes = column.reflectivity[within]
+    facts: dict[str, Any] = {"samples": recording.samples, "dt": recording.dt}
+    summary = [f"{counted(len(sizes), 'interface')} within the record"]
+    if len(sizes):
+        k = int(np.argmax(np.abs(sizes)))
+        time, depth = column.times[k + 1], column.tops[k + 1]
+        facts["strongest"] = {
+            "time": float(time),
+            "depth": float(depth),
+            "coefficient": float(sizes[k]),
+        }
+        summary[0] += f"; the strongest, {sizes[k]:+.3f}, is at {depth:.1f} m and {time:.3f} s"
+    written = [f"Wrote {path}" for path in (output, traces) if path]
+    return Result(facts | {"interfaces": len(sizes), "output": str(output)}, summary + written)
