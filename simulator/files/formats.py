@@ -111,7 +111,8 @@ def alike(gathers: Iterable[Traces]) -> Iterator[Traces]:
     first = None
     for gather in filter(len, gathers):
         first = gather[:0] if first is None else first
-        gather.require_time_axis_of(first)
+        if (gather.shape[1], gather.dt, gather.delay) != (first.shape[1], first.dt, first.delay):
+            gather.require_time_axis_of(first)  # which forgives rounding, but is slow
         if differing := gather.headers.keys() ^ first.headers.keys():
             raise InputError(f"only some gathers have the headers {', '.join(sorted(differing))}")
         yield gather

@@ -99,6 +99,11 @@ class Hdf5Traces(TraceFile):
         except KeyError as error:
             self.close()
             raise InputError(f"{path} is not a whole file of traces: {error.args[0]}") from None
+        stored = self._samples.id.get_storage_size()
+        if stored < self._samples.nbytes and not self._samples.compression:
+            shape = self.shape
+            self.close()
+            raise InputError(f"{path} states samples of shape {shape}, but stores {stored:,} bytes")
 
     @property
     def shape(self) -> tuple[int, int]:

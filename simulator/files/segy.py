@@ -23,6 +23,7 @@ from simulator.files.trace_headers import POSITIONS, Columns, Dialect, field
 from simulator.traces import Traces
 
 _CHUNK = 2**19  # bytes read at once: few enough to be decoded while they are in cache
+_DECODED = 4096  # headers at once
 _SURVEYED = 4096  # traces whose headers decide which columns a file has
 _FARTHEST = 1e6  # m; coordinates that give longer offsets are not believed
 
@@ -86,6 +87,9 @@ class SegyTraces(TraceFile):
         if np.isin(field(some, 89), (2, 3, 4)).any() and names & {"source_x", "midpoint_x"}:
             warn(f"{self.path} has geographic coordinates; attach map ones with --geometry")
             names -= {*POSITIONS, "midpoint_x", "midpoint_y"}
+        on_map = [f"{end}_{axis}" for end in ("source", "receiver") for axis in "xy"]
+        if "offset" in names and not any(columns[name].any() for name in on_map):
+            names.difference_update(on_map)  # elevations alone; the stations are not all at (0, 0)
         self._derives_offset = False
         if "source_x" in names:
             if (farthest := np.abs(trace_headers.distances(columns)).max()) <= _FARTHEST:
@@ -161,15 +165,23 @@ class SegyTraces(TraceFile):
         return stored, moved
 
     def _columns(self, stored: np.ndarray, rows: np.ndarray) -> Columns:
-        headers, moved = self._split(stored)
-        columns = self._dialect.decode(headers, moved)
-        if len(self) > _SURVEYED:
-            self._check_unsurveyed(columns, self._dialect.delays(headers, moved), rows)
-        if self._derives_offset:
-            columns["offset"] = trace_headers.distances(columns)
+        """Decoded a few at a time, to stay in cache. ``stored`` becomes the carried bytes."""
+        found: Columns = {}
+        for first in range(0, len(rows) or 1, _DECODED):
+            part = slice(first, first + _DECODED)
+            headers, moved = self._split(stored[part])
+            columns = self._dialect.decode(headers, moved)
+            if len(self) > _SURVEYED:
+                self._check_unsurveyed(columns, self._dialect.delays(headers, moved), rows[part])
+            if self._derives_offset:
+                columns["offset"] = trace_headers.distances(columns)
+            found = found or {n: np.empty(len(rows), columns[n].dtype) for n in self._names}
+            for name, column in found.items():
+                column[part] = columns[name]
+            stored[part] = headers
         if self._layout.sample_format.is_integer:
-            field(headers, 169)[:] = 0  # the weighting has been applied
-        return {name: columns[name] for name in self._names} | {self._dialect.carried: headers}
+            field(stored, 169)[:] = 0  # the weighting has been applied
+        return found | {self._dialect.carried: stored}
 
     def _check_unsurveyed(self, columns: Columns, delays: np.ndarray, rows: np.ndarray) -> None:
         if self._shifts is None and len(odd := np.flatnonzero(delays != self.delay)):
@@ -187,7 +199,8 @@ class SegyTraces(TraceFile):
         """Any traces, in any order."""
         layout, size = self._layout, self._layout.header_size
         stored = np.empty((len(rows), size), np.uint8)
-        samples = np.zeros((len(rows), self._length), np.float32)
+        allocate = np.empty if self._shifts is None else np.zeros
+        samples = allocate((len(rows), self._length), np.float32)
         for part, records in self._records(rows):
             stored[part] = records[:, :size]
             count = (records.shape[1] - size) // layout.sample_format.size

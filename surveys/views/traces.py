@@ -13,7 +13,7 @@ from simulator import InputError, Traces, TraceSource
 from simulator.errors import warn
 from simulator.files import CARRIED, TraceFile, sorted_traces, write_traces
 from simulator.files.formats import check_trace_output
-from simulator.files.output import nearest_folder
+from simulator.files.output import whole_file
 from simulator.geometry import consecutive_runs
 from simulator.runtime import progress
 from simulator.traces_plot import plot_traces
@@ -102,12 +102,13 @@ class TracesView(View):
         with ExitStack() as stack:
             file = stack.enter_context(self.records.open())
             check_trace_output(output, file.shape, file.dt, file.delay)
+            scratch = stack.enter_context(whole_file(output))
             traces: TraceSource = file
             if sort := self.options.sort:
-                traces = stack.enter_context(sorted_traces(file, sort, nearest_folder(output)))
+                traces = stack.enter_context(sorted_traces(file, sort, scratch.parent))
             if output.suffix.lower() == ".npy":
                 warn(f"{output} holds samples alone; read it with --dt {file.dt:g}")
-            write_traces(output, _blocks(traces, "Writing traces"), file.provenance)
+            write_traces(scratch, _blocks(traces, "Writing traces"), file.provenance)
             return {
                 "traces": len(file),
                 "samples": file.shape[1],

@@ -88,3 +88,11 @@ def test_an_image_round_trips_and_a_newer_format_is_refused(tmp_path):
         file.attrs["format_version"] = 99
     with pytest.raises(InputError, match="format version 99"):
         read_image(tmp_path / "i.h5")
+
+
+def test_hdf5_that_states_more_than_it_stores_is_refused(gathers, tmp_path):
+    write_traces(tmp_path / "r.h5", gathers)
+    with h5py.File(tmp_path / "r.h5", "r+") as file:
+        file["samples"].resize(10**12, axis=0)
+    with pytest.raises(InputError, match="states samples of shape"):
+        read_traces(tmp_path / "r.h5")

@@ -336,3 +336,8 @@ def test_a_damaged_file_is_read_or_refused_in_little_memory(make, kind, damage, 
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()
+
+
+def test_elevations_alone_do_not_put_stations_at_the_origin(make):
+    traces = read_traces(make.segy(RAMP, lambda n: {37: ("i", 25 * n), 41: ("i", 80)}))
+    assert (traces.header("receiver_z")[0], "receiver_x" in traces.headers) == (-80, False)

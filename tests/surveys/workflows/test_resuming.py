@@ -153,6 +153,16 @@ def test_a_changed_study_is_not_mixed_in(shotpoint, study, monkeypatch, change):
     assert np.array_equal(np.load("r.npy"), np.load("whole.npy"))
 
 
+def test_the_whole_loop_resumes_its_records(shotpoint, study, shots_made, monkeypatch):
+    interrupt(shotpoint, monkeypatch, "run", study, "-o", "loop")
+    assert not Path("loop").exists()
+    shots_made.clear()
+    shotpoint.json("run", study, "-o", "loop")
+    assert sorted(shots_made) == list(range(5, SHOTS))
+    assert len(read_traces("loop/records.h5")) == 41 * SHOTS
+    assert visible_and_hidden() == ["loop"]
+
+
 def test_bad_input_leaves_nothing(shotpoint, study, monkeypatch):
     interrupt(shotpoint, monkeypatch, "simulate", study, "-o", "new/r.sgy", error=InputError)
     assert visible_and_hidden() == []
