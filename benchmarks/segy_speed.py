@@ -56,9 +56,8 @@ def compare(path: Path, shots: int, samples: int) -> None:
     times = race({"ours": lambda: write_traces(path, gathers), "bytes": write_bytes}, 3)
     size = path.stat().st_size / 1e6
     print(f"{shots * CHANNELS:,} traces of {samples:,} samples, {size:.0f} MB")
-    print(
-        f"  write: {size / times['ours']:.0f} MB/s, {times['bytes'] / times['ours']:.2f} x bare bytes"
-    )
+    ratio = times["bytes"] / times["ours"]
+    print(f"  write: {size / times['ours']:.0f} MB/s, {ratio:.2f} x the bare bytes")
     for name in ("IEEE", "IBM"):
         if name == "IBM":
             as_ibm(path)

@@ -45,7 +45,7 @@ class Line(TraceFile):
         for index in np.flatnonzero(
             (self._edges[1:] > rows.start) & (self._edges[:-1] < rows.stop)
         ):
-            file, first = self._files[index], int(self._edges[index])
+            file, first = self._files[int(index)], int(self._edges[index])
             yield file, range(max(rows.start - first, 0), min(rows.stop - first, len(file)))
 
     def read_samples(self, rows: range) -> np.ndarray:

@@ -14,7 +14,7 @@ import pytest
 
 import cli
 from simulator import InputError, Simulation, using_cluster
-from simulator.files import read_image
+from simulator.files import read_image, read_traces
 from simulator.files.output import whole_file
 from simulator.runtime import shared_map
 
