@@ -96,7 +96,9 @@ def with_trace_table(file: TraceFile, path: Path) -> TraceFile:
     Rows are matched by shot and channel where both sides have them, and otherwise in order.
     """
     table = read_table(path, _TABLE)
-    keys: list[str] = [name for name in ("shot", "channel") if name in table and name in file.columns]
+    keys: list[str] = [
+        name for name in ("shot", "channel") if name in table and name in file.columns
+    ]
     if "channel" in keys:
         wanted = file.header_columns(keys)
         listed = list(zip(*(table[key].tolist() for key in keys), strict=True))
