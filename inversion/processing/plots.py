@@ -91,7 +91,10 @@ def plot_change(before: Traces, after: Traces, title: str = "") -> Figure:
     for row, name in enumerate(names):
         for column, (label, traces) in enumerate(panels.items()):
             panel = axes[row * len(panels) + column]
-            draw_traces(panel, traces[traces.components == name], limits[column])
+            part = traces[traces.components == name]
+            if "fold" in part.headers and not part.headers.get("offset", np.ones(1)).any():
+                part.headers.pop("receiver_x", None)  # so that a stack's axis names midpoints
+            draw_traces(panel, part, limits[column])
             panel.locator_params(axis="x", nbins=4)
             panel.set_title(f"{label}, {name}" if len(names) > 1 else label, fontsize="medium")
     figure.suptitle(plain(title))

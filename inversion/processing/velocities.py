@@ -9,6 +9,7 @@ from pydantic import PlainSerializer, ValidatorFunctionWrapHandler, WrapValidato
 from inversion.processing.outline import Outline, positions
 from inversion.processing.step import Curve, Setting, Step
 from inversion.velocity import VelocityTable
+from inversion.velocity.binning import midpoints_of
 from simulator.earth import EarthModel
 from simulator.errors import InputError, warn
 from simulator.runtime import require_memory
@@ -96,13 +97,31 @@ class VelocityStep(Step):
         else:
             table = _model_table(setting.model, line, times[-1])
         if len(table.cmps) > 1:
-            cmps = line.require("cmp")
-            if cmps.max() < table.cmps[0] or cmps.min() > table.cmps[-1]:
-                warn(
-                    f"{self.step}: the picks are for CMPs {table.cmps[0]} to {table.cmps[-1]}, but "
-                    f"the traces have {cmps.min()} to {cmps.max()}; they get the nearest picks"
-                )
+            _check_numbers(table, line)
         return Velocities(table, times)
+
+
+def _check_numbers(table: VelocityTable, line: Outline) -> None:
+    """Warn of picks that were made on other bins than those of the traces."""
+    cmps = line.require("cmp")
+    if cmps.max() < table.cmps[0] or cmps.min() > table.cmps[-1]:
+        warn(
+            f"the velocity picks are for CMPs {table.cmps[0]} to {table.cmps[-1]}, but the traces "
+            f"have {cmps.min()} to {cmps.max()}; they get the nearest picks"
+        )
+    common = np.flatnonzero(np.isin(table.cmp, cmps))
+    if table.midpoints is None or not len(common) or not {"source_x", "receiver_x"} <= line.names:
+        return
+    midpoints = midpoints_of(line)
+    for row in common[[0, -1]]:
+        distances = np.hypot(*(midpoints - table.midpoints[row]).T)
+        own = distances[cmps == table.cmp[row]]
+        if own.min() > 2 * distances.min() + np.ptp(own) + 0.1:
+            warn(
+                f"CMP {table.cmp[row]} of the velocity picks lies {own.min():.0f} m from that of "
+                "the traces; bin them as they were binned for picking"
+            )
+            return
 
 
 def _model_table(model: EarthModel, line: Outline, latest: float) -> VelocityTable:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.outline import Outline, group_labels, positions
-from inversion.processing.sinc import shifted
+from inversion.processing.sinc import sample_at
 from inversion.processing.spatial import Odd, aligned_median
 from inversion.processing.stacking import first_rows, gather_components
 from inversion.processing.step import (
@@ -80,6 +80,12 @@ def _arrivals(part: Traces) -> tuple[np.ndarray, np.ndarray]:
     return rows, np.interp(depths, depths[picked], times[picked])
 
 
+def _vertical(levels: Traces, times: np.ndarray) -> np.ndarray:
+    """First breaks as they would be from a source straight above, if rays are straight."""
+    rays = positions(levels, "receiver") - positions(levels, "source")
+    return quotient(times * rays[:, 2], np.linalg.norm(rays, axis=1))
+
+
 class Separate(GatherStep):
     """Part upgoing from downgoing waves: those are the median along the first breaks.
 
@@ -143,9 +149,8 @@ class Checkshot(Step):
 
     def _table(self, part: Traces) -> dict[str, np.ndarray]:
         rows, times = _arrivals(part)
-        rays = (positions(part, "receiver") - positions(part, "source"))[rows]
-        below, lengths = rays[:, 2], np.linalg.norm(rays, axis=1)
-        vertical, level = quotient(times * below, lengths), np.arange(len(rows))
+        below = (part.header("receiver_z") - part.header("source_z"))[rows]
+        vertical, level = _vertical(part[rows], times), np.arange(len(rows))
         near = np.abs(level[:, None] - level) <= self.levels // 2
         spread = near * (below - (near @ below / near.sum(axis=1))[:, None])
         return {
@@ -153,7 +158,7 @@ class Checkshot(Step):
             "depth (m)": part.header("receiver_z")[rows],
             "first break (s)": times.round(6),
             "vertical time (s)": vertical.round(6),
-            "average velocity (m/s)": quotient(lengths, times).round(1),
+            "average velocity (m/s)": quotient(below, vertical).round(1),
             "interval velocity (m/s)": quotient(spread @ below, spread @ vertical).round(1),
         }
 
@@ -161,7 +166,7 @@ class Checkshot(Step):
 class CorridorStack(Step):
     """Move upgoing waves to two-way time, and stack the corridor just after the first breaks.
 
-    Each shot gives one trace of primaries for each component. It suits a source near the well.
+    Each shot gives a trace of primaries for each component. Rays are taken as straight.
     """
 
     step: Literal["corridor_stack"] = "corridor_stack"
@@ -176,9 +181,11 @@ class CorridorStack(Step):
 
         def corridor(part: Traces) -> np.ndarray:
             rows, times = _arrivals(part)
-            after = line.times - 2 * times[:, None]
+            vertical = _vertical(part[rows], times)[:, None]
+            after = line.times - 2 * vertical
+            late = np.sqrt((line.times - vertical) ** 2 + times[:, None] ** 2 - vertical**2)
+            samples = sample_at(part.samples[rows], (late - line.delay) / line.dt)
             deepest = np.arange(len(rows))[:, None] >= len(rows) - self.look_ahead
-            samples = shifted(part.samples[rows], times / line.dt)
             live = (after >= 0) & ((after <= self.length) | deepest) & (samples != 0)
             return quotient((samples * live).sum(axis=0), live.sum(axis=0))
 

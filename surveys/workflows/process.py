@@ -140,7 +140,9 @@ def report_steps(report: Report, flow: Flow, snapshots: Snapshots) -> None:
         given = step.model_dump(
             mode="json", exclude={"step"}, exclude_none=True, serialize_as_any=True
         )
-        section.text(" ".join([_purpose(type(step)), *(f"{k} = {v}." for k, v in given.items())]))
+        section.text(_purpose(type(step)))
+        if given:
+            section.table(list(given), [list(map(str, given.values()))])
         if table := flow.findings.get(index):
             section.figure(f"{label}-table", plot_findings(table), "What the step measured.")
         same = are_comparable(before, after)

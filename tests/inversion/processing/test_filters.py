@@ -112,7 +112,9 @@ def test_demultiple_leaves_a_primary_that_a_multiple_crosses(bench):
     primaries = bench.events(gather, 0.3, 0.6, frequency=25)
     both = bench.events(primaries, 0.58 + 0.12 * share, 0.8 + 0.2 * share, frequency=25)
     step = p.Demultiple(moveouts={"start": -0.05, "stop": 0.3, "step": 0.005}, cut=0.05)
-    assert bench.misfit(bench.run(both, step), primaries) < 0.05
+    assert bench.misfit(bench.run(both, step), primaries) < 0.02
+    late = bench.run(both, step.replace(start=0.7, passes=1))
+    np.testing.assert_array_equal(late.samples[:, :175], both.samples[:, :175])
 
 
 def test_demultiple_clears_the_gulf_of_mexico_gather(bench, shared):

@@ -4,6 +4,7 @@ import scipy
 
 import inversion.processing as p
 from inversion.processing.sinc import sample_at
+from simulator import ShotpointWarning
 
 
 def test_sinc_interpolation_to_sixty_percent_of_nyquist():
@@ -34,6 +35,15 @@ def test_nmo_interpolates_picks_between_cmps(bench, tmp_path):
     curved = bench.events(traces, np.hypot(0.5, 800 / np.array([2000, 2200, 2500, 3000])))
     flat = bench.run(curved, p.Nmo(picks=tmp_path / "picks.csv"))
     assert flat.samples[:, 250] == pytest.approx(1, abs=2e-3)
+
+
+def test_picks_made_on_other_bins_draw_a_warning(bench, tmp_path, recwarn):
+    (tmp_path / "picks.csv").write_text("cmp,time,velocity,x\n1,1,2000,0\n5,1,3000,50\n")
+    line, nmo = bench.line([0, 50], range(0, 300, 25)), p.Nmo(picks=tmp_path / "picks.csv")
+    p.Flow(line, [p.Bin(), nmo])
+    assert not recwarn.list
+    with pytest.warns(ShotpointWarning, match="CMP 5 of the velocity picks lies"):
+        p.Flow(line, [p.Bin(spacing=25), nmo])
 
 
 def test_the_vti_term_flattens_exact_acoustic_vti_times(bench):

@@ -83,3 +83,10 @@ def test_separation_checkshots_and_the_corridor_stack(bench):
     corridor = bench.run(separated, p.CorridorStack(length=0.15)).samples[0]
     assert (corridor.argmax(), corridor[400:].argmin() + 400) == (250, 450)
     assert corridor[[250, 450]] == pytest.approx([0.2, -0.1], rel=0.25)
+
+
+def test_the_corridor_stack_allows_for_the_source_s_offset(bench):
+    shot = bench.events(well(bench, 300), np.hypot(300, 1600 - DEPTHS) / 2000)
+    shot.headers["first_break"] = np.hypot(300, DEPTHS) / 2000
+    corridor = bench.run(shot, p.CorridorStack(length=0.2))
+    assert corridor.samples[0, 400] == pytest.approx(1, abs=0.01)
