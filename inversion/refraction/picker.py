@@ -17,6 +17,7 @@ _STEPS = 12  # trial times in a period
 _FLOOR = 3e-4  # share of a trace's largest magnitude below which it counts as quiet
 _CLEAR = 4.0  # logarithm of the energy ratio of an unmistakable arrival
 _STIFFNESS = 2.0  # cost, in clear arrivals, of straying one period from the neighbour's range
+_CHANCE = 10.0  # energy ratio that noise alone seldom reaches
 _FAINTEST = 2.0  # energy ratio of the faintest arrival that is picked
 
 
@@ -42,15 +43,18 @@ def first_breaks(gather: Traces, feature: Feature = "onset") -> np.ndarray:
 
     # The whole record's period is that of ground roll or of reflections, so it is measured again.
     period = dominant_period(samples)
-    rough, _ = _track(samples, distances, period, start)
-    period = dominant_period(_windows(samples, rough - period / 2, round(2.5 * period)))
     rough, ratios = _track(samples, distances, period, start)
+    for _ in range(2):
+        period = dominant_period(_windows(samples, rough - period / 2, round(1.75 * period)))
+        rough, ratios = _track(samples, distances, period, start)
+    if faint := np.median(ratios) < np.log(_CHANCE / 2):
+        warn("on some shots the first arrivals barely rise above the noise; check their picks")
 
     smooth = scipy.ndimage.gaussian_filter1d(samples, period / 24, axis=1)
     arrivals = list(zip(smooth, rough.tolist(), strict=True))
     found = [_peak(trace, near, period) for trace, near in arrivals]
     if feature == "onset":
-        if _symmetry(smooth, np.array(found), period) > 0.98:
+        if not faint and _symmetry(smooth, np.array(found), period) > 0.98:
             warn("the first arrivals look zero-phase, so their onsets are early; pick their peaks")
         polarity = float(np.mean([_onset(trace, near, period)[1] for trace, near in arrivals]))
         found = [_onset(trace, near, period, polarity)[0] for trace, near in arrivals]
@@ -79,7 +83,7 @@ def _windows(samples: np.ndarray, firsts: np.ndarray, length: int) -> np.ndarray
     """A tapered piece of each trace."""
     index = (firsts.astype(int)[:, None] + np.arange(length)).clip(0, samples.shape[1] - 1)
     pieces = np.take_along_axis(samples, index, axis=1)
-    return (pieces - pieces[:, :1]) * np.hanning(length)
+    return (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length)
 
 
 def _track(
@@ -88,23 +92,28 @@ def _track(
     """Samples at which energy jumps along a plausible curve, and the logarithm of each jump."""
     band = scipy.ndimage.gaussian_filter1d(samples, period / 16, axis=1)
     # The low cut is causal, so that it moves no energy ahead of an arrival.
-    decay = np.exp(-2 * np.pi / period)
-    band = scipy.signal.lfilter([decay, -decay], [1, -decay], band - band[:, :1])
+    decay, level = np.exp(-2 * np.pi / period), band[:, : round(period / 4)].mean(axis=1)[:, None]
+    band = scipy.signal.lfilter([decay, -decay], [1, -decay], band - level)
     band /= np.abs(band).max(axis=1, keepdims=True) + 1e-300
     total = np.cumsum(np.pad(band**2, ((0, 0), (1, 0))), axis=1)
-    count, step, gate = band.shape[1], max(1, round(period / _STEPS)), round(period / 2)
+    count, step, gate = band.shape[1], max(1, round(period / _STEPS)), max(5, round(period / 2))
     trials = np.arange(0, count, step)
     after = (total[:, np.minimum(trials + gate, count)] - total[:, trials]) / gate
-    # Little precedes an early trial, so the trace's quieter stretches stand in for its noise.
-    quiet = np.percentile(after, 2, axis=1, keepdims=True)
-    before = (total[:, trials] + gate * quiet) / (trials + gate)
+    # Little precedes an early trial, so a guess at the noise joins in, and in the first gate only
+    # what is loud for its trace counts as a jump.
+    noise = np.minimum(np.median(after, axis=1), 4 * after[:, 0])[:, None]
+    loud = 1e-3 * after.max(axis=1, keepdims=True) * np.maximum(1 - trials / gate, 0) ** 2
+    before = (total[:, trials] + gate * noise) / (trials + gate) + loud
     ratios = np.log((after + _FLOOR**2) / (before + _FLOOR**2))
     # Any clear jump counts about the same, and counts against all later ones: the first arrival
     # is often a hundred times weaker than ground roll.
     clarity = np.tanh(np.maximum(ratios, 0) / _CLEAR)
-    earlier = np.pad(np.maximum.accumulate(clarity, axis=1), ((0, 0), (gate // step, 0)))
+    beyond_chance = np.where(ratios > np.log(_CHANCE), clarity, 0)
+    earlier = np.pad(np.maximum.accumulate(beyond_chance, axis=1), ((0, 0), (gate // step, 0)))
     costs = earlier[:, : len(trials)] - clarity
-    path = _best_path(costs, distances.astype(float), start / step, _STIFFNESS * step / period)
+    # Without distances no moveout is free, so all of it must be cheap.
+    slope = _STIFFNESS * step / period / (1 if distances.any() else 4)
+    path = _best_path(costs, distances.astype(float), start / step, slope)
     return trials[path], ratios[np.arange(len(path)), path]
 
 
@@ -155,7 +164,7 @@ def _best_path(costs: np.ndarray, distances: np.ndarray, start: float, slope: fl
 
 
 def _onset(trace: np.ndarray, near: int, period: float, polarity: float = 0) -> tuple[float, float]:
-    """Where the steepest tangent to the first swing meets the level before it, and its sign.
+    """Where the first swing leaves the level before it, and its sign.
 
     A swing against ``polarity``, the mean sign in the gather, must be larger to count.
     """
@@ -172,11 +181,10 @@ def _onset(trace: np.ndarray, near: int, period: float, polarity: float = 0) -> 
     foot = crest
     while foot and swing[foot] > 0.1 * swing[crest]:
         foot -= 1
-    if foot == crest:
-        return float(near), sign
-    steepest = foot + int(np.argmax(np.diff(swing[foot : crest + 1])))
-    rise = swing[steepest + 1] - swing[steepest]
-    return first + max(0.0, steepest - swing[steepest] / rise), sign
+    # For a pulse that rises as sin², the onset is as far before 20 % as that is before 60 %.
+    flank = np.maximum.accumulate(swing[foot : crest + 1])
+    low, high = foot + np.interp(np.array([0.2, 0.6]) * flank[-1], flank, np.arange(len(flank)))
+    return first + max(0.0, 2 * low - high), sign
 
 
 def _peak(trace: np.ndarray, near: int, period: float) -> float:

@@ -147,13 +147,17 @@ class Picks:
         path = Path(path)
         if path.suffix.lower() == ".sgt":
             path.write_text("".join(f"{line}\n" for line in self._sgt_lines()), "utf-8")
-            return
+        else:
+            write_table(path, self.columns())
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The picks under the headings of their CSV file."""
         columns = {
             f"{end}_{axis} (m)": column
             for end, positions in zip(_ENDS, (self.sources, self.receivers), strict=True)
             for axis, column in zip("xyz", positions.T, strict=True)
         }
-        write_table(path, columns | {"time (s)": self.times.round(7)})
+        return columns | {"time (s)": self.times.round(7)}
 
     def _sgt_lines(self) -> Iterator[str]:
         positions, source, receiver = self.stations()

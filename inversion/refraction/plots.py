@@ -117,16 +117,34 @@ def plot_tomogram(tomogram: Tomogram, refractor: Refractor | None = None) -> Fig
 def plot_fit(tomogram: Tomogram) -> Figure:
     """Picked and predicted times of some shots, and the residuals of all."""
     figure, (curves, spread) = new_figure(12, 4.5, 1, 2, width_ratios=[3, 1])
-    picks, shots = tomogram.picks, tomogram.picks.shots()
-    places = picks.receivers[:, 0 if picks.on_surface else 2]
-    for rows in shots[:: len(shots) // _MOST_CURVES + 1]:
-        rows = rows[np.lexsort((places[rows], picks.receivers[rows, 0].round()))]
-        (line,) = curves.plot(places[rows], 1e3 * tomogram.times[rows], linewidth=1)
-        curves.plot(places[rows], 1e3 * picks.times[rows], ".", color=line.get_color())
-    curves.set(xlabel=_ALONG if picks.on_surface else "Receiver depth (m)", ylabel=_TIME)
+    picks = tomogram.picks
+    places = _draw_curves(curves, picks, tomogram.times)
+    if (wrong := tomogram.outliers).any():
+        curves.plot(places[wrong], 1e3 * picks.times[wrong], "kx", label="Outliers")
+        curves.legend()
     spread.hist(1e3 * (picks.times - tomogram.times), 31, color=BLUE)
     spread.set(xlabel="Picked less predicted (ms)", ylabel="Picks")
     return figure
+
+
+def plot_picks(picks: Picks) -> Figure:
+    """The traveltime curves of some shots."""
+    figure, (axes,) = new_figure(10, 4.5)
+    _draw_curves(axes, picks, picks.times)
+    return figure
+
+
+def _draw_curves(axes: Axes, picks: Picks, times: np.ndarray) -> np.ndarray:
+    """Picks as dots and ``times`` as lines; returns where each lies across the picture."""
+    axis = int(np.argmax(np.ptp(picks.receivers[:, :2], axis=0))) if picks.on_surface else 2
+    places, shots = picks.receivers[:, axis], picks.shots()
+    for rows in shots[:: len(shots) // _MOST_CURVES + 1]:
+        rows = rows[np.argsort(places[rows])]
+        (line,) = axes.plot(places[rows], 1e3 * times[rows], linewidth=1)
+        axes.plot(places[rows], 1e3 * picks.times[rows], ".", color=line.get_color())
+    axes.set(xlabel=f"Receiver {('x', 'y', 'depth')[axis]} (m)", ylabel=_TIME)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    return places
 
 
 def _draw_refractor(axes: Axes, refractor: Refractor, colour: str) -> None:

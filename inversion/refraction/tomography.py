@@ -45,6 +45,16 @@ class Tomogram:
         """Misfit (s) of all picks, outliers included."""
         return _rms(self.picks.times - self.times)
 
+    @property
+    def outliers(self) -> np.ndarray:
+        """Which picks lie so far off that they had less than half the usual weight."""
+        return robust_weights(self.picks.times - self.times) < 0.5
+
+    @property
+    def trimmed_rms(self) -> float:
+        """Misfit (s) without the outliers."""
+        return _rms((self.picks.times - self.times)[~self.outliers])
+
 
 class Tomography(Spec):
     """A smooth velocity section whose first arrivals match the picks."""
@@ -52,7 +62,7 @@ class Tomography(Spec):
     spacing: Positive | None = None
     """Of the grid (m); by default a quarter of the receiver interval; in wells half."""
     depth: Positive | None = None
-    """Below the ground (m); by default a quarter of the longest offset. Wells set their own."""
+    """Below the ground (m); by default a third of the longest offset. Wells set their own."""
     error: Positive | None = None
     """RMS misfit (s) to stop at. By default the smoothing is that which best predicts a withheld
     fifth of the picks."""
@@ -121,7 +131,7 @@ class _Mesh:
         (west, top), (east, bottom) = stations.min(axis=0), stations.max(axis=0)
         if surface:
             layers = intercept_layers(picks)
-            depth = options.depth or max(picks.offsets.max() / 4, 2 * layers.tops[-1])
+            depth = options.depth or max(picks.offsets.max() / 3, 2 * layers.tops[-1])
             bottom += depth
             # A gradient everywhere, or no ray would dive.
             knots = np.append(1.8 * layers.tops, max(depth, 2 * layers.tops[-1]))

@@ -68,7 +68,11 @@ def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> li
         velocity = float(np.interp(speed, np.arange(len(scan.velocities)), scan.velocities))
         arrivals = np.hypot(time, offsets / velocity)
         live = (offsets <= mute_slope(stretch) * velocity * time) & (arrivals < scan.times[-1])
-        free = np.flatnonzero(live & (np.abs(claimed - arrivals) > 0.75 * period).all(axis=0))
+        strength = float(np.sqrt(power[trial, sample]) * time)
+        # The tails of a pulse can pass for a far weaker event at twice the distance.
+        reach = np.array([1.5 if other.strength > 4 * strength else 0.75 for other in events])
+        apart = np.abs(claimed - arrivals) > period * reach[:, None]
+        free = np.flatnonzero(live & apart.all(axis=0))
         if len(free) < max(_SIGNIFICANT, live.sum() / 3):
             continue
         free = free[np.argsort(offsets[free], kind="stable")]
@@ -77,7 +81,6 @@ def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> li
             smooth, np.broadcast_arrays(free[:, None], places), order=1
         )
         if _is_coherent(pulses, quiet[free]):
-            strength = float(np.sqrt(power[trial, sample]) * time)
             semblance = float(scan.semblance[trial, sample])
             events.append(Event(float(time), velocity, semblance, strength))
             claimed = np.vstack([claimed, arrivals])
@@ -118,7 +121,7 @@ def without_multiples(events: list[Event], period: float) -> list[Event]:
         faster = (time < event.time + period) & (velocity > (1 + _MATCH) * event.velocity)
         surface = matches(event, t + t[:, None], m + m[:, None])
         surface &= faster.any() | (event.strength < 0.8 * np.minimum(s, s[:, None]))
-        t, m = t[s > 5 * event.strength], m[s > 5 * event.strength]
+        t, m = t[event.strength < 0.4 * s], m[event.strength < 0.4 * s]
         interbed = any(
             matches(event, t[k:] + t[k:, None] - t[k - 1], m[k:] + m[k:, None] - m[k - 1]).any()
             for k in range(1, len(t))

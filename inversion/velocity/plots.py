@@ -9,7 +9,7 @@ import numpy as np
 
 from inversion.velocity.analysis import Spectrum
 from inversion.velocity.hyperbola import Hyperbola
-from inversion.velocity.table import Layers, VelocityTable
+from inversion.velocity.table import VelocityTable
 from simulator import Image, Traces
 from simulator.plotting import BLUE, GREEN, RED, new_figure, plain, with_unit
 from simulator.traces_plot import clip_level
@@ -40,7 +40,7 @@ def plot_spectrum(spectrum: Spectrum, stretch: float) -> Figure:
         time, velocity = np.array(spectrum.picks).T[:2]
         middle.plot(velocity, time, "o-", color=RED, mfc="none", linewidth=1, label="Picks")
         middle.legend(loc="upper right")
-        before.plot(offsets, np.hypot(time, offsets[:, None] / velocity), color=RED, linewidth=0.6)
+        before.plot(offsets, np.hypot(time, offsets[:, None] / velocity), color=RED, linewidth=0.8)
         arrivals = np.hypot(times, offsets[:, None] / np.interp(times, time, velocity))
         flat = np.array(
             [
@@ -86,7 +86,7 @@ def plot_stacks(stacks: Image) -> Figure:
     return figure
 
 
-def plot_velocities(table: VelocityTable, layers: Mapping[int, Layers]) -> Figure:
+def plot_velocities(table: VelocityTable) -> Figure:
     """RMS velocities in time, as a section if there are several CMPs, and layers in depth."""
     figure, (left, right) = new_figure(11, 5, 1, 2, width_ratios=[3, 2])
     times = np.linspace(0, 1.15 * table.time.max(), 200)
@@ -101,9 +101,9 @@ def plot_velocities(table: VelocityTable, layers: Mapping[int, Layers]) -> Figur
         left.plot(table.velocity, table.time, "o", color=RED)
         left.set_xlabel("RMS velocity (m/s)")
     left.set(ylabel=_TIME, ylim=(times[-1], 0))
-    for each in layers.values():
+    for each in map(table.layers, table.cmps):
         real = np.isfinite(each.velocity)
-        edges, strength = np.append(0, each.depth[real]), max(0.3, 1 / len(layers))
+        edges, strength = np.append(0, each.depth[real]), max(0.3, 1 / len(table.cmps))
         right.stairs(
             each.velocity[real], edges, orientation="horizontal", baseline=None, color=BLUE,
             alpha=strength, linewidth=1.5,

@@ -161,6 +161,11 @@ def _report_tomography(
         f"Tomography fits the picks to {_ms(tomogram.rms)} RMS with {low:,.0f} to {high:,.0f} m/s"
         + ("." if withheld is None else f", and predicts withheld picks to {_ms(withheld)}.")
     )
+    if outliers := int(tomogram.outliers.sum()):
+        report.answer.append(
+            f"Without {counted(outliers, 'outlying pick')}, marked in residuals.csv, the misfit is "
+            f"{_ms(tomogram.trimmed_rms)}."
+        )
     section = report.section("Tomography")
     section.figure(
         "tomogram",
@@ -171,4 +176,13 @@ def _report_tomography(
     section.figure("fit", plot_fit(tomogram), "Picks (dots) and the section's times (lines).")
     write_image(report.folder / "velocity.h5", tomogram.velocity)
     write_image(report.folder / "coverage.h5", tomogram.coverage)
-    return {"rms": tomogram.rms, "withheld_rms": withheld, "iterations": len(tomogram.history) - 1}
+    residuals = {"residual (s)": (tomogram.picks.times - tomogram.times).round(7)}
+    marks = {"outlier": tomogram.outliers.astype(int)}
+    write_table(report.folder / "residuals.csv", tomogram.picks.columns() | residuals | marks)
+    return {
+        "rms": tomogram.rms,
+        "withheld_rms": withheld,
+        "outliers": outliers,
+        "trimmed_rms": tomogram.trimmed_rms,
+        "iterations": len(tomogram.history) - 1,
+    }

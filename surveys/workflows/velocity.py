@@ -172,8 +172,7 @@ def _report_layers(report: Report, table: VelocityTable, picks: list[dict[str, A
         "Interval velocities and depths follow from Dix's formula, which assumes flat layers and "
         "magnifies the errors of picks that lie close together. Edit picks.csv to change a pick."
     )
-    layers = {cmp: table.layers(cmp) for cmp in table.cmps.tolist()}
-    section.figure("velocities", plot_velocities(table, layers), "The picks, and their layers.")
+    section.figure("velocities", plot_velocities(table), "The picks, and their layers.")
     header, *rows = _cells(picks)
     section.table(header, rows)
     columns = {

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from inversion.refraction import first_breaks
-from simulator import Traces
+from simulator import ShotpointWarning, Traces
 
 
 def causal(cycles):
@@ -61,3 +61,18 @@ def test_bad_channels_get_no_pick_and_coordinates_are_optional():
     truth[[3, 20, 30]] = np.nan
     np.testing.assert_allclose(first_breaks(gather), truth, atol=0.003)
     np.testing.assert_allclose(first_breaks(Traces(gather.samples, gather.dt)), truth, atol=0.003)
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.1, 0.2])
+def test_a_hundred_periods_of_noise_before_the_arrival(noise):
+    truth = 100 + 0.3 * np.arange(48)
+    samples = causal(np.arange(1500) / 10 - truth[:, None])
+    samples += np.random.default_rng(0).normal(0, noise, samples.shape)
+    assert np.nanmedian(np.abs(first_breaks(Traces(samples, 0.1)) - truth)) < 0.15
+
+
+def test_doubtful_records_draw_a_warning():
+    with pytest.warns(ShotpointWarning, match="look zero-phase"):
+        first_breaks(shot(0.03, ricker, 1)[0])
+    with pytest.warns(ShotpointWarning, match="barely rise above the noise"):
+        first_breaks(Traces(np.random.default_rng(0).normal(size=(24, 500)), 0.001))

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from inversion.refraction import Picks, Refraction, Tomography
+from simulator import InputError, using_threads
+from simulator.files import open_traces
+
+
+def pairs(sources, receivers):
+    """Each of two sets of rows of [x, z] with each of the other, as [x, y, z]."""
+    ends = np.repeat(sources, len(receivers), axis=0), np.tile(receivers, (len(sources), 1))
+    return [np.insert(end, 1, 0, axis=1) for end in ends]
+
+
+def in_gradient(sources, receivers, speed, gradient, noise):
+    """Exact times along circular rays, in speed + gradient . position."""
+    squares = np.sum((sources - receivers) ** 2, axis=1)
+    ends, size = (
+        (speed + sources @ gradient) * (speed + receivers @ gradient),
+        np.hypot(*gradient[::2]),
+    )
+    times = np.arccosh(1 + size**2 * squares / (2 * ends)) / size
+    return Picks(sources, receivers, np.random.default_rng(0).normal(times, noise))
+
+
+def test_a_tilted_gradient_under_hills_with_blunders():
+    x = np.arange(0, 161.0, 8)
+    stations = np.column_stack([x, -4 * np.sin(x / 30)])
+    picks = in_gradient(*pairs(stations[::2], stations), 600, [1.5, 0, 25], 3e-4)
+    picks.times[[30, 99, 150]] += 0.02
+    found = Tomography().invert(picks)
+    x, z = np.meshgrid(*found.velocity.axes.values(), indexing="ij")
+    seen = (found.coverage.values > 0) & (z > found.ground[:, None]) & (z < 35)
+    errors = np.abs(found.velocity.values / (600 + 1.5 * x + 25 * z) - 1)[seen]
+    assert np.percentile(errors, 90) < 0.05
+    assert found.outliers.sum() == 3
+    assert 2e-4 < found.trimmed_rms < 4e-4
+
+
+def test_no_ray_cuts_through_the_air_over_a_valley():
+    x = np.arange(0, 101.0, 5)
+    stations = np.column_stack([x, 25 - np.abs(x - 50) / 2])
+    sources, receivers = pairs(stations[::4], stations)
+    times = np.abs(sources - receivers)[:, 0] * np.hypot(1, 0.5) / 2000
+    found = Tomography(error=2e-4).invert(Picks(sources, receivers, times))
+    assert np.median(found.velocity.values[found.coverage.values > 0]) == pytest.approx(2000, 0.03)
+    x, z = np.vstack(found.rays).T
+    assert (z - (25 - np.abs(x - 50) / 2)).min() > -2.5
+
+
+def cross_well():
+    """A weak, slow body, whose delay is its integral along the straight ray."""
+    z = np.arange(0, 101.0, 6.25)
+    sources, receivers = pairs(np.column_stack([0 * z, z]), np.column_stack([0 * z + 50, z]))
+    points = sources + np.linspace(0.005, 0.995, 100)[:, None, None] * (receivers - sources)
+    slowness = 1 + 0.05 * np.exp(-np.sum((points - [20, 0, 60]) ** 2, axis=2) / 150)
+    times = np.linalg.norm(receivers - sources, axis=1) * slowness.mean(axis=0) / 3000
+    return Picks(sources, receivers, np.random.default_rng(0).normal(times, 1e-5))
+
+
+def test_a_body_between_wells_on_any_number_of_threads():
+    found = Tomography(error=1.5e-5).invert(cross_well())
+    (x, z), values = found.velocity.axes.values(), found.velocity.values
+    across, down = np.unravel_index(values.argmin(), values.shape)
+    assert (x[across], z[down]) == pytest.approx((20, 60), abs=5)
+    assert 3000 / values.min() - 1 == pytest.approx(0.05, abs=0.015)
+    assert found.rms <= 1.5e-5 < found.history[-2]
+    with using_threads(1):
+        assert Tomography(error=1.5e-5).invert(cross_well()).times.tolist() == found.times.tolist()
+
+
+def test_what_cannot_make_a_section_is_refused():
+    picks = cross_well()
+    with pytest.raises(InputError, match="two shots or more; it has 17, from 1"):
+        Tomography().invert(picks[picks.shots()[0]])
+    with pytest.raises(InputError, match="enlarge the spacing"):
+        Tomography(spacing=1e-4).invert(picks)
+    picks.receivers[::2, 1] = 60
+    with pytest.raises(InputError, match="a section needs a line"):
+        Tomography().invert(picks)
+
+
+def test_nine_field_shots_against_their_published_picks(shared):
+    published = Picks.read(shared / "data/picks/field_example_02.sgt")
+    with open_traces(sorted((shared / "data/seg2").glob("refrapy02_*.dat"))) as file:
+        found = Refraction().pick(file)
+    times = dict(
+        zip(zip(found.sources[:, 0], found.receivers[:, 0], strict=True), found.times, strict=True)
+    )
+    ours = [
+        times[pair] for pair in zip(published.sources[:, 0], published.receivers[:, 0], strict=True)
+    ]
+    assert np.median(np.abs(ours - published.times)) < 0.002
+    assert Tomography().invert(published).rms < 0.002
