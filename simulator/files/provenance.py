@@ -14,10 +14,16 @@ class Provenance:
     """The study as JSON, with its seeds and any overrides."""
     preamble: bytes = b""
     """The file headers of the SEG-Y that the traces came from, for SEG-Y output to keep."""
+    given: str = ""
+    """The study without its defaults, for where the whole has no room."""
 
-    def compact_study(self) -> str:
-        """The study in ASCII, without spaces."""
-        return json.dumps(json.loads(self.study), separators=(",", ":"))
+    def compact_study(self, room: int) -> str:
+        """The study in ASCII and without spaces, within ``room`` characters if it can be."""
+        whole, given = (
+            json.dumps(json.loads(text), separators=(",", ":"))
+            for text in (self.study, self.given or self.study)
+        )
+        return whole if len(whole) <= room else given
 
     def seeds(self) -> str:
         return ", ".join(re.findall(r'"seed":\s*(\d+)', self.study)) or "none"

@@ -64,8 +64,9 @@ def write_shots(
         note(f"Resuming after shot {done:,}")
     encoder: FlatFormat | None = None
     with data.open("ab") as file, log.open("ab", buffering=0) as journal:
-        journal.truncate(sum(len(_line(*mark)) for mark in marks[1:]))
-        file.truncate(size)
+        for stream, length in ((journal, sum(len(_line(*m)) for m in marks[1:])), (file, size)):
+            if stream.tell() > length:  # needless truncating makes ext4 flush the file on closing
+                stream.truncate(length)
         for count, gather in enumerate(shots(done), done + 1):
             if not len(gather):
                 continue

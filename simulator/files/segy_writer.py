@@ -114,7 +114,7 @@ def _text_header(provenance: Provenance, revision_2: bool) -> bytes:
     lines = [*textwrap.wrap(title, 76)[:3], f"Written by Shotpoint {version()}"]
     lines += _LEGEND.split("\n")
     if provenance.study:
-        study = provenance.compact_study()
+        study = provenance.compact_study(76 * _STUDY_CARDS)
         cards = [study[start : start + 76] for start in range(0, len(study), 76)]
         part = "" if len(cards) <= _STUDY_CARDS else ", cut short (.h5 holds it all)"
         lines += [f"Seeds: {provenance.seeds()}"[:76], f"Study{part}:", *cards[:_STUDY_CARDS]]
