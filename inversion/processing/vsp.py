@@ -183,7 +183,8 @@ class CorridorStack(Step):
             rows, times = _arrivals(part)
             vertical = _vertical(part[rows], times)[:, None]
             after = line.times - 2 * vertical
-            late = np.sqrt((line.times - vertical) ** 2 + times[:, None] ** 2 - vertical**2)
+            aside = np.maximum(times[:, None] ** 2 - vertical**2, 0)
+            late = np.sqrt((line.times - vertical) ** 2 + aside)
             samples = sample_at(part.samples[rows], (late - line.delay) / line.dt)
             deepest = np.arange(len(rows))[:, None] >= len(rows) - self.look_ahead
             live = (after >= 0) & ((after <= self.length) | deepest) & (samples != 0)
