@@ -3,10 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from inversion.processing import STEPS
+from inversion.processing import STEPS, Flow
 from simulator import Traces
 from simulator.files import read_traces, write_traces
 from simulator.signatures import Ricker
+from surveys import load_study
 
 LINE = """
 [model]
@@ -85,3 +86,22 @@ def test_the_list_comes_from_the_steps(shotpoint):
     assert len(shotpoint.json("process", "--list")["steps"]) == len(STEPS)
     assert "`stretch` | `0.5`" in shotpoint("process", "--list", "nmo").stdout
     assert "did you mean 'stack'" in shotpoint.error("process", "--list", "stak")
+
+
+@pytest.mark.slow
+def test_the_bundled_line_gives_back_its_statics_and_its_reflectors(shotpoint):
+    shotpoint.json("simulate", "land-processing", "-o", "shots.h5")
+    study = load_study("land-processing")
+    shots = Flow(read_traces("shots.h5"), study.processing[:6], study.setting()).read()
+    left = sum(
+        shots.header(f"{end}_static") + shots.header(f"{end}_delay")
+        for end in ("source", "receiver")
+    )
+    assert np.abs(left - left.mean()).max() < shots.dt
+
+    shotpoint.json("process", "shots.h5", "--flow", "land-processing", "-o", "stack.sgy")
+    stack = read_traces("stack.sgy")
+    for time in np.cumsum([700 / 1900, 600 / 2400, 900 / 3000]):
+        near = np.abs(stack.times - time) < 0.03
+        troughs = stack.times[near][stack.samples[20:-20, near].argmin(axis=1)]
+        assert troughs == pytest.approx(time + left.mean(), abs=1.5 * stack.dt)
