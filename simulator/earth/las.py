@@ -27,12 +27,19 @@ def read_curves(path: Path) -> list[Curve]:
 
     text = read_text(path)
     data = re.search(r"^[ \t]*~A.*\n", text, re.MULTILINE | re.IGNORECASE)
-    start = re.search(r"^[ \t]*~", text, re.MULTILINE)
-    if not (data and start and re.search(r"^[ \t]*~C", text, re.MULTILINE | re.IGNORECASE)):
+    header = text[: data.start()] if data else ""
+    listed = re.search(r"^[ \t]*~C.*\n((?:(?![ \t]*~).*\n)*)", header, re.MULTILINE | re.IGNORECASE)
+    if not (data and listed):
         raise InputError(f"{path} is not a LAS 2.0 log: it needs the sections ~Curve and ~ASCII")
-    header = re.sub(r"(?m)^[ \t]*~\w", lambda m: m[0].upper(), text[start.start() : data.start()])
+    # Only the lines that matter are parsed, as the others often break the standard.
+    wrap, well = (
+        "".join(
+            re.findall(rf"^[ \t]*(?:{names})[ \t]*\..*\n", header, re.MULTILINE | re.IGNORECASE)
+        )
+        for names in ("WRAP", "NULL|STRT")
+    )
     try:
-        las = lasio.read(io.StringIO(header), ignore_data=True, ignore_header_errors=True)
+        las = lasio.read(io.StringIO(f"~V\n{wrap}~W\n{well}~C\n{listed[1]}"), ignore_data=True)
     except (lasio.exceptions.LASHeaderError, KeyError, ValueError, IndexError) as error:
         raise InputError(f"{path}: cannot read the LAS header: {error}") from None
     if not las.curves:
