@@ -54,6 +54,7 @@ def parallel_map(
 
     pool = ThreadPoolExecutor(workers)
     pending: deque[Future[Result]] = deque()
+    wait = True
     try:
         for item in items:
             pending.append(pool.submit(copy_context().run, work, item))
@@ -61,5 +62,8 @@ def parallel_map(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    except (KeyboardInterrupt, SystemExit):
+        wait = False  # a shot under way may take an hour, and its result is no longer wanted
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait, cancel_futures=True)

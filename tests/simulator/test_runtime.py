@@ -1,3 +1,4 @@
+import threading
 import time
 
 import pytest
@@ -28,3 +29,19 @@ def test_workers_share_the_threads():
 def test_a_workers_error_reaches_the_caller():
     with using_threads(2), pytest.raises(ZeroDivisionError):
         list(parallel_map(lambda item: 1 / item, [1, 0, 2]))
+
+
+def test_an_interrupt_does_not_wait_for_work_under_way():
+    begun, release, finished = threading.Event(), threading.Event(), []
+
+    def work(item):
+        if item == 0:
+            begun.wait(10)
+            raise KeyboardInterrupt
+        begun.set()
+        finished.append(release.wait(10))
+
+    with using_threads(2), pytest.raises(KeyboardInterrupt):
+        list(parallel_map(work, range(2)))
+    assert not finished
+    release.set()
