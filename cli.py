@@ -4,6 +4,7 @@ The library loads only once a command runs, so that `--help` is quick.
 """
 
 import json
+import os
 import signal
 import sys
 import warnings
@@ -359,7 +360,12 @@ def plot(
 def main() -> None:
     # As an exception, a kill still lets unfinished output be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    app(prog_name="shotpoint")
+    try:
+        app(prog_name="shotpoint")
+    except SystemExit as stop:
+        if stop.code in (130, 143):  # interrupted: do not wait for shots that threads have begun
+            os._exit(stop.code)
+        raise
 
 
 if __name__ == "__main__":

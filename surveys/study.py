@@ -66,7 +66,8 @@ class Study(Spec):
 
     def provenance(self) -> Provenance:
         text = self.model_dump_json(serialize_as_any=True, exclude_none=True)
-        return Provenance(self.title, text)
+        given = self.model_dump_json(serialize_as_any=True, exclude_unset=True)
+        return Provenance(self.title, text, given=given)
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
