@@ -119,19 +119,19 @@ def _offset_rules(needs: Needs, coverage: Coverage, window: Window | None) -> It
         yield Rule(key, f"Traces {where}", 50.0, False, share, "%", remedy)
 
 
-def _enclosed_core(coverage: Coverage) -> np.ndarray:
-    """The bins of full fold, with the holes and stripes that lie between them."""
-    core, between = coverage.fold >= coverage.full_fold, np.zeros(coverage.fold.shape, bool)
+def _between_full_fold(coverage: Coverage) -> np.ndarray:
+    """[axis, along, across]: whether a bin has full fold, or such bins on both sides."""
+    core, between = coverage.fold >= coverage.full_fold, []
     for axis in (0,) if coverage.bins.is_line else (0, 1):
         before = np.logical_or.accumulate(core, axis)
         after = np.flip(np.logical_or.accumulate(np.flip(core, axis), axis), axis)
-        between |= before & after
-    return between
+        between.append(before & after)
+    return np.array(between)
 
 
 def largest_least_offset(coverage: Coverage) -> float:
     """Of the live bins within the edge of the full fold, those under obstacles included."""
-    return float(np.nanmax(coverage.least_offset[_enclosed_core(coverage)]))
+    return float(np.nanmax(coverage.least_offset[_between_full_fold(coverage).all(axis=0)]))
 
 
 def full_fold_reach(coverage: Coverage, place: np.ndarray) -> float:
@@ -139,7 +139,7 @@ def full_fold_reach(coverage: Coverage, place: np.ndarray) -> float:
     grid = coverage.bins
     rim = (1, 0 if grid.is_line else 1)
     outside = np.argwhere(
-        np.pad(~_enclosed_core(coverage), [rim[:1], rim[1:]], constant_values=True)
+        np.pad(~_between_full_fold(coverage).any(axis=0), [rim[:1], rim[1:]], constant_values=True)
     )
     steps = np.abs(outside - rim + 0.5 - grid.coordinates(place[None])) - 0.5
     return float(np.hypot(*(steps.clip(0) * grid.size * rim).T).min())

@@ -9,8 +9,8 @@ import numpy as np
 
 from simulator import InputError
 from simulator.earth import EarthModel
+from simulator.rays import RayleighModes, first_arrivals
 from simulator.spec import NonNegative, Positive, Spec
-from simulator.traveltimes import traveltimes_in
 
 if TYPE_CHECKING:
     from surveys.advice.needs import Needs
@@ -36,7 +36,8 @@ class OptimumWindow(Spec):
     """The noise that hems in a shallow reflection."""
 
     ground_roll: Positive | None = None
-    """Speed (m/s) of the front of the ground roll; by default from the model."""
+    """Speed (m/s) of the front of the ground roll; by default the greatest group speed of the
+    model's fundamental Rayleigh mode, from an octave below the band upward."""
     air_wave: NonNegative = 343.0
     """Speed of sound in air (m/s); 0 for a buried source that makes no air wave."""
     cycles: NonNegative = 1.5
@@ -50,12 +51,13 @@ class OptimumWindow(Spec):
         )
         shot = needs.target - [0, 0, column.depth]
         spread = shot + np.outer(offsets, [*ahead, 0])
-        first = traveltimes_in(model).rays(shot, spread).times
-        noise = {"Ground roll": self.ground_roll or _ground_roll(model, shot, needs)}
+        first = first_arrivals(model, shot, spread)
+        noise = {"Ground roll": self.ground_roll or _ground_roll(model, needs.band)}
         noise |= {"Air wave": self.air_wave} if self.air_wave else {}
         reflection = column.reflection_times(offsets)
         opens, closes = first + self.cycles * period, offsets / max(noise.values())
         clear = (reflection >= opens) & (reflection + period <= closes)
+        clear &= offsets <= needs.mute_offset
         edges = np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2)
         widest = None
         if len(edges):
@@ -64,5 +66,12 @@ class OptimumWindow(Spec):
         return Window(offsets, reflection, first, opens, closes, noise, widest)
 
 
-def _ground_roll(model: EarthModel, shot: np.ndarray, needs: Needs) -> float:
-    raise InputError("advice.window needs a ground_roll speed, or a model with vs")
+def _ground_roll(model: EarthModel, band: tuple[float, float]) -> float:
+    """The greatest group speed of the fundamental Rayleigh mode, down to an octave below a band."""
+    try:
+        speeds = RayleighModes(model, np.geomspace(band[0] / 2, band[1], 24)).group_speeds
+    except InputError as error:
+        raise InputError(f"{error}; or give its speed as advice.window.ground_roll") from None
+    if np.isnan(speeds).all():
+        raise InputError("the model traps no Rayleigh wave; give advice.window.ground_roll")
+    return float(np.nanmax(speeds))

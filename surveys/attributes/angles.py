@@ -1,5 +1,7 @@
 """The directions from which a layout sees a target."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,24 +12,33 @@ from simulator.traveltimes import Traveltimes
 from surveys.attributes.sample import sample_traces
 
 
-def target_directions(
-    geometry: Geometry, traveltimes: Traveltimes, target: ArrayLike
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Unit directions in which rays leave the target for each trace's source and receiver.
+class Views(NamedTuple):
+    """How each trace of a sample sees a target."""
 
-    A large survey is sampled; the third value is how many traces each row stands for.
-    """
+    to_sources: np.ndarray
+    to_receivers: np.ndarray
+    """Unit directions in which the two rays leave the target."""
+    strengths: np.ndarray
+    """One over the product of their times, which stands for their spreading."""
+    weight: float
+    """How many of the survey's traces each row stands for."""
+
+
+def target_views(geometry: Geometry, traveltimes: Traveltimes, target: ArrayLike) -> Views:
     target = np.asarray(target, dtype=float)
-    sample = sample_traces(geometry, 100_000 if isinstance(geometry, MovingSpread) else 500_000)
-    to_sources = traveltimes.rays(target, sample.sources).departure
-    to_receivers = traveltimes.rays(target, sample.receivers).departure
-    return to_sources[sample.shots], to_receivers[sample.channels], sample.weight
+    sample = sample_traces(geometry, 50_000 if isinstance(geometry, MovingSpread) else 500_000)
+    down, up = (traveltimes.rays(target, ends) for ends in (sample.sources, sample.receivers))
+    times = down.times[sample.shots] * up.times[sample.channels]
+    strengths = 1 / np.maximum(times, 1e-3 * times.mean() + 1e-30)
+    return Views(
+        down.departure[sample.shots], up.departure[sample.channels], strengths, sample.weight
+    )
 
 
 def scattering_angle_counts(
     geometry: Geometry, traveltimes: Traveltimes, target: ArrayLike, classes: int = 36
 ) -> np.ndarray:
     """Traces in equal classes of scattering angle from 0 (forward) to 180 degrees (back)."""
-    to_sources, to_receivers, weight = target_directions(geometry, traveltimes, target)
+    to_sources, to_receivers, _, weight = target_views(geometry, traveltimes, target)
     counts = np.histogram(scattering_angles(-to_sources, to_receivers), classes, (0, 180))[0]
     return np.round(counts * weight).astype(np.int64)

@@ -62,7 +62,7 @@ def draw_map(
         interpolation="nearest",
         vmin=0 if counts else None,
         vmax=top,
-        cmap=colours or ("viridis" if counts else "magma_r"),
+        cmap=colours or ("viridis" if counts else "plasma" if unit == "m" else "Spectral_r"),
     )
     draw_outlines(axes, outlines, filled=False)
     live = np.argwhere(~np.ma.getmaskarray(shown))
@@ -72,7 +72,7 @@ def draw_map(
         xlim=(x.min() - rim, x.max() + rim), ylim=(y.min() - rim, y.max() + rim), aspect="equal"
     )
     label_axes(axes, "x", "y")
-    axes.locator_params(nbins=4)
+    axes.locator_params(nbins=4 if np.abs(x).max() > 1e5 else 7)
     bar = axes.inset_axes((1.03, 0, 0.03, 1))
     beyond = top is not None and np.nanmax(values) > top
     axes.figure.colorbar(picture, cax=bar, label=unit, extend="max" if beyond else "neither")

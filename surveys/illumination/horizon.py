@@ -1,6 +1,5 @@
 """Where on a horizon the traces of a survey reflect."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
@@ -9,18 +8,15 @@ import scipy
 from pydantic import Field, model_validator
 
 from simulator import Geometry, InputError
-from simulator.earth import EarthModel, LayeredModel, UniformModel
+from simulator.earth import EarthModel, LayeredModel
 from simulator.earth.surfaces import SurfaceOrPoints
-from simulator.runtime import parallel_map, require_memory, track
 from simulator.spec import Count, MapPoint, Positive, Seed, Spec
-from simulator.traveltimes import Wave, traveltimes_in
 from surveys.attributes.bins import BinGrid, CrookedGrid, frame_of
 from surveys.attributes.sample import sample_traces
-from surveys.illumination.specular import BLOCK, block_bounds, specular_points
+from surveys.illumination.mesh import LEVELS, Depths, Mesh, is_flat
+from surveys.illumination.specular import specular_points
 
 Mode = Literal["PP", "PS"]
-Depths = Callable[[np.ndarray, np.ndarray], np.ndarray]
-_MOST_NODES = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,29 +123,46 @@ class Illumination(Spec):
     ) -> Hits:
         """The mesh follows ``azimuth``, which should be that of the lines."""
         depths, above = self.depths(model, geometry), self._overburden(model)
-        mesh = _Mesh.under(geometry, depths, frame_of(azimuth), self.step)
+        mesh = Mesh.under(geometry, depths, frame_of(azimuth), self.step)
         sample = sample_traces(geometry, self.traces, self.seed)
-        flat = isinstance(above, UniformModel) or getattr(above, "is_flat", False)
-        most = self.stations or (2000 if flat else 100)
+        most = self.stations or (2000 if is_flat(above) else 100)
         sources, shots = _representatives(sample.sources, sample.shots, most)
         receivers, channels = _representatives(sample.receivers, sample.channels, most)
+        if isinstance(above, LayeredModel) and above.is_flat:
+            sources, receivers = (_levelled(at, mesh.points) for at in (sources, receivers))
         down = mesh.slopes(above, "P", sources)
         up = mesh.slopes(above, "P" if mode == "PP" else "S", receivers)
         found = specular_points(down, up, shots, channels)
         traces = found[:, 0].astype(int)
         places = mesh.corner + (found[:, 1:3] * mesh.step) @ mesh.frame
         angles = mesh.incidence(above, found[:, 1:3], found[:, 3:])
-        # A station that borrowed a table moves its reflection as it would off a flat horizon.
-        medium = above.background(mesh.points)
-        share = 0.5 if mode == "PP" else float(np.mean(medium.vp / (medium.vp + medium.vs)))
-        for part, actual, rows, borrowed, picks in (
-            (1 - share, sample.sources, sample.shots, sources, shots),
-            (share, sample.receivers, sample.channels, receivers, channels),
-        ):
-            places += part * (actual[rows[traces], :2] - borrowed[picks[traces], :2])
+        # A station that borrowed its rays moves the reflection as it would off a flat horizon.
+        medium, z = above.background(mesh.points), mesh.sample(mesh.points[..., 2], found[:, 1:3])
+        ratio = 1.0 if mode == "PP" else float(np.mean(medium.vs / medium.vp))
+        actual = sample.sources[sample.shots[traces]], sample.receivers[sample.channels[traces]]
+        places += _off_flat(*actual, z, ratio)
+        places -= _off_flat(sources[shots[traces]], receivers[channels[traces]], z, ratio)
         kept = angles <= self.max_angle
         points = np.column_stack([places[kept], depths(*places[kept].T)])
         return Hits(points, angles[kept], traces[kept], sample.weight)
+
+
+def _off_flat(
+    sources: np.ndarray, receivers: np.ndarray, z: np.ndarray, ratio: float
+) -> np.ndarray:
+    """[x, y] of steep straight rays' reflections at depths z; ``ratio`` is speed up over down."""
+    down, up = np.abs(z - sources[:, 2]) + 1e-6, ratio * np.abs(z - receivers[:, 2])
+    return sources[:, :2] + (receivers - sources)[:, :2] * (down / (down + up))[:, None]
+
+
+def _levelled(stations: np.ndarray, horizon: np.ndarray) -> np.ndarray:
+    """Stations on gentle ground, put on a few levels: in flat layers each costs a table."""
+    z = stations[:, 2]
+    if not 0 < np.ptp(z) < 0.2 * (np.median(horizon[..., 2]) - z.max()):
+        return stations
+    level = np.minimum((z - z.min()) / np.ptp(z) * LEVELS, LEVELS - 1).astype(int)
+    means = np.bincount(level, z)[level] / np.bincount(level)[level]
+    return np.column_stack([stations[:, :2], means])
 
 
 def _representatives(
@@ -170,95 +183,3 @@ def _representatives(
     nearest = np.zeros(len(positions), np.int64)
     nearest[used] = scipy.spatial.KDTree(chosen).query(positions[used])[1]
     return chosen, nearest[rows]
-
-
-@dataclass(frozen=True, eq=False)
-class _Mesh:
-    corner: np.ndarray
-    frame: np.ndarray
-    step: float
-    points: np.ndarray
-    """[i, j, axis] (m), a hair above the horizon."""
-    dips: np.ndarray
-    """[along or across, i, j]: metres down for each metre."""
-
-    @classmethod
-    def under(
-        cls, geometry: Geometry, depths: Depths, frame: np.ndarray, step: float | None
-    ) -> "_Mesh":
-        """A mesh below the stations, and as far beyond as the horizon's dip can throw a ray."""
-        tips = sample_traces(geometry, 20_000).receivers
-        stations = np.vstack([geometry.sources.positions, tips])
-        local = stations[:, :2] @ frame.T
-        low, high, top = local.min(axis=0), local.max(axis=0), stations[:, 2].min()
-        deepest = depths(*stations[:, :2].T).max() - top
-        if deepest <= 0:
-            raise InputError(
-                f"the horizon of [illumination] lies above every station, the highest of which "
-                f"has z = {top:g} m; z is depth, positive down"
-            )
-        trial = cls._between(low - deepest, high + deepest, depths, frame, None)
-        throw = np.minimum(np.abs(trial.dips).max(axis=(1, 2)), 2.0) * deepest + 0.1 * deepest
-        low, high = low - throw, high + throw
-        fine = min(np.median(np.abs(trial.points[..., 2] - top)) / 6, (high - low).max() / 48)
-        coarsest = max(np.sqrt(np.prod(high - low) / _MOST_NODES), (high - low).max() / 600)
-        return cls._between(low, high, depths, frame, step or max(fine, coarsest))
-
-    @classmethod
-    def _between(
-        cls,
-        low: np.ndarray,
-        high: np.ndarray,
-        depths: Depths,
-        frame: np.ndarray,
-        step: float | None,
-    ) -> "_Mesh":
-        step = step or (high - low).max() / 100
-        cells = BLOCK * np.ceil(((high - low) / step + 1) / BLOCK)
-        require_memory(500 * cells.prod(), "the mesh on the horizon", "lengthen illumination.step")
-        # The odd shift keeps the nodes off any line of symmetry of the survey.
-        corner = ((low + high - step * cells) / 2 + step * np.array([0.1372, 0.2913])) @ frame
-        xy = corner + step * np.moveaxis(np.indices(cells.astype(int) + 1), 0, -1) @ frame
-
-        def at(places: np.ndarray) -> np.ndarray:
-            return depths(places[..., 0], places[..., 1])
-
-        dips = np.array([at(xy + step / 2 * way) - at(xy - step / 2 * way) for way in frame]) / step
-        return cls(corner, frame, float(step), np.dstack([xy, at(xy) - 1e-3]), dips)
-
-    def slopes(
-        self, model: EarthModel, wave: Wave, stations: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each station's rise of traveltime (s/m) along and across the mesh, and block bounds."""
-        traveltimes, points = traveltimes_in(model, wave), self.points.reshape(-1, 3)
-        require_memory(
-            20.0 * len(stations) * len(points),
-            f"rays from {len(stations):,} stations to {len(points):,} points of the horizon",
-            "lengthen illumination.step, or lower illumination.stations",
-        )
-        medium = model.background(points)
-        speeds = medium.vp if wave == "P" else medium.vs
-        slowness = (1 / np.where(speeds > 0, speeds, np.nan)).astype(np.float32)
-        frame, dips = self.frame.astype(np.float32), self.dips.reshape(2, -1).astype(np.float32)
-
-        def tabulate(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            arrival = traveltimes.directions(some, points)[1]
-            level, down = frame @ arrival[:, :2], arrival[:, 2:]
-            from_above = down > np.sum(level * dips, axis=1, keepdims=True)
-            slopes = np.where(from_above, (level + down * dips) * slowness, np.float32(np.nan))
-            slopes = slopes.reshape(len(some), *self.dips.shape)
-            return slopes, block_bounds(slopes)
-
-        batches = np.array_split(stations, -(-len(stations) // 16))
-        parts = list(track(parallel_map(tabulate, batches), "Tracing to the horizon", len(batches)))
-        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
-
-    def incidence(self, model: EarthModel, cells: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """Degrees from the normal of P rays with those slopes, at places given in cells."""
-        speed, along, across = (
-            scipy.ndimage.map_coordinates(field, cells.T, order=1, mode="nearest")
-            for field in (np.array(model.background(self.points).vp), *self.dips)
-        )
-        downhill = along * slopes[:, 0] + across * slopes[:, 1]
-        tangential = np.sum(slopes**2, axis=1) - downhill**2 / (1 + along**2 + across**2)
-        return np.degrees(np.arcsin(np.clip(speed * np.sqrt(np.abs(tangential)), 0, 1)))

@@ -13,7 +13,7 @@ from simulator.image_plot import draw_slice
 from simulator.plotting import new_figure
 from surveys.attributes.plots import draw_map, map_figure
 from surveys.attributes.store import BinMap
-from surveys.illumination.horizon import Depths
+from surveys.illumination.mesh import Depths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from simulator.earth import EarthModel
 from simulator.runtime import kernel, parallel_map
 from simulator.signatures import Wavelet
 from simulator.traveltimes import traveltimes_in
-from surveys.attributes.angles import target_directions
+from surveys.attributes.angles import target_views
 
 _CLASSES = 40  # of slowness, along each axis
 _FARTHEST = 20  # wavelengths: a peak that is wider counts as unresolved
@@ -21,7 +21,8 @@ class PointSpread:
     """The diffraction stack of a point target, P to P, near that point.
 
     A step d from the target delays a trace by p . d, where p is the sum of its two slowness
-    vectors there. The image is the mean over the traces of the zero-phase wavelet at that delay.
+    vectors there. The image is the mean of the zero-phase wavelet at those delays, with each
+    trace as strong as its spreading leaves it.
     """
 
     def __init__(
@@ -30,18 +31,15 @@ class PointSpread:
         self.target = np.asarray(target, dtype=float)
         speed = model.host(self.target).vp
         self.wavelength = speed / wavelet.dominant_frequency
-        to_sources, to_receivers, _ = target_directions(geometry, traveltimes_in(model), target)
-        sums = (to_sources + to_receivers).T.copy() / speed
+        views = target_views(geometry, traveltimes_in(model), target)
+        sums = (views.to_sources + views.to_receivers).T.copy() / speed
         least, spread = sums.min(axis=1, keepdims=True), np.ptp(sums, axis=1, keepdims=True)
         classes = ((sums - least) * (_CLASSES / (1.001 * spread + 1e-12))).astype(int)
         cells = np.ravel_multi_index(tuple(classes), (_CLASSES,) * 3)
-        counts = np.bincount(cells)
-        means = (
-            np.array([np.bincount(cells, axis)[counts > 0] for axis in sums]) / counts[counts > 0]
-        )
-        self.slownesses = means.T
-        """Rows of p (s/m): the mean of each class of traces."""
-        self.shares = counts[counts > 0] / len(cells)
+        totals = np.bincount(cells, views.strengths)
+        moments = np.array([np.bincount(cells, axis * views.strengths) for axis in sums])
+        means = np.ascontiguousarray(moments[:, totals > 0] / totals[totals > 0])
+        self._shares = totals[totals > 0] / totals.sum()
         step = 1 / (16 * wavelet.highest_frequency)
         pulse = np.fft.irfft(np.abs(wavelet.spectrum(np.fft.rfftfreq(_SAMPLES, step))))
         self._pulse = np.r_[pulse[: _SAMPLES // 2] / (pulse[0] or 1.0), 0.0, 0.0]
@@ -52,7 +50,7 @@ class PointSpread:
         steps = np.asarray(steps, dtype=float)
         batches = np.array_split(steps.reshape(-1, 3), 8)
         parts = parallel_map(
-            lambda some: _stack(some, self._rates, self.shares, self._pulse), batches
+            lambda some: _stack(some, self._rates, self._shares, self._pulse), batches
         )
         return np.concatenate(list(parts)).reshape(steps.shape[:-1])
 

@@ -1,24 +1,35 @@
 """Scoring a layout as it is written."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from simulator import Geometry, InputError
+from simulator import Geometry, Image, InputError
 from simulator.errors import warn
 from simulator.files import write_image
-from simulator.geometry_plot import plot_layout
+from simulator.geometry_plot import Outline
 from simulator.image_plot import plot_images
 from simulator.traveltimes import traveltimes_in
 from surveys.ambiguity import Ambiguity, Score
-from surveys.attributes import measure_coverage, scattering_angle_counts
+from surveys.attributes import Coverage, measure_coverage, scattering_angle_counts
 from surveys.attributes.plots import plot_angles, plot_fold, plot_offsets
-from surveys.geometry_files import write_sps
+from surveys.attributes.store import write_attributes
+from surveys.geometry_files import write_geojson, write_sps, write_stations
 from surveys.report import Report, reporting
 from surveys.study import Study, need
 from surveys.workflows.result import Result, counted
+from surveys.workflows.sections.bins import report_bins
+from surveys.workflows.sections.layout import report_cost, report_layout, report_obstacles
+from surveys.workflows.sections.sheet import Sheet
+from surveys.workflows.sections.target import (
+    report_advice,
+    report_illumination,
+    report_resolution,
+    target_needs,
+)
 
 ENTROPY_EXPLAINED = (
     "Entropy measures how much of the image a point target smears over: lower is sharper. The "
@@ -28,28 +39,56 @@ ENTROPY_EXPLAINED = (
 
 
 def design(study: Study, output: Path | str) -> Result:
-    """Write the maps, histograms, SPS files and report of the study's layout into a folder."""
+    """Write the maps, charts, geometry files and report of the study's layout into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
         with study.named_in_errors():
-            geometry = study.geometry()
+            survey = need(study.survey, "survey")
+            plan = survey.plan()
             scored = study.target and study.image and study.source and study.recording
             ambiguity = study.ambiguity() if scored else None
-        report.section("Layout").figure(
-            "layout", plot_layout(geometry, study.target), "Sources and receivers."
-        )
-        facts = report_coverage(report, study, {"As written": geometry})
-        report.answer.append(
-            f"{counted(facts['sources'], 'shot')} into {counted(facts['receivers'], 'receiver')} "
-            f"give {counted(facts['traces'], 'trace')} at offsets of {facts['offset_min']:,.1f} to "
-            f"{facts['offset_max']:,.1f} m. The fold reaches {facts['fold_max']:,} over "
-            f"{counted(facts['live_bins'], 'live bin')}."
-        )
+            grid = survey.bins(study.bins).grid(plan.unobstructed, plan.geometry)
+            coverage = measure_coverage(plan.geometry, grid, study.attributes.offset_step)
+            facts = _tally(report, plan.geometry, coverage)
+            sheet = Sheet(study, plan, survey.nominal(), coverage, report, facts)
+            _report_sections(sheet)
         if ambiguity:
-            score = report_ambiguity(report, study, ambiguity, {"As written": geometry})[-1]
-            report.answer.append(verdict(score))
+            score = report_ambiguity(report, study, ambiguity, {"As written": plan.geometry})[-1]
+            report.answer.insert(1, verdict(score))
             facts |= score._asdict()
-        write_geometry(report, study, geometry)
+        write_geometry(report, study, plan.geometry)
+        write_attributes(report.folder / "attributes.h5", sheet.arrays, study.provenance())
+        layers = {"source": plan.geometry.sources, "receiver": plan.geometry.receivers}
+        write_geojson(report.folder / "survey.geojson", layers, survey.epsg)
+        for kind, stations in layers.items():
+            write_stations(report.folder / f"survey-{kind}s.csv", stations)
     return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+
+
+def _report_sections(sheet: Sheet) -> None:
+    study, report, facts = sheet.study, sheet.report, sheet.facts
+    needs = target_needs(sheet)
+    report.answer.append(
+        f"{counted(facts['sources'], 'shot')} into {counted(facts['receivers'], 'receiver')} "
+        f"give {counted(facts['traces'], 'trace')} at offsets of {facts['offset_min']:,.1f} to "
+        f"{facts['offset_max']:,.1f} m. The fold reaches {facts['fold_max']:,} over "
+        f"{counted(facts['live_bins'], 'live bin')}."
+    )
+    report_layout(sheet)
+    if needs:
+        report_advice(sheet, needs)
+    layouts = {"As written": sheet.plan.geometry}
+    # A target on an interface is seen from just above it.
+    target = study.target or (needs.target - [0, 0, 0.01] if needs else None)
+    angles = _draw_coverage(report, study, layouts, sheet.coverage, target, sheet.outlines)
+    if angles is not None:
+        axes = {"angle": (np.arange(len(angles)) + 0.5) * 180 / len(angles)}
+        sheet.arrays["scattering_angles"] = Image(angles, axes, "traces", "", {"angle": "degrees"})
+    report_bins(sheet, needs)
+    report_obstacles(sheet)
+    report_illumination(sheet)
+    if target is not None:
+        report_resolution(sheet, target)
+    report_cost(sheet)
 
 
 def write_geometry(report: Report, study: Study, geometry: Geometry) -> None:
@@ -81,13 +120,38 @@ def report_coverage(
     geometry = list(layouts.values())[-1]
     with study.named_in_errors():
         coverage = measure_coverage(geometry, need(study.survey, "survey").bins(study.bins))
+    _draw_coverage(report, study, layouts, coverage, study.target)
+    return _tally(report, geometry, coverage)
+
+
+def _draw_coverage(
+    report: Report,
+    study: Study,
+    layouts: Mapping[str, Geometry],
+    coverage: Coverage,
+    target: ArrayLike | None,
+    outlines: Sequence[Outline] = (),
+) -> np.ndarray | None:
+    """Gives the last layout's counts of scattering angles, if there is a target."""
     section = report.section("Coverage")
-    section.figure("fold", plot_fold(coverage), "Traces whose midpoint falls in each bin.")
-    section.figure("offsets", plot_offsets(coverage), "Offsets and azimuths of all traces.")
-    if study.model and study.target:
+    section.figure(
+        "fold", plot_fold(coverage, outlines), "Traces whose midpoint falls in each bin."
+    )
+    section.figure(
+        "offsets",
+        plot_offsets(coverage),
+        "Live bins by fold, traces by offset, and traces by offset and by azimuth from source to "
+        "receiver.",
+    )
+    if study.model and target is not None:
         rays = traveltimes_in(study.model)
-        counts = {n: scattering_angle_counts(g, rays, study.target) for n, g in layouts.items()}
+        counts = {n: scattering_angle_counts(g, rays, target) for n, g in layouts.items()}
         section.figure("angles", plot_angles(counts), "Angles at which the target is seen, P to P.")
+        return [*counts.values()][-1]
+    return None
+
+
+def _tally(report: Report, geometry: Geometry, coverage: Coverage) -> dict[str, Any]:
     report.numbers |= {
         "Shots": f"{len(geometry):,}",
         "Receivers": f"{len(geometry.receivers):,}",
