@@ -134,8 +134,9 @@ class Acquisition:
             longer = 1 + MOST_DEVIATIONS * self.variation.stretch
             early = max(0.0, *(-longer * e.signature.start - e.delay for e in elements))
             late = max(0.0, *(longer * e.signature.stop + e.delay for e in elements))
-            # Side lobes of later arrivals count for a few periods, not for a whole sweep.
-            ahead = min(early, 4 / pulse.dominant_frequency)
+            # Side lobes of later arrivals count for a while, not for a whole sweep.
+            longest = max(4 / pulse.dominant_frequency, wanted.duration / 4)
+            ahead = min(early, longest, max(0.0, -experiment.source.wavelet.span[0]))
         early, late = early + shifts, late + shifts + min(self.filters.ringing, _LONGEST_RINGING)
         margin = max(16 * dt, 1 / pulse.dominant_frequency)
         # Nothing arrives before the pulse starts, and nothing is remembered for longer than `late`.
