@@ -39,3 +39,17 @@ def test_a_study_draws_and_records_through_its_chain(shotpoint, small_study):
         records = file.read()
     assert records.unit == "counts"
     assert records.samples.max() == 2**23 - 1
+
+
+def test_uncorrelated_records_last_the_sweep_and_the_listening_time(shotpoint):
+    changes = [
+        "source.correlated=false",
+        'simulation.events=["direct"]',
+        "survey.sources.spacing=2000",
+        "survey.max_offset=500",
+    ]
+    words = [word for change in changes for word in ("--set", change)]
+    facts = shotpoint.json("simulate", "vibroseis-line", "-o", "raw.sgy", *words)
+    with open_traces("raw.sgy") as file:
+        assert file.shape == (facts["traces"], facts["samples"]) == (80, 6001)
+    assert shotpoint.json("signature", "vibroseis-line")["band"] == pytest.approx([8, 80], abs=1.5)

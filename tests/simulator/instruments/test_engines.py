@@ -1,0 +1,43 @@
+"""A real source by way of the spike equals the engine firing that source's wavelet itself."""
+
+import numpy as np
+import pytest
+
+from simulator import Experiment, Geometry, Recording, Simulation, Stations
+from simulator.earth import LayeredModel
+from simulator.finite_difference import AcousticEngine
+from simulator.rays import RayEngine
+from simulator.signatures import AirGuns, Hammer, Sweep, Vibroseis
+
+MODEL = LayeredModel(
+    layers=[
+        {"thickness": 120, "vp": 1500, "vs": 700, "density": 1800},
+        {"vp": 2600, "vs": 1400, "density": 2300},
+    ]
+)
+RAYS = RayEngine()
+GRID = AcousticEngine(spacing=4.0)
+GUN = AirGuns(volume="40 in3", depth=20, max_frequency=60)
+VIBRATOR = Vibroseis(sweep=Sweep(start=10, stop=45, length=12, taper=1), baseplate={})
+
+
+@pytest.mark.parametrize(
+    ("engine", "source"),
+    [
+        (RAYS, VIBRATOR),
+        (RAYS, GUN),
+        (RAYS, Hammer(max_frequency=100)),
+        pytest.param(GRID, VIBRATOR, marks=pytest.mark.slow),
+        pytest.param(GRID, GUN, marks=pytest.mark.slow),
+    ],
+)
+def test_the_spike_stands_for_the_wavelet(engine, source):
+    receivers = Stations.at([[x, 0, 40] for x in (60, 200, 400)])
+    geometry = Geometry(Stations.at([[0, 0, 20]]), receivers)
+    recording = Recording(dt=0.002, duration=0.8, components=["z", "p"])
+    found, expected = (
+        Simulation(engine, Experiment(MODEL, fired, recording, geometry)).record(0).samples
+        for fired in (source, source.firing(source.wavelet))
+    )
+    errors = np.abs(found - expected).max(axis=1) / np.abs(expected).max(axis=1)
+    assert errors.max() < 0.01
