@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.files.line import Relabelled
 from simulator.files.reader import TraceFile
 from simulator.files.table import LENGTH, Column, read_table
@@ -33,7 +33,8 @@ def with_geometry(file: TraceFile, geometry: Geometry) -> TraceFile:
     only some of its channels by channel number.
     """
     sizes = np.array([len(shot.stations) for shot in geometry])
-    labels = file.header_columns([name for name in ("shot", "channel") if name in file.columns])
+    labels = file.header_columns([n for n in ("shot", "channel", "component") if n in file.columns])
+    components = labels.pop("component", np.full(len(file), ""))
     if "shot" not in labels:
         repeats, rest = divmod(len(file), sizes.sum())
         if rest:
@@ -51,7 +52,13 @@ def with_geometry(file: TraceFile, geometry: Geometry) -> TraceFile:
         if not channels[rows].any():
             channels[rows] = np.arange(1, len(rows) + 1)
         shot = geometry.shot(index)
-        heard = _receiver_indices(channels[rows], sizes[index], f"{file.path}, shot {number}")
+        heard = _receiver_indices(channels[rows], components[rows], sizes[index])
+        if heard is None:
+            raise InputError(
+                f"{file.path}, shot {number}, has {len(rows):,} traces on channels "
+                f"{channels[rows[0]]} to {channels[rows[-1]]}, and the geometry has "
+                f"{sizes[index]:,} receivers for it"
+            )
         columns["source_depth"][rows] = shot.source[2] - geometry.sources.ground[index]
         for i, axis in enumerate("xyz"):
             columns[f"source_{axis}"][rows] = shot.source[i]
@@ -76,18 +83,17 @@ def _shot_indices(
     return [by_point[number] for number in numbers.tolist()]
 
 
-def _receiver_indices(channels: np.ndarray, receivers: int, where: str) -> np.ndarray:
-    """Which receiver each of a shot's rising channels is. Further components repeat the spread."""
-    if len(channels) == receivers or len(channels) in receivers * np.arange(2, 5):
-        distinct, ranks = np.unique(channels, return_inverse=True)
-        if len(distinct) % receivers == 0:
-            return ranks % receivers
-    if channels[0] < 1 or channels[-1] > receivers:
-        raise InputError(
-            f"{where} has {len(channels):,} traces on channels {channels[0]} to {channels[-1]}, "
-            f"and the geometry has {receivers:,} receivers for it"
-        )
-    return channels - 1
+def _receiver_indices(
+    channels: np.ndarray, components: np.ndarray, receivers: int
+) -> np.ndarray | None:
+    """Which receiver each of a shot's rising channels is, if that can be told."""
+    _, kinds, counts = np.unique(components, return_inverse=True, return_counts=True)
+    if (counts == receivers).all():  # whether the components are in blocks or interleaved
+        return np.argsort(np.argsort(kinds, kind="stable")) % receivers
+    if len(counts) == 1 and len(np.unique(channels)) in receivers * np.arange(2, 5):
+        warn(f"shots have several traces a receiver; taking each {receivers} as one component")
+        return np.unique(channels, return_inverse=True)[1] % receivers
+    return channels - 1 if channels[0] >= 1 and channels[-1] <= receivers else None
 
 
 def with_trace_table(file: TraceFile, path: Path) -> TraceFile:

@@ -17,7 +17,6 @@ BINARY_FIELDS = {
     "interval": (3217, ">u2"),
     "count": (3221, ">u2"),
     "format": (3225, ">u2"),
-    "sorting": (3229, ">i2"),
     "length_unit": (3255, ">i2"),
     "long_count": (3269, ">u4"),
     "exact_interval": (3273, ">f8"),

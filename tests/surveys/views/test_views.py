@@ -67,6 +67,14 @@ def test_a_bare_array_gets_an_interval_and_a_geometry(shotpoint, small_study, re
     assert_placed("r.su", records)
 
 
+def test_interleaved_components_share_their_receivers(shotpoint, small_study, records):
+    twice = records[np.repeat(np.arange(len(records)), 2)]
+    labels = {"shot": twice.header("shot"), "component": np.tile(["z", "x"], len(records))}
+    write_traces("two.sgy", Traces(twice.samples, twice.dt, 0, labels))
+    shotpoint.json("convert", "two.sgy", "two.h5", "--geometry", small_study)
+    assert_placed("two.h5", twice)
+
+
 def test_a_geometry_that_does_not_fit_is_refused(shotpoint, small_study, records):
     bare = read_traces("bare.su")
     write_traces("two.su", bare[bare.header("shot") < 103])
