@@ -57,6 +57,6 @@ def convert(files: TraceInput | Paths, output: Path | str, sort: Sequence[str] =
     files = TraceInput.of(files)
     view = view_of(files, TraceOptions(sort=tuple(sort)))
     refuse_to_overwrite(Path(output), [*files.paths, *view.input_files()])
-    facts = {"outputs": [str(output)]} | view.write(Path(output))
+    facts: dict[str, Any] = {"outputs": [str(output)]} | view.write(Path(output))
     what = f"{counted(facts['traces'], 'trace')} to " if "traces" in facts else ""
     return Result(facts, [f"Wrote {what}{', '.join(facts['outputs'])}"])
