@@ -51,6 +51,7 @@ class GridWaves:
     ) -> None:
         self.model, self.reflectors = model, reflectors
         self.mechanism = Mechanism.of(experiment.source)
+        self.frequency = experiment.source.wavelet.dominant_frequency
         geometry = experiment.geometry
         stations = np.vstack([geometry.sources.positions, geometry.receivers.positions])
         for number, reflector in enumerate(reflectors):
@@ -123,7 +124,7 @@ class GridWaves:
 
     def arrivals(self, shot: Shot) -> Iterator[Arrivals]:
         for event, bundle in self.bundles(shot):
-            yield (arrivals := arrivals_of(bundle, self.mechanism, np.inf))
+            yield (arrivals := arrivals_of(bundle, self.mechanism, self.frequency))
             if event.is_direct and self.mechanism.explosive:
                 yield arrivals.near_field()
 

@@ -131,10 +131,13 @@ class Bundle:
     def transmit(self, force: np.ndarray, frequency: float = np.inf) -> np.ndarray:
         """Complex displacements [ray, axis] (m) at the receivers from ``force`` (N) at the source.
 
-        A head wave's is to be integrated over time; ``frequency`` (Hz) bounds it near its start.
+        A head wave's is to be integrated over time. A finite ``frequency`` (Hz) smooths what
+        happens within a Fresnel zone of a critical angle.
         """
         modes, starts, ends = self.route.modes, self.directions[:, :, 0], self.directions[:, :, 1]
-        coefficients = self._coefficients()
+        fresnel = self._fresnel_lengths(frequency)
+        blurs = np.divide(1 / (2 * np.pi * frequency), fresnel, out=0 * fresnel, where=fresnel > 0)
+        coefficients = self._coefficients(blurs)
         along = dot(force, starts[:, 0])
         if not modes.any():
             motion = (along * coefficients[..., 0].prod(axis=1))[:, None] * ends[:, -1]
@@ -148,7 +151,7 @@ class Bundle:
         impedances = self.rocks[..., 2] * self.speeds
         scale = 4 * np.pi * np.sqrt(impedances[:, 0, 0] * impedances[:, -1, 1])
         if self.route.is_head_wave:
-            scale = scale * self._head_spreading(frequency)
+            scale = scale * self._head_spreading(fresnel)
         else:
             unfocused = np.sum(self.leg_times * self.speeds.prod(axis=2), axis=1)
             scale = scale * np.maximum(self.spreading, self._least_spreading(unfocused))
@@ -169,7 +172,7 @@ class Bundle:
         can_focus = self.route.refraction or np.any(self.normals[..., :2])
         return unfocused / _STRONGEST_FOCUS if can_focus else 0.0
 
-    def _coefficients(self) -> np.ndarray:
+    def _coefficients(self, blurs: np.ndarray) -> np.ndarray:
         # The faster side has the more grazing ray, whose cosine the coefficients hang on.
         before, after = self.speeds[:, :-1, 1], self.speeds[:, 1:, 0]
         faster = np.where(
@@ -179,7 +182,7 @@ class Bundle:
         slowness = np.sqrt(1 - cosines**2) / np.maximum(before, after)
         near, far = (np.array(rock, order="C") for rock in (self.rocks[:, :-1, 1], self.beyond))
         return cross_interfaces(
-            np.ascontiguousarray(slowness), self.route.modes, self.reflects, near, far
+            np.ascontiguousarray(slowness), blurs, self.route.modes, self.reflects, near, far
         )
 
     def _cross(self, leg: int, motion: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
@@ -196,15 +199,25 @@ class Bundle:
         polarisation = np.cross(sideways, after) * (-1 if self.reflects[leg] else 1)
         return size * polarisation + (across * coefficients[:, 1])[:, None] * sideways
 
-    def _head_spreading(self, frequency: float) -> np.ndarray:
+    def _fresnel_lengths(self, frequency: float) -> np.ndarray:
+        """The offset (m) over which rays stay within a radian of one another, as if the
+        boundaries were parallel. A head wave's own leg does not count."""
+        if not self.route.boundaries:
+            return np.zeros(len(self))
+        normal = self.normals[:, min(self.route.refracted or 0, len(self.route.boundaries) - 1)]
+        cosines = np.abs(dot(self.directions, normal[:, None, None])).prod(axis=2)
+        widening = self.leg_times * self.speeds.prod(axis=2) / np.maximum(cosines, 1e-12)
+        if self.route.is_head_wave:
+            widening[:, self.route.refracted] = 0.0
+        return np.sqrt(np.abs(widening.sum(axis=1)) / (2 * np.pi * frequency))
+
+    def _head_spreading(self, fresnel: np.ndarray) -> np.ndarray:
         """From the branch point of the reflection: offset^(1/2) and glide^(3/2)."""
         leg = self.route.refracted or 0
         normal, span = self.normals[:, leg], self.vertices[:, -1] - self.vertices[:, 0]
         offset = np.sqrt(np.maximum(dot(span, span) - dot(span, normal) ** 2, 0))
-        cosines = np.abs(dot(self.directions, normal[:, None, None]))
-        # Within a Fresnel length of its start the head wave is still part of the reflection.
-        widening = self.leg_times * self.speeds.prod(axis=2) / cosines.prod(axis=2)
-        fresnel = np.sqrt(np.delete(widening, leg, axis=1).sum(axis=1) / (2 * np.pi * frequency))
+        cosines = np.abs(dot(self.directions[:, [0, -1, leg], [0, 1, 0]], normal[:, None])).T
         glide = self.leg_times[:, leg] * self.speeds[:, leg, 0]
-        size = cosines[:, 0, 0] * cosines[:, -1, 1] * offset * (glide**3 + fresnel**3)
-        return 2 * cosines[:, leg, 0] * np.sqrt(size)
+        # Within a Fresnel length of its start the head wave is still part of the reflection.
+        emerged = -np.expm1(-((glide / np.maximum(fresnel, 1e-9)) ** 3))
+        return 2 * cosines[2] * np.sqrt(cosines[0] * cosines[1] * offset * glide**3) / emerged

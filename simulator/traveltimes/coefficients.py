@@ -56,7 +56,7 @@ def zoeppritz(
 
 
 @kernel
-def vertical_slowness(p: float, speed: float) -> complex:
+def _vertical_slowness(p: float, speed: float) -> complex:
     """Imaginary, and decaying, past the critical angle; never quite zero."""
     speed = max(speed, _FLUID_VS)
     square = (1 - p * speed) * (1 + p * speed)
@@ -65,12 +65,25 @@ def vertical_slowness(p: float, speed: float) -> complex:
 
 
 @kernel
-def scatter(p: float, shear: bool, near: Rock, far: Rock) -> tuple[complex, ...]:
-    """The four coefficients of a P or SV wave of slowness ``p`` along the interface."""
+def _blurred_slowness(p: float, speed: float, blur: float) -> complex:
+    """``_vertical_slowness``, with the cusp at the critical angle bridged by a cubic."""
+    width, square = min(blur * speed, 0.25), (1 - p * speed) * (1 + p * speed)
+    if not abs(square) < width:
+        return _vertical_slowness(p, speed)
+    t = (1 + square / width) / 2
+    return complex(t * t * (2 - t), -((1 - t) ** 2) * (1 + t)) * (np.sqrt(width) / speed)
+
+
+@kernel
+def scatter(p: float, shear: bool, near: Rock, far: Rock, blur: float) -> tuple[complex, ...]:
+    """The four coefficients of a P or SV wave of slowness ``p`` along the interface.
+
+    ``blur`` (s/m) is the range of p that a wave of finite frequency holds.
+    """
     (vp1, vs1, rho1), (vp2, vs2, rho2) = near, far
     vs1, vs2 = max(vs1, _FLUID_VS), max(vs2, _FLUID_VS)
-    xi1, xi2 = vertical_slowness(p, vp1), vertical_slowness(p, vp2)
-    eta1, eta2 = vertical_slowness(p, vs1), vertical_slowness(p, vs2)
+    xi1, xi2 = _vertical_slowness(p, vp1), _blurred_slowness(p, vp2, blur)
+    eta1, eta2 = _vertical_slowness(p, vs1), _blurred_slowness(p, vs2, blur)
     d = 2 * (rho2 * vs2 * vs2 - rho1 * vs1 * vs1)
     a, b, c = rho2 - rho1 - d * p * p, rho2 - d * p * p, rho1 + d * p * p
     e, f = b * xi1 + c * xi2, b * eta1 + c * eta2
@@ -98,37 +111,38 @@ def scatter_all(p: np.ndarray, shear: bool, near: np.ndarray, far: np.ndarray) -
     out = np.empty((len(p), 4), np.complex128)
     for i in range(len(p)):
         sides = (near[i, 0], near[i, 1], near[i, 2]), (far[i, 0], far[i, 1], far[i, 2])
-        out[i, 0], out[i, 1], out[i, 2], out[i, 3] = scatter(p[i], shear, *sides)
+        out[i, 0], out[i, 1], out[i, 2], out[i, 3] = scatter(p[i], shear, sides[0], sides[1], 0.0)
     return out
 
 
 @kernel
 def cross_interfaces(
-    slowness: np.ndarray, modes: np.ndarray, reflects: np.ndarray, near: np.ndarray, far: np.ndarray
+    slowness: np.ndarray,
+    blurs: np.ndarray,
+    modes: np.ndarray,
+    reflects: np.ndarray,
+    near: np.ndarray,
+    far: np.ndarray,
 ) -> np.ndarray:
     """[ray, interface, (P-SV, SH)] coefficients that carry the square root of energy flux.
 
-    ``modes`` is 0 or 1 for each leg's P or S, and the other arrays are [ray, interface, ...].
+    ``modes`` is 0 or 1 for each leg's P or S, ``blurs`` holds one value for each ray, and the
+    other arrays are [ray, interface, ...].
     """
     out = np.zeros((*slowness.shape, 2), np.complex128)
     for i in range(len(slowness)):
         for k in range(slowness.shape[1]):
             p, before, after = slowness[i, k], modes[k], modes[k + 1]
-            one, two = (
-                (near[i, k, 0], near[i, k, 1], near[i, k, 2]),
-                (
-                    far[i, k, 0],
-                    far[i, k, 1],
-                    far[i, k, 2],
-                ),
-            )
+            one = near[i, k, 0], near[i, k, 1], near[i, k, 2]
+            two = far[i, k, 0], far[i, k, 1], far[i, k, 2]
             onward = one if reflects[k] else two
-            flux_in = one[2] * one[before] ** 2 * abs(vertical_slowness(p, one[before]))
-            flux_out = onward[2] * onward[after] ** 2 * abs(vertical_slowness(p, onward[after]))
+            flux_in = one[2] * one[before] ** 2 * abs(_vertical_slowness(p, one[before]))
+            flux_out = onward[2] * onward[after] ** 2 * abs(_vertical_slowness(p, onward[after]))
             scale = np.sqrt(flux_out / flux_in)
             which = after if reflects[k] else after + 2
-            out[i, k, 0] = scale * scatter(p, before == 1, one, two)[which]
+            blur = blurs[i] if reflects[k] else 0.0
+            out[i, k, 0] = scale * scatter(p, before == 1, one, two, blur)[which]
             if before and after:
-                beyond = two[2] * two[1] ** 2 * vertical_slowness(p, two[1])
+                beyond = two[2] * two[1] ** 2 * _vertical_slowness(p, two[1])
                 out[i, k, 1] = scale * (2 * flux_in / (flux_in + beyond) - reflects[k])
     return out

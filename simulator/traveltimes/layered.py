@@ -1,6 +1,6 @@
 """Traveltimes in flat layers: exact rays, and tables over offset and depth for imaging."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from simulator.traveltimes.store import FieldStore
 from simulator.traveltimes.strata import Route, Strata, refractions
 
 _OFFSETS = 384
+_OWN_TABLES_TO = 20  # m: stations at whole metres down to here read one table, not two
 _DEPTHS = 256  # about; each layer gets its share
 
 
@@ -36,7 +37,7 @@ class FlatLayers(Traveltimes):
         """Nodes crowd towards the interfaces, where times can jump, and lie on both sides."""
         tops = self.strata.depths
         outward = np.append(0, np.geomspace(2e-4, 30, 100)) * self.scale
-        pieces = [-outward[:-12][::-3][:-1], np.zeros(1)]
+        pieces = [-outward[:-12][::-2][:-1], np.zeros(1)]
         layers = [self.strata.locate(np.array([[0.0, 0.0, -1.0]]))[0]] * 2
         for layer, (top, thickness) in enumerate(zip(tops, np.diff(tops), strict=False), 1):
             count = max(3, int(_DEPTHS * np.sqrt(thickness / tops[-1] / len(tops))))
@@ -46,10 +47,9 @@ class FlatLayers(Traveltimes):
         pieces.append(tops[-1] + outward)
         return np.concatenate(pieces), np.repeat([*layers, len(tops)], list(map(len, pieces)))
 
-    def _routes(self, depth: float, layers: np.ndarray) -> Iterator[tuple[Route, np.ndarray]]:
+    def _routes(self, start: int, layers: np.ndarray) -> Iterator[tuple[Route, np.ndarray]]:
         """Routes in order of preference, and the indices of the ``layers`` that each reaches."""
         strata, wave = self.strata, self.wave
-        start = int(strata.locate(np.array([[0.0, 0.0, depth]]))[0])
         for end in np.unique(layers).tolist():
             which = np.flatnonzero(layers == end)
             for turns in [[], *([t] for t in refractions(strata, start, end, wave, "turning"))]:
@@ -57,13 +57,19 @@ class FlatLayers(Traveltimes):
                     yield route, which
 
     def _aim(
-        self, start: float, depths: np.ndarray, layers: np.ndarray, offsets: np.ndarray, bends: bool
+        self,
+        start: float,
+        layer: int,
+        depths: np.ndarray,
+        layers: np.ndarray,
+        offsets: np.ndarray,
+        bends: bool,
     ) -> np.ndarray:
         """Time, and the level and downward parts of the direction at each end if ``bends``, for
         ``offsets`` [depth, offset]."""
         out = np.full((1 + 4 * bends, *offsets.shape), np.inf)
         lit = np.zeros(offsets.shape, bool)
-        for route, which in self._routes(start, layers):
+        for route, which in self._routes(layer, layers):
             ends, columns = np.nonzero(~lit[which])
             if not len(ends):
                 continue
@@ -84,11 +90,11 @@ class FlatLayers(Traveltimes):
         return out
 
     def _tabulate(self, key: np.ndarray, bends: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """``_aim`` at the nodes, with their straight distances and directions."""
+        """``_aim`` from a depth and layer to the nodes, with their straight distances and directions."""
         offsets, below = np.broadcast_arrays(self.offsets, (self.depths - key[0])[:, None])
         offsets = np.where(np.abs(below) < 1e-3, np.maximum(offsets, 1e-2), offsets)
         distances = np.hypot(offsets, below)
-        found = self._aim(key[0], self.depths, self.layers, offsets, bends)
+        found = self._aim(key[0], int(key[1]), self.depths, self.layers, offsets, bends)
         return found, distances, np.array([offsets, below] * 2) / distances
 
     def _tabulate_slowness(self, key: np.ndarray) -> np.ndarray:
@@ -101,42 +107,72 @@ class FlatLayers(Traveltimes):
 
     def rays(self, origin: np.ndarray, points: np.ndarray) -> Rays:
         layers, span = self.strata.locate(points), points[:, :2] - origin[:2]
-        offsets = np.hypot(*span.T)
-        times, *parts = self._aim(origin[2], points[:, 2], layers, offsets[:, None], True)[..., 0]
+        offsets, layer = np.hypot(*span.T), int(self.strata.locate(origin[None])[0])
+        times, *parts = self._aim(origin[2], layer, points[:, 2], layers, offsets[:, None], True)[
+            ..., 0
+        ]
         departure, arrival = (
             np.column_stack([level[:, None] * unit(span), down])
             for level, down in (parts[:2], parts[2:])
         )
         rays = Rays(times, departure, arrival, np.zeros(len(points)))
         dark = np.ones(len(points), bool)
-        for route, which in self._routes(origin[2], layers):
+        for route, which in self._routes(layer, layers):
             if len(which := which[dark[which]]):
                 bundle = trace_flat(self.strata, route, origin, points[which])
                 bundle.copy_earliest(rays, which)
                 dark[which[bundle.receivers]] = False
         return rays
 
-    def _look_up(
-        self, store: FieldStore, stations: np.ndarray, points: np.ndarray
-    ) -> Iterator[tuple]:
-        z = np.clip(points[:, 2], self.depths[0], self.depths[-1] * (1 - 1e-9))
+    def _between_nodes(self, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The node above each depth, and the share of the way to the next."""
+        z = np.clip(depths, self.depths[0], self.depths[-1] * (1 - 1e-9))
         nodes = np.searchsorted(self.depths, z, "right") - 1
         shares = (z - self.depths[nodes]) / (self.depths[nodes + 1] - self.depths[nodes])
-        places = (*about_points(stations, points), nodes, shares.astype(np.float32))
-        for slab in store.slabs(stations[:, 2:]):
-            yield *slab, *places, np.float32(self.scale)
+        return nodes, shares.astype(np.float32)
+
+    def _look_up(
+        self,
+        read: Callable[..., None],
+        store: FieldStore,
+        out: np.ndarray,
+        stations: np.ndarray,
+        points: np.ndarray,
+    ) -> None:
+        """Fill ``out`` [station, ...] from the tables of the nodes above and below each station,
+        so that rough ground or a long well needs no more tables than there are nodes."""
+        z, places = (
+            stations[:, 2],
+            (*about_points(stations, points), *self._between_nodes(points[:, 2])),
+        )
+        nodes, shares = self._between_nodes(z)
+        own = (z == np.round(z)) & (np.abs(z) <= _OWN_TABLES_TO)
+        keys = np.column_stack([self.depths[nodes], self.layers[nodes]])
+        keys[own, 0] = z[own]
+        for slab in store.slabs(keys):
+            read(out, *slab, *places, np.float32(self.scale))
+        if len(rows := np.flatnonzero(~own & (shares > 0))):
+            keys, below = np.column_stack([self.depths[nodes + 1], keys[:, 1]]), np.empty_like(out)
+            for slab, slots, which in store.slabs(keys[rows]):
+                read(below, slab, slots, rows[which], *places, np.float32(self.scale))
+            _blend(out.reshape(len(out), -1), below.reshape(len(out), -1), rows, shares)
 
     def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
         times = np.empty((len(stations), len(points)), np.float32)
-        for arguments in self._look_up(self._slowness, stations, points):
-            _times(times, *arguments)
+        self._look_up(_times, self._slowness, times, stations, points)
         return times
 
     def directions(self, stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        both = np.empty((2, len(stations), 3, len(points)), np.float32)
-        for arguments in self._look_up(self._bends, stations, points):
-            _directions(both, *arguments)
-        return both[0], both[1]
+        both = np.empty((len(stations), 2, 3, len(points)), np.float32)
+        self._look_up(_directions, self._bends, both, stations, points)
+        return np.ascontiguousarray(both[:, 0]), np.ascontiguousarray(both[:, 1])
+
+
+@kernel
+def _blend(values: np.ndarray, others: np.ndarray, rows: np.ndarray, shares: np.ndarray) -> None:
+    for row in rows:
+        for k in range(values.shape[1]):
+            values[row, k] += shares[row] * (others[row, k] - values[row, k])
 
 
 @inline
@@ -204,7 +240,7 @@ def _directions(
                 lower = field[k, j, c] + u * (field[k, m, c] - field[k, j, c])
                 bends[c, p] = upper + shares[p] * (lower - upper)
         for end in range(2):
-            out = both[end, rows[s]]
+            out = both[rows[s], end]
             for p in range(count):
                 dx, dy, dz = points[0, p] - x, points[1, p] - y, points[2, p] - z
                 offset = np.sqrt(dx * dx + dy * dy) + tiny
