@@ -56,7 +56,7 @@ def zoeppritz(
 
 
 @kernel
-def _vertical_slowness(p: float, speed: float) -> complex:
+def vertical_slowness(p: float, speed: float) -> complex:
     """Imaginary, and decaying, past the critical angle; never quite zero."""
     speed = max(speed, _FLUID_VS)
     square = (1 - p * speed) * (1 + p * speed)
@@ -66,10 +66,10 @@ def _vertical_slowness(p: float, speed: float) -> complex:
 
 @kernel
 def _blurred_slowness(p: float, speed: float, blur: float) -> complex:
-    """``_vertical_slowness``, with the cusp at the critical angle bridged by a cubic."""
+    """``vertical_slowness``, with the cusp at the critical angle bridged by a cubic."""
     width, square = min(blur * speed, 0.25), (1 - p * speed) * (1 + p * speed)
     if not abs(square) < width:
-        return _vertical_slowness(p, speed)
+        return vertical_slowness(p, speed)
     t = (1 + square / width) / 2
     return complex(t * t * (2 - t), -((1 - t) ** 2) * (1 + t)) * (np.sqrt(width) / speed)
 
@@ -82,8 +82,8 @@ def scatter(p: float, shear: bool, near: Rock, far: Rock, blur: float) -> tuple[
     """
     (vp1, vs1, rho1), (vp2, vs2, rho2) = near, far
     vs1, vs2 = max(vs1, _FLUID_VS), max(vs2, _FLUID_VS)
-    xi1, xi2 = _vertical_slowness(p, vp1), _blurred_slowness(p, vp2, blur)
-    eta1, eta2 = _vertical_slowness(p, vs1), _blurred_slowness(p, vs2, blur)
+    xi1, xi2 = vertical_slowness(p, vp1), _blurred_slowness(p, vp2, blur)
+    eta1, eta2 = vertical_slowness(p, vs1), _blurred_slowness(p, vs2, blur)
     d = 2 * (rho2 * vs2 * vs2 - rho1 * vs1 * vs1)
     a, b, c = rho2 - rho1 - d * p * p, rho2 - d * p * p, rho1 + d * p * p
     e, f = b * xi1 + c * xi2, b * eta1 + c * eta2
@@ -136,13 +136,13 @@ def cross_interfaces(
             one = near[i, k, 0], near[i, k, 1], near[i, k, 2]
             two = far[i, k, 0], far[i, k, 1], far[i, k, 2]
             onward = one if reflects[k] else two
-            flux_in = one[2] * one[before] ** 2 * abs(_vertical_slowness(p, one[before]))
-            flux_out = onward[2] * onward[after] ** 2 * abs(_vertical_slowness(p, onward[after]))
+            flux_in = one[2] * one[before] ** 2 * abs(vertical_slowness(p, one[before]))
+            flux_out = onward[2] * onward[after] ** 2 * abs(vertical_slowness(p, onward[after]))
             scale = np.sqrt(flux_out / flux_in)
             which = after if reflects[k] else after + 2
             blur = blurs[i] if reflects[k] else 0.0
             out[i, k, 0] = scale * scatter(p, before == 1, one, two, blur)[which]
             if before and after:
-                beyond = two[2] * two[1] ** 2 * _vertical_slowness(p, two[1])
+                beyond = two[2] * two[1] ** 2 * vertical_slowness(p, two[1])
                 out[i, k, 1] = scale * (2 * flux_in / (flux_in + beyond) - reflects[k])
     return out

@@ -90,7 +90,7 @@ class FlatLayers(Traveltimes):
         return out
 
     def _tabulate(self, key: np.ndarray, bends: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """``_aim`` from a depth and layer to the nodes, with their straight distances and directions."""
+        """``_aim`` from a depth and layer to the nodes; and straight distances and directions."""
         offsets, below = np.broadcast_arrays(self.offsets, (self.depths - key[0])[:, None])
         offsets = np.where(np.abs(below) < 1e-3, np.maximum(offsets, 1e-2), offsets)
         distances = np.hypot(offsets, below)

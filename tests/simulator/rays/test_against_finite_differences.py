@@ -34,9 +34,7 @@ def test_primaries_agree_within_half_a_sample_and_five_percent():
         )
         lags = scipy.signal.fftconvolve(one, two[:, ::-1], axes=1).argmax(axis=1) - 36099
         ratios = np.abs(one).max(axis=1) / np.abs(two).max(axis=1)
-        print(
-            f"Reflector {reflector}: {np.abs(lags).max() / 100} samples, {np.abs(ratios - 1).max():.1%}"
-        )
+        print(f"{reflector}: {np.abs(lags).max() / 100} samples, {np.abs(ratios - 1).max():.1%}")
         assert np.abs(lags).max() < 50
         assert ratios == pytest.approx(1, abs=0.05)
 
