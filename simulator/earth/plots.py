@@ -31,6 +31,7 @@ _LABELS = {
 }
 _PIXELS = 700, 450
 _MOST_STATIONS = 5000
+_MOST_OUTLINES = 20
 
 
 def draw_section(
@@ -61,6 +62,9 @@ def draw_section(
         depths = model.interface_depths(x[0], y[0])
         shown = np.where(depths >= model.surface_depth(x, y), depths, np.nan)
         axes.plot(u, shown.T, color="black", linewidth=0.5, scalex=False, scaley=False)
+    for body in model.scatterers[:_MOST_OUTLINES]:  # a faint body shows only by its outline
+        if (inside := body.contains(points)).any() and not inside.all():
+            axes.contour(u, v, inside, [0.5], colors="black", linewidths=0.5)
     label_axes(axes, *plane)
     return image
 
@@ -160,7 +164,7 @@ def _telling(model: EarthModel, box: np.ndarray) -> list[str]:
 def _mark(axes: Axes, plane: str, ends: list[np.ndarray], model: EarthModel, size: float) -> None:
     """The stations, and rings about bodies that are too small to see."""
     columns = ["xyz".index(letter) for letter in plane]
-    small = np.array([body.position for body in model.scatterers if body.reach < size / 50])
+    small = np.array([body.position for body in model.scatterers if body.reach < size / 120])
     style: dict[str, Any]
     marks = [("Receivers", "v", "black", 8.0), ("Shots", "*", RED, 14.0)]
     for points, (label, marker, colour, width) in zip(ends, marks, strict=False):

@@ -102,7 +102,7 @@ class _ScatteringSolver(Solver):
     def _check_stations(self, body: Body, name: str) -> tuple[float, float]:
         """The least distances of a source and of a receiver from the body's centre."""
         scene, centre = self.scene, np.array(body.position)
-        ends = scene.geometry.sources.positions, scene.geometry.receivers.positions
+        ends = scene.stations
         source, receiver = (float(np.linalg.norm(end - centre, axis=1).min()) for end in ends)
         if any(body.contains(end).any() for end in ends):
             raise InputError(
@@ -119,8 +119,7 @@ class _ScatteringSolver(Solver):
         return source, receiver
 
     def _check_far_field(self, regime: Regime, theory: Theory, name: str) -> None:
-        body, geometry = regime.body, self.scene.geometry
-        stations = np.vstack([geometry.sources.positions, geometry.receivers.positions])
+        body, stations = regime.body, np.vstack(self.scene.stations)
         needed = regime.host.vp / regime.frequency / 2
         if theory == "sphere":  # the wave must be plane across it
             needed = max(needed, regime.ka * body.reach)

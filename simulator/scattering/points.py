@@ -142,8 +142,7 @@ def perturbed_rock(
 
 
 def _line_northing(scene: Scene) -> np.ndarray:
-    ends = scene.geometry.sources, scene.geometry.receivers
-    northings = np.concatenate([end.positions[:, 1] for end in ends])
+    northings = np.vstack(scene.stations)[:, 1]
     if np.ptp(northings) > 1e-6 or scene.model.varies_in_y:
         raise InputError(
             "simulation.perturbed is a section, so the stations must share one y and the model "

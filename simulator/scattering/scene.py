@@ -35,19 +35,18 @@ class Scene:
         self.order = isinstance(self.source, Force) + 2 * isinstance(self.source, MomentTensor)
         """The derivative of the wavelet that the far-field velocity follows."""
         self.emitted: tuple[Wave, ...] = ("P", "S") if self.order else ("P",)
-        hears_s = self.recording.components != ("p",)
-        self.modes = [m for m in modes if m[0] in self.emitted and (hears_s or m[1] == "P")]
+        self.stations = self.geometry.sources.positions, self.geometry.receivers.positions
+        shots, receivers = (self.model.background(end).vs > 0 for end in self.stations)
+        self._has_fluid = not (shots.all() and receivers.all() and self.model.host([0, 0, 0]).vs)
+        sent = self.emitted if shots.any() else "P"
+        heard = "PS" if receivers.any() and self.recording.components != ("p",) else "P"
+        self.modes = [mode for mode in modes if mode[0] in sent and mode[1] in heard]
         self._traveltimes: dict[Wave, Traveltimes] = {}
         self._pulses: dict[int, Pulse] = {}
 
     @property
     def is_uniform(self) -> bool:
         return isinstance(self.model, UniformModel)
-
-    @cached_property
-    def _has_fluid(self) -> bool:
-        ends = self.geometry.sources.positions, self.geometry.receivers.positions
-        return not self.model.background(np.vstack([*ends, np.zeros(3)])).vs.all()
 
     @cached_property
     def synthesis(self) -> Synthesis:
@@ -61,8 +60,7 @@ class Scene:
 
     def traveltimes(self, wave: Wave) -> Traveltimes:
         if wave not in self._traveltimes:
-            ends = self.geometry.sources.positions, self.geometry.receivers.positions
-            within = np.vstack([*ends, *(body.extent for body in self.model.scatterers)])
+            within = np.vstack([*self.stations, *(body.extent for body in self.model.scatterers)])
             self._traveltimes[wave] = traveltimes_in(self.model.without_bodies(), wave, within)
         return self._traveltimes[wave]
 
