@@ -1,6 +1,8 @@
 """Records of scatterers that are one point, or a sum of many."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -8,13 +10,14 @@ from simulator.earth import Body, EarthModel, Medium, PropertyGrid
 from simulator.earth.quadrature import box_rule
 from simulator.errors import InputError
 from simulator.geometry import Shot
-from simulator.runtime import kernel, parallel_map
+from simulator.runtime import available_memory, kernel, parallel_map
 from simulator.scattering.contrast import BornContrast, Contrast, StaticContrast
 from simulator.scattering.scene import Scatterer, Scene, carried, compression_of
 from simulator.scattering.synthesis import add_spike
-from simulator.traveltimes import Wave
+from simulator.traveltimes import Rays, Wave
 
 _RECEIVERS_AT_ONCE = 16
+_BYTES_PER_RAY = 64
 
 
 class SmallBody(Scatterer):
@@ -83,6 +86,13 @@ class PointCloud(Scatterer):
         inside, host = (Medium(m.vp[rows], m.vs[rows], m.density[rows]) for m in (inside, host))
         return cls(scene, points, volumes, host, BornContrast.of(inside, host), section)
 
+    @cached_property
+    def _rays_to(self) -> Callable[..., Rays]:
+        """Rays of a wave to x, y, z. They are kept, since the next shot has the same receivers."""
+        room = min(2**29, available_memory() // 8) // max(1, len(self.scene.model.scatterers))
+        keep = lru_cache(room // (_BYTES_PER_RAY * len(self.points)))
+        return keep(lambda wave, *place: self.scene.rays(wave, self.points, np.array(place)))
+
     def _slowness(self, wave: Wave) -> np.ndarray:
         speed = self.host.vp if wave == "P" else self.host.vs
         return np.divide(1, speed, out=np.zeros(speed.shape), where=speed > 0)
@@ -105,7 +115,7 @@ class PointCloud(Scatterer):
         def spikes_at(receiver: np.ndarray) -> np.ndarray:
             spikes = np.zeros((synthesis.spike_count, 4))
             for second in sorted({wave for onward in routes.values() for wave in onward}):
-                up = scene.rays(second, self.points, receiver)
+                up = self._rays_to(second, *receiver)
                 for first in (wave for wave in routes if second in routes[wave]):
                     times, force, stress, spread = sources[first]
                     weights = self.volumes * up.amplitudes
