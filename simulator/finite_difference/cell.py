@@ -18,6 +18,7 @@ from simulator.runtime.lanes import LANES
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _MASK = ir.VectorType(ir.IntType(32), LANES)
 _INTEGER = ir.IntType(64)
+_AHEAD = 10  # blocks between asking for a cache line and using it
 
 
 class Tables(NamedTuple):
@@ -90,6 +91,7 @@ class Cell:
     ) -> None:
         self.builder, self.scheme, self.tables, self.index = builder, scheme, tables, index
         x, y, block = index
+        self._requested: set[tuple[str, str]] = set()
         self.strides = [self._entry("strides", 0), self._entry("strides", 1)]
         self.strides.append(_INTEGER(LANES * len(scheme.fields)))
         self.here = self._moved(tables["state"].data, *zip(index, self.strides, strict=True))
@@ -102,13 +104,16 @@ class Cell:
         self.at_top = builder.icmp_signed("==", block, tables["surface_block"])
 
     def __getitem__(self, field: str) -> Vector:
+        self._prefetch((field, "own"), self._address(field), len(self.scheme.fields))
         return self._load(self._address(field))
 
     def __setitem__(self, field: str, vector: Vector) -> None:
         self._store(self._address(field), vector)
 
     def coefficient(self, name: str) -> Vector:
-        return self._load(self._moved(self.medium, (self.scheme.coefficients.index(name), LANES)))
+        address = self._moved(self.medium, (self.scheme.coefficients.index(name), LANES))
+        self._prefetch((name, "medium"), address, len(self.scheme.coefficients))
+        return self._load(address)
 
     def relaxation(self, mechanism: int) -> list[Vector]:
         return [self._spread(self._entry("relaxation", mechanism, n)) for n in range(2)]
@@ -132,6 +137,10 @@ class Cell:
 
     def _difference(self, field: str, axis: str) -> Vector:
         back = int(is_staggered(field, axis))
+        # Of the columns that it reads, the sweep has lately touched all but the foremost.
+        front = ((self.scheme.reach - back) * (axis != "z"), self.strides[AXES.index(axis)])
+        foremost = self._moved(self._address(field), front)
+        self._prefetch((field, axis), foremost, len(self.scheme.fields))
         weights = [
             self._spread(self._entry("stencil", AXES.index(axis), n))
             for n in range(self.scheme.reach)
@@ -186,6 +195,7 @@ class Cell:
         decay, gain = (self._row("damping", along, slot, staggered, n) for n in range(2))
         memory = decay * self._load(address) + gain * slope
         self._store(address, memory)
+        self._prefetch((f"{field} memory", axis), address, self.scheme.derivatives_per_axis)
         return slope + memory
 
     def _neighbour(self, field: str, axis: str, distance: int) -> Vector:
@@ -211,13 +221,24 @@ class Cell:
             merged.add_incoming(vectors[n].value, taken)
             vectors[n] = Vector(builder, merged)
 
+    def _prefetch(self, what: tuple[str, str], address: Any, vectors_per_block: int) -> None:
+        """The processor's own prefetcher loses track of so many interleaved streams."""
+        in_cache = self.scheme.dimensions == 2 and what[1] in ("own", "z")
+        if in_cache or what in self._requested:
+            return
+        self._requested.add(what)
+        ahead = self._moved(address, (_AHEAD * vectors_per_block, LANES))
+        flags = [ir.IntType(32)(flag) for flag in (0, 2, 1)]  # read, second level, data
+        arguments = [self.builder.bitcast(ahead, cgutils.voidptr_t), *flags]
+        call_intrinsic(self.builder, "llvm.prefetch.p0", arguments)
+
     def _address(self, field: str) -> Any:
         return self._moved(self.here, (self.scheme.fields.index(field), LANES))
 
     def _moved(self, pointer: Any, *steps: tuple[Any, Any]) -> Any:
         for count, stride in steps:
             distance = self.builder.mul(_integer(count), _integer(stride))
-            pointer = self.builder.gep(pointer, [distance], inbounds=True)
+            pointer = self.builder.gep(pointer, [distance])
         return pointer
 
     def _pointer(self, table: str, *index: Any) -> Any:
@@ -257,6 +278,11 @@ class Cell:
     def _store(self, address: Any, vector: Vector) -> None:
         pointer = self.builder.bitcast(address, _VECTOR.as_pointer())
         self.builder.store(vector.value, pointer, align=4)
+
+
+def call_intrinsic(builder: Any, name: str, arguments: list[Any]) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _integer(value: Any) -> Any:

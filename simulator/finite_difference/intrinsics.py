@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from simulator.finite_difference.cell import Cell, Tables
+from simulator.finite_difference.cell import Cell, Tables, call_intrinsic
 from simulator.finite_difference.scheme import Scheme
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
@@ -40,9 +40,7 @@ def _control_register(builder: Any, action: str, slot: Any) -> None:
     """Elsewhere than on x86 the mode is left alone."""
     if _X86:
         pointer = builder.bitcast(slot, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type])
-        name = f"llvm.x86.sse.{action}mxcsr"
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [pointer])
+        call_intrinsic(builder, f"llvm.x86.sse.{action}mxcsr", [pointer])
 
 
 @intrinsic

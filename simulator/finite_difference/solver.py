@@ -170,7 +170,7 @@ class GridSolver(Solver):
         run = Run(self, medium, shot)
         positions = self.on_grid(shot.receivers)
         receivers = run.wave.receivers(positions, experiment.recording.components)
-        stride = clock.every * math.ceil(_STEPS_AT_ONCE / clock.every)
+        stride = clock.every * max(1, _STEPS_AT_ONCE // clock.every)
         is_alone = len(experiment.geometry) == 1
         parts = []
         with progress("Time steps", clock.steps) if is_alone else nullcontext(int) as advance:

@@ -28,7 +28,7 @@ from simulator.finite_difference.scheme import Scheme
 from simulator.runtime import kernel, parallel_map, thread_count
 from simulator.runtime.lanes import LANES, load, store
 
-_CACHE_BYTES = {2: 2**19, 3: 2**23}  # a sweep's share of the second and of the third level
+_CACHE_BYTES = 2**22  # a sweep's share of the last level
 _CELL_STEPS_PER_CALL = 2**19  # fewer, and threads would spend their time handing over
 
 
@@ -49,15 +49,17 @@ class Tiling(NamedTuple):
     y: int
 
 
-def choose_tiling(scheme: Scheme, blocks: int) -> Tiling:
+def choose_tiling(scheme: Scheme, blocks: int, steps: int) -> Tiling:
     """As many steps to a sweep as keep its columns in cache."""
     column_bytes = 4 * LANES * blocks * (len(scheme.fields) + len(scheme.coefficients))
-    columns = _CACHE_BYTES[scheme.dimensions] / column_bytes
-    if scheme.dimensions == 2:
-        steps = columns / scheme.order
-        return Tiling(int(np.clip(steps, 4, 12)), 8, 1)
-    side = int(np.clip(math.sqrt(columns), 8, 32))
-    return Tiling(int(np.clip(side / scheme.order, 1, 6)), side, 4)
+    columns = _CACHE_BYTES / column_bytes
+    if scheme.dimensions == 3:
+        side = int(np.clip(math.sqrt(columns), 8, 24))
+        return Tiling(max(2, side // scheme.order), side, 4)
+    # In a section no tiling changes the order of any sum, so it may suit the threads.
+    most = int(np.clip(columns / (scheme.order + 2), 4, 24))
+    sweeps = thread_count() * math.ceil(steps / most / thread_count())
+    return Tiling(max(4, math.ceil(steps / max(1, sweeps))), 32, 1)
 
 
 @functools.cache
@@ -142,14 +144,14 @@ def run(scheme: Scheme, tables: Tables, exchange: tuple[Any, ...], steps: int, b
 
     ``exchange`` is what the kernel takes from ``sources`` to ``every``.
     """
-    sweep, tiling = _sweep_kernel(scheme), choose_tiling(scheme, tables.blocks)
+    sweep, tiling = _sweep_kernel(scheme), choose_tiling(scheme, tables.blocks, steps)
     west, east, south, north = box
     lag = scheme.order * tiling.steps
     spans = [(n, min(n + tiling.steps, steps)) for n in range(0, steps, tiling.steps)]
 
     work_per_tile = tiling.steps * tiling.x * (north - south) * tables.blocks * LANES
     least = math.ceil(_CELL_STEPS_PER_CALL / work_per_tile)
-    stride = tiling.x * max(least, (east - west) // (4 * thread_count() * tiling.x))
+    stride = tiling.x * max(least, (east - west) // (8 * thread_count() * tiling.x))
     workers = min(thread_count(), (east - west + lag) // (stride + lag), len(spans))
     if workers <= 1:
         for span in spans:
