@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from simulator import Experiment, Geometry, Recording, Simulation, Stations
+from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
 from simulator.earth import LayeredModel
 from simulator.finite_difference import AcousticEngine
+from simulator.instruments import Ghost
 from simulator.rays import RayEngine
 from simulator.signatures import AirGuns, Hammer, Sweep, Vibroseis
 
@@ -41,3 +42,20 @@ def test_the_spike_stands_for_the_wavelet(engine, source):
     )
     errors = np.abs(found - expected).max(axis=1) / np.abs(expected).max(axis=1)
     assert errors.max() < 0.01
+
+
+def test_mirror_points_give_the_ghosts_of_a_free_surface():
+    water = {"thickness": 300, "vp": 1500, "vs": 0, "density": 1000}
+    sea = LayeredModel(layers=[water, {"vp": 2000, "vs": 700, "density": 2000}])
+    geometry = Geometry(Stations.at([[0, 0, 20]]), Stations.at([[x, 0, 9] for x in (50, 400)]))
+    recording = Recording(dt=0.002, duration=0.8, components=["p"])
+
+    def record(events, source, *stages):
+        experiment = Experiment(sea, source, recording, geometry)
+        return Simulation(RayEngine(events=events), experiment, None, stages).record(0).samples
+
+    expected = record(["primaries", "ghosts"], GUN)
+    found = record(["primaries"], GUN.replace(ghost=True), Ghost())
+    assert np.abs(found - expected).max() < 0.01 * np.abs(expected).max()
+    with pytest.raises(InputError, match="mirror points of ghosts"):
+        record(["primaries", "ghosts"], GUN, Ghost())
