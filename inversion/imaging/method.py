@@ -7,7 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from simulator import Grid, Image, Traces, TraceSource
+from inversion.imaging.background import AnyVelocity, MigrationVelocity
+from simulator import Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.files.resume import Checkpoint
 from simulator.runtime import on_cluster, progress, shared_map
@@ -40,9 +41,27 @@ class Migration(ABC):
     def image(self, sums: np.ndarray) -> Image:
         """The image that finished sums give."""
 
+    def extras(self, sums: np.ndarray) -> dict[str, Image]:
+        """What else finished sums give, such as gathers, by names that suit a file."""
+        return {}
+
 
 class ImagingMethod(Grid):
-    """A way to image records on a grid: the `[image]` table."""
+    """A way to image records on a grid: the `[image]` table.
+
+    The model that ``check`` and ``prepare`` get is the one to image with: see ``background``.
+    """
+
+    velocity: AnyVelocity = MigrationVelocity()
+    """The speeds to image with."""
+
+    def background(
+        self, model: EarthModel | None, records: TraceSource | None = None
+    ) -> EarthModel:
+        """``model`` as ``velocity`` changes or replaces it."""
+        needed = self.velocity.picks or self.velocity.smooth
+        stations = stations_of(records) if records and needed else np.empty((0, 3))
+        return self.velocity.of(model, self, stations)
 
     @abstractmethod
     def check(self, model: EarthModel, dt: float) -> None:
@@ -55,11 +74,22 @@ class ImagingMethod(Grid):
     def migrate(
         self,
         records: TraceSource,
-        model: EarthModel,
+        model: EarthModel | None = None,
         source: Source | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Image:
         """Image ``records`` through the background of ``model``, going on from a ``checkpoint``."""
+        return self.images(records, model, source, checkpoint)["image"]
+
+    def images(
+        self,
+        records: TraceSource,
+        model: EarthModel | None = None,
+        source: Source | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> dict[str, Image]:
+        """As ``migrate``: the "image" in depth, then the method's other results by name."""
+        model = self.background(model, records)
         self.check(model, records.dt)
         migration = self.prepare(records, model, source)
         sums = migration.zeros()
@@ -71,7 +101,16 @@ class ImagingMethod(Grid):
                 if checkpoint:
                     checkpoint.save(sums, count)
                 advance(traces)
-        return migration.image(sums)
+        return {"image": migration.image(sums)} | migration.extras(sums)
+
+
+def stations_of(records: TraceSource) -> np.ndarray:
+    """Each trace's source, then each trace's receiver, as rows of [x, y, z] (m)."""
+    ends = [[records.header(f"{end}_{axis}") for end in ("source", "receiver")] for axis in "xyz"]
+    stations = np.reshape(ends, (3, -1)).T.astype(float)
+    if not stations.any():
+        raise InputError("the traces have no source or receiver coordinates in their headers")
+    return stations
 
 
 def _add_all(migration: Migration, sums: np.ndarray, batches: Iterator[Traces]) -> Iterator[int]:

@@ -1,0 +1,203 @@
+"""The speeds that an image is made with, which need not be the earth's."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import scipy
+from pydantic import BeforeValidator, Field, model_validator
+
+from inversion.velocity import VelocityTable
+from simulator import Axis, Grid, InputError
+from simulator.earth import AnyModel, EarthModel, GridModel, Layer, LayeredModel, UniformModel
+from simulator.files import read_image
+from simulator.runtime import require_memory
+from simulator.spec import InputFile, NonNegative, Spec
+
+_MOST_NODES = 2_000_000  # of a model that is sampled here
+_SPEEDS = ("vp", "vs", "vp_gradient", "vs_gradient")
+
+
+class MigrationVelocity(Spec):
+    """The speeds to image with: by default those of `[model]`.
+
+    A bare number stands for one speed everywhere, and a bare name for `picks` or, if it ends in
+    `.h5`, for `file`.
+    """
+
+    picks: InputFile | None = None
+    """RMS velocities as `shotpoint velocity` writes them, turned into layers by Dix's formula.
+    Their times count from the mean depth of the stations."""
+    file: InputFile | None = None
+    """P speeds (m/s) as an `.h5` image on x, y and z."""
+    model: AnyModel | None = None
+    """Another model, with the keys of `[model]`; its `grid` reads SEG-Y, `.npy` and raw files."""
+    vp_vs: Annotated[float, Field(gt=1.155)] | None = None
+    """Ratio of vp to vs for `picks` and `file`, which are otherwise fluids."""
+    smooth: NonNegative = 0.0
+    """Standard deviation (m) of a Gaussian that smooths the slowness."""
+    scale: Annotated[float, Field(ge=0.2, le=5)] = 1.0
+    """Factor on every speed."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(given := [key for key in ("picks", "file", "model") if getattr(self, key)]) > 1:
+            raise InputError(f"give one of picks, file and model, not {' and '.join(given)}")
+        if self.vp_vs and not (self.picks or self.file):
+            raise InputError("vp_vs goes with picks or file; a model has its own vs")
+        return self
+
+    def of(self, earth: EarthModel | None, grid: Grid, stations: np.ndarray) -> EarthModel:
+        """The model for an image on ``grid`` from ``stations`` [n, 3] (m), which may be none."""
+        corners = np.array([(axis.start, axis.stop) for axis in grid.axes]).T
+        places = np.vstack([corners, stations])
+        box = np.array([places.min(axis=0), places.max(axis=0)])
+        model = self.model or earth
+        if self.picks:
+            datum = float(stations[:, 2].mean()) if len(stations) else 0.0
+            model = _from_picks(VelocityTable.read(self.picks), grid, box, datum, self.vp_vs)
+        elif self.file:
+            model = _from_file(self.file, self.vp_vs)
+        if model is None:
+            raise InputError("this needs a [model] table, or image.velocity")
+        if self.smooth and not isinstance(model, UniformModel):
+            model = _smoothed(model, self.smooth, grid, box)
+        return model if self.scale == 1 else scaled(model, self.scale)
+
+
+def _table(value: Any) -> Any:
+    if isinstance(value, str | Path):
+        return {"file" if Path(value).suffix.lower() in (".h5", ".hdf5") else "picks": value}
+    if isinstance(value, EarthModel):
+        return {"model": value}
+    return {"model": {"vp": value}} if isinstance(value, int | float) else value
+
+
+AnyVelocity = Annotated[MigrationVelocity, BeforeValidator(_table)]
+
+
+def scaled(model: EarthModel, factor: float) -> EarthModel:
+    """The background of ``model`` with every speed times ``factor``, and the same densities."""
+
+    def faster(rock: Any) -> dict[str, float]:
+        speeds = {key: factor * getattr(rock, key) for key in _SPEEDS if hasattr(rock, key)}
+        return speeds | {"density": rock.density}
+
+    if isinstance(model, GridModel):
+        nodes = model.nodes.properties()
+        nodes |= {key: factor * nodes[key] for key in ("vp", "vs")}
+        return _gridded(nodes, model.axes, model.steps, model, model.grid.interpolation)
+    if isinstance(model, LayeredModel):
+        layers = tuple(layer.replace(**faster(layer)) for layer in model.layers)
+        return LayeredModel(layers=layers, pivot=model.pivot, topography=model.topography)
+    return model.replace(**faster(model), scatterers=())
+
+
+def _gridded(
+    nodes: dict[str, Any],
+    axes: Any,
+    steps: Any,
+    like: EarthModel | None = None,
+    interpolation: str = "linear",
+) -> GridModel:
+    """Properties that are the same everywhere become numbers, or go if they play no part."""
+    keys = {}
+    for key, values in nodes.items():
+        if key == "vp" or np.any(values != np.ravel(values)[0]):
+            keys[key] = np.minimum(values, 1e9)  # a grid holds no infinite Q
+        elif 0 < abs(value := float(np.ravel(values)[0])) < np.inf:
+            keys[key] = value
+    return GridModel.from_arrays(
+        **keys,
+        spacing=dict(zip("xyz", map(float, steps), strict=True)),
+        origin=[float(axis[0]) for axis in axes],
+        interpolation=interpolation,
+        topography=like.topography if like else None,
+    )
+
+
+def _from_file(path: Path, vp_vs: float | None) -> GridModel:
+    image = read_image(path)
+    if list(image.axes) != ["x", "y", "z"] or image.unit != "m/s" or image.values.min() <= 0:
+        raise InputError(
+            f"image.velocity.file: {path.name} holds {image.name} on {', '.join(image.axes)}, "
+            "not speeds in m/s on x, y and z"
+        )
+    axes = list(image.axes.values())
+    steps = [np.ptp(axis) / (len(axis) - 1) if len(axis) > 1 else 1.0 for axis in axes]
+    return _gridded({"vp": image.values, "vs": image.values / (vp_vs or np.inf)}, axes, steps)
+
+
+def _lattice(grid: Grid, box: np.ndarray, along_y: bool, least: float = 0.0) -> Grid:
+    """Nodes over ``box``, as fine as the image's but no finer than ``least`` (m)."""
+    steps = np.maximum([axis.step for axis in grid.axes], least)
+    sides = (box[1] - box[0]) * [1, along_y, 1]
+    steps *= max(1.0, (np.prod(sides / steps + 1) / _MOST_NODES) ** (1 / (2 + along_y)))
+    x, y, z = (
+        Axis(start=start, stop=start + step * math.ceil(side / step - 1e-9), step=step)
+        for start, side, step in zip(box[0], sides, steps, strict=True)
+    )
+    return Grid(x=x, y=y, z=z)
+
+
+def _from_picks(
+    table: VelocityTable, grid: Grid, box: np.ndarray, datum: float, vp_vs: float | None
+) -> EarthModel:
+    """One CMP gives flat layers. Between several, the slowness at each depth is linear."""
+    columns = []
+    for cmp in table.cmps:
+        layers = table.layers(cmp)
+        real = np.isfinite(layers.velocity) & (layers.time > 0)
+        if not real.any():  # a single pick at time zero
+            columns.append((np.ones(1), table.velocity[table.rows(cmp)][:1]))
+        else:
+            columns.append((layers.depth[real], layers.velocity[real]))
+    if len(columns) == 1:
+        bases, speeds = columns[0]
+        inside = bases[:-1] + datum > 0
+        thicknesses = [*np.diff(bases[:-1][inside] + datum, prepend=0).tolist(), None]
+        return LayeredModel(
+            layers=tuple(
+                Layer(vp=speed, vs=speed / (vp_vs or np.inf), thickness=thickness)
+                for speed, thickness in zip(speeds[[*inside, True]], thicknesses, strict=True)
+            )
+        )
+    along_y = table.midpoints is not None and np.ptp(table.midpoints[:, 1]) > 0 and bool(grid.y)
+    nodes = _lattice(grid, box, bool(along_y))
+    x, y, z = (axis.values for axis in nodes.axes)
+    edges = np.append(z, z[-1] + nodes.z.step) - nodes.z.step / 2 - datum
+    slowness = np.empty((len(columns), len(z)))
+    for row, (bases, speeds) in enumerate(columns):
+        knots = np.r_[min(edges[0], 0) - 1, bases[:-1], max(edges[-1], bases[-1]) + 1]
+        times = np.append(0, np.cumsum(np.diff(knots) / speeds))
+        slowness[row] = np.diff(np.interp(edges, knots, times)) / nodes.z.step
+    cmps = [[table.cmp_at(east, north) for north in y] for east in x]
+    vp = 1 / scipy.interpolate.make_interp_spline(table.cmps, slowness, k=1)(cmps)
+    steps = [axis.step for axis in nodes.axes]
+    return _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, (x, y, z), steps)
+
+
+def _smoothed(model: EarthModel, length: float, grid: Grid, box: np.ndarray) -> GridModel:
+    """Fluids stay fluids, and the S slowness is averaged over solids alone."""
+    if isinstance(model, GridModel):
+        medium, axes, steps = model.nodes, model.axes, model.steps
+    else:
+        margin = 3 * length * np.array([[-1, -1, 0], [1, 1, 1]]) * [1, model.varies_in_y, 1]
+        nodes = _lattice(grid, box + margin, model.varies_in_y, length / 10)
+        medium = model.without_bodies().cell_average(nodes)
+        axes, steps = tuple(a.values for a in nodes.axes), tuple(a.step for a in nodes.axes)  # type: ignore[assignment]
+    require_memory(40 * medium.vp.size, "smoothing the model", "give it fewer nodes")
+    widths = [length / step * (len(axis) > 1) for step, axis in zip(steps, axes, strict=True)]
+
+    def smooth(values: np.ndarray) -> np.ndarray:
+        if not values.any():
+            return values
+        return scipy.ndimage.gaussian_filter(values.astype(np.float32), widths, mode="nearest")
+
+    found = {key: smooth(getattr(medium, key)) for key in ("density", "epsilon", "delta")}
+    vp, solid = 1 / smooth(1 / medium.vp), medium.vs > 0
+    slowness = smooth(np.divide(1, medium.vs, out=np.zeros(solid.shape), where=solid))
+    vs = np.divide(smooth(solid), slowness, out=np.zeros(solid.shape), where=solid)
+    found |= {"vp": vp, "vs": np.minimum(vs, 0.8 * vp), "qp": medium.qp, "qs": medium.qs}
+    return _gridded(found, axes, steps, model)
