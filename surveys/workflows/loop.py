@@ -35,7 +35,7 @@ def check_loop(study: Study) -> None:
     with study.named_in_errors():
         model, recording = need(study.model, "model"), need(study.recording, "recording")
         if study.image:
-            study.image.check(model, recording.dt)
+            study.image.check(study.image.background(model), recording.dt)
             if study.target:
                 study.ambiguity()
         records = study.records(widest_geometry(study))

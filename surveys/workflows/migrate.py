@@ -35,5 +35,5 @@ def migrate(
 def image_file(study: Study, records: TraceInput | Path, work: Path | None = None) -> Image:
     """The image of trace files. Unfinished sums are kept in the folder ``work``."""
     with TraceInput.of(records).open() as file, study.named_in_errors():
-        method, model = need(study.image, "image"), need(study.model, "model")
-        return method.migrate(file, model, study.source, Checkpoint(work) if work else None)
+        method = need(study.image, "image")
+        return method.migrate(file, study.model, study.source, Checkpoint(work) if work else None)
