@@ -59,8 +59,8 @@ def draw_outlines(axes: Axes, outlines: Iterable[Outline], filled: bool = True) 
         if shaded:
             named.setdefault(name, rings[0][np.argmax(rings[0][:, 1])])
     box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
-    for name, top in named.items() if len(named) <= _MOST_NAMES else ():
-        axes.text(*top, plain(name), ha="center", size="small", bbox=box, clip_on=True)
+    for name, (x, y) in named.items() if len(named) <= _MOST_NAMES else ():
+        axes.text(x, y, plain(name), ha="center", size="small", bbox=box, clip_on=True)
 
 
 def draw_marks(axes: Axes, marks: Marks, across: str = "x", up: str = "y") -> None:
@@ -137,7 +137,7 @@ def plot_elevation(
     rows = np.vstack([np.column_stack([s.positions[:, :2], -s.ground]) for s in uneven])
     x, y, heights = rows[:: -(-len(rows) // _MOST_POINTS)].T
     size = np.clip(5e4 / len(x), 2, 40)
-    dots = axes.scatter(x, y, size, heights, "s", cmap="gist_earth", linewidths=0)
+    dots = axes.scatter(x, y, size, heights, marker="s", cmap="gist_earth", linewidths=0)
     draw_outlines(axes, outlines, filled=False)
     axes.set_aspect("equal")
     label_axes(axes, "x", "y")

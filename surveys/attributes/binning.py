@@ -106,8 +106,8 @@ def _locate(
     for i in range(count):
         squares[i] = (x[i] - x0) ** 2 + (y[i] - y0) ** 2
     for i in range(count):
-        along = max(0, min(np.int32(u[i] + u0), columns - 1))
-        across = max(0, min(np.int32(v[i] + v0), rows - 1))
+        along = max(0, min(int(u[i] + u0), columns - 1))
+        across = max(0, min(int(v[i] + v0), rows - 1))
         live = (squares[i] >= nearest) & (squares[i] <= farthest)
         cells[i] = across * columns + along if live else -1
 

@@ -83,7 +83,8 @@ class Bins(Spec):
         if self.length or not (self.corner or size[1] <= high[1] - low[1]):
             shift[1] = (low[1] + high[1] - size[1]) / 2  # a 2-D line keeps to one row
         first, last = (np.floor((edge - shift) / size + EDGE) for edge in (low, high))
-        shape = _checked_shape(*(last - first + 1), size)
+        along, across = last - first + 1
+        shape = _checked_shape(along, across, size)
         return BinGrid(origin + (shift + first * size) @ frame, frame, size, shape)
 
 

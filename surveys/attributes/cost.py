@@ -1,5 +1,6 @@
 """What a survey costs, and how long it takes."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple, Self
 
@@ -73,7 +74,7 @@ class Cost(Spec):
         shots, receivers = len(geometry), len(geometry.receivers)
         sailed = geometry.sources
         if isinstance(geometry, MovingSpread):  # flip-flop shots zigzag about the vessel's track
-            track = sum(np.linalg.norm(line[-1] - line[0]) for line in _lines(sailed))
+            track = sum(math.dist(line[0], line[-1]) for line in _lines(sailed))
         else:
             track = line_length(sailed)
         days = None
@@ -89,7 +90,7 @@ class Cost(Spec):
             Item("Mobilisation", 1, self.mobilisation),
             Item("Shots", shots, self.per_shot),
             Item("Receivers", receivers, self.per_receiver),
-            Item("Source lines (km)", float(track) / 1000, self.per_source_km),
+            Item("Source lines (km)", track / 1000, self.per_source_km),
             Item(
                 "Receiver lines (km)", line_length(geometry.receivers) / 1000, self.per_receiver_km
             ),

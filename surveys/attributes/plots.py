@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.geometry_plot import Outline, draw_outlines
 from simulator.plotting import ANGLE_LABEL, BLUE, GREEN, GREY, RED, label_axes, new_figure
-from surveys.attributes.bins import BinGrid
+from surveys.attributes.bins import BinGrid, CrookedGrid
 from surveys.attributes.coverage import Coverage
 from surveys.attributes.sample import TraceSample
 from surveys.attributes.store import BinMap
@@ -18,8 +18,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ALONG = "Distance along the line (m)"
 _MOST_LEGS = 20_000
+
+
+def line_axis(grid: BinGrid) -> tuple[np.ndarray, str]:
+    """The edges of a row of bins, and the name of their axis: x if the line runs along it."""
+    edges = grid.size[0] * np.arange(grid.shape[0] + 1)
+    x, y = grid.centres(np.zeros(2, int)) - grid.size[0] / 2 * grid.frame[0]
+    if grid.frame[0, 0] == 1 and not isinstance(grid, CrookedGrid):
+        return x + edges, "x (m)"
+    return edges, f"distance from ({x:.0f}, {y:.0f}) (m)"
 
 
 def map_figure(grid: BinGrid, count: int) -> tuple[Figure, list[Axes]]:
@@ -44,13 +52,16 @@ def draw_map(
     from matplotlib.transforms import Affine2D
 
     values, grid, name, unit, top = layer
+    counts = unit not in ("m", "degrees")
     axes.set_title(name, fontsize="medium")
     if grid.is_line:
-        edges = grid.size[0] * np.arange(len(values) + 1)
+        edges, along = line_axis(grid)
         axes.stairs(np.nan_to_num(values[:, 0]), edges, fill=True, color=BLUE)
-        axes.set(xlabel=_ALONG, ylabel=unit.capitalize() if len(unit) > 1 else f"Offset ({unit})")
+        axes.set(xlabel=along, ylabel=unit.capitalize() if len(unit) > 1 else f"Offset ({unit})")
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.set_ylim(0, 1.05 * top if counts and top else None)
+        axes.label_outer()
         return
-    counts = unit not in ("m", "degrees")
     shown = np.ma.masked_equal(values, 0) if counts else np.ma.masked_invalid(values)
     to_map = np.eye(3)
     to_map[:2] = np.column_stack([(grid.frame * grid.size[:, None]).T, grid.corner])
@@ -102,6 +113,7 @@ def _merged(counts: np.ndarray, step: float, most: int) -> tuple[np.ndarray, np.
 def plot_offsets(coverage: Coverage) -> Figure:
     """The histograms of fold and of offset, and the offset-azimuth rose."""
     figure, (folds, offsets, placeholder) = new_figure(12, 3.9, 1, 3, width_ratios=[1, 1, 1.25])
+    slots: Any = placeholder.get_gridspec()
     placeholder.remove()
     counts, edges = _merged(np.bincount(coverage.fold.ravel())[1:], 1, 60)
     folds.stairs(counts, edges + 0.5, fill=True, color=BLUE)
@@ -110,7 +122,7 @@ def plot_offsets(coverage: Coverage) -> Figure:
         *_merged(coverage.offset_counts, coverage.offset_step, 48), fill=True, color=BLUE
     )
     offsets.set(xlabel="Horizontal offset (m)", ylabel="Traces")
-    rose: Any = figure.add_subplot(placeholder.get_subplotspec(), projection="polar")
+    rose: Any = figure.add_subplot(slots[2], projection="polar")
     counts, edges = _merged(coverage.rose, coverage.offset_step, 20)
     sectors = np.radians(np.linspace(0, 360, counts.shape[1] + 1) - 180 / counts.shape[1])
     picture = rose.pcolormesh(sectors, edges, np.ma.masked_equal(counts, 0), vmin=0)
@@ -174,13 +186,14 @@ def plot_stacking_chart(grid: BinGrid, sample: TraceSample) -> Figure:
     bins = grid.indices((sources + receivers) / 2)
     ahead = grid.centres(bins) - grid.centres(np.maximum(bins - [1, 0], 0))
     ahead = np.where(bins[:, :1] > 0, ahead / grid.size[0], grid.frame[0])
-    midpoints = grid.size[0] * grid.coordinates((sources + receivers) / 2)[:, 0]
+    edges, along = line_axis(grid)
+    midpoints = edges[0] + grid.size[0] * grid.coordinates((sources + receivers) / 2)[:, 0]
     offsets = np.sum((receivers - sources) * ahead, axis=1)
     style = {"marker": ".", "ls": "", "mew": 0, "ms": np.clip(200 / len(bins) ** 0.5, 1.5, 6)}
     surface.plot(midpoints + offsets / 2, midpoints - offsets / 2, color=BLUE, **style)
-    surface.set(xlabel="Receiver, along the line (m)", ylabel="Shot, along the line (m)")
+    surface.set(xlabel=f"Receiver, {along}", ylabel=f"Shot, {along}")
     subsurface.plot(midpoints, offsets, color=BLUE, **style)
-    subsurface.set(xlabel="Midpoint, along the line (m)", ylabel="Offset along the line (m)")
+    subsurface.set(xlabel=f"Midpoint, {along}", ylabel="Offset along the line (m)")
     return figure
 
 

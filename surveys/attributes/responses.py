@@ -10,6 +10,6 @@ def stack_response(offsets: ArrayLike, wavenumbers: ArrayLike) -> np.ndarray:
     >>> stack_response([0, 50, 100, 150], [0, 0.005, 0.02]).round(6).tolist()
     [1.0, 0.0, 1.0]
     """
-    distinct, counts = np.unique(np.round(offsets, 6), return_counts=True)
+    distinct, counts = np.unique(np.asarray(offsets).round(6), return_counts=True)
     phases = np.exp(2j * np.pi * np.multiply.outer(wavenumbers, distinct))
     return np.abs(phases @ counts) / counts.sum()

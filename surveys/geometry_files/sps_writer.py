@@ -122,7 +122,8 @@ def _points(letter: str, stations: Stations, labels: _Labels) -> Iterator[str]:
 
 
 def _relations(geometry: Geometry, sources: _Labels, receivers: _Labels) -> Iterator[str]:
-    previous, spread = np.empty(0), []
+    previous = np.empty(0)
+    spread: list[str] = []
     for shot in geometry:
         live, i = shot.stations, shot.index
         if len(live) > 99999:

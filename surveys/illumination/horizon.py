@@ -81,7 +81,8 @@ class Illumination(Spec):
     """A larger survey is sampled down to this many traces."""
     stations: Count | None = None
     """The most sources, and receivers, to get traveltimes of their own; the rest borrow a
-    neighbour's. By default 2,000, or 100 where the overburden changes sideways."""
+    neighbour's. By default 2,000; where the overburden changes sideways, 500 in 2-D and 100
+    in 3-D."""
     seed: Seed = 0
     """Of the sample."""
 
@@ -123,9 +124,9 @@ class Illumination(Spec):
     ) -> Hits:
         """The mesh follows ``azimuth``, which should be that of the lines."""
         depths, above = self.depths(model, geometry), self._overburden(model)
-        mesh = Mesh.under(geometry, depths, frame_of(azimuth), self.step)
+        mesh = Mesh.under(geometry, above, depths, frame_of(azimuth), self.step)
         sample = sample_traces(geometry, self.traces, self.seed)
-        most = self.stations or (2000 if is_flat(above) else 100)
+        most = self.stations or (2000 if is_flat(above) else 100 if mesh.section is None else 500)
         sources, shots = _representatives(sample.sources, sample.shots, most)
         receivers, channels = _representatives(sample.receivers, sample.channels, most)
         if isinstance(above, LayeredModel) and above.is_flat:

@@ -1,7 +1,7 @@
 """A mesh on a horizon, and the rays that reach it from each station."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -32,10 +32,17 @@ class Mesh:
     """[i, j, axis] (m), a hair above the horizon."""
     dips: np.ndarray
     """[along or across, i, j]: metres down for each metre."""
+    section: float | None = None
+    """The y of a vertical plane in which all rays stay, if there is one."""
 
     @classmethod
     def under(
-        cls, geometry: Geometry, depths: Depths, frame: np.ndarray, step: float | None
+        cls,
+        geometry: Geometry,
+        model: EarthModel,
+        depths: Depths,
+        frame: np.ndarray,
+        step: float | None,
     ) -> "Mesh":
         """A mesh below the stations, and as far beyond as the horizon's dip can throw a ray."""
         tips = sample_traces(geometry, 20_000).receivers
@@ -50,10 +57,16 @@ class Mesh:
             )
         trial = cls._between(low - deepest, high + deepest, depths, frame, None)
         throw = np.minimum(np.abs(trial.dips).max(axis=(1, 2)), 2.0) * deepest + 0.1 * deepest
+        in_line = geometry.is_planar and abs(frame[0, 0]) == 1
+        in_section = in_line and not (model.varies_in_y or np.abs(trial.dips[1]).max() > 1e-9)
+        throw[1] *= not in_section
         low, high = low - throw, high + throw
         fine = min(np.median(np.abs(trial.points[..., 2] - top)) / 6, (high - low).max() / 48)
         coarsest = max(np.sqrt(np.prod(high - low) / _MOST_NODES), (high - low).max() / 600)
-        return cls._between(low, high, depths, frame, step or max(fine, coarsest))
+        mesh = cls._between(
+            low, high, depths, frame, step or max(fine / (1 + in_section), coarsest)
+        )
+        return replace(mesh, section=float(stations[0, 1])) if in_section else mesh
 
     @classmethod
     def _between(
@@ -81,28 +94,37 @@ class Mesh:
         self, model: EarthModel, wave: Wave, stations: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each station's rise of traveltime (s/m) along and across the mesh, and block bounds."""
-        points = self.points.reshape(-1, 3)
+        nodes = self.points
+        if self.section is not None:  # one row will do, which keeps a gridded model 2-D
+            nodes = nodes[:, :1] * [1, 0, 1] + [0, self.section, 0]
+        points = nodes.reshape(-1, 3)
         traveltimes = traveltimes_in(model, wave, np.vstack([stations, points]))
         one_by_one = is_flat(model) and len(np.unique(stations[:, 2])) > LEVELS
         require_memory(
-            20.0 * len(stations) * len(points),
+            20.0 * len(stations) * self.dips[0].size,
             f"rays from {len(stations):,} stations to {len(points):,} points of the horizon",
             "lengthen illumination.step, or lower illumination.stations",
         )
         medium = model.background(points)
         speeds = medium.vp if wave == "P" else medium.vs
         slowness = (1 / np.where(speeds > 0, speeds, np.nan)).astype(np.float32)
-        frame, dips = self.frame.astype(np.float32), self.dips.reshape(2, -1).astype(np.float32)
+        frame = self.frame.astype(np.float32)
+        dips = self.dips[..., : nodes.shape[1]].reshape(2, -1).astype(np.float32)
 
         def tabulate(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if one_by_one:
-                arrival = np.float32([traveltimes.rays(at, points).arrival.T for at in some])
+                arrival = np.array(
+                    [traveltimes.rays(at, points).arrival.T for at in some], np.float32
+                )
             else:
                 arrival = traveltimes.directions(some, points)[1]
             level, down = frame @ arrival[:, :2], arrival[:, 2:]
             from_above = down > np.sum(level * dips, axis=1, keepdims=True)
             slopes = np.where(from_above, (level + down * dips) * slowness, np.float32(np.nan))
-            slopes = slopes.reshape(len(some), *self.dips.shape)
+            slopes = slopes.reshape(len(some), 2, *nodes.shape[:2])
+            if self.section is not None:  # any small slope across that changes sign at the plane
+                slopes = slopes.repeat(self.points.shape[1], axis=3)
+                slopes[:, 1] = 1e-9 * (self.points[..., 1] - self.section)
             return slopes, block_bounds(slopes)
 
         batches = np.array_split(stations, -(-len(stations) // 16))

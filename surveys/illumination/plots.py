@@ -11,7 +11,7 @@ from simulator import Image
 from simulator.geometry_plot import Outline
 from simulator.image_plot import draw_slice
 from simulator.plotting import new_figure
-from surveys.attributes.plots import draw_map, map_figure
+from surveys.attributes.plots import draw_map, line_axis, map_figure
 from surveys.attributes.store import BinMap
 from surveys.illumination.mesh import Depths
 
@@ -35,8 +35,9 @@ def plot_illumination(
             axes.clabel(contours, fmt="%.0f m", fontsize="x-small")
             axes.set(**limits)
     if grid.is_line:
-        panels[2].plot(grid.size[0] * (np.arange(len(z)) + 0.5), z[:, 0], color="black")
-        panels[2].set(xlabel=panels[0].get_xlabel(), ylabel="Depth (m)")
+        edges, along = line_axis(grid)
+        panels[2].plot((edges[1:] + edges[:-1]) / 2, z[:, 0], color="black")
+        panels[2].set(xlabel=along, ylabel="Depth (m)")
         panels[2].set_title("The horizon", fontsize="medium")
         panels[2].invert_yaxis()
     return figure

@@ -5,6 +5,8 @@ tabulated for each station on a mesh and taken as linear on its triangles, so ev
 found, those of a bow tie too. Bounds for each block of cells rule out most of the mesh at once.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from simulator.runtime import inline, kernel, parallel_map
@@ -16,9 +18,14 @@ _CHUNK = 2**15
 
 def block_bounds(slopes: np.ndarray) -> np.ndarray:
     """[station, least or greatest, component, block] of slopes [station, component, i, j]."""
-    windows = np.lib.stride_tricks.sliding_window_view(slopes, (BLOCK + 1, BLOCK + 1), (2, 3))
-    blocks = windows[:, :, ::BLOCK, ::BLOCK].reshape(*slopes.shape[:2], -1, (BLOCK + 1) ** 2)
-    return np.stack([np.fmin.reduce(blocks, axis=3), np.fmax.reduce(blocks, axis=3)], axis=1)
+    bounds = []
+    for extreme in (np.fmin, np.fmax):
+        rows = reduce(
+            extreme, (slopes[:, :, k : k - BLOCK or None : BLOCK] for k in range(BLOCK + 1))
+        )
+        both = reduce(extreme, (rows[..., k : k - BLOCK or None : BLOCK] for k in range(BLOCK + 1)))
+        bounds.append(both.reshape(len(slopes), 2, -1))
+    return np.stack(bounds, axis=1)
 
 
 def specular_points(

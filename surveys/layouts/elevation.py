@@ -103,7 +103,8 @@ def _among_points(rows: np.ndarray, name: str) -> Heights:
 
 def _read_ascii_grid(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eastings and northings of the cells' centres, and the values [x, y]."""
-    words, header = read_text(path).lower().split(), {}
+    words = read_text(path).lower().split()
+    header: dict[str, float] = {}
     try:
         while words[2 * len(header)] not in header and words[2 * len(header)][0].isalpha():
             key, value = words[2 * len(header) : 2 * len(header) + 2]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,8 @@ class Change(NamedTuple):
     line: str
     point: float
     zone: str
-    action: Literal["dropped", "moved"]
+    action: str
+    """Either "dropped" or "moved"."""
     before: np.ndarray
     after: np.ndarray
     """[x, y] (m); NaN if it was dropped."""

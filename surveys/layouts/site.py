@@ -40,7 +40,7 @@ class Site:
 
     def allows(self, places: ArrayLike, role: Role = "sources") -> np.ndarray:
         """Whether a station may stand at each place."""
-        return ~self.barring(places, role).any(axis=0)
+        return np.logical_not(self.barring(places, role).any(axis=0))
 
     def nearest_allowed(self, places: np.ndarray, role: Role) -> np.ndarray:
         """The nearest legal [x, y] to each barred place, clear of the edge; NaN if none."""

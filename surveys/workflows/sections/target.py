@@ -31,9 +31,10 @@ def target_needs(sheet: Sheet) -> Needs | None:
 
 def report_advice(sheet: Sheet, needs: Needs) -> None:
     advice, coverage, column = need(sheet.study.advice, "advice"), sheet.coverage, needs.column
-    window = advice.window and advice.window.find(
-        needs, advice.earth(sheet.study.model), coverage.bins.frame[0], coverage.offset_max
-    )
+    window = None
+    if advice.window:
+        earth = advice.earth(sheet.study.model)
+        window = advice.window.find(needs, earth, coverage.bins.frame[0], coverage.offset_max)
     rules = check_rules(needs, coverage, sheet.study.recording, window)
     section = sheet.report.section("Advice")
     section.text(

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq, minimize
 
 from simulator import Geometry, InputError, Stations
-from simulator.earth import Layer, LayeredModel, UniformModel
+from simulator.earth import GridModel, Layer, LayeredModel, UniformModel
 from simulator.signatures import Ricker
 from surveys.attributes import count_fold
 from surveys.illumination import Illumination, PointSpread
@@ -155,3 +155,16 @@ def test_one_vertical_ray_resolves_depth_alone():
     spread = PointSpread(Geometry(station, station), ROCK, wavelet, [0, 0, 1000])
     half = brentq(lambda t: wavelet(t) - 0.5, 0, 0.01)
     assert spread.resolution == [None, None, pytest.approx(3000 * half, rel=0.005)]
+
+
+@pytest.mark.slow
+def test_a_gridded_gradient_agrees_with_the_same_layer():
+    """Eikonal rays against exact arcs, off a dipping plane."""
+    speeds = np.broadcast_to(2000 + 0.8 * 10 * np.arange(131), (301, 131))
+    grid = GridModel(grid={"vp": speeds, "spacing": 10})
+    layer = LayeredModel(layers=[Layer(vp=2000, vp_gradient=0.8)])
+    line = Line(start=[1000, 0], stop=[2200, 0], count=5).stations()
+    plane, geometry = Illumination(depth=800, dip=12), Geometry(line, line)
+    exact = plane.hits(layer, geometry).points
+    assert len(exact) == 25
+    assert plane.hits(grid, geometry).points == pytest.approx(exact, abs=3)
