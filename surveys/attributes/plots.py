@@ -95,6 +95,8 @@ def plot_maps(
     figure, panels = map_figure(layers[0].grid, len(layers))
     for axes, layer in zip(panels, layers, strict=True):
         draw_map(axes, layer, outlines, colours)
+        if len(layers) == 4:  # maps of one area need their coordinates once
+            axes.label_outer(remove_inner_ticks=True)
     return figure
 
 

@@ -27,8 +27,8 @@ _POINT_COLUMNS = {
     "2.1": {"line": (2, 11), "point": (12, 21), "index": (24, 24), "depth": (31, 34)},
     "0": {"line": (2, 17), "point": (18, 25), "index": (26, 26), "depth": (33, 36)},
 }
-_RELATION_FIELDS = (
-    *("line", "point", "index", "first channel", "last channel", "channel step"),
+_SPREAD_FIELDS = (  # of a relation record, after the shot's line, point and index
+    *("first channel", "last channel", "channel step"),
     *("receiver line", "first receiver", "last receiver", "receiver index"),
 )
 _RELATION_EDGES = {
@@ -197,22 +197,29 @@ class _Resolver:
         for (line, point, index), row in self.receivers.items():
             lines[line, index].append((point, row))
         self._lines = {name: np.array(sorted(points)).T for name, points in lines.items()}
-        self._runs = lru_cache(maxsize=None)(self._find_runs)  # many shots share a spread
+        # Many records share a shot, and many shots a spread.
+        self._shot, self._spread = lru_cache(_key), lru_cache(maxsize=2**14)(self._read_spread)
+        self._runs = lru_cache(maxsize=None)(self._find_runs)
 
     def resolve(self, line: str, revision: Revision) -> tuple[int, int, np.ndarray]:
         edges = _RELATION_EDGES[revision]
-        text = {name: line[edges[i] : edges[i + 1]] for i, name in enumerate(_RELATION_FIELDS)}
-        source = _key(text["line"], text["point"], text["index"])
+        source = self._shot(
+            line[edges[0] : edges[1]], line[edges[1] : edges[2]], line[edges[2] : edges[3]]
+        )
         if source not in self.sources:
             raise InputError(
                 f"shot {source[1]:.10g} of line {source[0]} is not in {self.files.sources.name}"
             )
+        return self.sources[source], *self._spread(line[edges[3] :], revision)
+
+    def _read_spread(self, tail: str, revision: Revision) -> tuple[int, np.ndarray]:
+        edges = [edge - _RELATION_EDGES[revision][3] for edge in _RELATION_EDGES[revision][3:]]
+        text = {name: tail[edges[i] : edges[i + 1]] for i, name in enumerate(_SPREAD_FIELDS)}
         first, last = (int(field_number(text[n], n)) for n in ("first channel", "last channel"))
         step = int(field_number(text["channel step"], "channel step", 1)) or 1
         start = _key(text["receiver line"], text["first receiver"], text["receiver index"])
         stop = field_number(text["last receiver"], "last receiver")
-        runs = self._runs(start, stop, abs(last - first) // step + 1)
-        return self.sources[source], first, runs
+        return first, self._runs(start, stop, abs(last - first) // step + 1)
 
     def _find_runs(self, start: _Key, stop: float, channels: int) -> np.ndarray:
         line, first, index = start

@@ -103,7 +103,7 @@ class _Labels:
 def _fixed(value: float, width: int, name: str, decimals: int = 1) -> str:
     """A number in ``width`` columns, with as many of its decimals as fit."""
     for digits in range(decimals, -1, -1):
-        if len(text := f"{round(value, digits) + 0.0:{width}.{digits}f}") == width:
+        if len(text := f"{value:z{width}.{digits}f}") == width:
             return text
     raise InputError(f"SPS has {width} columns for the {name}, too few for {value:.10g}")
 

@@ -75,8 +75,9 @@ class Survey(Spec):
             raise InputError(f"give either {given[0]}, or {given[1]}")
         if not given or (self.sources and not self.receivers):
             raise InputError("give sources and receivers, or a template, sps or p190")
-        if self.elevation and isinstance(self.template, Nodes) and self.template.water_depth:
-            raise InputError("give either template.water_depth or elevation")
+        nodes = self.template
+        if isinstance(nodes, Nodes) and bool(nodes.water_depth) == bool(self.elevation):
+            raise InputError("nodes need a seabed: give either template.water_depth or elevation")
         return self
 
     @property
