@@ -30,8 +30,10 @@ class Section:
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """Embed a picture, and keep it beside the page as ``name``.png."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
         path = self.folder / f"{name}.png"
-        figure.savefig(path)
+        FigureCanvasAgg(figure).print_png(path)  # savefig would draw it twice
         self.blocks.append(("figure", (base64.b64encode(path.read_bytes()).decode(), caption)))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
