@@ -56,7 +56,10 @@ class MigrationVelocity(Spec):
         model = self.model or earth
         if self.picks:
             datum = float(stations[:, 2].mean()) if len(stations) else 0.0
-            model = _from_picks(VelocityTable.read(self.picks), grid, box, datum, self.vp_vs)
+            table = VelocityTable.read(self.picks)
+            if len(stations):
+                _require_near(table, box, self.picks)
+            model = _from_picks(table, grid, box, datum, self.vp_vs)
         elif self.file:
             model = _from_file(self.file, self.vp_vs)
         if model is None:
@@ -139,6 +142,17 @@ def _lattice(grid: Grid, box: np.ndarray, along_y: bool, least: float = 0.0) -> 
         for start, side, step in zip(box[0], sides, steps, strict=True)
     )
     return Grid(x=x, y=y, z=z)
+
+
+def _require_near(table: VelocityTable, box: np.ndarray, path: Path) -> None:
+    if table.midpoints is None or len(table.cmps) == 1:
+        return
+    gaps = table.midpoints - np.clip(table.midpoints, box[0, :2], box[1, :2])
+    if (gap := np.hypot(*gaps.T).min()) > np.ptp(box, axis=0).max():
+        raise InputError(
+            f"the picks in {path.name} lie {gap:,.0f} m or more from the records and the image; "
+            "pick these records, or keep the picks of one CMP, which hold everywhere"
+        )
 
 
 def _from_picks(

@@ -1,14 +1,17 @@
 """What every imaging method is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from itertools import islice
+from typing import Self
 
 import numpy as np
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
-from simulator import Grid, Image, InputError, Traces, TraceSource
+from inversion.imaging.fit import require_fit, stations_of
+from inversion.processing import Step
+from simulator import Engine, Grid, Image, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.files.resume import Checkpoint
 from simulator.runtime import on_cluster, progress, shared_map
@@ -55,6 +58,14 @@ class ImagingMethod(Grid):
     velocity: AnyVelocity = MigrationVelocity()
     """The speeds to image with."""
 
+    def after(self, steps: Sequence[Step]) -> Self:
+        """With the keys that were left out set for records that have been through ``steps``."""
+        return self
+
+    def suited_to(self, engine: Engine | None, records: TraceSource) -> Self:
+        """With the keys that were left out set for ``records`` from ``engine``."""
+        return self
+
     def background(
         self, model: EarthModel | None, records: TraceSource | None = None
     ) -> EarthModel:
@@ -91,6 +102,7 @@ class ImagingMethod(Grid):
         """As ``migrate``: the "image" in depth, then the method's other results by name."""
         model = self.background(model, records)
         self.check(model, records.dt)
+        require_fit(records, model, source)
         migration = self.prepare(records, model, source)
         sums = migration.zeros()
         done = checkpoint.restore(sums) if checkpoint else 0
@@ -102,15 +114,6 @@ class ImagingMethod(Grid):
                     checkpoint.save(sums, count)
                 advance(traces)
         return {"image": migration.image(sums)} | migration.extras(sums)
-
-
-def stations_of(records: TraceSource) -> np.ndarray:
-    """Each trace's source, then each trace's receiver, as rows of [x, y, z] (m)."""
-    ends = [[records.header(f"{end}_{axis}") for end in ("source", "receiver")] for axis in "xyz"]
-    stations = np.reshape(ends, (3, -1)).T.astype(float)
-    if not stations.any():
-        raise InputError("the traces have no source or receiver coordinates in their headers")
-    return stations
 
 
 def _add_all(migration: Migration, sums: np.ndarray, batches: Iterator[Traces]) -> Iterator[int]:

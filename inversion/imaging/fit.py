@@ -1,0 +1,48 @@
+"""Whether records belong with a model and a source."""
+
+import numpy as np
+
+from simulator import InputError, TraceSource
+from simulator.earth import EarthModel, GridModel
+from simulator.errors import warn
+from simulator.signatures import Source
+
+
+def stations_of(records: TraceSource) -> np.ndarray:
+    """Each trace's source, then each trace's receiver, as rows of [x, y, z] (m)."""
+    ends = [[records.header(f"{end}_{axis}") for end in ("source", "receiver")] for axis in "xyz"]
+    stations = np.reshape(ends, (3, -1)).T.astype(float)
+    if not stations.any():
+        raise InputError("the traces have no source or receiver coordinates in their headers")
+    return stations
+
+
+def require_fit(records: TraceSource, model: EarthModel, source: Source | None) -> None:
+    """Refuse records that lie outside a gridded model, or are too coarse for the source's pulse."""
+    if records.shape[1] < 2 or records.times[-1] <= 0:
+        raise InputError(
+            f"the records hold {records.shape[1]} samples up to {records.times[-1]:g} s, and so "
+            "nothing from after the shot; check their delay"
+        )
+    if source and 0.5 / records.dt < (frequency := source.wavelet.dominant_frequency):
+        raise InputError(
+            f"records sampled at {records.dt:g} s end at {0.5 / records.dt:g} Hz, so they cannot "
+            f"hold the source's pulse of {frequency:.0f} Hz; check [source], or give --dt"
+        )
+    if isinstance(model, GridModel):
+        _require_inside(stations_of(records), model)
+
+
+def _require_inside(stations: np.ndarray, model: GridModel) -> None:
+    for name, places, nodes, step in zip("xyz", stations.T, model.axes, model.steps, strict=True):
+        outside = (places > nodes[-1] + step) | ((places < nodes[0] - step) & (name != "z"))
+        if len(nodes) == 1 or not outside.any():
+            continue
+        message = (
+            f"{outside.mean():.0%} of the records' stations lie outside the model: they cover "
+            f"{name} = {places.min():.10g} to {places.max():.10g} m, and its grid "
+            f"{nodes[0]:.10g} to {nodes[-1]:.10g} m"
+        )
+        if outside.mean() > 0.5:
+            raise InputError(f"{message}; check the grid's origin and spacing, and the headers")
+        warn(f"{message}; beyond it, the speeds of its edge hold")

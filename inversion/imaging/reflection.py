@@ -1,0 +1,159 @@
+"""What the ray and Fourier migrations of reflections share: their keys, and the pulse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+import scipy
+from pydantic import Field
+
+from inversion.imaging.method import ImagingMethod
+from inversion.imaging.origin import RecordOrigin
+from inversion.imaging.survey import RecordSurvey
+from inversion.processing import Step
+from simulator import InputError, TraceSource
+from simulator.earth import EarthModel
+from simulator.errors import warn
+from simulator.rays.arrivals import Mechanism
+from simulator.signatures import Source
+from simulator.traces import Component
+
+_DEPHASING_STEPS = {"designature", "correlate", "shaping", "spiking", "zero_phase"}
+_WATER_LEVEL = 2e-3  # of the pulse's spectrum; what lies under it is noise
+
+
+class ReflectionMethod(RecordOrigin, ImagingMethod):
+    """Images in which a reflector peaks at its reflection coefficient, at zero phase."""
+
+    components: tuple[Component, ...] | None = None
+    """Components to image; by default all velocities, or pressure if there are none."""
+    dephase: bool | None = None
+    """Take the phase and the size of the source's pulse out of the records. By default yes,
+    unless a step of the study's processing has reshaped that pulse."""
+    gain: Annotated[float, Field(ge=0, le=8)] | None = None
+    """The power of time by which the records have been multiplied, and which is taken off again;
+    by default that of the study's `spreading` steps."""
+    time_section: bool = False
+    """Also give the image against vertical two-way time, as `time`."""
+
+    def after(self, steps: Sequence[Step]) -> Self:
+        names = [getattr(step, "step", "") for step in steps]
+        powers = [
+            getattr(s, "power", 0) for s, n in zip(steps, names, strict=True) if n == "spreading"
+        ]
+        known: dict[str, bool | float] = {"gain": min(sum(powers), 8)}
+        known["dephase"] = _DEPHASING_STEPS.isdisjoint(names)
+        if "deghost" in names:
+            known["free_surface"] = False
+        return self.with_defaults(**known)
+
+    def ungain(self, times: np.ndarray, dt: float) -> np.ndarray:
+        """Factors that undo ``gain`` at ``times`` (s)."""
+        return (np.maximum(times, 10 * dt) ** -(self.gain or 0.0)).astype(np.float32)
+
+    def survey_of(
+        self, records: TraceSource, model: EarthModel, source: Source | None
+    ) -> RecordSurvey:
+        survey = RecordSurvey.of(records, self.components)
+        if source and self.z.size > 1:
+            corners = np.array([(axis.start, axis.stop) for axis in self.axes]).T
+            step = model.speeds(*corners).vp_min / (4 * source.wavelet.dominant_frequency)
+            if self.z.step > step:
+                warn(
+                    f"image.z steps by {self.z.step:g} m, which aliases the source's pulse; use "
+                    f"{step / 2:.2g} m or less"
+                )
+        return survey
+
+
+def require_on_plane(method: ImagingMethod, stations: np.ndarray) -> None:
+    """Refuse an image of one y that the stations neither lie along nor surround."""
+    north, axis = stations[:, 1], method.axes[1]
+    slack = 0.05 * max(np.ptp(stations[:, 0]), method.z.stop - method.z.start)
+    if axis.size == 1 and not north.min() - slack <= axis.start <= north.max() + slack:
+        raise InputError(
+            f"the image is the plane y = {axis.start:.10g} m, but the records lie at y = "
+            f"{north.min():.10g} to {north.max():.10g} m; give image.y"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """What a reflection looks like in the records, on the frequencies of a padded transform."""
+
+    size: int
+    frequencies: np.ndarray
+    spectrum: np.ndarray
+    """Of the pulse at the samples; flat if the pulse is unknown."""
+    highest: float
+    """The top (Hz) of the band."""
+    mechanism: Mechanism | None
+    is_known: bool
+    ghosts: tuple[float, float] | None
+    """Their delays (s) at the source and at the receiver."""
+
+    @classmethod
+    def of(
+        cls,
+        method: ReflectionMethod,
+        records: TraceSource,
+        survey: RecordSurvey,
+        model: EarthModel,
+        source: Source | None,
+    ) -> "Pulse":
+        known = source is not None and method.dephase is not False
+        reach = np.abs(source.wavelet.span).max() / records.dt if source and known else 0
+        samples = records.shape[1]
+        size = scipy.fft.next_fast_len(int(1.2 * samples + min(reach, 4 * samples)), real=True)
+        frequencies = np.fft.rfftfreq(size, records.dt)
+        mechanism = Mechanism.of(source.firing(source.wavelet)) if source else None
+        order = mechanism.derivative if mechanism else 0
+        spectrum = np.full(len(frequencies), 1j**order)
+        if source and known:
+            spectrum *= source.wavelet.spectrum(frequencies) / records.dt
+            spectrum *= (2 * np.pi * frequencies) ** order
+            highest = min(source.wavelet.highest_frequency, frequencies[-1])
+        else:
+            highest = _band_edge(records, size)
+        ghosts = None
+        if method.free_surface:
+            ends = survey.ends
+            burial = ends[..., 2] - model.surface_depth(ends[..., 0], ends[..., 1])
+            delays = np.median(2 * burial / model.background(ends).vp, axis=1)
+            # A ghost from a well's depth is an event of its own, and no part of the pulse.
+            down, up = np.where(delays < 4 / highest, delays.clip(1e-5), np.nan).tolist()
+            ghosts = down, up
+        return cls(size, frequencies, spectrum, highest, mechanism, known, ghosts)
+
+    def _echoes(self, component: str) -> np.ndarray:
+        """The ghosts of vertical rays."""
+        factor = np.ones(len(self.frequencies), complex)
+        pushes = self.mechanism is not None and self.mechanism.force.any()
+        for delay, alike in zip(self.ghosts or (), (pushes, component != "p"), strict=False):
+            if np.isfinite(delay):
+                factor *= 1 + (1 if alike else -1) * np.exp(-2j * np.pi * self.frequencies * delay)
+        return factor
+
+    def recorded(self, component: str) -> np.ndarray:
+        return self.spectrum * self._echoes(component)
+
+    def to_zero_phase(self, component: str) -> np.ndarray:
+        """The filter that leaves the pulse its amplitude spectrum, with a peak of 1 at time 0."""
+        spectrum = self.recorded(component)
+        size = np.abs(spectrum)
+        turn = spectrum.conj() / (size + _WATER_LEVEL * self.is_known * size.max() + 1e-30)
+        return turn / (np.fft.irfft(turn * spectrum, self.size)[0] if self.is_known else 1)
+
+    def derivative(self, order: float) -> np.ndarray:
+        """The filter that differentiates ``order`` times."""
+        return (2j * np.pi * self.frequencies) ** order
+
+
+def _band_edge(records: TraceSource, size: int) -> float:
+    """The frequency (Hz) above which some traces hold a ten-thousandth of their power."""
+    rows = np.unique(np.linspace(0, len(records) - 1, 32).astype(int)).tolist()
+    samples = np.vstack([records.read(row, row + 1).samples for row in rows]).astype(float)
+    power = np.cumsum(np.sum(np.abs(np.fft.rfft(samples, size)) ** 2, axis=0))
+    edge = np.searchsorted(power, 0.9999 * power[-1]) if power[-1] else size // 2
+    return max(int(edge), 1) / (size * records.dt)
