@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from inversion.imaging.plots import plot_result
 from simulator import InputError, Traces
 from simulator.files import Provenance, read_image, write_traces
 from simulator.files.output import whole_file
-from simulator.image_plot import plot_images
 from surveys.views.view import View
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class ImageView(View):
         }
 
     def figure(self) -> Figure:
-        return plot_images({self.path.name: self.image})
+        return plot_result(self.image, self.path.name)
 
     def write(self, output: Path) -> dict[str, Any]:
         if self.suffix(output, (".sgy", ".segy", ".su", ".npy")) == ".npy":

@@ -28,6 +28,8 @@ class Pass:
     """One gather as recorded, and one after processing if there was any."""
     image: Image | None
     quality: ImageQuality | None
+    extras: dict[str, Image]
+    """What else the migration gave."""
 
 
 def check_loop(study: Study) -> None:
@@ -64,10 +66,12 @@ def shoot(study: Study, geometry: Geometry, folder: Path) -> Pass:
         path = folder / "processed.h5"
         gathers["Processed"] = _middle_gather(path)
     if study.image is None:
-        return Pass(facts, gathers, None, None)
-    image, wavelet = image_file(study, path, work), need(study.source, "source").wavelet
+        return Pass(facts, gathers, None, None, {})
+    extras, wavelet = image_file(study, path, work), need(study.source, "source").wavelet
+    image = extras.pop("image")
     quality = score_image(image, need(study.model, "model"), wavelet, geometry)
-    return Pass(facts | {"peak": list(image.peak)} | quality.facts(), gathers, image, quality)
+    facts |= {"peak": list(image.peak)} | quality.facts()
+    return Pass(facts, gathers, image, quality, extras)
 
 
 def _middle_gather(path: Path) -> Traces:

@@ -5,7 +5,7 @@ from pathlib import Path
 from simulator import Image
 from simulator.files import write_image
 from simulator.files.formats import Paths, check_image_output, existing
-from simulator.files.output import whole_file
+from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.resume import Checkpoint
 from simulator.runtime import using_cluster
 from surveys.study import Study, need
@@ -19,21 +19,37 @@ def migrate(
 ) -> Result:
     """Image traces with the study's model and `[image]`, going on from a run that was stopped.
 
-    ``scheduler`` is the address of a dask cluster.
+    Gathers and other results go beside ``output``, as in image-gathers.h5. ``scheduler`` is
+    the address of a dask cluster.
     """
     records = TraceInput.of(records)
     files = [existing(path) for path in records.input_files()]
     check_image_output(Path(output))
-    with whole_file(output, [*files, *study.input_files()]) as scratch, using_cluster(scheduler):
+    inputs = [*files, *study.input_files()]
+    with whole_file(output, inputs) as scratch, using_cluster(scheduler):
         work = study_work(study, scratch, [records.dt, records.positions], files)
-        image = image_file(study, records, work)
+        extras = image_file(study, records, work)
+        image = extras.pop("image")
         write_image(scratch, image, study.provenance())
+        paths = {name: Path(output).with_stem(f"{Path(output).stem}-{name}") for name in extras}
+        for path in paths.values():
+            refuse_to_overwrite(path, inputs)
+        for name, path in paths.items():
+            write_image(path, extras[name], study.provenance())
     facts = {"peak": list(image.peak), "shape": list(image.values.shape)}
-    return Result(facts, [f"The image peaks at {position(image.peak)}", f"Wrote {output}"])
+    wrote = [f"Wrote {path}" for path in (output, *paths.values())]
+    return Result(
+        facts | {"extras": {name: str(path) for name, path in paths.items()}},
+        [f"The image peaks at {position(image.peak)}", *wrote],
+    )
 
 
-def image_file(study: Study, records: TraceInput | Path, work: Path | None = None) -> Image:
-    """The image of trace files. Unfinished sums are kept in the folder ``work``."""
+def image_file(
+    study: Study, records: TraceInput | Path, work: Path | None = None
+) -> dict[str, Image]:
+    """The images of trace files, by name. Unfinished sums are kept in the folder ``work``."""
     with TraceInput.of(records).open() as file, study.named_in_errors():
-        method = need(study.image, "image")
-        return method.migrate(file, study.model, study.source, Checkpoint(work) if work else None)
+        method = (
+            need(study.image, "image").after(study.processing).suited_to(study.simulation, file)
+        )
+        return method.images(file, study.model, study.source, Checkpoint(work) if work else None)

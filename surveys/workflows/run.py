@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from inversion.imaging.plots import plot_extra
 from simulator import Geometry, Image
 from simulator.files import write_image
 from simulator.geometry_plot import plot_layout
@@ -36,6 +37,9 @@ def run(study: Study, output: Path | str) -> Result:
         if last.quality:
             images = {name: done.image for name, done in passes.items() if done.image}
             facts |= _report_images(report, study, images, last.quality)
+            for name, extra in last.extras.items():
+                write_image(report.folder / f"image-{name}.h5", extra, study.provenance())
+                report.sections[-1].figure(f"image-{name}", *plot_extra(name, extra))
             _report_quality(report, last.quality)
         else:
             report.answer.insert(
