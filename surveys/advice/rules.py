@@ -141,5 +141,6 @@ def full_fold_reach(coverage: Coverage, place: np.ndarray) -> float:
     outside = np.argwhere(
         np.pad(~_between_full_fold(coverage).any(axis=0), [rim[:1], rim[1:]], constant_values=True)
     )
-    steps = np.abs(outside - rim + 0.5 - grid.coordinates(place[None])) - 0.5
+    where = np.clip(grid.coordinates(place[None]), 0, grid.shape)
+    steps = np.abs(outside - rim + 0.5 - where) - 0.5
     return float(np.hypot(*(steps.clip(0) * grid.size * rim).T).min())

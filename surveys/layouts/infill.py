@@ -54,6 +54,7 @@ class Infill(Spec):
         if not chosen:
             warn("no infill shot within reach would repair any fold")
             return plan
+        chosen = _route(chosen, places)
         added = Stations.at(
             positions[chosen], ground=sites.ground[chosen], lines=_new_line(sources)
         )
@@ -110,6 +111,14 @@ class Infill(Spec):
                 shortfall[cells] = left
                 chosen.append(candidate)
         return chosen
+
+
+def _route(chosen: list[int], places: np.ndarray) -> list[int]:
+    """In the order of a drive that always goes to the nearest, as the line's length is costed."""
+    route, left = chosen[:1], chosen[1:]
+    while left:
+        route.append(left.pop(int(np.argmin(np.hypot(*(places[left] - places[route[-1]]).T)))))
+    return route
 
 
 def _fired(geometry: Geometry, shots: Stations, parents: np.ndarray) -> Geometry:

@@ -26,6 +26,8 @@ from surveys.layouts.zones import ROLES, Boundary, Exclusion, Role
 
 
 def _grouped(value: Any) -> Any:
+    if isinstance(value, list) and not value:
+        raise InputError("the list is empty, so there would be no traces; give a layout")
     return {"layout": "group", "parts": value} if isinstance(value, list | tuple) else value
 
 

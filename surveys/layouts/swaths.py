@@ -78,8 +78,8 @@ class Swaths(AreaTemplate):
         stop = self.extent - start
         if (stop < first).any():
             raise InputError(
-                f"no shot fits in a size of {list(self.extent)} m with a source_margin of "
-                f"{list(self.source_margin)} m; enlarge the first or reduce the second"
+                f"no shot fits in a size of {metres(*self.extent)} with a source_margin of "
+                f"{metres(*self.source_margin)}; enlarge the first or reduce the second"
             )
         points = steps_within(stop[1] - first[1], self.source_spacing) + 1
         require_room(points)

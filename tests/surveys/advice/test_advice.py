@@ -48,6 +48,7 @@ def test_rays_bend_through_the_layers():
         ({"channels": 160}, {}, ["far_offset"]),
         ({"near_offset": 350}, {}, ["near_offset"]),
         ({"path": [[1500, 0], [8000, 0]]}, {}, ["aperture"]),
+        ({"path": [[20_000, 0], [28_000, 0]]}, {}, ["aperture"]),
         ({}, {"duration": 1.9}, ["record_length"]),
         ({}, {"dt": 0.01}, ["sample_interval"]),
     ],
