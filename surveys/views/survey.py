@@ -96,4 +96,5 @@ class StudyView(SurveyView):
             geometry = self.geometry if self._is_shot else None
             with self.study.named_in_errors():
                 return plot_model(model, geometry)
-        return plot_layout(self.geometry, self.study.target)
+        outlines = self.study.survey.site().outlines() if self.study.survey else []
+        return plot_layout(self.geometry, self.study.target, outlines=outlines)
