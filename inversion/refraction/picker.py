@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from inversion.velocity.events import summit
+from inversion.velocity.events import pulses_along, summit
 from inversion.velocity.spectra import dominant_period
 from simulator import InputError, Traces
 from simulator.errors import warn
@@ -195,8 +195,6 @@ def _peak(trace: np.ndarray, near: int, period: float) -> float:
 
 def _symmetry(samples: np.ndarray, centres: np.ndarray, period: float) -> float:
     """The correlation of the typical pulse about ``centres`` with its mirror image."""
-    rows, lags = np.arange(len(samples))[:, None], np.linspace(-period, period, 25)
-    places = np.broadcast_arrays(rows, centres[:, None] + lags)
-    pulses = scipy.ndimage.map_coordinates(samples, places, order=1)
+    pulses = pulses_along(Traces(samples, 1.0), centres, np.linspace(-period, period, 25))
     pulse = np.median(pulses / (pulses[:, 12:13] + 1e-30), axis=0)
     return float(pulse @ pulse[::-1] / (pulse @ pulse + 1e-30))

@@ -1,14 +1,22 @@
 """Velocity analysis of a gather or a line, from traces to picks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from inversion.velocity.events import Event, best_chain, find_events, summit, without_multiples
-from inversion.velocity.gathers import CmpIndex
+from inversion.velocity.cleaning import (
+    balanced,
+    without_white_noise,
+)
+from inversion.velocity.events import (
+    Event,
+    summit,
+)
+from inversion.velocity.gathers import CmpIndex, within
+from inversion.velocity.picker import pick_primaries
 from inversion.velocity.spectra import LEAST_FOLD, Scan, dominant_period, mute_slope, scan
 from inversion.velocity.table import VelocityTable
 from simulator import Axis, Image, InputError, Traces, TraceSource
@@ -22,6 +30,7 @@ Speed = Annotated[float, Field(ge=30)]
 _GATE, _WINDOW = 1.25, 5.0  # periods, for semblance and for bandwidth
 _FEW_CMPS, _LOCATIONS = 20, 9
 _AMPLE_FOLD = 48
+_CLEAN = 0.5  # semblance
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +39,12 @@ class Spectrum:
 
     cmp: int
     gather: Traces
+    """As it was scanned."""
     image: Image
     """Semblance or bandwidth, [velocity, time]."""
     picks: list[Event]
     rejected: list[Event]
     """Coherent events that were taken for multiples, or that fit no possible layer."""
-    midpoint: np.ndarray | None = None
 
 
 class VelocityAnalysis(Spec):
@@ -60,14 +69,15 @@ class VelocityAnalysis(Spec):
     all. Leave out those of multiples to see weak primaries."""
     corridor: Annotated[float, Field(gt=0, lt=1)] = 0.1
     """Share of a semblance pick, on either side, within which bandwidth refines it."""
-    balance: bool = True
-    """Whether each trace is first scaled to the same RMS."""
+    condition: bool = True
+    """Whether traces are first scaled to one RMS, and filtered to the band above white noise."""
     cmps: tuple[int, ...] | None = None
     """The CMPs to analyse; by default all of up to 20, or else 9 along the well-covered line."""
     every: Count | None = None
     """Analyse CMPs this many numbers apart, instead."""
     supergather: Count | None = None
-    """Neighbouring CMPs that are analysed as one; on a line, by default up to 5 for 48 traces."""
+    """Neighbouring CMPs that are analysed as one; on a line, by default up to 5 for 48 traces,
+    and three times as many where that helps against noise."""
     spacing: Positive | None = None
     """Bin length (m). By default the cmp header holds, or else half the receiver interval."""
     component: Component | None = None
@@ -97,30 +107,29 @@ class VelocityAnalysis(Spec):
 
     def pick(self, traces: TraceSource) -> VelocityTable:
         """The picks of a CMP gather, or of a line in any order."""
-        return self.tabulate(
-            [(each.cmp, each.midpoint, each.picks) for each in self.spectra(traces)]
-        )
+        index = self.index(traces)
+        return self.tabulate(index, {each.cmp: each.picks for each in self.spectra(index)})
 
-    def spectra(self, traces: TraceSource | CmpIndex) -> Iterator[Spectrum]:
+    def spectra(self, index: CmpIndex) -> Iterator[Spectrum]:
         """The analysis of each chosen CMP in turn."""
-        index = traces if isinstance(traces, CmpIndex) else self.index(traces)
-        cmps, width = self.locations(index)
+        cmps, widths = self.locations(index)
         if self.window and not 2 <= self.window / index.source.dt <= index.source.shape[1]:
             raise InputError(
                 f"a window of {self.window:g} s must lie between two samples and the record's "
                 f"length: {2 * index.source.dt:g} to {np.ptp(index.source.times):g} s"
             )
-        jobs = ((index.gather(cmp, width), cmp, index.centre(cmp)) for cmp in cmps)
-        results = parallel_map(lambda job: self.spectrum(*job), jobs, len(cmps))
+        jobs = ((cmp, index.gather(cmp, widths[-1]), widths) for cmp in cmps)
+        results = parallel_map(lambda job: self._best_spectrum(*job), jobs, len(cmps))
         return track(results, "Velocity spectra", len(cmps))
 
-    def locations(self, index: CmpIndex) -> tuple[list[int], int]:
-        """The CMPs to analyse, and how many neighbours make each gather."""
+    def locations(self, index: CmpIndex) -> tuple[list[int], list[int]]:
+        """The CMPs to analyse, and the numbers of neighbours to try as one gather."""
         cmps, folds = index.folds()
         line = len(cmps) > _FEW_CMPS
         ample = min(5, int(np.ceil(_AMPLE_FOLD / folds.max())) // 2 * 2 + 1)
         width = self.supergather or (ample if line else 1)
-        if folds.max() * width < LEAST_FOLD:
+        widths = [width, 3 * width] if line and not self.supergather else [width]
+        if folds.max() * widths[-1] < LEAST_FOLD:
             raise InputError(
                 f"the fold is at most {folds.max()}, and a spectrum needs {LEAST_FOLD} traces; "
                 "merge CMPs with supergather, or bin them with a larger spacing"
@@ -128,58 +137,69 @@ class VelocityAnalysis(Spec):
         if self.cmps:
             if absent := sorted(set(self.cmps) - set(cmps.tolist())):
                 raise InputError(f"CMP {absent[0]} has no traces; they run {cmps[0]} to {cmps[-1]}")
-            return sorted(set(self.cmps)), width
+            return sorted(set(self.cmps)), widths
         covered = cmps[folds >= 0.75 * np.percentile(folds, 90)] if line else cmps
         if self.every:
             _, firsts = np.unique((covered - covered[0]) // self.every, return_index=True)
-            return covered[firsts].tolist(), width
+            return covered[firsts].tolist(), widths
         if line:
             covered = covered[
                 ((np.arange(_LOCATIONS) + 0.5) * len(covered) / _LOCATIONS).astype(int)
             ]
-        return np.unique(covered).tolist(), width
+        return np.unique(covered).tolist(), widths
 
-    def spectrum(
-        self, gather: Traces, cmp: int = 1, midpoint: np.ndarray | None = None
-    ) -> Spectrum:
+    def spectrum(self, gather: Traces, cmp: int = 1) -> Spectrum:
         """The analysis of traces that share a midpoint and have an offset header."""
-        level = np.sqrt(np.mean(np.square(gather.samples, dtype=float), axis=1))
-        if level.any():
-            gather, level = gather[level > 0], level[level > 0]
-            gather = gather.with_samples(
-                gather.samples / (level if self.balance else level.max(keepdims=True))[:, None]
-            )
+        live = gather.samples.any(axis=1)
+        gather = gather[live] if live.any() else gather
+        gather = without_white_noise(balanced(gather)) if self.condition else gather
+        # Squares of physical amplitudes would underflow.
+        gather = gather.with_samples(gather.samples / (np.abs(gather.samples).max() or 1))
         period = dominant_period(gather.samples) * gather.dt
         velocities = self._trial_velocities(gather, period)
         by_semblance = self.method == "semblance"
         gate = self.window if by_semblance and self.window else _GATE * period
         scanned = scan(gather, velocities, gate, self.stretch)
-        events = find_events(gather, scanned, period, self.stretch)
-        picks = best_chain(without_multiples(events, period), period)
-        rejected = [event for event in events if event not in picks]
+        picks, rejected, cleaned = pick_primaries(gather, scanned, period, gate, self.stretch)
+
         values, times = scanned.semblance, gather.times
         if not by_semblance:
-            trend = np.interp(times, *np.array(picks).T[:2]) if picks else self.vmin
-            scanned = scan(gather, velocities, gate, self.stretch, self.mute_velocity or trend)
             window = self.window or _WINDOW * period
-            times = times[:: max(1, round(window / gather.dt / 5))]
+            trend = np.interp(times, *np.array(picks).T[:2]) if picks else self.vmin
+            settings = velocities, gate, self.stretch, self.mute_velocity or trend
+            times, scanned = (
+                times[:: max(1, round(window / gather.dt / 5))],
+                scan(gather, *settings),
+            )
             values = scanned.bandwidth(window, times, self.reference or (0, np.inf))
+            scanned = scanned if cleaned is gather else scan(cleaned, *settings)
             picks = [self._refined(pick, scanned, window) for pick in picks]
         axes, units = {"velocity": velocities, "time": times}, {"velocity": "m/s", "time": "s"}
         image = Image(values, axes, self.method, "" if by_semblance else "Hz", units)
-        return Spectrum(cmp, gather, image, picks, rejected, midpoint)
+        return Spectrum(cmp, gather, image, picks, rejected)
 
-    def tabulate(
-        self, found: Sequence[tuple[int, np.ndarray | None, list[Event]]]
-    ) -> VelocityTable:
-        """One table from the number, midpoint and picks of each CMP."""
-        rows = [(cmp, point, pick) for cmp, point, picks in found for pick in picks]
+    def _best_spectrum(self, cmp: int, gather: Traces, widths: list[int]) -> Spectrum:
+        """From the wider supergather only where noise rules, and dip does not undo the gain."""
+        best, worth = None, 0.0
+        for width in widths:
+            trial = self.spectrum(gather[within(gather.header("cmp"), cmp, width)], cmp)
+            semblances = [pick.semblance for pick in trial.picks]
+            if best is None or sum(semblances) * len(trial.gather) > 2 * worth:
+                best, worth = trial, sum(semblances) * len(trial.gather)
+            if min(semblances, default=0) > _CLEAN and len(semblances) > 1:
+                break
+        assert best is not None
+        return best
+
+    def tabulate(self, index: CmpIndex, found: Mapping[int, list[Event]]) -> VelocityTable:
+        """One table from the picks of each CMP."""
+        rows = [(cmp, index.centre(cmp), pick) for cmp, picks in found.items() for pick in picks]
         if not rows:
             raise InputError(
                 f"no reflection stands out between {self.vmin:g} and {self.vmax:g} m/s; widen that "
                 "range, filter the traces, or raise the fold with supergather"
             )
-        if empty := [str(cmp) for cmp, _, picks in found if not picks]:
+        if empty := [str(cmp) for cmp, picks in found.items() if not picks]:
             warn(f"no reflection stands out in CMP {', '.join(empty)}")
         cmps, points, picks = zip(*rows, strict=True)
         x, y = (None, 0.0) if points[0] is None else np.array(points).T

@@ -1,18 +1,16 @@
-"""Finding reflections in a velocity scan, and telling primaries from multiples."""
+"""Finding coherent hyperbolas in a velocity scan."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from inversion.velocity.spectra import Scan, mute_slope
+from inversion.velocity.spectra import Scan
 from simulator import Traces
 
 _SIGNIFICANT = 8.0  # fold x semblance, which is 1 on average for noise
 _MOST_PEAKS = 400
-_MATCH = 0.03  # relative difference within which two velocities are the same
-_SLOWEST_LAYER = 0.75  # share of the RMS velocity above it
-_FASTEST_LAYER = 7500.0  # m/s
+_DYNAMIC_RANGE = 1000.0  # below it lies the ringing of filters
 
 
 class Event(NamedTuple):
@@ -21,6 +19,30 @@ class Event(NamedTuple):
     semblance: float
     strength: float
     """Amplitude of its stack, times its time to undo spreading."""
+
+    def times(self, offsets: np.ndarray) -> np.ndarray:
+        return np.hypot(self.time, offsets / self.velocity)
+
+    def dwarfed(self, others: list["Event"], period: float) -> bool:
+        """Whether it may be what subtracting one of ``others`` left behind."""
+        return any(
+            abs(other.time - self.time) < 1.5 * period and other.strength > 2 * self.strength
+            for other in others
+        )
+
+    def among(self, others: list["Event"], period: float) -> bool:
+        """Whether one of ``others`` is another measurement of this event."""
+        return any(
+            abs(other.time - self.time) < period and abs(other.velocity / self.velocity - 1) < 0.1
+            for other in others
+        )
+
+
+def pulses_along(gather: Traces, arrivals: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Each trace at ``lags`` (s) about its arrival (s), unstretched."""
+    places = (arrivals[:, None] + lags - gather.delay) / gather.dt
+    rows = np.broadcast_to(np.arange(len(gather))[:, None], places.shape)
+    return scipy.ndimage.map_coordinates(gather.samples, [rows, places], float, order=1)
 
 
 def summit(values: np.ndarray, start: int) -> float:
@@ -44,47 +66,67 @@ def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> li
 
     ``period`` (s) is the dominant one. A peak at either end of the trial velocities is dropped.
     """
-    samples = period / scan.dt
-    power = scipy.ndimage.gaussian_filter1d(scan.stack**2, samples / 3, axis=1, truncate=3)
+    power = _power(scan, period)
     merit = power * scan.semblance
-    tops = scipy.ndimage.maximum_filter(merit, (3, 2 * round(samples / 4) + 1))
+    tops = scipy.ndimage.maximum_filter(merit, (3, 2 * round(period / scan.dt / 4) + 1))
     peaks = np.argwhere((merit == tops) & (scan.semblance * scan.fold > _SIGNIFICANT / 2))
     peaks = peaks[np.argsort(-merit[tuple(peaks.T)], kind="stable")[:_MOST_PEAKS]]
 
-    offsets = np.abs(gather.header("offset").astype(float))
-    smooth = scipy.ndimage.gaussian_filter1d(gather.samples, samples / 12, axis=1)
-    quiet = 1e-4 * np.abs(smooth).max(axis=1)
+    gather = gather[np.argsort(np.abs(gather.header("offset")), kind="stable")]
+    offsets, quiet = np.abs(gather.header("offset")), 1e-4 * np.abs(gather.samples).max(axis=1)
     lags = np.linspace(-0.75, 0.75, 13) * period
     events, claimed = list[Event](), np.empty((0, len(gather)))
     for trial, sample in peaks.tolist():
-        for _ in range(2):  # semblance is sharp in velocity, and the stack's power in time
-            moment = summit(power[trial], sample)
-            sample = round(moment)
-            speed = summit(scan.semblance[:, sample], trial)
-            trial = round(speed)
-        if not 0 < speed < len(scan.velocities) - 1:
+        event = _peak_near(scan, power, trial, sample)
+        if not scan.velocities[0] < event.velocity < scan.velocities[-1]:
             continue
-        time = scan.times[0] + moment * scan.dt
-        velocity = float(np.interp(speed, np.arange(len(scan.velocities)), scan.velocities))
-        arrivals = np.hypot(time, offsets / velocity)
-        live = (offsets <= mute_slope(stretch) * velocity * time) & (arrivals < scan.times[-1])
-        strength = float(np.sqrt(power[trial, sample]) * time)
-        # The tails of a pulse can pass for a far weaker event at twice the distance.
-        reach = np.array([1.5 if other.strength > 4 * strength else 0.75 for other in events])
-        apart = np.abs(claimed - arrivals) > period * reach[:, None]
-        free = np.flatnonzero(live & apart.all(axis=0))
-        if len(free) < max(_SIGNIFICANT, live.sum() / 3):
+        arrivals = event.times(offsets)
+        live = (arrivals <= (1 + stretch) * event.time) & (arrivals < scan.times[-1])
+        gaps, enough = np.abs(claimed - arrivals) / period, max(_SIGNIFICANT, live.sum() / 3)
+        free = live & (gaps > 0.75).all(axis=0)
+        if free.sum() < enough:
             continue
-        free = free[np.argsort(offsets[free], kind="stable")]
-        places = (arrivals[free, None] + lags - scan.times[0]) / scan.dt
-        pulses = scipy.ndimage.map_coordinates(
-            smooth, np.broadcast_arrays(free[:, None], places), order=1
-        )
-        if _is_coherent(pulses, quiet[free]):
-            semblance = float(scan.semblance[trial, sample])
-            events.append(Event(float(time), velocity, semblance, strength))
+        pulses = pulses_along(gather, arrivals, lags)
+        strength = float(np.linalg.norm(pulses[free].mean(axis=0)) * event.time)
+        # The tails of a pulse can pass for an event: the farther away, the weaker.
+        ratios = np.array([other.strength for other in events]) / (strength + 1e-300)
+        reach = np.select([ratios > 30, ratios > 3], [4.0, 1.5])
+        free &= (gaps > reach[:, None]).all(axis=0)
+        if free.sum() < enough or (ratios > _DYNAMIC_RANGE).any():
+            continue
+        own, whole = (np.linalg.norm(pulses[part].mean(axis=0)) for part in (free, live))
+        if own > whole / 3 and _is_coherent(pulses[free], quiet[free]):
+            events.append(event._replace(strength=float(own * event.time)))
             claimed = np.vstack([claimed, arrivals])
     return sorted(events)
+
+
+def remeasured(events: list[Event], scan: Scan, period: float) -> list[Event]:
+    """Each event at the nearest peak of another scan."""
+    power, moved = _power(scan, period), []
+    for event in events:
+        trial = int(np.argmin(np.abs(scan.velocities - event.velocity)))
+        peak = _peak_near(scan, power, trial, round((event.time - scan.times[0]) / scan.dt))
+        near = abs(peak.time - event.time) < period / 2
+        moved.append(peak._replace(strength=event.strength) if near else event)
+    return moved
+
+
+def _power(scan: Scan, period: float) -> np.ndarray:
+    """The stack's power, smoothed so that a pulse has one peak."""
+    width = period / scan.dt / 3
+    return np.asarray(scipy.ndimage.gaussian_filter1d(scan.stack**2, width, axis=1, truncate=3))
+
+
+def _peak_near(scan: Scan, power: np.ndarray, trial: int, sample: int) -> Event:
+    for _ in range(3):  # semblance is sharp in velocity, and the stack's power in time
+        moment = summit(power[trial], sample)
+        sample = round(moment)
+        speed = summit(scan.semblance[:, sample], trial)
+        trial = round(speed)
+    velocity = np.interp(speed, np.arange(len(scan.velocities)), scan.velocities)
+    time, semblance = scan.times[0] + moment * scan.dt, scan.semblance[trial, sample]
+    return Event(float(time), float(velocity), float(semblance), 0.0)
 
 
 def _is_coherent(pulses: np.ndarray, quiet: np.ndarray) -> bool:
@@ -98,55 +140,3 @@ def _is_coherent(pulses: np.ndarray, quiet: np.ndarray) -> bool:
         return False
     support = [part.mean() for part in np.array_split(votes @ total, 3)]
     return bool(min(support) > 0.4 * max(support))
-
-
-def without_multiples(events: list[Event], period: float) -> list[Event]:
-    """Drop each event that earlier ones predict as their multiple.
-
-    Over flat layers, both time and velocity² x time add up along the legs of a path. A surface
-    multiple must also be weaker than its legs or slower than what lies above it, and an interbed
-    multiple far weaker, so that a primary which arrives by chance at such a time stays.
-    """
-    time, velocity, _, strength = np.array(events).reshape(-1, 4).T
-    moment = velocity**2 * time
-
-    def matches(event: Event, times: np.ndarray, moments: np.ndarray) -> np.ndarray:
-        on_time = np.abs(times - event.time) < period / 2
-        return on_time & (np.abs(moments / (event.velocity**2 * event.time) - 1) < 2 * _MATCH)
-
-    kept = []
-    for event in events:
-        earlier = time < event.time - period
-        t, m, s = time[earlier], moment[earlier], strength[earlier]
-        faster = (time < event.time + period) & (velocity > (1 + _MATCH) * event.velocity)
-        surface = matches(event, t + t[:, None], m + m[:, None])
-        surface &= faster.any() | (event.strength < 0.8 * np.minimum(s, s[:, None]))
-        t, m = t[event.strength < 0.4 * s], m[event.strength < 0.4 * s]
-        interbed = any(
-            matches(event, t[k:] + t[k:, None] - t[k - 1], m[k:] + m[k:, None] - m[k - 1]).any()
-            for k in range(1, len(t))
-        )
-        if not (surface.any() or interbed):
-            kept.append(event)
-    return kept
-
-
-def best_chain(events: list[Event], period: float) -> list[Event]:
-    """The events with the most semblance in all that leave a possible layer between each two."""
-    if not events:
-        return []
-    time, velocity, semblance, _ = np.array(events).T
-    moment, worth = velocity**2 * time, semblance / semblance.max()
-    totals, before = worth.copy(), np.full(len(events), -1)
-    for row in range(1, len(events)):
-        gaps = time[row] - time[:row]
-        interval = np.sqrt(np.maximum(moment[row] - moment[:row], 1) / np.maximum(gaps, period))
-        contrast = interval / velocity[:row]
-        possible = (gaps > period) & (contrast > _SLOWEST_LAYER) & (interval < _FASTEST_LAYER)
-        gains = np.where(possible, totals[:row] - 0.2 * np.abs(np.log(contrast)), 0)
-        if gains.max() > 0:
-            totals[row], before[row] = worth[row] + gains.max(), np.argmax(gains)
-    chain = [int(np.argmax(totals))]
-    while before[chain[-1]] >= 0:
-        chain.append(before[chain[-1]])
-    return [events[row] for row in reversed(chain)]

@@ -92,13 +92,19 @@ class CmpIndex:
 
     def gather(self, cmp: int, width: int = 1) -> Traces:
         """The traces of ``width`` CMPs about one, by rising offset."""
-        chosen = (self.numbers >= cmp - (width - 1) // 2) & (self.numbers <= cmp + width // 2)
+        chosen = within(self.numbers, cmp, width)
         gather = read_rows(self.source, self.rows[chosen])
+        gather.headers["cmp"] = self.numbers[chosen]
         return gather[np.argsort(self.offsets[chosen], kind="stable")]
 
     def centre(self, cmp: int) -> np.ndarray | None:
         """The mean [x, y] (m) of a CMP's midpoints."""
         return None if self.midpoints is None else self.midpoints[self.numbers == cmp].mean(axis=0)
+
+
+def within(numbers: np.ndarray, cmp: int, width: int) -> np.ndarray:
+    """Which CMP ``numbers`` belong to the supergather of ``width`` about ``cmp``."""
+    return (numbers >= cmp - (width - 1) // 2) & (numbers <= cmp + width // 2)
 
 
 def _varies(column: np.ndarray | None) -> bool:

@@ -28,7 +28,7 @@ def plot_spectrum(spectrum: Spectrum, stretch: float) -> Figure:
     offsets, times = np.abs(gather.header("offset")), gather.times
     shown = gather.samples * np.abs(times)
     limit = clip_level(shown, 99.5)
-    _draw_gather(before, gather, shown, limit, "As recorded")
+    _draw_gather(before, gather, shown, limit, "Before moveout")
     label = with_unit(image.name.capitalize(), image.unit)
     mesh = middle.pcolormesh(*image.axes.values(), image.values.T, cmap="YlGnBu", vmin=0)
     figure.colorbar(mesh, ax=middle, label=label, shrink=0.8)

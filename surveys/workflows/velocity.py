@@ -53,14 +53,14 @@ def _find(analysis: VelocityAnalysis, records: TraceInput, report: Report | None
     with records.open() as file:
         try:
             index = analysis.index(file)
-            cmps, width = analysis.locations(index)
+            cmps = analysis.locations(index)[0]
             stride = -(-len(cmps) // (_MOST_SPECTRA if analysis.cmps else 3))
-            shown, found = cmps[stride // 2 :: stride], []
+            shown, found = cmps[stride // 2 :: stride], {}
             for spectrum in analysis.spectra(index):
-                found.append((spectrum.cmp, spectrum.midpoint, spectrum.picks))
+                found[spectrum.cmp] = spectrum.picks
                 if report and spectrum.cmp in shown:
-                    _report_spectrum(report, analysis, spectrum, width)
-            table = analysis.tabulate(found)
+                    _report_spectrum(report, analysis, spectrum)
+            table = analysis.tabulate(index, found)
         except InputError as error:
             raise InputError(f"{records.name}: {error}") from None
         if report:
@@ -92,9 +92,8 @@ def _fit(path: Path, report: Report | None) -> VelocityTable:
         raise InputError(f"{path}: {error}") from None
 
 
-def _report_spectrum(
-    report: Report, analysis: VelocityAnalysis, spectrum: Spectrum, width: int
-) -> None:
+def _report_spectrum(report: Report, analysis: VelocityAnalysis, spectrum: Spectrum) -> None:
+    width = len(np.unique(spectrum.gather.header("cmp")))
     name, merged = f"spectrum-{spectrum.cmp}", f" from {width} CMPs" if width > 1 else ""
     report.section(f"{analysis.method.capitalize()} at CMP {spectrum.cmp}").figure(
         name,

@@ -1,0 +1,94 @@
+"""Telling primaries from multiples, with no knowledge of the earth."""
+
+import numpy as np
+
+from inversion.velocity.cleaning import surface_multiples, without_events
+from inversion.velocity.events import Event, find_events, remeasured
+from inversion.velocity.spectra import Scan, scan
+from simulator import Traces
+
+_MATCH = 0.03  # relative difference within which two velocities are the same
+_SLOWEST_LAYER = 0.75  # share of the RMS velocity above it
+_FASTEST_LAYER = 7500.0  # m/s
+_THINNEST = 2.0  # periods; closer picks may be lobes of one pulse, and ruin an interval velocity
+
+
+def pick_primaries(
+    gather: Traces, scanned: Scan, period: float, gate: float, stretch: float
+) -> tuple[list[Event], list[Event], Traces]:
+    """The primaries, the other events, and the gather less the primaries' surface multiples."""
+    events = find_events(gather, scanned, period, stretch)
+    picks, cleaned = best_chain(without_multiples(events, period), period), gather
+    # Taking multiples out may uncover a primary. Then all are measured once more, since better
+    # picks predict better multiples.
+    for searching in (True, False):
+        if not (multiples := surface_multiples(gather, picks, period)):
+            break
+        cleaned = without_events(gather, picks, multiples, period)
+        scanned = scan(cleaned, scanned.velocities, gate, stretch)
+        picks = remeasured(picks, scanned, period)
+        if searching:
+            known = picks + [event for event in events if not event.among(picks, period)]
+            uncovered = [
+                event
+                for event in find_events(cleaned, scanned, period, stretch)
+                if not (event.among(known, period) or event.dwarfed(known, period))
+            ]
+            picks = best_chain(without_multiples(sorted(known + uncovered), period), period)
+    return picks, [event for event in events if not event.among(picks, period)], cleaned
+
+
+def without_multiples(events: list[Event], period: float) -> list[Event]:
+    """Drop each event that earlier ones predict as their multiple.
+
+    Over flat layers, both time and velocity² x time add up along the legs of a path. A surface
+    multiple must also be weaker than its legs or slower than what lies above it, and an interbed
+    multiple far weaker, so that a primary which arrives by chance at such a time stays.
+    """
+    time, velocity, _, strength = np.array(events).reshape(-1, 4).T
+    moment = velocity**2 * time
+
+    def matches(event: Event, times: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        on_time = np.abs(times - event.time) < period / 2
+        # Primaries are the faster, so a multiple has more leeway on the slow side.
+        excess = np.log(event.velocity**2 * event.time / np.maximum(moments, 1e-9)) / 2
+        return on_time & (excess > -2 * _MATCH) & (excess < _MATCH)
+
+    kept = []
+    for event in events:
+        earlier = time < event.time - period
+        t, m, s = time[earlier], moment[earlier], strength[earlier]
+        faster = (time < event.time + period) & (velocity > (1 + _MATCH) * event.velocity)
+        surface = matches(event, t + t[:, None], m + m[:, None])
+        surface &= faster.any() | (event.strength < 0.8 * np.minimum(s, s[:, None]))
+        t, m = t[event.strength < 0.4 * s], m[event.strength < 0.4 * s]
+        interbed = any(
+            matches(event, t[k:] + t[k:, None] - t[k - 1], m[k:] + m[k:, None] - m[k - 1]).any()
+            for k in range(1, len(t))
+        )
+        if not (surface.any() or interbed):
+            kept.append(event)
+    return kept
+
+
+def best_chain(events: list[Event], period: float) -> list[Event]:
+    """The events with the most semblance in all that leave a possible layer between each two."""
+    if not events:
+        return []
+    time, velocity, semblance, _ = np.array(events).T
+    moment, worth = velocity**2 * time, semblance / semblance.max()
+    totals, before = worth.copy(), np.full(len(events), -1)
+    for row in range(1, len(events)):
+        gaps = time[row] - time[:row]
+        interval = np.sqrt(np.maximum(moment[row] - moment[:row], 1) / np.maximum(gaps, period))
+        contrast = interval / velocity[:row]
+        possible = (
+            (gaps > _THINNEST * period) & (contrast > _SLOWEST_LAYER) & (interval < _FASTEST_LAYER)
+        )
+        gains = np.where(possible, totals[:row] - worth[row] * np.abs(np.log(contrast)) / 2, 0)
+        if gains.max() > 0:
+            totals[row], before[row] = worth[row] + gains.max(), np.argmax(gains)
+    chain = [int(np.argmax(totals))]
+    while before[chain[-1]] >= 0:
+        chain.append(before[chain[-1]])
+    return [events[row] for row in reversed(chain)]
