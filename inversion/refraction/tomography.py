@@ -47,8 +47,9 @@ class Tomogram:
 
     @property
     def outliers(self) -> np.ndarray:
-        """Which picks lie so far off that they had less than half the usual weight."""
-        return robust_weights(self.picks.times - self.times) < 0.5
+        """Which picks lie so far off that they had less than half the usual weight, and by 2 %."""
+        residuals = self.picks.times - self.times
+        return (robust_weights(residuals) < 0.5) & (np.abs(residuals) > 0.02 * self.picks.times)
 
     @property
     def trimmed_rms(self) -> float:

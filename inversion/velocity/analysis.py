@@ -77,7 +77,7 @@ class VelocityAnalysis(Spec):
     """Analyse CMPs this many numbers apart, instead."""
     supergather: Count | None = None
     """Neighbouring CMPs that are analysed as one; on a line, by default up to 5 for 48 traces,
-    and three times as many where that helps against noise."""
+    and 3 or 9 times as many where that helps against noise."""
     spacing: Positive | None = None
     """Bin length (m). By default the cmp header holds, or else half the receiver interval."""
     component: Component | None = None
@@ -128,7 +128,7 @@ class VelocityAnalysis(Spec):
         line = len(cmps) > _FEW_CMPS
         ample = min(5, int(np.ceil(_AMPLE_FOLD / folds.max())) // 2 * 2 + 1)
         width = self.supergather or (ample if line else 1)
-        widths = [width, 3 * width] if line and not self.supergather else [width]
+        widths = [width, 3 * width, 9 * width] if line and not self.supergather else [width]
         if folds.max() * widths[-1] < LEAST_FOLD:
             raise InputError(
                 f"the fold is at most {folds.max()}, and a spectrum needs {LEAST_FOLD} traces; "
@@ -150,8 +150,8 @@ class VelocityAnalysis(Spec):
 
     def spectrum(self, gather: Traces, cmp: int = 1) -> Spectrum:
         """The analysis of traces that share a midpoint and have an offset header."""
-        live = gather.samples.any(axis=1)
-        gather = gather[live] if live.any() else gather
+        live = np.flatnonzero(gather.samples.any(axis=1))
+        gather = gather[live] if len(live) else gather
         gather = without_white_noise(balanced(gather)) if self.condition else gather
         # Squares of physical amplitudes would underflow.
         gather = gather.with_samples(gather.samples / (np.abs(gather.samples).max() or 1))
@@ -179,13 +179,15 @@ class VelocityAnalysis(Spec):
         return Spectrum(cmp, gather, image, picks, rejected)
 
     def _best_spectrum(self, cmp: int, gather: Traces, widths: list[int]) -> Spectrum:
-        """From the wider supergather only where noise rules, and dip does not undo the gain."""
+        """From a wider supergather only where noise rules, and dip does not undo the gain."""
         best, worth = None, 0.0
         for width in widths:
             trial = self.spectrum(gather[within(gather.header("cmp"), cmp, width)], cmp)
             semblances = [pick.semblance for pick in trial.picks]
-            if best is None or sum(semblances) * len(trial.gather) > 2 * worth:
-                best, worth = trial, sum(semblances) * len(trial.gather)
+            gain = sum(semblances) * len(trial.gather)
+            if best is not None and (gain < 2 * worth or len(trial.picks) < len(best.picks)):
+                break
+            best, worth = trial, gain
             if min(semblances, default=0) > _CLEAN and len(semblances) > 1:
                 break
         assert best is not None

@@ -257,7 +257,7 @@ def _widths(
 
 
 @kernel
-def _width(power: np.ndarray, peak: float, level: float) -> float:
+def _width(power: np.ndarray, peak: np.float32, level: np.float32) -> float:
     low = 0
     while low + 1 < len(power) and power[low] != peak:
         low += 1

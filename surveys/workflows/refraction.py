@@ -89,7 +89,7 @@ def _picks(options: Refraction, records: TraceInput, report: Report | None) -> P
 
 def _interpret(report: Report, options: Refraction, picks: Picks) -> dict[str, Any]:
     """Every stage that the picks allow; only one that was asked for by name is an error."""
-    facts, refractor = {}, None
+    facts, refractor = dict[str, Any](), None
     if picks.on_surface:
         facts |= _report_layers(report, options, picks)
     elif options.method == "layers" or options.layers:
