@@ -30,7 +30,7 @@ Speed = Annotated[float, Field(ge=30)]
 _GATE, _WINDOW = 1.25, 5.0  # periods, for semblance and for bandwidth
 _FEW_CMPS, _LOCATIONS = 20, 9
 _AMPLE_FOLD = 48
-_CLEAN = 0.5  # semblance
+_CLEAN = 0.75  # semblance of the faintest pick, above which noise can hide little
 
 
 @dataclass(frozen=True, eq=False)
