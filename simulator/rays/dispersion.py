@@ -91,7 +91,9 @@ def _solve(strata: Strata, k: float, modes: int) -> _Solution:
     local *= scale[index][:, :, None] * scale[index][:, None]
     rows, columns = np.broadcast_arrays(index[:, :, None], index[:, None])
     matrix = scipy.sparse.csc_array((local.ravel(), (rows.ravel(), columns.ravel())))[:free, :free]
-    values, vectors = scipy.sparse.linalg.eigsh(matrix, modes, sigma=0, v0=np.ones(free), tol=1e-9)
+    values, vectors = scipy.sparse.linalg.eigsh(
+        matrix, modes, sigma=0, v0=np.ones(free), ncv=min(free, 2 * modes + 8), tol=1e-8
+    )
     shapes = (np.pad(vectors, ((0, 2), (0, 0))) * scale[:, None])[index]
 
     omega, (xx, zz, xz, down) = np.sqrt(values), (m @ shapes for m in (exx, ezz, gamma, w))
@@ -115,7 +117,7 @@ class RayleighModes:
     """
 
     def __init__(self, model: EarthModel, frequencies: ArrayLike, modes: int = 1) -> None:
-        strata = require_rayleigh_waves(model)
+        strata = _solid_strata(model)
         self.frequencies = np.array(frequencies, float, ndmin=1)
         if not (self.frequencies.min() > 0 and modes >= 1):
             raise InputError("Rayleigh modes need frequencies above 0 Hz, and at least one mode")
@@ -166,7 +168,7 @@ class RayleighModes:
         return np.array(shapes)
 
 
-def require_rayleigh_waves(model: EarthModel) -> Strata:
+def _solid_strata(model: EarthModel) -> Strata:
     strata = Strata(model)
     if not strata.is_flat or model.topography:
         raise InputError("ground roll needs flat layers under flat ground")

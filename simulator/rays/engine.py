@@ -10,7 +10,6 @@ from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, suggest, warn
 from simulator.geometry import Shot
 from simulator.rays.arrivals import Arrivals, Mechanism
-from simulator.rays.dispersion import require_rayleigh_waves
 from simulator.rays.events import Catalogue, EventName
 from simulator.rays.horizons import GridWaves, Reflector
 from simulator.rays.layers import LayerWaves
@@ -69,6 +68,7 @@ class RaySolver(Solver):
             self.mechanism.derivative,
             experiment.recording,
             engine.q_frequency or self.frequency,
+            spare=GroundRoll.spare_time(model) if "ground_roll" in events else 0.05,
         )
         waves: tuple[Wave, ...] = ("P",) if self.mechanism.explosive else ("P", "S")
         self.waves: GridWaves | LayerWaves
@@ -87,7 +87,11 @@ class RaySolver(Solver):
             )
         if model.scatterers:
             warn("the ray engine leaves out model.scatterers; the scattering engine records them")
-        self._ground_roll: GroundRoll | None = None
+        self.ground_roll = None
+        if "ground_roll" in events:
+            self.ground_roll = GroundRoll(
+                model, self.mechanism, self.synthesis, engine.ground_roll_modes
+            )
 
     def _check_grid(self, model: GridModel) -> None:
         events = self.engine.events
@@ -109,8 +113,6 @@ class RaySolver(Solver):
             raise InputError(
                 "simulation.reflectors is for gridded models; give a layer of the model a base"
             )
-        if "ground_roll" in self.engine.events:
-            require_rayleigh_waves(self.experiment.model)
         if "refractions" in self.engine.events and not strata.model.is_planar:
             warn("a layer with a base of points gives no head wave; only planes do")
         if any(
@@ -118,15 +120,6 @@ class RaySolver(Solver):
             for layer in strata.model.layers
         ):
             warn("rays leave gaps at the corners of a base; smooth = true rounds them off")
-
-    @property
-    def ground_roll(self) -> GroundRoll | None:
-        if self._ground_roll is None and "ground_roll" in self.engine.events:
-            modes = self.engine.ground_roll_modes
-            self._ground_roll = GroundRoll(
-                self.experiment.model, self.mechanism, self.synthesis, modes
-            )
-        return self._ground_roll
 
     def arrivals(self, shot: Shot) -> Arrivals:
         """Every pulse of a shot but the ground roll."""

@@ -24,6 +24,11 @@ class GroundRoll:
         self.modes = RayleighModes(model, synthesis.frequencies[1:], modes)
         self._shapes: dict[float, np.ndarray] = {}
 
+    @staticmethod
+    def spare_time(model: EarthModel) -> float:
+        """Record lengths for which slow waves ring on after the record; with Q they die sooner."""
+        return 0.5 if model.host([0.0, 0.0, 0.0]).qs else 3.0
+
     def _at(self, depths: np.ndarray) -> np.ndarray:
         """[mode, (U, W, dU/dz, dW/dz), depth, frequency]."""
         if missing := sorted(set(depths.tolist()) - set(self._shapes)):
