@@ -287,6 +287,40 @@ def signature(
 
 
 @app.command()
+def rays(
+    study: Study,
+    output: MaybeFile = None,
+    shot: Annotated[int | None, Option(help="Shot to draw. [default: the middle one]")] = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Draw a shot's rays and its time-distance curves."""
+    _call(lambda s: s.rays(s.load_study(study, set or ()), output, shot), json, threads, quiet)
+
+
+@app.command()
+def synthetic(
+    study: Study,
+    output: MaybeFile = None,
+    traces: Annotated[Path | None, Option(metavar="FILE", help="Write the trace too.")] = None,
+    at: Annotated[tuple[float, float], Option(metavar="X Y", help="Map position (m).")] = (0, 0),
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Draw the 1-D convolutional synthetic of layers or a log."""
+    _call(
+        lambda s: s.synthetic(s.load_study(study, set or ()), output, traces, *at),
+        json,
+        threads,
+        quiet,
+    )
+
+
+@app.command()
 def example(
     name: Annotated[str | None, Argument(help="The study to write out.")] = None,
     output: MaybeFile = None,

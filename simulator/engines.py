@@ -4,9 +4,9 @@ from typing import Annotated
 
 from simulator.engine import Engine
 from simulator.finite_difference import AcousticEngine, ElasticEngine
-from simulator.rays import RayEngine
+from simulator.rays import ConvolutionEngine, RayEngine
 from simulator.scattering import ScatteringEngine
 from simulator.spec import one_of
 
-ENGINES: list[type[Engine]] = [RayEngine, ScatteringEngine, ElasticEngine, AcousticEngine]
+ENGINES: list[type[Engine]] = [RayEngine, ConvolutionEngine, ScatteringEngine, ElasticEngine, AcousticEngine]
 AnyEngine = Annotated[Engine, one_of("engine", ENGINES)]

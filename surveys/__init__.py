@@ -8,6 +8,7 @@ from surveys.workflows.guide import example, keys
 from surveys.workflows.migrate import migrate
 from surveys.workflows.optimize import optimize
 from surveys.workflows.process import process, processing_steps
+from surveys.workflows.rays import rays, synthetic
 from surveys.workflows.refraction import refraction
 from surveys.workflows.result import Result
 from surveys.workflows.run import run
@@ -34,10 +35,12 @@ __all__ = [
     "plot",
     "process",
     "processing_steps",
+    "rays",
     "refraction",
     "run",
     "scatter",
     "signature",
     "simulate",
+    "synthetic",
     "velocity",
 ]
