@@ -33,8 +33,9 @@ class Polarization(ScatteredMethod):
     measure: Literal["stack", "semblance"] = "stack"
     """`semblance` joins coherency to polarisation: the stack's energy over that of all the
     motion, for the projections."""
-    gate: NonNegative = 0.0
-    """Gate length (s); `semblance` wants about one period."""
+    gate: NonNegative = 0.02
+    """Gate length (s); about one period of the wavelet. At 0 one sample is read, and a pulse that
+    a body's size or near field has delayed then peaks at the wrong bearing."""
     polarity: Literal["pattern", "ray"] = "pattern"
     """`pattern` undoes the reversals of the scatterer's radiation, fitted at each voxel."""
     gain: Positive | None = None

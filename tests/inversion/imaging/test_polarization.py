@@ -71,7 +71,7 @@ def test_the_alignments_follow_their_definitions(degrees):
         "narrow-cosine": narrow * ninth,
         "narrow-projection": narrow * 2 * np.cos(angle) * abs(ninth),
     }.items():
-        method = Polarization(**voxel, alignment=alignment, polarity="ray", floor=0)
+        method = Polarization(**voxel, alignment=alignment, polarity="ray", floor=0, gate=0)
         assert method.migrate(traces, MODEL).values.item() == pytest.approx(known, abs=2e-3)
 
 
@@ -83,7 +83,7 @@ def test_converted_waves_image_the_body(kind):
 
 def test_converted_motion_lines_up_whole():
     traces = records(Stations.at([300, 200, 0]), modes=["PS"])
-    aligned = {"mode": "PS", "floor": 0, "polarity": "ray"}
+    aligned = {"mode": "PS", "floor": 0, "polarity": "ray", "gate": 0}
     narrow, wide = (
         Polarization(**GRID, **aligned, alignment=name).migrate(traces, MODEL).values[TARGET]
         for name in ("narrow-projection", "projection")
