@@ -268,6 +268,46 @@ def migrate(
 
 
 @app.command()
+def centres(
+    image: Annotated[Path, Argument(metavar="IMAGE", help="An image file.")],
+    output: MaybeFile = None,
+    study: MaybeStudy = None,
+    set: Set = None,
+    json: Json = False,
+) -> None:
+    """Pick the scattering centres of an image, to .csv. For settings: keys centres."""
+    table = output or f"{image.stem}-centres.csv"
+    _call(lambda s: s.centres(s.load_study(study, set or ()), image, table), json)
+
+
+@app.command()
+def classify(
+    study: Study,
+    records: Records,
+    position: Annotated[
+        str | None, Option(metavar="X,Y,Z", help="The scatterer. [default: found by migration]")
+    ] = None,
+    output: Folder = None,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Name a scatterer's material from how it radiates. For more settings: keys classify."""
+    keys = _keys("classify", set, position=position and f"[{position.strip('[]()')}]")
+    folder, files = output or f"{Path(study).stem}-classify", (records, dt, header, geometry)
+    _call(
+        lambda s: s.classify(s.load_study(study, keys), s.TraceInput(*files), folder),
+        json,
+        threads,
+        quiet,
+    )
+
+
+@app.command()
 def signature(
     study: Study,
     output: MaybeFile = None,

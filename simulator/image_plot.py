@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator.image import Image
+from simulator.isosurface import draw_isosurfaces
 from simulator.plotting import AXIS_NAMES, new_figure, plain, with_unit
 
 if TYPE_CHECKING:
@@ -17,19 +18,23 @@ if TYPE_CHECKING:
 
 
 def plot_images(images: Mapping[str, Image], target: Sequence[float] | None = None) -> Figure:
-    """A row of slices for each titled image, through ``target`` or else through its peak."""
+    """A row of slices for each titled image, through ``target`` or else through its peak.
+
+    A volume has its isosurfaces beside them.
+    """
     first = next(iter(images.values()))
     spread = [name for name, axis in first.axes.items() if len(axis) > 1]
     spread += [name for name in reversed(first.axes) if name not in spread][
         : max(0, 2 - len(spread))
     ]
     planes = list(combinations([name for name in first.axes if name in spread], 2))
-    width = 12.5 if len(planes) > 1 else 10
-    figure, panels = new_figure(width, 0.4 + 3.9 * len(images), len(images), len(planes))
+    volume = len(first.axes) == len(planes) == 3
+    width, columns = 16 if volume else 12.5 if len(planes) > 1 else 10, len(planes) + volume
+    figure, panels = new_figure(width, 0.4 + 3.9 * len(images), len(images), columns)
     figure.set_layout_engine("compressed", hspace=0.08)
     for row, (title, image) in enumerate(images.items()):
         through = dict(zip(image.axes, image.peak if target is None else target, strict=True))
-        line = panels[row * len(planes) : (row + 1) * len(planes)]
+        line = panels[row * columns :][: len(planes)]
         for axes, plane in zip(line, planes, strict=True):
             picture, where = draw_slice(axes, image, plane, through)
             axes.set_title("\n".join(filter(None, [plain(title), where])), fontsize="medium")
@@ -37,6 +42,12 @@ def plot_images(images: Mapping[str, Image], target: Sequence[float] | None = No
                 marker = {"marker": "o", "ms": 15, "mfc": "none", "mec": "#00d0ff", "mew": 1.5}
                 axes.plot(*(through[name] for name in plane), ls="", label="True target", **marker)  # type: ignore[arg-type]
         figure.colorbar(picture, ax=line, label=with_unit(image.name, image.unit), shrink=0.85)
+        if volume:
+            flat = panels[row * columns + 3]
+            draw_isosurfaces(
+                figure.add_subplot(flat.get_subplotspec(), projection="3d"), image, target
+            )
+            flat.remove()
     if target is not None:
         figure.legend(
             *panels[0].get_legend_handles_labels(), loc="outside lower center", frameon=False

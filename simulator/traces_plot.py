@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simulator.plotting import new_figure, plain, with_unit
+from simulator.plotting import ANGLE_LABEL, new_figure, plain, with_unit
 from simulator.traces import Traces
 
 if TYPE_CHECKING:
@@ -78,10 +78,12 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> None:
 def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
     """The first header that advances evenly from trace to trace, or else the trace number."""
     for name, label in (
+        ("angle", ANGLE_LABEL),
         ("receiver_z", "Receiver depth (m)"),
         ("offset", "Offset (m)"),
         ("receiver_x", "Receiver x (m)"),
         ("midpoint_x", "Midpoint x (m)"),
+        ("source_x", "Source x (m)"),
         ("channel", "Channel"),
         ("crossline", "Crossline"),
         ("cmp", "CMP"),
@@ -93,7 +95,7 @@ def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
             continue
         if not (len(steps) and steps.mean()):
             continue
-        wiggles = len(traces) <= _WIGGLES_UP_TO and name == "offset"  # which may lie unevenly
+        wiggles = len(traces) <= _WIGGLES_UP_TO and name in ("offset", "angle")  # may be uneven
         if np.allclose(steps, steps.mean(), rtol=0.1, atol=0) or (
             wiggles and (steps / steps.mean() > 0).all()
         ):

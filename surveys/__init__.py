@@ -1,6 +1,8 @@
 """Choose a layout and judge it: the study, and one function for each command."""
 
 from surveys.study import Study, load_study
+from surveys.workflows.centres import centres
+from surveys.workflows.classify import classify
 from surveys.workflows.compare import compare, load_variants
 from surveys.workflows.design import design
 from surveys.workflows.files import convert, info, plot
@@ -22,6 +24,8 @@ __all__ = [
     "Result",
     "Study",
     "TraceInput",
+    "centres",
+    "classify",
     "compare",
     "convert",
     "design",

@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 from pydantic import PrivateAttr
 
+from inversion.classification import Classify
 from inversion.imaging import AnyMethod
+from inversion.imaging.centres import Centres
 from inversion.processing import AnyStep, Setting
 from inversion.refraction import Refraction
 from inversion.velocity import VelocityAnalysis
@@ -52,6 +54,8 @@ class Study(Spec):
     velocity: VelocityAnalysis = VelocityAnalysis()
     refraction: Refraction = Refraction()
     image: AnyMethod | None = None
+    centres: Centres | None = None
+    classify: Classify = Classify()
     entropy: Entropy = Entropy()
     optimize: Optimize | None = None
 

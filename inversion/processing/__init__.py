@@ -5,6 +5,7 @@ Each step is a class here with the keys of its table, such as ``Bandpass`` or ``
 
 from typing import Annotated
 
+from inversion.processing.angles import AngleGathers, AngleStack
 from inversion.processing.conversion import ConversionStack
 from inversion.processing.deconvolution import (
     Backus,
@@ -13,7 +14,9 @@ from inversion.processing.deconvolution import (
     Designature,
     RemoveInstruments,
 )
+from inversion.processing.difference import Difference
 from inversion.processing.editing import Edit, Mute, Resample, Select
+from inversion.processing.enhancement import EnhancementStack, ProfilePointStack
 from inversion.processing.filters import Bandpass, Hum, Notch
 from inversion.processing.flow import Flow
 from inversion.processing.gains import Agc, Balance, Envelope, QCompensation, Spreading
@@ -47,6 +50,7 @@ STEPS: list[type[Step]] = [
     *(Autocorrelate, Spiking, Predictive, EstimateWavelet, ZeroPhase),
     *(Nmo, Dmo, Stack, ConversionStack, Avo),
     *(Orient, Rotate, Separate, Checkshot, CorridorStack),
+    *(Difference, EnhancementStack, ProfilePointStack, AngleGathers, AngleStack),
 ]
 AnyStep = Annotated[Step, one_of("step", STEPS)]
 

@@ -44,7 +44,7 @@ def _as_they_appear(labels: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(first_rows(labels)))[labels]
 
 
-class _Stacker(Step):
+class Stacker(Step):
     method: Literal["mean", "sum", "median", "diversity"] = "mean"
     """A mean or median is of the live samples. A diversity stack weights each by the inverse of
     the power around it, which suppresses bursts of noise."""
@@ -102,7 +102,7 @@ def each_cmp(line: Outline, combine: Callable[[Traces], np.ndarray]) -> Stage:
     return Piecewise(output, apply, bounds)
 
 
-class Stack(_Stacker):
+class Stack(Stacker):
     """Stack each CMP gather into a zero-offset trace, with the header `fold`."""
 
     step: Literal["stack"] = "stack"
@@ -111,7 +111,7 @@ class Stack(_Stacker):
         return each_cmp(line, self.combine)
 
 
-class VerticalStack(_Stacker):
+class VerticalStack(Stacker):
     """Stack repeated shots: the traces that share a source, a receiver and a component.
 
     Each keeps the headers of its first trace, and gains `fold`.

@@ -1,6 +1,7 @@
 """Records of single scattering from bodies, each by a theory that suits it."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from simulator.earth.quadrature import BYTES_PER_POINT
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
 from simulator.geometry import Shot
+from simulator.rays import RayEngine
 from simulator.scattering.amplitudes import Mode
 from simulator.scattering.contrast import BornContrast
 from simulator.scattering.edges import TruncatedSheet
@@ -34,19 +36,26 @@ class ScatteringEngine(Engine):
     Born's theory. A `vs` or `density` that is left out is the background's."""
     direct: bool = False
     """Add the direct waves; an explosion's comes with its near field."""
+    rays: RayEngine | None = None
+    """Add the background's own waves from the ray engine, such as `{ events = ["primaries"] }`."""
 
     def prepare(self, experiment: Experiment) -> Solver:
+        if self.direct and self.rays and "direct" in self.rays.events:
+            raise InputError("simulation.direct and simulation.rays both add the direct waves")
         if not (experiment.model.scatterers or self.perturbed or self.direct):
             raise InputError(
                 "the scattering engine has nothing to record; add [[model.scatterers]] or set "
                 "simulation.direct = true"
             )
-        return _ScatteringSolver(self, Scene(experiment, self.modes))
+        background = self.rays and self.rays.prepare(
+            replace(experiment, model=experiment.model.without_bodies())
+        )
+        return _ScatteringSolver(self, Scene(experiment, self.modes), background)
 
 
 class _ScatteringSolver(Solver):
-    def __init__(self, engine: ScatteringEngine, scene: Scene) -> None:
-        self.engine, self.scene = engine, scene
+    def __init__(self, engine: ScatteringEngine, scene: Scene, background: Solver | None) -> None:
+        self.engine, self.scene, self.background = engine, scene, background
         self.theories: list[Theory] = []
         self.scatterers = [
             self._prepare(body, f"model.scatterers[{number}]")
@@ -136,7 +145,9 @@ class _ScatteringSolver(Solver):
 
     @property
     def bytes_per_shot(self) -> int:
-        return BYTES_PER_POINT * self._points
+        return BYTES_PER_POINT * self._points + (
+            self.background.bytes_per_shot if self.background else 0
+        )
 
     def plan(self) -> dict[str, Any]:
         return {"theories": self.theories, "born_points": self._points}
@@ -152,6 +163,8 @@ class _ScatteringSolver(Solver):
         recording = self.scene.recording
         shape = (len(recording.components), len(shot.receivers), recording.samples)
         samples = np.zeros(shape, np.float32)
+        if self.background:
+            samples += self.background.record(shot)
         if self.engine.direct:
             self._add_direct(samples, shot)
         for scatterer in self.scatterers:

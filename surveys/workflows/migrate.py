@@ -9,6 +9,7 @@ from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.resume import Checkpoint
 from simulator.runtime import using_cluster
 from surveys.study import Study, need
+from surveys.workflows.centres import centres_beside
 from surveys.workflows.result import Result, position
 from surveys.workflows.simulate import study_work
 from surveys.workflows.trace_input import TraceInput
@@ -36,11 +37,12 @@ def migrate(
             refuse_to_overwrite(path, inputs)
         for name, path in paths.items():
             write_image(path, extras[name], study.provenance())
-    facts = {"peak": list(image.peak), "shape": list(image.values.shape)}
+        picked = centres_beside(study, image, Path(output), inputs)
+    facts = {"peak": list(image.peak), "shape": list(image.values.shape)} | picked.facts
     wrote = [f"Wrote {path}" for path in (output, *paths.values())]
     return Result(
         facts | {"extras": {name: str(path) for name, path in paths.items()}},
-        [f"The image peaks at {position(image.peak)}", *wrote],
+        [f"The image peaks at {position(image.peak)}", *wrote, *picked.summary],
     )
 
 

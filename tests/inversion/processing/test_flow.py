@@ -117,6 +117,10 @@ REQUIRED = {
     "nmo": {"velocity": 2000, "eta": 0.1, "inverse": True},
     "conversion_stack": {"velocity": 2000, "vp_vs": 2},
     "avo": {"velocity": 2000, "attribute": "gradient"},
+    "enhancement_stack": {"velocity": 2000, "position": (100, 0, 200)},
+    "profile_point_stack": {"velocity": 2000, "position": (100, 0, 200)},
+    "angle_gathers": {"velocity": 2000, "position": (100, 0, 200)},
+    "angle_stack": {"velocity": 2000, "position": (100, 0, 200)},
 }
 
 
