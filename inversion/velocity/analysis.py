@@ -188,7 +188,8 @@ class VelocityAnalysis(Spec):
             if best is not None and (gain < 2 * worth or len(trial.picks) < len(best.picks)):
                 break
             best, worth = trial, gain
-            if min(semblances, default=0) > _CLEAN and len(semblances) > 1:
+            # A lone pick is the strongest event, and says less about what noise may hide.
+            if min(semblances, default=0) > (_CLEAN if len(semblances) > 1 else 0.9):
                 break
         assert best is not None
         return best
