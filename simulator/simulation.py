@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from simulator.displaced import Displaced
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError
 from simulator.geometry import Geometry, Shot
@@ -66,6 +67,11 @@ class Simulation:
             ) from None
 
     @property
+    def count(self) -> int:
+        """How many gathers ``shots`` gives."""
+        return len(self.experiment.geometry)
+
+    @property
     def shape(self) -> tuple[int, int]:
         """Traces in all shots, and samples in each."""
         recording = self.recording
@@ -75,25 +81,44 @@ class Simulation:
         """The plan in plain words: what is asked of the engine, and how it will do it."""
         return (self._acquisition.describe() if self._acquisition else []) + self.solver.describe()
 
-    def headers(self, shot: Shot) -> dict[str, np.ndarray]:
-        """The header columns of a shot's gather, without its samples."""
-        headers = shot_headers(self.experiment.geometry, shot, self.recording.components)
+    def headers(self, index: int) -> dict[str, np.ndarray]:
+        """The header columns of a gather, without its samples."""
+        geometry = self.experiment.geometry
+        geometry = geometry.planned if isinstance(geometry, Displaced) else geometry
+        shot = geometry.shot(index)
+        headers = shot_headers(geometry, shot, self.recording.components)
         return headers | self._acquisition.headers(shot) if self._acquisition else headers
 
     def record(self, index: int) -> Traces:
         """The gather of one shot, counted from 0."""
-        recording, geometry = self.recording, self.experiment.geometry
-        shot, acquisition = geometry.shot(index), self._acquisition
+        shot = self.experiment.geometry.shot(index)
+        return self._recorded(self._signal(shot), self.headers(index), index, shot.stations)
+
+    def _signal(self, shot: Shot) -> np.ndarray:
+        """What one shot alone brings to the recorder, as [component, receiver, time]."""
         if not len(shot.stations):
-            samples: np.ndarray = np.empty(0)
-        else:
-            samples = (
-                acquisition.record(self.solver, shot) if acquisition else self.solver.record(shot)
-            )
-        samples = samples.reshape(-1, recording.samples)
-        record = Traces(samples, recording.dt, recording.delay, self.headers(shot), self.chain.unit)
+            return np.empty((len(self.recording.components), 0, self.recording.samples), np.float32)
+        if self._acquisition:
+            return self._acquisition.record(self.solver, shot)
+        return self.solver.record(shot)
+
+    def _signals(self) -> Iterator[tuple[Shot, np.ndarray]]:
+        """Each shot with its signal, for records that mix them."""
+        geometry = self.experiment.geometry
+        signals = shared_map(Simulation._signal, self, geometry, self._workers)
+        return track(zip(geometry, signals, strict=True), "Simulating shots", len(geometry))
+
+    def _traces(self, samples: np.ndarray, headers: dict[str, np.ndarray]) -> Traces:
+        axis, rows = self.recording, samples.reshape(-1, samples.shape[-1])
+        return Traces(rows, axis.dt, axis.delay, headers, self.chain.unit)
+
+    def _recorded(
+        self, signal: np.ndarray, headers: dict[str, np.ndarray], index: int, stations: np.ndarray
+    ) -> Traces:
+        """A signal at those ``stations``, with the noise of record ``index``, and digitised."""
+        record = self._traces(signal, headers)
         if self.noise:
-            stations = np.tile(shot.stations, len(recording.components))
+            stations = np.tile(stations, len(self.recording.components))
             record = self.noise.add_to(record, index, stations, self.chain)
         if converter := self.chain.find(Converter):
             record = record.with_samples(converter.convert(record.samples))
@@ -101,7 +126,7 @@ class Simulation:
 
     def shots(self, first: int = 0) -> Iterator[Traces]:
         """The gather of every shot from ``first`` on, even those with no traces."""
-        indices = range(first, len(self.experiment.geometry))
+        indices = range(first, self.count)
         records = shared_map(Simulation.record, self, indices, self._workers)
         return track(records, "Simulating shots", len(indices))
 
@@ -127,3 +152,11 @@ def shot_headers(
         headers[f"source_{axis}"] = np.full(count, shot.source[i])
         headers[f"receiver_{axis}"] = np.tile(shot.receivers[:, i], len(components))
     return headers
+
+
+def receiver_headers(geometry: Geometry, components: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """Header columns of a record of every receiver that belongs to no one source."""
+    stations = np.arange(len(geometry.receivers))
+    every = Shot(0, np.zeros(3), geometry.receivers.positions, stations)
+    headers = shot_headers(geometry, every, components)
+    return {name: headers[name] for name in headers if not name.startswith(("source", "offset"))}

@@ -1,5 +1,8 @@
 """From one layout to its scored image: the stages that `run` and `compare` share."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,6 +26,10 @@ from surveys.workflows.simulate import records_work, write_records
 class Pass:
     """What shooting one layout gave."""
 
+    study: Study
+    records: Simulation
+    traces: Path
+    """The records after any processing, in the folder that holds the pass's files."""
     facts: dict[str, Any]
     gathers: dict[str, Traces]
     """One gather as recorded, and one after processing if there was any."""
@@ -32,8 +39,8 @@ class Pass:
     """What else the migration gave."""
 
 
-def check_loop(study: Study) -> None:
-    """Find what would stop a later stage before the first one starts."""
+def check_loop(study: Study) -> Simulation:
+    """Find what would stop a later stage before the first starts; give the records."""
     with study.named_in_errors():
         model, recording = need(study.model, "model"), need(study.recording, "recording")
         if study.image:
@@ -43,21 +50,21 @@ def check_loop(study: Study) -> None:
         records = study.records(widest_geometry(study))
         if study.processing and not study.optimize:
             Flow(_outline(records), study.processing, study.setting())
+    return records
 
 
 def _outline(records: Simulation) -> Outline:
-    geometry, axis = records.experiment.geometry, records.recording
-    shots = [records.headers(shot) for shot in geometry]
+    axis, shots = records.recording, [records.headers(index) for index in range(records.count)]
     column = cache(lambda name: np.concatenate([headers[name] for headers in shots]))
     return Outline(
         *records.shape, axis.dt, axis.delay, frozenset(shots[0]), column, records.chain.unit
     )
 
 
-def shoot(study: Study, geometry: Geometry, folder: Path) -> Pass:
+def shoot(study: Study, survey: Geometry | Simulation, folder: Path) -> Pass:
     """Simulate into ``folder``, then process, migrate and score as far as the study asks."""
     with study.named_in_errors():
-        records = study.records(geometry)
+        records = study.records(survey) if isinstance(survey, Geometry) else survey
     path = folder / "records.h5"
     facts = write_records(study, records, path)
     work, gathers = records_work(study, records, path), {"As recorded": _middle_gather(path)}
@@ -66,12 +73,20 @@ def shoot(study: Study, geometry: Geometry, folder: Path) -> Pass:
         path = folder / "processed.h5"
         gathers["Processed"] = _middle_gather(path)
     if study.image is None:
-        return Pass(facts, gathers, None, None, {})
+        return Pass(study, records, path, facts, gathers, None, None, {})
     extras, wavelet = image_file(study, path, work), need(study.source, "source").wavelet
-    image = extras.pop("image")
+    image, geometry = extras.pop("image"), records.experiment.geometry
     quality = score_image(image, need(study.model, "model"), wavelet, geometry)
     facts |= {"peak": list(image.peak)} | quality.facts()
-    return Pass(facts, gathers, image, quality, extras)
+    return Pass(study, records, path, facts, gathers, image, quality, extras)
+
+
+@contextmanager
+def shot_aside(study: Study, survey: Geometry | Simulation, folder: Path) -> Iterator[Pass]:
+    """A pass whose files lie beside ``folder``, and last only as long as the block."""
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        (inner := Path(scratch) / "output").mkdir()
+        yield shoot(study, survey, inner)
 
 
 def _middle_gather(path: Path) -> Traces:
