@@ -48,8 +48,8 @@ def clip_level(samples: np.ndarray, percentile: float = 99.0) -> float:
     return float(np.percentile(size[size > 1e-4 * largest], percentile)) if largest else 1.0
 
 
-def draw_traces(axes: Axes, traces: Traces, limit: float) -> None:
-    """Wiggles or an image, with time running down and ``limit`` as the largest magnitude."""
+def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
+    """Wiggles or an image, with ``limit`` as the largest magnitude; give each trace's place."""
     label, places = _trace_axis(traces)
     step = (places[-1] - places[0]) / (len(places) - 1) if len(places) > 1 else 1.0
     times, unit = traces.times, traces.unit_of(traces.components[0])
@@ -73,6 +73,7 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> None:
         axes.figure.colorbar(picture, ax=axes, label=with_unit("Amplitude", unit), shrink=0.8)
     axes.set(xlabel=label, ylabel="Time (s)", ylim=(times[-1] + traces.dt / 2, times[0]))
     axes.ticklabel_format(useOffset=False, axis="x", style="plain")
+    return places
 
 
 def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:

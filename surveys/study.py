@@ -15,6 +15,8 @@ from inversion.processing import AnyStep, Setting
 from inversion.refraction import Refraction
 from inversion.velocity import VelocityAnalysis
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
+from simulator.ambient import Ambient, AmbientSimulation
+from simulator.blending import BlendedSimulation, Blending
 from simulator.earth import AnyModel
 from simulator.engines import AnyEngine
 from simulator.errors import suggest
@@ -30,6 +32,7 @@ from surveys.examples import example_path, example_titles
 from surveys.illumination import Illumination
 from surveys.layouts import Survey
 from surveys.overrides import apply_override
+from surveys.time_lapse import TimeLapse
 
 Table = TypeVar("Table")
 
@@ -50,6 +53,9 @@ class Study(Spec):
     simulation: AnyEngine | None = None
     instruments: tuple[AnyStage, ...] = ()
     noise: Noise | None = None
+    blending: Blending | None = None
+    ambient: Ambient | None = None
+    time_lapse: TimeLapse | None = None
     processing: tuple[AnyStep, ...] = ()
     velocity: VelocityAnalysis = VelocityAnalysis()
     refraction: Refraction = Refraction()
@@ -101,7 +107,12 @@ class Study(Spec):
             geometry or self.geometry(),
         )
         engine = need(self.simulation, "simulation")
-        return Simulation(engine, experiment, self.noise, self.instruments)
+        given = engine, experiment, self.noise, self.instruments
+        if self.blending and self.ambient:
+            raise InputError("give either [blending] or [ambient]: noise has no firing times")
+        if self.blending:
+            return BlendedSimulation(self.blending, *given)
+        return AmbientSimulation(self.ambient, *given) if self.ambient else Simulation(*given)
 
     def setting(self) -> Setting:
         """What processing steps may know of the survey."""

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from inversion.processing.angles import AngleGathers, AngleStack
 from inversion.processing.conversion import ConversionStack
+from inversion.processing.deblending import Deblend
 from inversion.processing.deconvolution import (
     Backus,
     Correlate,
@@ -20,8 +21,10 @@ from inversion.processing.enhancement import EnhancementStack, ProfilePointStack
 from inversion.processing.filters import Bandpass, Hum, Notch
 from inversion.processing.flow import Flow
 from inversion.processing.gains import Agc, Balance, Envelope, QCompensation, Spreading
+from inversion.processing.interferometry import VirtualShots
 from inversion.processing.moveout import Dmo, Nmo
 from inversion.processing.radon import Demultiple, Radon
+from inversion.processing.reconstruction import Reconstruct
 from inversion.processing.residual_statics import ResidualStatics
 from inversion.processing.rotation import Orient, Rotate
 from inversion.processing.sorting import Bin, LineGeometry, Sort
@@ -43,6 +46,7 @@ from simulator.spec import one_of
 
 STEPS: list[type[Step]] = [
     *(Select, Edit, LineGeometry, Bin, Sort, Resample, VerticalStack, Mute),
+    *(Deblend, Reconstruct, VirtualShots),
     *(Spreading, QCompensation, Agc, Balance, Envelope),
     *(FirstBreaks, Statics, DatumStatics, RefractionStatics, ResidualStatics),
     *(Bandpass, Notch, Hum, Fk, Fx, Median, Radon, Demultiple),

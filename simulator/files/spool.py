@@ -44,6 +44,7 @@ def _roomy(dtype: np.dtype) -> np.dtype:
 class SpooledTraces(TraceSource):
     def __init__(self, path: Path, spool: Spool) -> None:
         self._path, self._dtype, self._model = path, spool.dtype, spool.model
+        self.folder = path.parent
         self.dt, self.delay = spool.model.dt, spool.model.delay
         self._count = path.stat().st_size // spool.dtype.itemsize
 

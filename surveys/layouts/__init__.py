@@ -1,5 +1,6 @@
 """Arrangements of stations, standard designs, their site, and the survey that they make."""
 
+from surveys.layouts.decimation import Decimation
 from surveys.layouts.elevation import Elevation
 from surveys.layouts.group import Group
 from surveys.layouts.infill import Infill
@@ -20,6 +21,7 @@ __all__ = [
     "Brick",
     "Broadside",
     "Crooked",
+    "Decimation",
     "Disc",
     "Elevation",
     "EndOn",

@@ -105,10 +105,10 @@ def fit_to_site(
         moves = np.pad(after - before, ((0, 0), (0, 1)))
         stations = replace(stations, positions=stations.positions + np.nan_to_num(moves))
         placed[role] = _draped(site, stations, role, after, kept[role])
-    geometry = _subset(design, placed, kept)
+    geometry = subset(design, placed, kept)
     as_designed = {role: getattr(design, role) for role in ROLES}
     return Plan(
-        geometry, _subset(design, as_designed, inside) if changes else geometry, site, changes
+        geometry, subset(design, as_designed, inside) if changes else geometry, site, changes
     )
 
 
@@ -198,9 +198,10 @@ def lattice(steps: np.ndarray, reach: float) -> np.ndarray:
     return moves[order[lengths[order] <= reach]]
 
 
-def _subset(
+def subset(
     design: Geometry, stations: Mapping[Role, Stations], kept: Mapping[Role, np.ndarray]
 ) -> Geometry:
+    """A design with only the ``kept`` of these ``stations``. A towed spread stays whole."""
     shots, live = kept["sources"], kept["receivers"]
     sources, receivers = stations["sources"][shots], stations["receivers"][live]
     if isinstance(design, TowedSpread):

@@ -12,6 +12,7 @@ from simulator.moving_spread import MovingSpread
 from simulator.spec import Count, NonNegative, Spec, one_of
 from surveys.attributes.bins import Bins, frame_of
 from surveys.geometry_files import P190Files, SpsFiles
+from surveys.layouts.decimation import Decimation, Sampling, thinned
 from surveys.layouts.elevation import Elevation
 from surveys.layouts.group import PARTS, Group
 from surveys.layouts.infill import Infill
@@ -58,6 +59,8 @@ class Survey(Spec):
     """Receivers nearer to a shot than this (m, horizontally) do not hear it."""
     max_offset: NonNegative | None = None
     """Nor do those farther than this (m)."""
+    decimation: Decimation | None = None
+    """Leave some stations out."""
     boundary: Boundary | None = None
     """The edge of the survey."""
     exclusions: tuple[Exclusion, ...] = ()
@@ -114,13 +117,16 @@ class Survey(Spec):
 
     def plan(self, sources: Stations | None = None) -> Plan:
         """The geometry, with what the site did to it."""
-        design, site = self._design(sources), self.site()
+        full, site, roles = self._design(sources), self.site(), ROLES[sources is not None :]
+        samplings = self.decimation.samplings(full, roles) if self.decimation else {}
+        design = thinned(full, samplings)
         if not (site.zones or site.heights or self.infill):
             return Plan(design, design, site, [])
         collars: dict[Role, np.ndarray] = {}
-        for role in ROLES[sources is not None :]:
-            layout, stations = getattr(self, role), getattr(design, role)
-            collars[role] = layout.collars(stations) if layout else stations.positions[:, :2]
+        for role in roles:
+            layout, stations = getattr(self, role), getattr(full, role)
+            places = layout.collars(stations) if layout else stations.positions[:, :2]
+            collars[role] = places[samplings[role].kept] if role in samplings else places
         bins = self.bins()
         # Moves by whole station spacings keep a template's midpoints at the centres of its bins.
         steps = 2 * np.c_[list(bins.size)] * frame_of(bins.azimuth or 0.0) if bins.size else None
@@ -131,6 +137,10 @@ class Survey(Spec):
             grid = bins.grid(plan.unobstructed)
             steps = 2 * grid.frame * (grid.size[0] if grid.is_line else grid.size[:, None])
         return self.infill.repair(plan, bins, steps)
+
+    def samplings(self) -> dict[Role, Sampling]:
+        """What `decimation` keeps of the design, before the site has its say."""
+        return self.decimation.samplings(self._design(None)) if self.decimation else {}
 
     def _sized(self, template: Template) -> Template:
         if self.boundary is None:

@@ -98,6 +98,7 @@ REQUIRED = {
     "geometry": {"receiver_step": 10, "first_offset": 5},
     "sort": {"by": "offset"},
     "resample": {"dt": 0.003},
+    "virtual_shots": {"duration": 0.1},
     "mute": {"top": 0.1, "velocity": 2000},
     "q_compensation": {"q": 50},
     "statics": {"shift": 0.01},
@@ -149,7 +150,7 @@ def test_every_step_works_or_refuses_on_awkward_lines_and_keeps_silence(bench):
             result = bench.run(line, kind(**REQUIRED.get(name, {})), setting=setting)
             assert line.samples.any() or not result.samples.any(), name
             worked.add(kind)
-    assert set(p.STEPS) - worked <= {p.RemoveInstruments, p.RefractionStatics}
+    assert set(p.STEPS) - worked <= {p.RemoveInstruments, p.RefractionStatics, p.Deblend}
 
 
 def test_every_step_and_key_has_its_manual_entry():
