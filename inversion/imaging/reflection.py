@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 from pydantic import Field
 
+from inversion.imaging.fit import stations_of
 from inversion.imaging.method import ImagingMethod
 from inversion.imaging.origin import RecordOrigin
 from inversion.imaging.survey import RecordSurvey
@@ -37,6 +38,11 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
     time_section: bool = False
     """Also give the image against vertical two-way time, as `time`."""
 
+    @property
+    def corners(self) -> np.ndarray:
+        """[least, greatest] of [x, y, z] (m) of the image."""
+        return np.array([(axis.start, axis.stop) for axis in self.axes]).T
+
     def after(self, steps: Sequence[Step]) -> Self:
         names = [getattr(step, "step", "") for step in steps]
         powers = [
@@ -57,8 +63,7 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
     ) -> RecordSurvey:
         survey = RecordSurvey.of(records, self.components)
         if source and self.z.size > 1:
-            corners = np.array([(axis.start, axis.stop) for axis in self.axes]).T
-            step = model.speeds(*corners).vp_min / (4 * source.wavelet.dominant_frequency)
+            step = model.speeds(*self.corners).vp_min / (4 * source.wavelet.dominant_frequency)
             if self.z.step > step:
                 warn(
                     f"image.z steps by {self.z.step:g} m, which aliases the source's pulse; use "
@@ -92,13 +97,14 @@ class Pulse:
     is_known: bool
     ghosts: tuple[float, float] | None
     """Their delays (s) at the source and at the receiver."""
+    measure: str
+    """What an image shows: reflectivity, if the pulse and the records' unit are known."""
 
     @classmethod
     def of(
         cls,
         method: ReflectionMethod,
         records: TraceSource,
-        survey: RecordSurvey,
         model: EarthModel,
         source: Source | None,
     ) -> "Pulse":
@@ -118,13 +124,14 @@ class Pulse:
             highest = _band_edge(records, size)
         ghosts = None
         if method.free_surface:
-            ends = survey.ends
+            ends = stations_of(records).reshape(2, -1, 3)[:, :: max(1, len(records) // 256)]
             burial = ends[..., 2] - model.surface_depth(ends[..., 0], ends[..., 1])
             delays = np.median(2 * burial / model.background(ends).vp, axis=1)
             # A ghost from a well's depth is an event of its own, and no part of the pulse.
             down, up = np.where(delays < 4 / highest, delays.clip(1e-5), np.nan).tolist()
             ghosts = down, up
-        return cls(size, frequencies, spectrum, highest, mechanism, known, ghosts)
+        measure = "reflectivity" if known and not records.read(0, 1).unit else "amplitude"
+        return cls(size, frequencies, spectrum, highest, mechanism, known, ghosts, measure)
 
     def _echoes(self, component: str) -> np.ndarray:
         """The ghosts of vertical rays."""

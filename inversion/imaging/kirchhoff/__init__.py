@@ -1,0 +1,7 @@
+"""Kirchhoff migration in depth and in time, its gathers, and its least-squares inverse."""
+
+from inversion.imaging.kirchhoff.gathers import Gathers
+from inversion.imaging.kirchhoff.least_squares import LeastSquares
+from inversion.imaging.kirchhoff.migration import Kirchhoff, KirchhoffTime
+
+__all__ = ["Gathers", "Kirchhoff", "KirchhoffTime", "LeastSquares"]

@@ -1,0 +1,202 @@
+"""Kirchhoff migration before or after stack, in depth and in time."""
+
+from collections.abc import Iterator
+from typing import Literal, Self
+
+import numpy as np
+import scipy
+from pydantic import model_validator
+
+from inversion.imaging.kirchhoff.flatness import analyse
+from inversion.imaging.kirchhoff.gathers import Gathers
+from inversion.imaging.kirchhoff.kernels import LEVEL_SINE
+from inversion.imaging.kirchhoff.pair import Pair, RayMethod, by_component
+from inversion.imaging.kirchhoff.rms_times import RmsTimes
+from inversion.imaging.legs import Legs
+from inversion.imaging.method import Migration
+from inversion.imaging.summation import Paths, Signs, stack
+from inversion.imaging.vertical import to_time
+from simulator import Image, InputError, Traces, TraceSource
+from simulator.earth import EarthModel
+from simulator.grid import Brick
+from simulator.runtime import parallel_map, require_memory
+from simulator.signatures import Source
+from simulator.traveltimes import Traveltimes, Wave
+
+_BATCH = 2**20  # samples; their bands take up to 270 MB
+_PLAIN_BRICK, _CONVERTED_TRACES = 4096, 256
+_DIMMEST = 0.4  # of the best illumination at its depth; a dimmer voxel is left dimmer
+_DARKEST = 0.03  # the same, of the usual illumination at all depths and in all bins
+_WEIGHTED_KEYS = ("max_angle", "max_dip", "aperture", "trace_spacing", "gathers")
+
+
+class Kirchhoff(RayMethod):
+    """Kirchhoff depth migration, along rays through the model."""
+
+    method: Literal["kirchhoff"] = "kirchhoff"
+    weights: Literal["true-amplitude", "none"] = "true-amplitude"
+    """With `none` the image is the plain mean along the traveltimes: several times as quick, but
+    with no limits, anti-aliasing or gathers, and right only in position and phase."""
+    gathers: Gathers | None = None
+    """Also give image `gathers`; and for PP their `flatness` and an updated `velocity`."""
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        given = [key for key in _WEIGHTED_KEYS if key in self.model_fields_set]
+        given += ["antialias"] * ("antialias" in self.model_fields_set and self.antialias)
+        if self.weights == "none":
+            if given:
+                raise InputError(f'{given[0]} needs weights = "true-amplitude"')
+            self.__dict__["antialias"] = False
+        if self.gathers and self.gathers.by == "angle" and self.gathers.start >= self.max_angle:
+            raise InputError(f"the gathers start beyond max_angle = {self.max_angle:g} degrees")
+        return self
+
+    def check(self, model: EarthModel, dt: float) -> None:
+        self.require_waves(model)
+        require_memory(
+            self.size * 40 * (self.gathers.size + 2 if self.gathers else 1) + 300 * _BATCH,
+            f"an image of {self.describe()}{' with its gathers' * bool(self.gathers)}",
+            "lengthen the steps of image.x, y and z, or shrink their ranges",
+        )
+
+    def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
+        return (_Plain if self.weights == "none" else _Weighted)(self, records, model, source)
+
+
+class KirchhoffTime(Kirchhoff):
+    """Kirchhoff time migration, along hyperbolas of the RMS velocity above each voxel.
+
+    The depth image is the time image stretched vertically.
+    """
+
+    method: Literal["kirchhoff-time"] = "kirchhoff-time"  # type: ignore[assignment]
+    time_section: bool = True
+
+    def traveltimes(self, model: EarthModel, wave: Wave, stations: np.ndarray) -> Traveltimes:
+        return RmsTimes(model, wave, self, stations)
+
+
+class _Weighted(Migration):
+    """Sums are [bin, image or illumination, x, y, z].
+
+    A voxel's illumination is what its weights add up to per unit of dip, about a level reflector.
+    Dividing by it stands for the spacing of the traces, whatever their geometry and their limits.
+    """
+
+    def __init__(
+        self, method: Kirchhoff, records: TraceSource, model: EarthModel, source: Source | None
+    ) -> None:
+        super().__init__(records)
+        self.method, self.survey = method, method.survey_of(records, model, source)
+        self.pair = Pair(method, records, model, source, list(self.survey.counts))
+        self.survey.require_reach(method, self.pair.traveltimes[0])
+        if not (self.pair.spread.sources.interval or self.pair.spread.receivers.interval):
+            raise InputError("Kirchhoff migration needs more than one source or receiver position")
+
+    def batches(self) -> Iterator[Traces]:
+        return self.records.blocks(_BATCH)
+
+    def zeros(self) -> np.ndarray:
+        bins = self.method.gathers.size + 2 if self.method.gathers else 1
+        return np.zeros((bins, 2, *self.method.shape), np.float32)
+
+    def add(self, sums: np.ndarray, batch: Traces) -> None:
+        live = batch[batch.samples.any(axis=1)]
+        for rows in by_component(live, self.pair.components):
+            self._add_component(sums, live[rows])
+
+    def _add_component(self, sums: np.ndarray, traces: Traces) -> None:
+        pair, gathers = self.pair, self.method.gathers
+        batch = pair.arrange(traces)
+        phased = pair.bands.split(traces.samples, pair.response(batch.component))
+        bins, places = (
+            (gathers.bins_of(traces), gathers.angle_places()) if gathers else (None, None)
+        )
+
+        # A station's components together make one measurement, and so are lit once.
+        kept = 2 if batch.component == pair.components[0 if self.method.mode == "PS" else -1] else 1
+
+        def add(brick: Brick) -> None:
+            pair.gather(pair.pieces(batch, brick), phased, sums[:, :kept, *brick], bins, places)
+
+        list(parallel_map(add, pair.bricks))
+
+    def _divided(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Images [bin, x, y, z] over their illumination, and where that is ample."""
+        spread = self.pair.spread
+        area = np.pi / 3 * LEVEL_SINE**2 if spread.is_areal else 16 / 15 * LEVEL_SINE
+        interval = min(max(spread.sources.interval, spread.receivers.interval), 8 * spread.spacing)
+        widths = [0, *(interval / axis.step * (axis.size > 1) for axis in self.method.axes[:2]), 0]
+        light = scipy.ndimage.gaussian_filter(sums[:, 1], widths, mode="nearest")
+        light /= area
+        best = light.max(axis=(1, 2), keepdims=True)
+        if not best.any():
+            raise InputError(
+                "no trace could hold a reflection from a level surface in the image; check "
+                "image.x, y and z against the stations, or raise image.max_angle"
+            )
+        floor = np.maximum(
+            _DIMMEST * best, _DARKEST * np.median(best.max(axis=0)[best.any(axis=0)])
+        )
+        return sums[:, 0] / np.maximum(light, floor), light > floor
+
+    def _values(self, sums: np.ndarray) -> np.ndarray:
+        return self._divided(sums.sum(axis=0, keepdims=True))[0]
+
+    @property
+    def _name(self) -> str:
+        return self.pair.pulse.measure
+
+    def image(self, sums: np.ndarray) -> Image:
+        return Image.on_grid(self.method, self._values(sums), self._name)
+
+    def extras(self, sums: np.ndarray) -> dict[str, Image]:
+        method, model, datum = self.method, self.pair.model, self.pair.spread.datum
+        image, extras = self.image(sums), {}
+        if method.time_section:
+            extras["time"] = to_time(image, model, self.records.dt, datum, method.waves)
+        if gathers := method.gathers:
+            values, live = (np.moveaxis(part, 0, 2) for part in self._divided(sums[1:-1]))
+            x, y, z = image.axes.values()
+            axes = {"x": x, "y": y, gathers.by: gathers.values, "z": z}
+            extras["gathers"] = Image(values, axes, image.name, "", {gathers.by: gathers.unit})
+            if method.mode == "PP" and gathers.size > 3 and len(z) > 2:
+                extras |= analyse(extras["gathers"], live, model, datum, self.pair.pulse.highest)
+        return extras
+
+
+class _Plain(_Weighted):
+    """The diffraction stack's kernel, on traces filtered to give a zero-phase image."""
+
+    def _add_component(self, sums: np.ndarray, traces: Traces) -> None:
+        pair, method = self.pair, self.method
+        batch = pair.arrange(traces)
+        phased = pair.bands.split(traces.samples, pair.response(batch.component))
+        stations = [end.positions for end in batch.ends]
+        axis = "xyz".find(batch.component or "p")
+        step = _CONVERTED_TRACES if method.mode == "PS" else len(traces)
+
+        def add(brick: Brick) -> None:
+            legs = Legs(
+                pair.traveltimes, method.mode, stations[0], stations[1], method.points(brick)
+            )
+            times, total = legs.times(), sums[0, 0][brick]
+            for first in range(0, len(traces), step):
+                paths = Paths(*times, *np.ascontiguousarray(batch.table[:, first : first + step]))
+                signs = None
+                if axis >= 0:
+                    motion, rows = legs.motion(
+                        paths.sources, paths.receivers, slice(axis, axis + 1)
+                    )
+                    signs = Signs(np.sign(motion[:, 0]), rows)
+                total += stack(phased, paths, signs).reshape(total.shape)
+
+        list(parallel_map(add, method.bricks(_PLAIN_BRICK)))
+
+    def _values(self, sums: np.ndarray) -> np.ndarray:
+        return sums[0, 0] / sum(self.survey.counts.values())
+
+    @property
+    def _name(self) -> str:
+        return "amplitude"

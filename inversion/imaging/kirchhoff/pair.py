@@ -1,0 +1,277 @@
+"""Traces to voxels and voxels to traces, along the same times and with the same weights."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from inversion.imaging.fit import stations_of
+from inversion.imaging.kirchhoff import kernels
+from inversion.imaging.kirchhoff.bands import Bands
+from inversion.imaging.kirchhoff.kernels import AMPLITUDE, Rule, Tables
+from inversion.imaging.kirchhoff.spread import Spread, distinct
+from inversion.imaging.kirchhoff.tables import End, inverse_of, radiation, station_tables, strength
+from inversion.imaging.legs import Legs, Mode
+from inversion.imaging.phases import PhasedTraces
+from inversion.imaging.reflection import Pulse, ReflectionMethod, require_on_plane
+from inversion.imaging.summation import Paths, Signs, layout_of
+from simulator import InputError, Traces, TraceSource
+from simulator.earth import EarthModel
+from simulator.grid import Brick
+from simulator.runtime.lanes import LANES
+from simulator.signatures import Source
+from simulator.spec import Positive
+from simulator.traveltimes import Traveltimes, Wave, traveltimes_in
+from simulator.traveltimes.gridded import speed_of
+
+_BRICK = 2048  # voxels; the tables of a few stations then stay in cache
+_MOST_BANDS = 8
+_TAPER = 12.0  # degrees
+_SHARE = 0.2  # of the aperture, over which it tapers
+_AT_ONCE = 256  # converted traces, since each has its own table of directions
+
+Degrees = Annotated[float, Field(ge=1, le=90)]
+
+
+class RayMethod(ReflectionMethod):
+    """Sums along the time from source to voxel to receiver, for any geometry."""
+
+    mode: Mode = "PP"
+    """The wave from the source and the wave to the receiver."""
+    max_angle: Degrees = 50.0
+    """Greatest angle of incidence (degrees). Wide reflections are stretched, and past the critical
+    angle turned in phase."""
+    max_dip: Degrees = 70.0
+    """Steepest reflector (degrees)."""
+    aperture: Positive | None = None
+    """Greatest horizontal distance (m) between a voxel and a trace's midpoint."""
+    antialias: bool = True
+    """Whether steep parts of the operator read only the frequencies that the traces sample."""
+    trace_spacing: Positive | None = None
+    """Distance (m) between midpoints, for `antialias`; by default found from the stations."""
+
+    @property
+    def waves(self) -> tuple[Wave, Wave]:
+        return "P", "P" if self.mode == "PP" else "S"
+
+    def traveltimes(self, model: EarthModel, wave: Wave, stations: np.ndarray) -> Traveltimes:
+        return traveltimes_in(model, wave, np.vstack([self.corners, stations]))
+
+    def require_waves(self, model: EarthModel) -> None:
+        for wave in set(self.waves):
+            traveltimes_in(model, wave)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The places of traces of one component, with each station listed once."""
+
+    component: str
+    ends: tuple[End, End]
+    table: np.ndarray
+    """Each trace's source, receiver and own index, as three rows in the order of the receivers."""
+    midpoints: np.ndarray
+    sensitivity: np.ndarray
+    """At each receiver, pressure over particle velocity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Some traces of a batch at one brick, ready for the kernels."""
+
+    tables: Tables
+    paths: Paths
+    signs: Signs
+    traces: np.ndarray
+
+
+class Pair:
+    """A method's operator for one survey. With ``is_modelling`` it has the weights that make
+    records from reflectivity, and otherwise those that undo them."""
+
+    def __init__(
+        self,
+        method: RayMethod,
+        records: TraceSource,
+        model: EarthModel,
+        source: Source | None,
+        components: list[str],
+        is_modelling: bool = False,
+    ) -> None:
+        stations = stations_of(records)
+        require_on_plane(method, stations)
+        self.method, self.model, self.components = method, model, components
+        self.spread = spread = Spread.of(stations)
+        if method.mode == "PS" and not set(components) <= set("xyz"):
+            raise InputError("an S wave has no pressure; image.mode = 'PS' needs x, y or z")
+        if method.line_source and spread.is_areal:
+            raise InputError("image.line_source needs stations along one line")
+        times = {wave: method.traveltimes(model, wave, spread.box) for wave in set(method.waves)}
+        self.traveltimes = times["P"], times[method.waves[1]]
+        self.pulse = Pulse.of(method, records, model, source)
+        gain = method.ungain(records.times, records.dt) ** (-1 if is_modelling else 1)
+        spacing = method.trace_spacing or spread.spacing
+        if is_modelling:  # the voxels sample a reflector as the traces sample a reflection
+            spacing = max(spacing, *(axis.step for axis in method.axes[:2] if axis.size > 1), 0)
+        reach, alias = method.aperture, float(spacing * self.pulse.highest * method.antialias)
+        speeds = model.speeds(*method.corners)
+        steepest = 1 / speeds.vp_min + 1 / (
+            speeds.slowest if method.mode == "PS" else speeds.vp_min
+        )
+        cycles = alias * steepest * math.sin(math.radians(method.max_dip))
+        count = min(math.ceil(math.log2(max(2 * cycles**2, 1))) + 1, _MOST_BANDS)
+        self.bands = Bands(self.pulse, records.dt, records.delay, gain, count)
+        self.rule = Rule(
+            spread.is_areal,
+            not (spread.is_areal or method.line_source),
+            is_modelling,
+            _taper(method.max_angle),
+            _taper(method.max_dip),
+            (-reach, 1 / (_SHARE * reach)) if reach else (0.0, 0.0),
+            alias,
+            count,
+            float(records.times[-1]),
+        )
+        self.bricks = list(method.bricks(_BRICK))
+
+    def response(self, component: str) -> np.ndarray:
+        """The filter on traces before they are summed, with the constants of the weights."""
+        pulse, rule = self.pulse, self.rule
+        # Summing over dips integrates half a time in each direction; a line source's pulse has
+        # been through half an integration more.
+        if rule.is_areal:
+            shaping = pulse.derivative(1).conj() / (2 * np.pi)
+        elif rule.spreads_across:
+            shaping = pulse.derivative(0.5).conj() / math.sqrt(2 * np.pi)
+        else:
+            shaping = pulse.frequencies + 0j
+        if not rule.is_modelling:
+            return shaping * pulse.to_zero_phase(component)
+        sides = 2 if rule.is_areal else 1
+        x, y, _ = self.method.axes
+        spectrum = (
+            pulse.recorded(component) * pulse.frequencies**sides * x.step * y.step ** (sides - 1)
+        )
+        return np.conj(spectrum / np.where(shaping == 0, np.inf, shaping))
+
+    def arrange(self, traces: Traces) -> Batch:
+        """Of traces of one component."""
+        ends, rows = [], []
+        for name, wave in zip(("source", "receiver"), self.method.waves, strict=True):
+            positions, row = distinct(traces.positions(name))  # type: ignore[arg-type]
+            speeds, rock = speed_of(self.model, wave, positions), self.model.background(positions)
+            factors = np.sqrt(rock.density * speeds)
+            if name == "source":
+                factors *= 4 * np.pi / strength(self.pulse.mechanism, speeds)
+            ends.append(End(positions, speeds, factors))
+            rows.append(row)
+        table = np.array([*rows, np.arange(len(traces))])[:, np.argsort(rows[1], kind="stable")]
+        midpoints = (traces.positions("source") + traces.positions("receiver"))[:, :2] / 2
+        sensitivity = rock.density * (rock.vp - 4 / 3 * rock.vs**2 / rock.vp)
+        return Batch(traces.components[0], (ends[0], ends[1]), table, midpoints, sensitivity)
+
+    def pieces(self, batch: Batch, brick: Brick) -> Iterator[Piece]:
+        """The traces that can reach ``brick``. Its last voxel is repeated to fill the lanes."""
+        method, rule = self.method, self.rule
+        points = method.points(brick)
+        points = np.vstack([points, np.repeat(points[-1:], -len(points) % LANES, axis=0)])
+        table = batch.table[:, self._within_reach(batch, points)[batch.table[2]]]
+        if not table.size:
+            return
+        used = [np.unique(row, return_inverse=True) for row in table[:2]]
+        ends = [
+            End(*(c[kept] for c in end)) for end, (kept, _) in zip(batch.ends, used, strict=True)
+        ]
+        legs = Legs(self.traveltimes, method.mode, ends[0].positions, ends[1].positions, points)
+        times = legs.times()
+        speeds = [speed_of(self.model, wave, points).astype(np.float32) for wave in method.waves]
+        rows, nearest = (self.spread.sources, self.spread.receivers), method.x.step
+        (down, leaving), (up, returning) = (
+            station_tables(waves, end, row, points, time, speed, rule, nearest)
+            for waves, end, row, time, speed in zip(
+                self.traveltimes, ends, rows, times, speeds, strict=True
+            )
+        )
+        if (mechanism := self.pulse.mechanism) and not mechanism.explosive:
+            pattern = radiation(mechanism, ends[0].speeds, leaving)
+            down[:, AMPLITUDE] *= pattern if rule.is_modelling else inverse_of(pattern, pattern**2)
+        if method.mode == "PS":  # from a ratio of energy fluxes to one of displacements
+            down[:, AMPLITUDE] *= (speeds[0] / speeds[1]) ** (-0.5 if rule.is_modelling else 0.5)
+        voxels = np.array([*(points - points[0]).T[:2], *speeds], np.float32)
+        step = _AT_ONCE if method.mode == "PS" else table.shape[1]
+        for first in range(0, table.shape[1], step):
+            some = slice(first, first + step)
+            sources, receivers, traces = used[0][1][some], used[1][1][some], table[2, some]
+            if method.mode == "PS":
+                motion, sign_rows = legs.motion(sources, receivers)
+                signs = Signs(self._sensed(batch.component, -motion), sign_rows)
+            elif batch.component == "p":
+                power = 1 if rule.is_modelling else -1
+                factors = batch.sensitivity[used[1][0], None].astype(np.float32) ** power
+                signs = Signs(np.repeat(factors, len(points), axis=1), receivers)
+            else:
+                signs = Signs(self._sensed(batch.component, returning), receivers)
+            midpoints = (batch.midpoints[traces] - points[0, :2]).astype(np.float32)
+            paths = Paths(*times, sources, receivers, traces * self.bands.count)
+            yield Piece(Tables(down, up, voxels, midpoints), paths, signs, traces)
+
+    def _within_reach(self, batch: Batch, points: np.ndarray) -> np.ndarray:
+        """Whether each trace's midpoint lies near enough; with no aperture, all do."""
+        if not self.method.aperture:
+            return np.ones(len(batch.midpoints), bool)
+        gaps = batch.midpoints - batch.midpoints.clip(points[0, :2], points[-1, :2])
+        return np.hypot(*gaps.T) < self.method.aperture
+
+    def _sensed(self, component: str, backwards: np.ndarray) -> np.ndarray:
+        """[row, voxel] factors of a component, for motion against the directions ``backwards``."""
+        if component not in ("x", "y", "z"):  # unnamed traces are taken as they come
+            return np.ones(backwards[:, 0].shape, np.float32)
+        share = -backwards[:, "xyz".index(component)]
+        if self.rule.is_modelling:
+            return share
+        axes = ["xyz".index(name) for name in self.components if name]
+        return inverse_of(share, sum(backwards[:, axis] ** 2 for axis in axes))
+
+    def gather(
+        self,
+        pieces: Iterator[Piece] | list[Piece],
+        phased: PhasedTraces,
+        total: np.ndarray,
+        bins: np.ndarray | None = None,
+        places: np.ndarray | None = None,
+    ) -> None:
+        """Add to a brick's ``total`` [bin, image or illumination, x, y, z]: see the kernel."""
+        voxels = math.prod(total.shape[2:])
+        sums = np.zeros((len(total), 2, voxels + -voxels % LANES), np.float32)
+        values, layout = phased.values.ravel(), layout_of(phased)
+        places = np.zeros(0, np.float32) if places is None else places
+        for piece in pieces:
+            own = np.zeros_like(piece.traces) if bins is None else bins[piece.traces]
+            arguments = piece.tables, piece.paths, piece.signs, layout, self.rule
+            kernels.gather(sums, values, *arguments, own, places)
+        total += sums[:, : total.shape[1], :voxels].reshape(total.shape)
+
+    def scatter(
+        self, pieces: Iterator[Piece] | list[Piece], phased: PhasedTraces, image: np.ndarray
+    ) -> None:
+        """Add a brick's ``image`` to the traces."""
+        padded = np.pad(image.ravel(), (0, -image.size % LANES))
+        values, layout = phased.values.ravel(), layout_of(phased)
+        for piece in pieces:
+            kernels.scatter(
+                values, padded, piece.tables, piece.paths, piece.signs, layout, self.rule
+            )
+
+
+def _taper(limit: float) -> tuple[float, float]:
+    """On the cosine of an angle: 0 at ``limit`` (degrees), and 1 well inside it."""
+    outer, inner = np.cos(np.radians([limit, limit - min(_TAPER, limit / 3)])).tolist()
+    return outer, 1 / (inner - outer)
+
+
+def by_component(traces: Traces, components: list[str]) -> Iterator[np.ndarray]:
+    """The rows of each of ``components`` that ``traces`` hold."""
+    return filter(len, (np.flatnonzero(traces.components == name) for name in components))

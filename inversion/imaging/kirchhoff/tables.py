@@ -1,0 +1,149 @@
+"""What each station contributes to the weights at a brick's voxels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from inversion.imaging.kirchhoff.kernels import (
+    ACROSS,
+    AMPLITUDE,
+    CHANNELS,
+    FOCUS,
+    TURN,
+    Rule,
+    at_least,
+)
+from inversion.imaging.kirchhoff.spread import Row
+from simulator.rays.arrivals import Mechanism
+from simulator.runtime import kernel
+from simulator.runtime.lanes import LANES, exceeds, load, root, store
+from simulator.traveltimes import Traveltimes
+from simulator.traveltimes.base import about_points
+from simulator.traveltimes.gridded import GriddedTimes
+
+_WEAKEST = 0.1  # share of the full power below which a sensor's or a source's is not made up for
+_MOST_FOCUS = 4.0  # between the spreading in a ray's plane and that across it
+
+
+class End(NamedTuple):
+    """The sources or the receivers of a batch."""
+
+    positions: np.ndarray
+    speeds: np.ndarray
+    factors: np.ndarray
+    """From what the records hold to a reflection coefficient over a spreading (m2/s)."""
+
+
+def inverse_of(response: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Factors that undo a ``response`` of at most 1, whose components together have ``power``."""
+    return response / np.maximum(power, np.float32(_WEAKEST))
+
+
+def radiation(mechanism: Mechanism, speeds: np.ndarray, departure: np.ndarray) -> np.ndarray:
+    """The P wave [station, voxel] of a force or a moment tensor, as a share of its greatest."""
+    force, tensor = mechanism.force, mechanism.tensor
+    pull = np.einsum("i,siv->sv", force, departure)
+    if tensor.any():
+        pull += np.einsum("ij,siv,sjv->sv", tensor, departure, departure) / speeds[:, None]
+    return (pull / strength(mechanism, speeds)[:, None]).astype(np.float32)
+
+
+def strength(mechanism: Mechanism | None, speeds: np.ndarray) -> np.ndarray:
+    """The force that sends as strong a P wave; an unknown source counts as an explosion."""
+    if mechanism is None or mechanism.explosive:
+        return 4 * np.pi * speeds
+    return np.linalg.norm(mechanism.force) + np.linalg.norm(mechanism.tensor, 2) / speeds
+
+
+def station_tables(
+    traveltimes: Traveltimes,
+    end: End,
+    row: Row,
+    points: np.ndarray,
+    times: np.ndarray,
+    speeds: np.ndarray,
+    rule: Rule,
+    nearest: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """[station, channel, voxel], and the directions in which the rays leave the stations.
+
+    No voxel counts as nearer to a station than ``nearest`` (m), where weights have no bound.
+    """
+    stations = end.positions
+    departure, arrival = traveltimes.directions(stations, points)
+    if isinstance(traveltimes, GriddedTimes):
+        fields = traveltimes.covering(stations, points)
+        across = fields.unfocused_spreading(stations, points)
+        within = fields.spreading(stations, points) ** 2 / (across + np.float32(1e-3))
+    else:
+        origins, ends = about_points(stations, points)
+        across, within = _level_spreading(origins, ends, times, departure, arrival, speeds)
+    tables = np.empty((len(stations), CHANNELS, len(points)), np.float32)
+    lie = (float(row.interval > 0), row.is_well, nearest)
+    factors = end.factors.astype(np.float32)
+    _fill(tables, departure, arrival, across, within, speeds, factors, lie, rule)
+    return tables, departure
+
+
+@kernel
+def _level_spreading(
+    stations: np.ndarray,
+    points: np.ndarray,
+    times: np.ndarray,
+    departure: np.ndarray,
+    arrival: np.ndarray,
+    speeds: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Spreading (m2/s) across and within a ray's plane, where speed changes with depth alone.
+
+    Across, it is offset over ray parameter. Within, it follows from the hyperbola that touches
+    the traveltime curve there.
+    """
+    across, within, n = np.empty_like(times), np.empty_like(times), times.shape[1]
+    for s in range(len(stations)):
+        for v in range(0, n, LANES):
+            at, ray = s * n + v, 3 * s * n + v
+            dx, dy = load(points, v) - stations[s, 0], load(points, n + v) - stations[s, 1]
+            dz, time = load(points, 2 * n + v) - stations[s, 2], load(times, at) + 1e-9
+            level = dx * dx + dy * dy
+            delay = (load(arrival, ray) * dx + load(arrival, ray + n) * dy) / load(speeds, v)
+            delay *= exceeds(delay, 0.0)
+            # On the vertical the quotient is 0 / 0, and the straight ray's value stands in.
+            wide = (level + 1e-5 * (level + dz * dz)) / (delay + 1e-5 * time)
+            cosines = load(departure, ray + 2 * n) * load(arrival, ray + 2 * n)
+            rest = 1.0 - delay / time
+            store(across, at, wide)
+            store(within, at, wide * (root(cosines * cosines) + 1e-3) / (root(rest * rest) + 1e-3))
+    return across, within
+
+
+@kernel
+def _fill(
+    tables: np.ndarray,
+    departure: np.ndarray,
+    arrival: np.ndarray,
+    across: np.ndarray,
+    within: np.ndarray,
+    speeds: np.ndarray,
+    factors: np.ndarray,
+    lie: tuple[float, bool, float],
+    rule: Rule,
+) -> None:
+    n, (moves, is_well, nearest) = len(speeds), lie
+    for s in range(len(tables)):
+        for v in range(0, n, LANES):
+            at, ray, out = s * n + v, 3 * s * n + v, CHANNELS * s * n + v
+            speed = load(speeds, v)
+            for axis in range(3):
+                store(tables, out + axis * n, load(arrival, ray + axis * n) / speed)
+            wide = at_least(load(across, at), nearest * speed)
+            narrow = at_least(load(within, at), wide * (1 / _MOST_FOCUS))
+            narrow = 0.0 - at_least(0.0 - narrow, -_MOST_FOCUS * wide)
+            spreading = root(wide * narrow) if rule.is_areal else narrow
+            amplitude = factors[s] * (spreading if rule.is_areal else root(spreading))
+            down = load(departure, ray + 2 * n)
+            slant = root(at_least(1.0 - down * down if is_well else down * down, 0.01))
+            store(tables, out + AMPLITUDE * n, 1.0 / amplitude if rule.is_modelling else amplitude)
+            store(tables, out + ACROSS * n, wide)
+            store(tables, out + FOCUS * n, moves / spreading)
+            store(tables, out + TURN * n, moves * slant / spreading)
