@@ -3,10 +3,18 @@
 from typing import Annotated
 
 from simulator.engine import Engine
+from simulator.exploding import ExplodingEngine
 from simulator.finite_difference import AcousticEngine, ElasticEngine
 from simulator.rays import ConvolutionEngine, RayEngine
 from simulator.scattering import ScatteringEngine
 from simulator.spec import one_of
 
-ENGINES: list[type[Engine]] = [RayEngine, ConvolutionEngine, ScatteringEngine, ElasticEngine, AcousticEngine]
+ENGINES: list[type[Engine]] = [
+    RayEngine,
+    ConvolutionEngine,
+    ScatteringEngine,
+    ElasticEngine,
+    AcousticEngine,
+    ExplodingEngine,
+]
 AnyEngine = Annotated[Engine, one_of("engine", ENGINES)]

@@ -2,12 +2,40 @@
 
 from typing import Annotated
 
+from inversion.imaging.background import MigrationVelocity
 from inversion.imaging.diffraction import Coherency, DiffractionStack
+from inversion.imaging.kirchhoff import Kirchhoff, KirchhoffTime, LeastSquares
 from inversion.imaging.method import ImagingMethod
 from inversion.imaging.polarization import Polarization
+from inversion.imaging.poststack import DepthConversion, PhaseShift, Stolt
+from inversion.imaging.vertical import to_depth, to_time
 from simulator.spec import one_of
 
-METHODS: list[type[ImagingMethod]] = [DiffractionStack, Coherency, Polarization]
+METHODS: list[type[ImagingMethod]] = [
+    DiffractionStack,
+    Coherency,
+    Polarization,
+    Kirchhoff,
+    KirchhoffTime,
+    LeastSquares,
+    Stolt,
+    PhaseShift,
+    DepthConversion,
+]
 AnyMethod = Annotated[ImagingMethod, one_of("method", METHODS, default="coherency")]
 
-__all__ = ["Coherency", "DiffractionStack", "ImagingMethod", "Polarization"]
+__all__ = [
+    "Coherency",
+    "DepthConversion",
+    "DiffractionStack",
+    "ImagingMethod",
+    "Kirchhoff",
+    "KirchhoffTime",
+    "LeastSquares",
+    "MigrationVelocity",
+    "PhaseShift",
+    "Polarization",
+    "Stolt",
+    "to_depth",
+    "to_time",
+]
