@@ -103,23 +103,28 @@ class SparseStep(Step):
         That gives the nearest gather that explains the records exactly, so the result does too.
         Waves that dip by more than ``steepest`` (s a trace) are ruled out.
         """
-        gather, (count, samples) = agree(start), start.shape
-        scale = float(np.abs(gather).max())
+        first, (count, samples) = agree(start), start.shape
+        scale = float(np.abs(first).max())
         if not scale:
-            return gather
+            return first
         length = 2 * scipy.fft.next_fast_len(round(min(self.duration / dt, samples) / 2) or 1, True)
-        windows = Windows((count, samples), (min(self.traces, 2 * count), length))
+        # Events run on into free traces beyond the ends, since cutting them off is not sparse.
+        traces = min(self.traces, 2 * count)
+        margin = -(-traces // 4)
+        gather, inside = np.pad(first, ((margin, margin), (0, 0))), slice(margin, -margin)
+        windows = Windows((len(gather), samples), (traces, length))
         fan = windows.fan(steepest / dt) if steepest else True
         earlier, strongest = gather, 0.0
         for share in np.logspace(0, -self.depth / 10, self.iterations + 1)[1:].tolist():
-            # Powers of particle velocities would underflow in single precision.
+            # Unscaled, the powers of particle velocities would underflow in single precision.
             spectra = windows.forward((gather + _MOMENTUM * (gather - earlier)) / scale)
             power = (np.square(spectra.real) + np.square(spectra.imag)) * fan
-            strongest = strongest or max(float(power.max()), 1.0e-6)
+            strongest = strongest or max(float(power.max()), 1e-6)
             level = share * strongest
             spectra *= 1 - level / np.maximum(power, level)
-            earlier, gather = gather, agree(windows.inverse(spectra) * scale)
-        return gather
+            earlier, gather = gather, windows.inverse(spectra) * scale
+            gather[inside] = agree(gather[inside])
+        return gather[inside]
 
 
 def in_order(

@@ -1,6 +1,5 @@
 """Several studies, or one with a key swept, side by side."""
 
-import tempfile
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,9 +17,10 @@ from surveys.attributes import Coverage, measure_coverage
 from surveys.report import Report, reporting
 from surveys.scoring.plots import plot_layouts, plot_trade
 from surveys.study import Study, load_study, need
-from surveys.workflows.loop import check_loop, shoot
+from surveys.workflows.loop import check_loop, shot_aside
 from surveys.workflows.optimize import widest_geometry
 from surveys.workflows.result import Result
+from surveys.workflows.trades import PRICES, SCORES, check_trades, trades_in, weigh_trades
 
 # Key: what the report calls it, and its format.
 _COUNTS = {
@@ -31,8 +31,8 @@ _COUNTS = {
     "fold_max": ("Greatest fold", ",d"),
     "live_bins": ("Live bins", ",d"),
     "cost": ("Cost", ",.0f"),
-}
-_QUALITIES = {
+} | PRICES
+_QUALITIES = SCORES | {
     "similarity": ("Similarity to the truth", ".3f"),
     "snr": ("Signal to noise (dB)", ".1f"),
     "depth_error": ("Worst depth error (m)", ".1f"),
@@ -93,20 +93,21 @@ def _split(listed: str, sweep: str) -> list[str]:
 def compare(studies: Mapping[str, Study], output: Path | str, images: bool = True) -> Result:
     """Score labelled studies, and report their quality against their cost in one folder.
 
-    With ``images``, each study that has `[simulation]` and `[image]` goes through the whole loop.
+    With ``images``, a study goes through the whole loop if it has `[simulation]`, and `[image]` or
+    a design choice to weigh.
     """
     if not studies:
         raise InputError("compare needs at least one study")
     inputs = [path for study in studies.values() for path in study.input_files()]
     titles = {study.title for study in studies.values()}
     title = f"Compared: {titles.pop()}" if len(titles) == 1 and all(titles) else "Surveys compared"
-    looped = {label for label, s in studies.items() if images and s.simulation and s.image}
+    looped = {label for label, s in studies.items() if images and _has_loop(s)}
     with reporting(output, title, inputs) as report:
         for label, study in studies.items():
             with study.named_in_errors():
                 widest_geometry(study)
             if label in looped:
-                check_loop(study)
+                check_trades(study, check_loop(study))
         cases = {}
         for label, study in studies.items():
             note(f"Scoring {label}")
@@ -114,6 +115,10 @@ def compare(studies: Mapping[str, Study], output: Path | str, images: bool = Tru
         _report(report, cases)
     rows = [{"name": label} | case.facts for label, case in cases.items()]
     return Result({"studies": rows}, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+
+
+def _has_loop(study: Study) -> bool:
+    return bool(study.simulation and (study.image or trades_in(study)))
 
 
 def _score(study: Study, looped: bool, folder: Path) -> _Case:
@@ -142,10 +147,11 @@ def _score(study: Study, looped: bool, folder: Path) -> _Case:
         facts |= ambiguity.score(geometry)._asdict()
     if not looped:
         return _Case(geometry, coverage, facts, None, None)
-    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-        (inner := Path(scratch) / "output").mkdir()
-        done = shoot(study, geometry, inner)
-    assert done.quality is not None
+    with shot_aside(study, geometry, folder) as done:
+        for weighing in weigh_trades(done).values():
+            facts |= weighing.facts
+    if done.quality is None:
+        return _Case(geometry, coverage, facts, None, None)
     facts |= done.quality.facts()
     facts["depth_error"] = max((abs(r.depth_error) for r in done.quality.reflectors), default=None)
     facts["position_error"] = max((s.position_error for s in done.quality.scatterers), default=None)
@@ -160,8 +166,8 @@ def _report(report: Report, cases: Mapping[str, _Case]) -> None:
     blanked = {key: ["" if v is None else v for v in values] for key, values in table.items()}
     write_table(report.folder / "comparison.csv", {"name": list(cases)} | blanked)
 
-    # Without rates, shots or traces stand for the cost.
-    known = (key for key in ("cost", "sources", "traces") if None not in columns[key])
+    # Without rates, time, shots or traces stand for the cost.
+    known = (key for key in ("cost", *PRICES, "sources", "traces") if None not in columns[key])
     price = next((key for key in known if len(set(columns[key])) > 1), None)
     qualities = [key for key in _QUALITIES if key in table] or ["fold_max", "live_bins"]
     first = next(iter(cases.values())).facts

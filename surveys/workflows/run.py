@@ -18,12 +18,13 @@ from surveys.workflows.design import report_ambiguity, report_coverage, verdict,
 from surveys.workflows.loop import check_loop, shoot
 from surveys.workflows.optimize import report_placement
 from surveys.workflows.result import Result, counted, position
+from surveys.workflows.trades import check_trades, report_trades
 
 
 def run(study: Study, output: Path | str) -> Result:
     """Optimise, simulate, process, migrate and score, as far as the study asks, into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
-        check_loop(study)
+        check_trades(study, check_loop(study))
         layouts, facts = (report_placement if study.optimize else _report_layout)(report, study)
         opening = len(report.sections)
         # Each layout overwrites the records of the one before, so the last one's stay.
@@ -49,6 +50,7 @@ def run(study: Study, output: Path | str) -> Result:
             )
         # The records and the image follow the coverage, ahead of the optimiser's details.
         report.sections[2:] = report.sections[opening:] + report.sections[2:opening]
+        facts |= report_trades(report, last)
     return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
 
 

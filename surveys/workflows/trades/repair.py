@@ -1,0 +1,160 @@
+"""How near a cheaper survey comes to the full one, with and without the step that repairs it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from inversion.processing import Step
+from inversion.processing.outline import Gather, Outline, group_labels, positions
+from simulator import Geometry, Image, Traces, TraceSource
+from simulator.files import open_traces
+from simulator.runtime import note
+from surveys.report import Section
+from surveys.study import Study
+from surveys.workflows.loop import Pass, shot_aside
+from surveys.workflows.trades.plots import plot_gathers
+
+_PLACES = [f"{end}_{axis}" for end in ("source", "receiver") for axis in "xyz"]
+
+
+@dataclass(frozen=True, eq=False)
+class Likeness:
+    """A pass against the ideal one. A ratio (dB) is None if nothing differs, or is there."""
+
+    records: float | None
+    image: float | None
+    gather: Traces
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    ideal: Traces
+    raw: Likeness
+    repaired: Likeness | None
+    """None if the study lacks the step."""
+
+    @classmethod
+    def measure(
+        cls, done: Pass, ideal: Study, geometry: Geometry, step: type[Step], shown: Gather
+    ) -> "Repair":
+        """Shoot the ``ideal`` study without noise, and the study as it is without the ``step``."""
+        others = tuple(each for each in done.study.processing if not isinstance(each, step))
+        ideal = ideal.model_copy(update={"noise": None, "processing": others})
+        note("Shooting the ideal survey, to compare")
+        with shot_aside(ideal, geometry, done.traces.parent) as full:
+            rows, gather = sample_gather(full.traces, shown)
+            final = _likeness(done, full, rows)
+            if others == done.study.processing:
+                return cls(gather, final, None)
+            unrepaired = done.study.model_copy(update={"processing": others})
+            with shot_aside(unrepaired, done.records, done.traces.parent) as raw:
+                return cls(gather, _likeness(raw, full, rows), final)
+
+    @property
+    def final(self) -> Likeness:
+        return self.repaired or self.raw
+
+    def facts(self, name: str) -> dict[str, Any]:
+        return {
+            f"{name}_snr": self.final.records,
+            f"{name}_snr_raw": self.raw.records,
+            f"{name}_image_snr": self.final.image,
+            f"{name}_image_snr_raw": self.raw.image,
+        }
+
+    def sentence(self, ideal: str, step: str) -> str:
+        def both(raw: float | None, final: float | None) -> str:
+            after = f" without {step} and {in_decibels(final)} with it" if self.repaired else ""
+            return in_decibels(raw) + after
+
+        words = f"Against {ideal} without noise, the traces' signal to noise is "
+        words += both(self.raw.records, self.final.records)
+        if self.raw.image is not None:
+            words += f"; the image's is {both(self.raw.image, self.final.image)}"
+        return f"{words}." if self.repaired else f'{words}. Add step = "{step}" to raise it.'
+
+    def draw(self, section: Section, name: str, titles: tuple[str, str, str]) -> None:
+        panels = {titles[0]: self.ideal, titles[1]: self.raw.gather}
+        panels |= {titles[2]: self.repaired.gather} if self.repaired else {}
+        panels["Error"] = self.ideal.with_samples(self.final.gather.samples - self.ideal.samples)
+        section.figure(
+            name, plot_gathers(panels), "One gather, after any other steps, on one scale."
+        )
+
+
+def in_decibels(ratio: float | None) -> str:
+    return "perfect" if ratio is None else f"{ratio:.1f} dB"
+
+
+def sample_gather(path: Path, kind: Gather) -> tuple[np.ndarray, Traces]:
+    """The rows and traces of a full gather near the middle, in one component; or of a section."""
+    with open_traces(path) as file:
+        line = Outline.of(file)
+        rows = np.flatnonzero(line.components == line.components[0])
+        if {"shot", *_PLACES} <= line.names:
+            labels = line.labels(kind)[rows]
+            sizes = np.bincount(labels)
+            fullest = np.flatnonzero(sizes == sizes.max())
+            rows = rows[labels == fullest[len(fullest) // 2]] if sizes.max() >= 8 else rows
+        rows = rows[max(0, len(rows) // 2 - 300) :][:600]
+        return rows, read_rows(file, rows)
+
+
+def read_rows(file: TraceSource, rows: np.ndarray) -> Traces:
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    return Traces.join(file.read(run[0], run[-1] + 1) for run in runs)
+
+
+def _likeness(done: Pass, full: Pass, shown: np.ndarray) -> Likeness:
+    with open_traces(full.traces) as ideal, open_traces(done.traces) as file:
+        matches = _matches(Outline.of(ideal), Outline.of(file))
+
+        def counterparts(traces: Traces, rows: np.ndarray) -> Traces:
+            samples = np.zeros_like(traces.samples)
+            if (there := rows >= 0).any():
+                samples[there] = read_rows(file, rows[there]).samples
+            return traces.with_samples(samples)
+
+        energies, start = np.zeros(2), 0
+        for block in ideal.blocks():
+            found = counterparts(block, matches[start : start + len(block)])
+            energies, start = energies + _energies(block.samples, found.samples), start + len(block)
+        gather = counterparts(read_rows(ideal, shown), matches[shown])
+    return Likeness(_ratio(energies), _image_ratio(full.image, done.image), gather)
+
+
+def _matches(ideal: Outline, other: Outline) -> np.ndarray:
+    """For each ideal trace, the row of the other line that has its stations, or -1."""
+    names = [name for name in _PLACES if name in ideal.names]
+    if len(ideal) == len(other) and all((ideal.header(n) == other.header(n)).all() for n in names):
+        return np.arange(len(ideal))
+    # Interpolated stations lie off a crooked line, so each takes the nearest true one.
+    columns = [np.r_[ideal.components, other.components]]
+    for end in ("source", "receiver"):
+        stations = np.unique(positions(ideal, end), axis=0)
+        both = np.vstack([positions(ideal, end), positions(other, end)])
+        columns.append(scipy.spatial.KDTree(stations).query(both)[1])
+    labels = group_labels(columns, len(ideal) + len(other))
+    rows = np.full(labels.max() + 1, -1)
+    rows[labels[len(ideal) :]] = np.arange(len(other))
+    return rows[labels[: len(ideal)]]
+
+
+def _energies(ideal: np.ndarray, found: np.ndarray) -> np.ndarray:
+    return np.array([np.square(values, dtype=float).sum() for values in (ideal, found - ideal)])
+
+
+def _ratio(energies: np.ndarray) -> float | None:
+    return float(10 * np.log10(energies[0] / energies[1])) if energies.all() else None
+
+
+def _image_ratio(ideal: Image | None, found: Image | None) -> float | None:
+    """After the one gain that fits best, since a sum over fewer traces may be weaker."""
+    if ideal is None or found is None or not found.values.any():
+        return None
+    values = found.values.astype(float)
+    gain = np.sum(values * ideal.values) / np.sum(values**2)
+    return _ratio(_energies(ideal.values, gain * values))

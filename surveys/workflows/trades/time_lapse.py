@@ -1,0 +1,121 @@
+"""Time lapse: the change in the earth, against all else that does not repeat."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from simulator import Simulation
+from simulator.files import open_traces, write_image
+from simulator.runtime import note
+from surveys.report import Section
+from surveys.study import Study, need
+from surveys.time_lapse import nrms
+from surveys.workflows.loop import Pass, shot_aside
+from surveys.workflows.trades.plots import plot_differences, plot_gathers
+from surveys.workflows.trades.repair import read_rows, sample_gather
+from surveys.workflows.trades.trade import Trade, Weighing
+
+_TITLES = ("Base", "Monitor less base", "The change alone", "With no change: what does not repeat")
+_ROUND_OFF = 1e-5  # of the base's peak; a smaller change is none
+
+
+def _again(study: Study, base: Simulation, changed: bool = True) -> Simulation:
+    """The monitor's records; or, without the change, those of the same errors and noise."""
+    lapse, model, source = need(study.time_lapse, "time_lapse"), study.model, base.experiment.source
+    later = {"model": lapse.changed(need(model, "model")) if changed else model}
+    fresh = 1 + lapse.seed
+    drawn = {name: getattr(study, name) for name in ("noise", "blending", "ambient")}
+    later |= {name: each.replace(seed=each.seed + fresh) for name, each in drawn.items() if each}
+    if variation := source.variation:
+        later["source"] = source.replace(variation=variation.replace(seed=variation.seed + fresh))
+    return study.model_copy(update=later).records(lapse.repeated(base.experiment.geometry))
+
+
+def _weigh(base: Pass) -> Weighing:
+    study, folder = base.study, base.traces.parent
+    note("Shooting the monitor survey, with and without the change")
+    with (
+        shot_aside(study, _again(study, base.records), folder) as monitor,
+        shot_aside(study, _again(study, base.records, changed=False), folder) as repeat,
+    ):
+        passes = base, monitor, repeat
+        by_trace = np.hstack(
+            [[nrms(b, m, 1), nrms(b, r, 1), b.any(axis=1)] for b, m, r in _blocks(passes)]
+        )
+        images = [done.image for done in passes if done.image]
+        ratio = _visibility(lambda: [[i.values for i in images]] if images else _blocks(passes))
+        rows, gather = sample_gather(base.traces, "shot")
+        with open_traces(monitor.traces) as later, open_traces(repeat.traces) as same:
+            shown = [gather.samples, *(read_rows(file, rows).samples for file in (later, same))]
+        monitor.traces.with_name("records.h5").replace(folder / "monitor.h5")
+    live = by_trace[2] > 0
+    total, floor = np.median(by_trace[:2, live], axis=1).tolist() if live.any() else (0.0, 0.0)
+    threshold = need(study.time_lapse, "time_lapse").threshold
+    seen, where = ratio >= threshold, "image" if images else "traces"
+    facts = {
+        "nrms": total,
+        "nrms_unchanged": floor,
+        "image_nrms": float(nrms(images[0].values, images[1].values)) if images else None,
+        "change_to_noise": ratio if np.isfinite(ratio) else None,
+        "change_seen": bool(seen),
+    }
+    size = f"is {ratio:.1f} times what does not repeat, and {threshold:g} is needed"
+    size = "is nil" if not ratio else size if np.isfinite(ratio) else "is all that differs"
+    sentences = [
+        f"The change {'can' if seen else 'cannot'} be seen: in the {where} it {size}.",
+        f"The median trace has an NRMS of {total:.1f}%, and {floor:.1f}% with no change at all.",
+    ]
+
+    def draw(section: Section) -> None:
+        if images:
+            parts = _parts(*(image.values for image in images))
+            pictures = {title: replace(images[0], values=part) for title, part in parts.items()}
+            write_image(folder / "image-monitor.h5", images[1], study.provenance())
+            write_image(folder / "image-difference.h5", pictures[_TITLES[1]], study.provenance())
+            caption = "Both surveys are imaged with the base's model. Differences share a scale."
+            section.figure("difference", plot_differences(pictures), caption)
+        gathers = {title: gather.with_samples(part) for title, part in _parts(*shown).items()}
+        section.figure("difference-gather", plot_gathers(gathers), "One gather, on one scale.")
+
+    numbers = {"Change": "seen" if seen else "not seen", "NRMS": f"{total:.0f}%"}
+    return Weighing(facts, sentences, numbers, draw)
+
+
+def _parts(base: np.ndarray, monitor: np.ndarray, repeat: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(_TITLES, (base, monitor - base, monitor - repeat, repeat - base), strict=True))
+
+
+def _blocks(passes: tuple[Pass, Pass, Pass]) -> Iterator[list[np.ndarray]]:
+    """The samples of the three surveys, in step."""
+    one, two, three = (open_traces(done.traces) for done in passes)
+    with one, two, three:
+        for blocks in zip(one.blocks(), two.blocks(), three.blocks(), strict=True):
+            yield [block.samples for block in blocks]
+
+
+def _visibility(blocks: Callable[[], Iterable[list[np.ndarray]]]) -> float:
+    """The RMS of the change over that of the noise, where it is over a third of its peak."""
+    peaks = [(np.abs(b).max(), np.abs(m - r).max()) for b, m, r in blocks()]
+    base_peak, peak = np.max(peaks, axis=0)
+    if peak <= _ROUND_OFF * base_peak:
+        return 0.0
+    change = noise = 0.0
+    for base, monitor, repeat in blocks():
+        strong = np.abs(monitor - repeat) > peak / 3
+        change += np.square((monitor - repeat)[strong], dtype=float).sum()
+        noise += np.square((repeat - base)[strong], dtype=float).sum()
+    return float(np.sqrt(change / noise)) if noise else np.inf
+
+
+TIME_LAPSE = Trade(
+    "Time lapse",
+    lambda study: study.time_lapse,
+    _weigh,
+    scores={
+        "change_to_noise": ("Change over what does not repeat", ".1f"),
+        "nrms": ("Median NRMS (%)", ".1f"),
+        "nrms_unchanged": ("NRMS with no change (%)", ".1f"),
+    },
+    check=_again,
+)

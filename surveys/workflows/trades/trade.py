@@ -1,0 +1,36 @@
+"""What `run` and `compare` ask of a design choice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from simulator import Simulation
+from surveys.report import Section
+from surveys.study import Study
+from surveys.workflows.loop import Pass
+
+Columns = dict[str, tuple[str, str]]
+"""For keys of the facts, what a table calls them, and their format."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weighing:
+    """What a choice gained, and what it cost."""
+
+    facts: dict[str, Any]
+    sentences: list[str]
+    numbers: dict[str, str]
+    """For the head of a report."""
+    draw: Callable[[Section], None]
+    """Adds the pictures and the files that only `run` wants."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trade:
+    title: str
+    chosen: Callable[[Study], object]
+    """True if the study makes this choice."""
+    weigh: Callable[[Pass], Weighing]
+    scores: Columns
+    prices: Columns = field(default_factory=dict)
+    check: Callable[[Study, Simulation], object] = lambda study, records: None
