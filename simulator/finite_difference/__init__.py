@@ -10,6 +10,7 @@ from simulator.finite_difference.engine import AcousticEngine, ElasticEngine
 from simulator.finite_difference.plan import Plan
 from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.settings import GridSettings
+from simulator.finite_difference.snapshots import Snapshots, separate
 from simulator.finite_difference.staggered import StaggeredModel
 
 __all__ = [
@@ -20,5 +21,7 @@ __all__ = [
     "GridSettings",
     "Plan",
     "Propagator",
+    "Snapshots",
     "StaggeredModel",
+    "separate",
 ]

@@ -22,6 +22,7 @@ class Absorber:
         """[decay or gain, ...] of the memory variables at ``depth`` cells into the layer."""
         share = np.clip(depth / self.cells, 0, 1)
         damping = 2 * self.speed * _DECADES_PER_CELL * math.log(10) / step * share**3
-        shift = np.pi * self.frequency * (1 - 0.9 * share)
+        # A shift that fell to zero, as is usual, would let slow guided waves grow.
+        shift = np.pi * self.frequency * (1 - share / 2)
         decay = np.exp(-(damping + shift) * dt)
         return np.array([decay, damping / (damping + shift) * (decay - 1)])

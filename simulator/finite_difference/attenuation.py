@@ -27,7 +27,7 @@ class Relaxation:
         True
         """
         count = max(2, int(np.ceil(1 + 1.3 * np.log10(high / low))))
-        frequencies = np.geomspace(low, high, count)
+        frequencies = np.geomspace(low / 1.2, high * 1.2, count)
         kernels = 1 / (1 + 1j * np.geomspace(low, high, 64)[:, None] / frequencies)
         shares = np.linalg.lstsq(kernels.real / quality - kernels.imag, np.ones(64))[0]
         return cls(frequencies, shares, reference)

@@ -212,7 +212,7 @@ class Cell:
     def _changed_if(self, condition: Any, vectors: list[Vector]) -> Iterator[None]:
         """What the block does, to memory and to the list, happens only if ``condition`` holds."""
         builder, skipped, before = self.builder, self.builder.block, list(vectors)
-        with builder.if_then(condition, likely=False):
+        with builder.if_then(condition):
             yield
             taken = builder.block
         for n, old in enumerate(before):

@@ -27,6 +27,7 @@ _DISPERSION = {4: 3 / 640, 8: 35 / 294912}
 _FEWEST, _USUAL, _MOST = {4: 4.0, 8: 2.8}, {4: 5.5, 8: 3.5}, 8.0
 _PHASE_ERROR = 0.01  # radians, at half the highest frequency, along the longest path
 _SURFACE_NODES = 4.8  # for a Rayleigh wave that travels one cycle at that frequency
+_CROOKED = 0.1  # the most that a 2-D line may stray sideways, over its length
 _COURANT = 0.96  # of the stability limit
 
 
@@ -118,7 +119,7 @@ class _Planner:
         box, aperture = self._box()
         speeds = self.model.speeds(*box)
         self.elastic = self.elastic and speeds.vs_max > 0  # a fluid needs no shear stresses
-        shortest = (speeds.slowest if self.elastic else speeds.vp_min) / wavelet.highest_frequency
+        shortest = self._shortest_wave(self.model, box)
         grid = self._grid(box, self._step(box, shortest))
         steps = [axis.step for name, axis in zip(AXES, grid.axes, strict=True) if name in self.axes]
         self._check_resolution(max(steps), shortest)
@@ -146,13 +147,18 @@ class _Planner:
         settings, geometry = self.settings, self.experiment.geometry
         if settings.y or settings.dimensions == 3:
             return False
+        (west, south, _), (east, north, _) = self.stations
         if not geometry.is_planar and (settings.dimensions or settings.x or settings.z):
-            raise InputError(
-                f"the grid is 2-D, but the stations lie from y = {self.stations[0, 1]:.10g} to "
-                f"{self.stations[1, 1]:.10g} m; give simulation.y, or simulation.dimensions = 3"
-            )
-        is_solid = self.model.varies_in_y or self.model.scatterers
-        if geometry.is_planar and is_solid and not settings.dimensions:
+            spread = f"the stations lie from y = {south:.10g} to {north:.10g} m"
+            if not settings.dimensions or north - south > _CROOKED * (east - west):
+                raise InputError(
+                    f"the grid is 2-D, but {spread}; give simulation.y, or "
+                    "simulation.dimensions = 3"
+                )
+            warn(f"{spread}, and are moved onto the 2-D section halfway between")
+            return True
+        is_3d = self.model.varies_in_y or self.model.scatterers
+        if geometry.is_planar and is_3d and not settings.dimensions:
             warn(
                 f"the grid is the 2-D section at y = {self.stations[0, 1]:.10g} m, so bodies and "
                 "structure are taken to go on along y; set simulation.dimensions to 2 or 3"
@@ -170,7 +176,7 @@ class _Planner:
         def widened(aperture: float) -> np.ndarray:
             box = core + np.outer([-1, 1], [aperture, aperture, 0])
             if "y" not in self.axes:
-                box[:, 1] = self.stations[0, 1]
+                box[:, 1] = self.stations[:, 1].mean()
             for name, axis in self.given.items():
                 box[:, AXES.index(name)] = axis.start, axis.stop
             return box
@@ -202,13 +208,18 @@ class _Planner:
             )
         return ground
 
+    def _shortest_wave(self, model: EarthModel, box: np.ndarray) -> float:
+        speeds = model.speeds(*box)
+        return (speeds.slowest if self.elastic else speeds.vp_min) / self.wavelet.highest_frequency
+
     def _step(self, box: np.ndarray, shortest: float) -> float:
-        """For the axes that are not given."""
+        """For the axes that are not given. Errors add up along a path, which is short in a body."""
         if self.settings.spacing or self.given:
             return self.settings.spacing or min(axis.step for axis in self.given.values())
         order = self.settings.order
         path = max(np.linalg.norm(np.ptp(self.stations, axis=0)), 2 * np.ptp(box[:, 2]))
-        cycles = min(path / shortest, self.duration * self.wavelet.highest_frequency) / 2
+        in_host = self._shortest_wave(self.model.without_bodies(), box)
+        cycles = min(path / in_host, self.duration * self.wavelet.highest_frequency) / 2
         angle = (_PHASE_ERROR / (2 * np.pi * cycles * _DISPERSION[order])) ** (1 / order)
         nodes = float(np.clip(np.pi / angle, _USUAL[order], _MOST))
         ground = self.model.speeds(box[0], [*box[1, :2], box[0, 2]])
@@ -216,7 +227,7 @@ class _Planner:
             # The surface, not the stencil, then sets the error, which falls as the step cubed.
             at_surface = min(max(_SURFACE_NODES * math.cbrt(cycles), 7), 12) * (1 + self.relief / 2)
             nodes = max(nodes, at_surface)
-        return _rounded_down(shortest / nodes)
+        return _rounded_down(min(in_host / nodes, shortest / _USUAL[order]))
 
     def _grid(self, box: np.ndarray, step: float) -> Grid:
         axes = {"y": Axis(start=box[0, 1], stop=box[0, 1], step=step)} | self.given

@@ -102,17 +102,13 @@ class Propagator:
         """A view [x, y, block, lane] of a stored field, with its absorbing layer."""
         return self._fields[:, :, :, self.scheme.fields.index(name)]
 
-    def field(self, name: str, margin: int = 0) -> np.ndarray:
-        """A copy [x, y, z] of `p`, `vx`, `xz`... on ``window.grid``, half a step on if staggered.
-
-        ``margin`` adds cells of the absorbing layer on the sides.
-        """
-        x, y, z = self.window.interior(margin)
-        values = self.blocks(name)[x, y]
-        values = np.array(values).reshape(*values.shape[:2], -1)[..., z]
+    def field(self, name: str) -> np.ndarray:
+        """A copy [x, y, z] of `p`, `vx`, `xz`... at its own places on ``window.grid``."""
+        x, y, z = self.window.interior()
+        values = np.array(self.blocks(name)[x, y])
+        values = values.reshape(*values.shape[:2], -1)[..., z]
         if self.medium.surface and name in self.scheme.stresses:
-            i, j, k = self.window.nodes()
-            share = self.medium.share(name, (i[x], j[:, y], k[..., z]))
+            share = self.medium.share(name, self.window.grid_nodes())
             values /= np.where(share > 0, share, 1)
         return values
 

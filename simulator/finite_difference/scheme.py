@@ -7,6 +7,8 @@ a shear stress half a step along both of its axes.
 from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement
 
+from simulator.errors import InputError
+
 AXES = "xyz"
 _STENCILS = {4: (9 / 8, -1 / 24), 8: (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)}
 
@@ -21,6 +23,10 @@ class Scheme:
     mechanisms: int = 0
     """Standard linear solids in each cell."""
     topography: bool = False
+
+    def __post_init__(self) -> None:
+        if self.topography and self.order != 4:
+            raise InputError(f"a free surface with topography needs order = 4, not {self.order}")
 
     @property
     def name(self) -> str:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from simulator.engine import Solver
-from simulator.errors import InputError, warn
 from simulator.finite_difference.clock import Clock
 from simulator.finite_difference.firing import check_source, fire
 from simulator.finite_difference.interpolation import RADIUS
@@ -19,12 +18,12 @@ from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.stability import Watchdog
 from simulator.finite_difference.staggered import StaggeredModel
+from simulator.finite_difference.stations import check_stations, on_grid
 from simulator.geometry import Shot
 from simulator.runtime import format_bytes, progress, require_memory, thread_count
-from simulator.signatures import Force
 
 _STEPS_AT_ONCE = 96  # between checks for a blow-up, and moves of the region that is updated
-_VALUES_PER_SECOND = {2: 9e9, 3: 5e9}  # fields and coefficients that a core takes through a step
+_VALUES_PER_SECOND = {2: 6e9, 3: 2.7e9}  # fields and coefficients that a core takes through a step
 _CONE_SLACK, _CONE_CELLS = 1.1, 12  # numerical waves run a little ahead of true ones
 _discretising = threading.Lock()  # not a solver's own, since solvers are pickled
 
@@ -36,10 +35,9 @@ class GridSolver(Solver):
         self.layout, self.scattered = layout, scattered
         experiment = layout.experiment
         geometry, recording = experiment.geometry, experiment.recording
-        check_source(
-            experiment.source, layout.scheme, experiment.model.sample(geometry.sources.positions)
-        )
-        self._check_stations("source", geometry.sources.positions)
+        sources = np.array([shot.source for shot in geometry])
+        check_source(experiment.source, layout.scheme, experiment.model.sample(sources))
+        check_stations(layout, "source", sources)
         shots = [
             (layout.cells(layout.bounds(s)), len(s.stations)) for s in geometry if len(s.stations)
         ]
@@ -47,7 +45,7 @@ class GridSolver(Solver):
         self._cells = max((cells for cells, _ in shots), key=math.prod)
         self._traces = max(count for _, count in shots) * len(recording.components)
         for shot in geometry:
-            self._check_stations("receiver", shot.receivers)
+            check_stations(layout, "receiver", shot.receivers)
         self.clock = Clock(experiment.source.wavelet, layout.dt, recording.times[-1])
         self._media: list[StaggeredModel] = []
         require_memory(
@@ -55,47 +53,6 @@ class GridSolver(Solver):
             f"a grid of {self._describe_cells()}",
             "lower the wavelet's frequency, shorten the spread or the records, or try order = 8",
         )
-
-    def _check_stations(self, kind: str, positions: np.ndarray) -> None:
-        layout = self.layout
-        if layout.free_surface:
-            ground = layout.experiment.model.surface_depth(positions[:, 0], positions[:, 1])
-            if (aloft := positions[:, 2] < ground - layout.grid.z.step / 2).any():
-                x, y, z = positions[aloft][0]
-                raise InputError(
-                    f"the {kind} at ({x:.10g}, {y:.10g}, {z:.10g}) m is above the ground, which is "
-                    f"at z = {ground[aloft][0]:.6g} m there; lower it, or set "
-                    "simulation.free_surface = false"
-                )
-        for name, axis, values in zip(
-            AXES, layout.grid.axes, self.on_grid(positions).T, strict=True
-        ):
-            if (outside := (values < axis.start - 1e-6) | (values > axis.stop + 1e-6)).any():
-                raise InputError(
-                    f"a {kind} at {name} = {values[outside][0]:.10g} m lies outside the grid: "
-                    f"simulation.{name} covers {axis.start:.10g} to {axis.stop:.10g} m"
-                )
-        if layout.free_surface and len(positions):
-            self._warn_if_silent(kind, positions[positions[:, 2] <= ground])
-
-    def _warn_if_silent(self, kind: str, on_ground: np.ndarray) -> None:
-        experiment = self.layout.experiment
-        source, components = experiment.source, experiment.recording.components
-        is_pressure = "p" in components if kind == "receiver" else not isinstance(source, Force)
-        if is_pressure and len(on_ground):
-            solid = self.layout.scheme.elastic and experiment.model.sample(on_ground).vs.all()
-            if not solid:
-                warn(
-                    f"a pressure {kind} on the free surface of a fluid is silent; put it deeper, "
-                    "or set simulation.free_surface = false"
-                )
-
-    def on_grid(self, positions: np.ndarray) -> np.ndarray:
-        """Stations a little above a free surface, as from rounding, are put on it."""
-        if not self.layout.free_surface:
-            return positions
-        ground = self.layout.experiment.model.surface_depth(positions[:, 0], positions[:, 1])
-        return np.column_stack([positions[:, :2], np.maximum(positions[:, 2], ground)])
 
     @property
     def _shared_bytes(self) -> int:
@@ -141,7 +98,10 @@ class GridSolver(Solver):
         return [
             f"{scheme.dimensions}-D {'visco' * bool(scheme.mechanisms)}"
             f"{'elastic' if scheme.elastic else 'acoustic'} grid of order {scheme.order}: "
-            + ", ".join(f"{name} {axis.start:.8g} to {axis.stop:.8g} m" for name, axis in axes),
+            + ", ".join(
+                f"{name} {round(axis.start, 2):.10g} to {round(axis.stop, 2):.10g} m"
+                for name, axis in axes
+            ),
             f"Steps of {steps} m ({layout.nodes_per_wavelength:.1f} in the shortest wavelength); "
             f"{facts['steps']:,} time steps of {facts['time_step'] * 1e3:.3g} ms",
             f"A shot takes up to {self._describe_cells()} with {layout.absorber.cells} to absorb; "
@@ -168,7 +128,7 @@ class GridSolver(Solver):
     def _record_in(self, medium: StaggeredModel, shot: Shot) -> np.ndarray:
         clock, experiment = self.clock, self.layout.experiment
         run = Run(self, medium, shot)
-        positions = self.on_grid(shot.receivers)
+        positions = on_grid(self.layout, shot.receivers)
         receivers = run.wave.receivers(positions, experiment.recording.components)
         stride = clock.every * max(1, _STEPS_AT_ONCE // clock.every)
         is_alone = len(experiment.geometry) == 1
@@ -188,7 +148,7 @@ class Run:
     def __init__(self, solver: GridSolver, medium: StaggeredModel, shot: Shot) -> None:
         self.clock, self.step = solver.clock, 0
         self.wave = Propagator(medium, self.clock.dt, solver.layout.bounds(shot))
-        self.position = solver.on_grid(shot.source[None])[0]
+        self.position = on_grid(solver.layout, shot.source[None])[0]
         wavelet = self.clock.signal()
         self.scale = float(np.abs(wavelet).max()) or 1.0  # keeps any amplitude within float32
         source = solver.layout.experiment.source

@@ -8,7 +8,7 @@ from simulator.finite_difference.scheme import AXES
 from simulator.runtime.lanes import LANES
 
 _STRIDE = 4  # columns between those that are looked at
-_GROWTH = 300.0  # of kinetic energy, over the most that there was while the source acted
+_GROWTH = 30.0  # of kinetic energy, over the most that there was while the source acted
 
 
 class Watchdog:
@@ -53,8 +53,8 @@ class Watchdog:
                 f"near {place}, qp = {rock.qp:.3g} and qs = {rock.qs:.3g} make compression gain "
                 "energy; keep qp below 0.75 qs (vp / vs)^2"
             )
-        waves = "in strongly anisotropic rock" if rock.epsilon or rock.delta else "in a wave guide"
+        waves = "in strongly anisotropic rock" if rock.epsilon or rock.delta else "in soft layers"
         return (
             f"near {place} the absorbing layer feeds waves whose phase runs backwards, as it does "
-            f"{waves}; raise simulation.absorbing_cells, or record less time"
+            f"{waves}; give the rock qp and qs, widen the aperture, or record less time"
         )

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from simulator.earth import EarthModel, Medium
-from simulator.errors import InputError
 from simulator.finite_difference.absorbing import Absorber
 from simulator.finite_difference.attenuation import Relaxation
 from simulator.finite_difference.equations import hooke
@@ -61,8 +61,6 @@ class StaggeredModel:
             len(relaxation.frequencies) if relaxation else 0,
             free_surface and has_relief(model),
         )
-        if scheme.topography and order != 4:
-            raise InputError(f"a free surface with topography needs order = 4, not {order}")
         self.steps = {name: axis.step for name, axis in zip(AXES, grid.axes, strict=True)}
         self.top = 0 if free_surface else absorber.cells
         """Cells above the grid."""
@@ -82,9 +80,9 @@ class StaggeredModel:
         shape = (*self.columns, self.blocks, len(scheme.coefficients), LANES)
         require_memory(4 * math.prod(shape), "the model on this grid", "use a coarser grid")
         self.packed = aligned_zeros(*shape)
-        self._fill_normal(self._distinct(medium))
-        del medium
         self._fill_staggered()
+        self._fill_normal(self._shored_up(self._distinct(medium)))
+        del medium
         self.longest_step = self._stability_limit()
         """Time step (s) up to which the scheme is sure to be stable."""
         if self.surface:
@@ -129,6 +127,20 @@ class StaggeredModel:
         column[..., end : -self.scheme.reach] = values[..., -1:]
         slot = self.packed[:, :, :, self.scheme.coefficients.index(name)]
         slot[:] = column.reshape(slot.shape)
+
+    def _shored_up(self, medium: Medium) -> Medium:
+        """A cell on the seabed is fluid on average. Where it carries shear stress it needs some
+        rigidity too, or it guides a wave that grows in the absorbing layer."""
+        if medium.vs.all() or not self.scheme.elastic:
+            return medium
+        rigidity = np.zeros_like(medium.vs)
+        for stress in self.scheme.shear_stresses:
+            mean = self._get(f"mu_{stress}")
+            for axis in stress:
+                mean = _around(mean, AXES.index(axis), [0.5], ahead=False)
+            rigidity = np.maximum(rigidity, mean)
+        vs = np.minimum(np.sqrt(rigidity / medium.density), 0.7 * medium.vp)
+        return replace(medium, vs=np.where(medium.vs > 0, medium.vs, vs))
 
     def _fill_normal(self, medium: Medium) -> None:
         free = isinstance(self.surface, FlatSurface)

@@ -68,13 +68,15 @@ class Window:
         i, j, k = np.ix_(*(n + np.arange(size) for n, size in zip(self.origin, sizes, strict=True)))
         return i, j, k
 
-    def interior(self, margin: int = 0) -> tuple[slice, ...]:
-        """The cells of ``grid`` in memory, and ``margin`` more on its sides."""
-        sides = [
-            slice(pad - margin, pad + len(span) + margin) if pad else slice(None)
-            for span, pad in zip(self.spans, self._pads, strict=True)
-        ]
-        return *sides, slice(self.medium.top, self.medium.top + self.medium.grid.shape[2])
+    def grid_nodes(self) -> Nodes:
+        """Those of ``grid``."""
+        i, j, k = np.ix_(*self.spans, range(self.medium.grid.shape[2]))
+        return i, j, k
+
+    def interior(self) -> tuple[slice, ...]:
+        """The cells of ``grid`` in memory."""
+        pairs = zip(self.grid_nodes(), self.origin, strict=True)
+        return tuple(slice(nodes.min() - start, nodes.max() + 1 - start) for nodes, start in pairs)
 
     def box(self, bounds: ArrayLike | None) -> tuple[int, ...]:
         """West, east, south and north ends in memory of the columns between two corners (m)."""
