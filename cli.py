@@ -103,6 +103,7 @@ def _folder_command(name: str, description: str) -> None:
 _folder_command("run", "Optimise if asked, simulate, migrate and score.")
 _folder_command("design", "Score a layout: fold, offsets, angles, entropy.")
 _folder_command("scatter", "Draw how the first scatterer scatters, and what the layout sees of it.")
+_folder_command("snapshots", "Film one shot's P and S waves with finite differences.")
 _folder_command("optimize", "Place the shots for the least ambiguous image.")
 
 

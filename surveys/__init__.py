@@ -17,6 +17,7 @@ from surveys.workflows.run import run
 from surveys.workflows.scatter import scatter
 from surveys.workflows.signature import signature
 from surveys.workflows.simulate import simulate
+from surveys.workflows.snapshots import snapshots
 from surveys.workflows.trace_input import TraceInput
 from surveys.workflows.velocity import velocity
 
@@ -45,6 +46,7 @@ __all__ = [
     "scatter",
     "signature",
     "simulate",
+    "snapshots",
     "synthetic",
     "velocity",
 ]

@@ -22,6 +22,7 @@ from simulator.engines import AnyEngine
 from simulator.errors import suggest
 from simulator.files import Provenance
 from simulator.files.text import read_text
+from simulator.finite_difference import Snapshots
 from simulator.instruments import AnyStage, Noise
 from simulator.signatures import AnySource
 from simulator.spec import Spec
@@ -51,6 +52,7 @@ class Study(Spec):
     advice: Advice | None = None
     cost: Cost | None = None
     simulation: AnyEngine | None = None
+    snapshots: Snapshots = Snapshots()
     instruments: tuple[AnyStage, ...] = ()
     noise: Noise | None = None
     blending: Blending | None = None

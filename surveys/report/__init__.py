@@ -34,7 +34,12 @@ class Section:
 
         path = self.folder / f"{name}.png"
         FigureCanvasAgg(figure).print_png(path)  # savefig would draw it twice
-        self.blocks.append(("figure", (base64.b64encode(path.read_bytes()).decode(), caption)))
+        self.picture(path, caption)
+
+    def picture(self, path: Path, caption: str) -> None:
+        """Embed a PNG or GIF file."""
+        data = f"image/{path.suffix[1:]};base64,{base64.b64encode(path.read_bytes()).decode()}"
+        self.blocks.append(("figure", (data, caption)))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         self.blocks.append(("table", (header, list(rows))))
