@@ -56,12 +56,13 @@ class _Solution:
 def _edges(strata: Strata, wavelength: float, modes: int) -> np.ndarray:
     """Elements start at a fraction of a wavelength, grow with depth, and meet every interface."""
     floor = _DEEPEST * wavelength
-    pieces = [np.zeros(1)]
+    pieces: list[np.ndarray] = [np.zeros(1)]
     for top, base in pairwise([*strata.depths[strata.depths < 0.9 * floor], floor]):
-        ends = np.log1p(np.array([top, base]) / (wavelength / modes))
+        start, stop = np.log1p(np.array([top, base]) / (wavelength / modes))
         least = modes + 1 if strata.count < 20 else 1
-        count = max(least, int(np.ceil((ends[1] - ends[0]) * (2 + modes))))
-        pieces += [np.expm1(np.linspace(*ends, count + 1)[1:-1]) * wavelength / modes, [base]]
+        count = max(least, int(np.ceil((stop - start) * (2 + modes))))
+        inner = np.expm1(np.linspace(start, stop, count + 1)[1:-1]) * wavelength / modes
+        pieces.append(np.append(inner, base))
     return np.concatenate(pieces)
 
 

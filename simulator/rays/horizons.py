@@ -151,7 +151,7 @@ class GridWaves:
         medium = self.model.background(bundle.along((np.arange(16) + 0.5) / 16))
         losses = np.mean(1 / np.where(route.modes[:, None], medium.qs, medium.qp), axis=2)
         bundle = replace(bundle, attenuation=dot(bundle.leg_times, losses))
-        return bundle[bundle.speeds.all(axis=(1, 2))]
+        return bundle[bundle.speeds.min(axis=(1, 2)) > 0]
 
     def _direct(self, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
         count = len(receivers)

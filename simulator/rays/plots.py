@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -109,7 +110,7 @@ def _draw_times(
     for event, bundle in events:
         x, colour = places[bundle.receivers], _COLOURS[event.family]
         faint = "multiples" in event.family
-        style = {"markersize": 1.5 if faint else 2.5, "zorder": 1 if faint else 2}
+        style: dict[str, Any] = {"markersize": 1.5 if faint else 2.5, "zorder": 1 if faint else 2}
         axes.plot(x, bundle.times, ".", color=colour, label=event.family.replace("_", " "), **style)
         if len(named) <= _MOST_NAMED and event in named:
             first = np.argmin(bundle.times)
@@ -199,17 +200,13 @@ def plot_synthetic(
         axes.grid(axis="y", alpha=0.3)
         axes.locator_params(axis="x", nbins=3)
     panels[0].set(ylabel="Two-way time (s)", ylim=(times[-1], times[0]))
-    clock = (
-        np.append(-1e3, edges),
-        np.r_[
-            column.tops[0] - 500 * column.vp[0],
-            column.tops,
-            column.tops[-1] + column.vp[-1] * (edges[-1] - edges[-2]) / 2,
-        ],
-    )
-    depths = panels[-1].secondary_yaxis(
-        "right", functions=(lambda t: np.interp(t, *clock), lambda z: np.interp(z, *clock[::-1]))
-    )
+    # The end rocks go on, so that the depth scale is defined wherever the time axis reaches.
+    clock = np.r_[-1e3, column.times, column.times[-1] + 1e3]
+    z = np.r_[
+        column.tops[0] - 500 * column.vp[0], column.tops, column.tops[-1] + 500 * column.vp[-1]
+    ]
+    scales = partial(np.interp, xp=clock, fp=z), partial(np.interp, xp=z, fp=clock)
+    depths = panels[-1].secondary_yaxis("right", functions=scales)
     depths.set_ylabel("Depth (m)")
     figure.suptitle(plain(title))
     return figure

@@ -96,7 +96,7 @@ class LatticeTimes:
 def lattice_over(model: EarthModel, box: np.ndarray) -> Lattice:
     """Nodes that cover a box, [least, greatest] of [x, y, z], in step with a model's own."""
     sides = box[1] - box[0]
-    dimensions = np.count_nonzero(sides)
+    dimensions = int(np.count_nonzero(sides))
     step = (np.prod(sides[sides > 0]) / _NODES[dimensions]) ** (1 / dimensions)
     spacing, low = np.full(3, step), box[0]
     if isinstance(model, GridModel):
@@ -173,7 +173,9 @@ class GriddedTimes(Traveltimes):
 
     def rays(self, origin: np.ndarray, points: np.ndarray) -> Rays:
         count = len(points)
-        rays = Rays(np.full(count, np.nan), *np.zeros((2, count, 3)), np.zeros(count))
+        rays = Rays(
+            np.full(count, np.nan), np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(count)
+        )
         if not self._is_gridded:
             self._trace(origin, points, rays)
         if len(rest := np.flatnonzero(np.isnan(rays.times))):

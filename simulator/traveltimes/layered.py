@@ -149,8 +149,8 @@ class FlatLayers(Traveltimes):
         own = (z == np.round(z)) & (np.abs(z) <= _OWN_TABLES_TO)
         keys = np.column_stack([self.depths[nodes], self.layers[nodes]])
         keys[own, 0] = z[own]
-        for slab in store.slabs(keys):
-            read(out, *slab, *places, np.float32(self.scale))
+        for slab, slots, which in store.slabs(keys):
+            read(out, slab, slots, which, *places, np.float32(self.scale))
         if len(rows := np.flatnonzero(~own & (shares > 0))):
             keys, below = np.column_stack([self.depths[nodes + 1], keys[:, 1]]), np.empty_like(out)
             for slab, slots, which in store.slabs(keys[rows]):

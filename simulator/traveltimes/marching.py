@@ -26,7 +26,7 @@ def march(
     inner = tuple(slice(pad, pad + size) for pad, size in zip(pads, slowness.shape, strict=True))
     shape = tuple(slowness.shape + 2 * pads)
     nodes = np.full((*shape, 3), np.inf)
-    nodes[(*inner, _SLOWNESS)] = slowness
+    nodes[..., _SLOWNESS][inner] = slowness
     state = np.full(shape, _CLOSED, np.int32)
     state[inner] = _FAR
 
@@ -45,11 +45,10 @@ def march(
     order = np.empty(slowness.size, np.int64)
     order[: len(first)] = first
     origin, spacing = source + pads * spacing, np.array(spacing, float)
-    flat = nodes.reshape(-1, 3), state.ravel()
-    _march(*flat, order, len(first), shape, strides, spacing, origin)
+    _march(nodes.reshape(-1, 3), state.ravel(), order, len(first), shape, strides, spacing, origin)
     unpadded = np.empty(shape, np.int32)
     unpadded[inner] = np.arange(slowness.size, dtype=np.int32).reshape(slowness.shape)
-    return np.ascontiguousarray(nodes[(*inner, _MEAN)]), unpadded.ravel()[order]
+    return np.ascontiguousarray(nodes[..., _MEAN][inner]), unpadded.ravel()[order]
 
 
 @kernel

@@ -39,9 +39,18 @@ def bends_along_rays(field: TimeField, speeds: np.ndarray) -> np.ndarray:
     out[:, :3] = -out[:, 3:6]
     near = distances.ravel() < 1.8 * lattice.spacing[np.array(lattice.shape) > 1].max()
     order = field.order[~near[field.order]]
-    flat = (a.reshape(mean.size, -1) for a in (straight, arrival / speeds[..., None]))
+    straight, slowness = straight.reshape(-1, 3), (arrival / speeds[..., None]).reshape(-1, 3)
     times = (mean * distances).ravel()
-    _carry(out, order, times, distances.ravel(), *flat, np.array(lattice.shape), lattice.spacing)
+    _carry(
+        out,
+        order,
+        times,
+        distances.ravel(),
+        straight,
+        slowness,
+        np.array(lattice.shape),
+        lattice.spacing,
+    )
     return out
 
 
