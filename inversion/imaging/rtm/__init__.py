@@ -1,0 +1,5 @@
+"""Reverse-time migration."""
+
+from inversion.imaging.rtm.method import ReverseTime
+
+__all__ = ["ReverseTime"]

@@ -1,0 +1,57 @@
+"""Imaging conditions: what meets the source's pressure, and how that becomes a reflectivity."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from inversion.imaging.wavefields import Look, pressure
+from simulator.earth import Medium
+from simulator.finite_difference import Propagator
+
+_CURVATURE = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Each takes two derivatives in space, which two integrals of the records in time balance."""
+
+    reflected: Look
+    finish: Callable[[np.ndarray], np.ndarray]
+    """Takes those that are left of a shot's correlation. All are per grid step."""
+    factor: Callable[[Medium], np.ndarray]
+    """From that, per square metre, to a reflectivity."""
+
+
+def _laplacian(values: np.ndarray) -> np.ndarray:
+    """It weights a reflection at an angle a by cos^2 a, and so removes waves that run together."""
+    axes = [axis for axis, size in enumerate(values.shape) if size > 1]
+    return np.asarray(sum(scipy.ndimage.correlate1d(values, _CURVATURE, axis) for axis in axes))
+
+
+def _rotation_slope(wave: Propagator, out: np.ndarray) -> None:
+    """The slope along x of the velocity's curl, to which P waves add nothing, on the nodes.
+
+    A wave converted at a flat bed changes its sign at normal incidence, and the slope undoes that.
+    """
+    vx, vz = (wave.blocks(name).reshape(len(out), -1) for name in ("vx", "vz"))
+    curl = _difference(vx[1:-2].T).T - _difference(vz[:, 1:-2])
+    slope = _difference(curl)
+    out[:] = 0
+    out.reshape(vx.shape)[3:-3, 2:-2] = (slope[:, 1:] + slope[:, :-1]) / 2
+
+
+def _difference(values: np.ndarray) -> np.ndarray:
+    """Of fourth order along the first axis; the first lies between values 1 and 2."""
+    return (27 * (values[2:-1] - values[1:-2]) - (values[3:] - values[:-3])) / 24
+
+
+CONDITIONS = {
+    "PP": Condition(pressure, _laplacian, lambda rock: -(rock.vp**2) / 4),
+    "PS": Condition(
+        _rotation_slope,
+        np.asarray,
+        lambda rock: rock.shear_modulus * rock.vp * (1 - (rock.vs / rock.vp) ** 2),
+    ),
+}

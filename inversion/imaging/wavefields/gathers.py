@@ -1,0 +1,99 @@
+"""One shot's records, arranged as a propagator fires and records them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from inversion.imaging.wavefields.domain import Domain
+from simulator import InputError, Traces
+from simulator.finite_difference import Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    """A block of traces for each component, with a trace for each receiver."""
+
+    source: np.ndarray
+    receivers: np.ndarray
+    components: tuple[str, ...]
+    samples: np.ndarray
+    """[time, trace], as of a line source if the grid is a section. Missing traces are zero."""
+    times: np.ndarray
+    impedances: np.ndarray
+    """Of the rock at each trace's receiver (Pa s/m)."""
+
+    @classmethod
+    def of(cls, traces: Traces, components: tuple[str, ...], domain: Domain) -> "Gather | None":
+        """None if no trace of those ``components`` is live."""
+        if not len(traces):
+            return None
+        number, sources = traces.header("shot")[0], traces.positions("source")
+        if not np.isfinite(traces.samples).all():
+            raise InputError(f"shot {number} holds NaN or infinite samples")
+        if (spread := np.ptp(sources, axis=0).max()) > domain.grid.x.step / 2:
+            raise InputError(
+                f"the traces of shot {number} have sources up to {spread:.6g} m apart; give each "
+                "source position a shot number of its own"
+            )
+        named = traces.components if any(traces.components) else np.repeat(components, len(traces))
+        live = np.isin(named, components) & traces.samples.any(axis=1)
+        if not live.any():
+            return None
+        positions = domain.placed(traces.positions("receiver")[live])
+        receivers, station = np.unique(positions, axis=0, return_inverse=True)
+        block = np.argmax(named[live, None] == np.array(components), axis=1)
+        rows = block * len(receivers) + station.ravel()
+        shares = (1 / np.bincount(rows)[rows]).astype(np.float32)  # repeated traces are averaged
+        size = len(components) * len(receivers), len(rows)
+        placing = scipy.sparse.csr_array((shares, (rows, np.arange(len(rows)))), size)
+        samples = (placing @ traces.samples[live]).T
+
+        source = domain.placed(sources[:1])[0]
+        if domain.grid.shape[1] == 1 and not domain.settings.line_source:
+            samples = _from_line(samples, traces.times, domain.earth.host(source).vp)
+        rock = domain.earth.background(receivers)
+        impedances = np.tile(rock.vp * rock.density, len(components))
+        return cls(source, receivers, components, samples, traces.times, impedances)
+
+    @property
+    def is_pressure(self) -> np.ndarray:
+        return np.repeat(np.array(self.components) == "p", len(self.receivers))
+
+    @property
+    def to_pressure(self) -> np.ndarray:
+        """Factors that give every trace the unit, and about the size, of pressure."""
+        return np.where(self.is_pressure, 1.0, self.impedances)
+
+    @property
+    def interval(self) -> float:
+        return float(self.times[1] - self.times[0])
+
+    def on_steps(self, samples: np.ndarray, clock: Clock, lags: np.ndarray) -> np.ndarray:
+        """``samples`` [time, trace] at each step of the ``clock``, and ``lags`` steps on."""
+        signals = np.empty((clock.steps + 1, len(lags)), np.float32)
+        for lag in np.unique(lags):
+            (rows,) = np.nonzero(lags == lag)
+            block = slice(rows[0], rows[-1] + 1)  # pressure comes first, then the velocities
+            signals[:, block] = clock.to_steps(samples[:, block], self.interval, self.times[0], lag)
+        return signals
+
+
+def filtered(
+    samples: np.ndarray, interval: float, response: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Float32 [time, trace] through a filter, whose ``response`` is a function of Hz."""
+    size = scipy.fft.next_fast_len(2 * len(samples), real=True)
+    spectrum = scipy.fft.rfft(samples.astype(np.float32), size, axis=0)
+    spectrum *= response(np.fft.rfftfreq(size, interval)).astype(np.complex64)[:, None]
+    return scipy.fft.irfft(spectrum, size, axis=0)[: len(samples)]
+
+
+def _from_line(samples: np.ndarray, times: np.ndarray, speed: float) -> np.ndarray:
+    """A row of point sources adds up to sqrt(2 pi speed^2 t / (i omega)) times the nearest."""
+
+    def half_integral(frequencies: np.ndarray) -> np.ndarray:
+        return speed / np.sqrt(1j * np.maximum(frequencies, frequencies[1]))
+
+    return filtered(samples * np.sqrt(times.clip(0))[:, None], times[1] - times[0], half_integral)

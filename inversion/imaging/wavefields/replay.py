@@ -1,0 +1,57 @@
+"""Giving back a wavefield in reverse order, in bounded memory."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+
+class Replay:
+    """Snapshots after stretches of time ``count - 1``, ..., 0; each is good until the next.
+
+    ``advance(n)`` takes ``state`` through stretch n, and ``look(out)`` writes a snapshot of
+    ``shape``. If they do not all fit in ``memory`` (bytes), half of it holds a run of snapshots and
+    half holds checkpoints, at least one of each, placed by Griewank's binomial rule.
+    """
+
+    def __init__(
+        self,
+        state: np.ndarray,
+        advance: Callable[[int], None],
+        look: Callable[[np.ndarray], None],
+        shape: tuple[int, ...],
+        count: int,
+        memory: float,
+    ) -> None:
+        self.state, self.advance, self.look, self.count = state, advance, look, count
+        size = 4 * math.prod(shape)
+        self.length = count if count * size <= memory else max(1, int(memory / 2 / size))
+        self.slots = max(1, int(memory / 2 / state.nbytes))
+        self._kept = np.empty((self.length, *shape), np.float32)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return self._reverse(0, math.ceil(self.count / self.length), self.slots)
+
+    def _reverse(self, first: int, runs: int, slots: int) -> Iterator[np.ndarray]:
+        saved = self.state.copy() if runs > 1 else None
+        while runs > 1:
+            ahead = _runs_ahead(runs, slots)
+            for stretch in range(first, first + ahead * self.length):
+                self.advance(stretch)
+            yield from self._reverse(first + ahead * self.length, runs - ahead, slots - 1)
+            self.state[:], runs = saved, ahead
+        stretches = range(first, min(first + self.length, self.count))
+        for stretch, snapshot in zip(stretches, self._kept, strict=False):
+            self.advance(stretch)
+            self.look(snapshot)
+        yield from self._kept[: len(stretches)][::-1]
+
+
+def _runs_ahead(runs: int, slots: int) -> int:
+    """Where the next checkpoint goes. With s of them, r passes reverse (s + r choose s) runs."""
+    passes = 1
+    while math.comb(slots + passes, slots) < runs:
+        passes += 1
+    return max(
+        1, math.comb(slots + passes - 2, slots), runs - math.comb(slots + passes - 1, passes)
+    )

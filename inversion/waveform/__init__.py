@@ -1,0 +1,6 @@
+"""Acoustic full-waveform inversion of a 2-D line for its P speeds."""
+
+from inversion.waveform.inversion import Band, Inverted, WaveformInversion
+from inversion.waveform.misfit import Misfit
+
+__all__ = ["Band", "Inverted", "Misfit", "WaveformInversion"]

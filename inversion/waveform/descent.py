@@ -1,0 +1,74 @@
+"""Bounded L-BFGS on one band's misfit, which can be stopped and resumed."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import scipy
+
+from inversion.waveform.misfit import Evaluation
+
+Evaluate = Callable[[np.ndarray], Evaluation]
+
+_FIRST_STEP = 0.03  # the largest share by which the first trial changes a speed
+_SHADOW = 0.05  # of the mean illumination, added to it
+
+
+def remembered(evaluate: Evaluate, folder: Path) -> Evaluate:
+    """Keep each evaluation in ``folder``, so that a repeated descent retraces its steps for free."""
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def recall(vp: np.ndarray) -> Evaluation:
+        path = folder / f"{hashlib.sha256(vp.tobytes()).hexdigest()[:24]}.npz"
+        if not path.exists():
+            fresh = path.with_stem("new")
+            np.savez(fresh, **evaluate(vp)._asdict())
+            fresh.replace(path)
+        with np.load(path) as file:
+            return Evaluation(float(file["misfit"]), file["gradient"], file["illumination"])
+
+    return recall
+
+
+def descend(
+    evaluate: Evaluate,
+    start: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    iterations: int,
+    done: Callable[[int], None],
+) -> tuple[np.ndarray, list[float]]:
+    """The speeds found, and the misfit at the start and after each iteration.
+
+    The unknowns are the changes of speed over a scale that evens out how much the records feel
+    them. As that is diagonal, bounds stay bounds. ``done(1)`` follows each iteration.
+    """
+    first = evaluate(start)
+    misfits = [first.misfit]
+    scale = start**2 / (first.illumination / first.illumination.mean() + _SHADOW)
+    steepest = np.abs(scale**2 * first.gradient / start)[bounds[0] < bounds[1]].max()
+    if not steepest:
+        return start, misfits
+    scale *= np.sqrt(_FIRST_STEP * first.misfit / steepest)
+
+    def speeds(changes: np.ndarray) -> np.ndarray:
+        return np.clip(start + scale * changes.reshape(start.shape), *bounds)
+
+    def objective(changes: np.ndarray) -> tuple[float, np.ndarray]:
+        found = evaluate(speeds(changes)) if changes.any() else first
+        return found.misfit / first.misfit, (scale * found.gradient).ravel() / first.misfit
+
+    def record(intermediate_result: scipy.optimize.OptimizeResult) -> None:
+        misfits.append(float(intermediate_result.fun) * first.misfit)
+        done(1)
+
+    result = scipy.optimize.minimize(
+        objective,
+        np.zeros(start.size),
+        method="L-BFGS-B",
+        jac=True,
+        bounds=scipy.optimize.Bounds(*(((limit - start) / scale).ravel() for limit in bounds)),
+        callback=record,
+        options={"maxiter": iterations, "maxls": 6, "ftol": 1e-5, "gtol": 0.0},
+    )
+    return speeds(result.x), misfits

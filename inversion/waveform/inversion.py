@@ -1,0 +1,206 @@
+"""The `[inversion]` table, and the climb from low frequencies to high."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from inversion.imaging.background import AnyVelocity, MigrationVelocity
+from inversion.imaging.fit import require_fit, stations_of
+from inversion.imaging.wavefields import WaveSettings
+from inversion.waveform.descent import descend, remembered
+from inversion.waveform.misfit import Misfit
+from simulator import Axis, Grid, Image, InputError, Traces, TraceSource
+from simulator.earth import EarthModel, GridModel
+from simulator.errors import warn
+from simulator.runtime import note, progress, require_memory
+from simulator.signatures import Source, Wavelet
+from simulator.spec import Count, NonNegative, Positive
+
+_CORNERS = (0.35, 0.55, 0.85, 1.3)  # times the wavelet's dominant frequency
+_BYTES_PER_NODE = 500  # mostly the optimiser's history
+_WORST_START = 0.9  # misfit; records of zeros have 1
+
+
+@dataclass(frozen=True)
+class Band:
+    """What the fit of one band did."""
+
+    frequency: float
+    """The corner of its low-pass filter (Hz)."""
+    spacing: float
+    """Of its finite differences (m)."""
+    misfits: list[float]
+    """At its start, and after each iteration."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inverted:
+    """The speeds before and after, and how well they explain the records in the last band."""
+
+    start: Image
+    velocity: Image
+    bands: list[Band]
+    misfit_start: float
+    misfit: float
+    gathers: dict[str, Traces]
+    """One shot as observed, and as modelled before and after."""
+
+    def truth(self, model: EarthModel) -> Image:
+        """The speeds of ``model`` on the same nodes."""
+        points = np.stack(np.meshgrid(*self.start.axes.values(), indexing="ij"), axis=-1)
+        return Image(model.sample(points).vp, self.start.axes, "vp", "m/s")
+
+    def errors(self, model: EarthModel) -> tuple[float, float]:
+        """RMS differences (m/s) from ``model`` over the whole grid, before and after."""
+        truth = self.truth(model).values
+        before, after = (
+            np.sqrt(np.mean((v.values - truth) ** 2)) for v in (self.start, self.velocity)
+        )
+        return float(before), float(after)
+
+
+class WaveformInversion(WaveSettings):
+    """2-D acoustic full-waveform inversion for the P speed: the `[inversion]` table."""
+
+    x: Axis | None = None
+    """Nodes (m) of the speeds along the line; by default those of a gridded model."""
+    z: Axis | None = None
+    """Their depths (m)."""
+    start: AnyVelocity | None = None
+    """The speeds to start from, with the keys of `image.velocity`. By default `[model]`, smoothed
+    over the shortest dominant wavelength."""
+    frequencies: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
+    """Corners (Hz) of the low-pass bands that are fitted in turn; by default four, from 0.35 to 1.3
+    times the wavelet's dominant frequency."""
+    iterations: Count = 10
+    """The most in each band."""
+    vmin: Positive | None = None
+    """Least speed allowed (m/s); by default 0.8 times the start's least."""
+    vmax: Positive | None = None
+    """Greatest speed allowed (m/s), which sets the time step; by default 1.25 times the start's."""
+    fixed_above: float | None = None
+    """Depth (m) above which the speeds stay as they start, such as that of the sea floor."""
+    min_offset: NonNegative | None = None
+    """Leave out receivers nearer (m) to the source; by default one dominant wavelength."""
+    scale_shots: bool = False
+    """Fit a gain to each shot, for records whose source strength or unit is not known."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(low >= high for low, high in pairwise(self.frequencies or ())):
+            raise InputError(f"frequencies must rise, not {list(self.frequencies or ())}")
+        if self.vmin and self.vmax and self.vmin >= self.vmax:
+            raise InputError(f"vmin ({self.vmin:g} m/s) must lie below vmax ({self.vmax:g} m/s)")
+        return self
+
+    def grid(self, model: EarthModel | None, north: float = 0.0) -> Grid:
+        """The nodes to solve for, in the plane y = ``north`` (m)."""
+        axes = {"x": self.x, "z": self.z}
+        if isinstance(model, GridModel):
+            for name, nodes, step in zip(axes, model.axes[::2], model.steps[::2], strict=True):
+                axes[name] = axes[name] or Axis(start=nodes[0], stop=nodes[-1], step=step)
+        for name, axis in axes.items():
+            if axis is None or axis.size < 2:
+                raise InputError(
+                    f"inversion.{name} needs two nodes or more, as in "
+                    "{ start = 0.0, stop = 1000.0, step = 20.0 }"
+                )
+        grid = Grid(y=Axis(start=north, stop=north, step=1.0), **axes)
+        require_memory(_BYTES_PER_NODE * grid.size, grid.describe(), "use longer steps in x and z")
+        return grid
+
+    def starting(
+        self, model: EarthModel | None, grid: Grid, stations: np.ndarray, wavelet: Wavelet
+    ) -> tuple[EarthModel, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """The model to start from, its speeds [x, z] on ``grid``, and their bounds."""
+        rule = self.start or MigrationVelocity()
+        if model is None and not (rule.picks or rule.file or rule.model):
+            raise InputError("this needs a [model] table, or inversion.start")
+        if model and not self.start:
+            rule = rule.replace(smooth=model.speeds().vp_min / wavelet.dominant_frequency)
+        start = rule.of(model, grid, stations).without_bodies()
+        vp = start.background(grid.points()).vp.reshape(grid.shape[::2]).astype(float)
+        low, high = self.vmin or 0.8 * vp.min(), self.vmax or 1.25 * vp.max()
+        free = grid.z.values >= (-np.inf if self.fixed_above is None else self.fixed_above)
+        if not free.any():
+            raise InputError(
+                f"inversion.fixed_above = {self.fixed_above:g} m leaves nothing to solve for: the "
+                f"grid ends at {grid.z.stop:g} m"
+            )
+        least, most = vp[:, free].min(), vp[:, free].max()
+        if least < low - 0.5 or most > high + 0.5:
+            raise InputError(
+                f"the start has speeds of {least:.0f} to {most:.0f} m/s, beyond the bounds of "
+                f"{low:.0f} to {high:.0f} m/s; widen inversion.vmin and vmax"
+            )
+        bounds = np.where(free, low, vp), np.where(free, high, vp)
+        return start, vp.clip(*bounds), bounds
+
+    def corners(self, wavelet: Wavelet, dt: float) -> tuple[float, ...]:
+        """The bands' frequencies (Hz), for records sampled every ``dt`` (s)."""
+        corners = self.frequencies or tuple(wavelet.dominant_frequency * each for each in _CORNERS)
+        if (highest := min(1.6 * corners[-1], wavelet.highest_frequency)) > 0.5 / dt:
+            raise InputError(
+                f"the last band reaches {highest:.3g} Hz, but records sampled every {dt:g} s end at "
+                f"{0.5 / dt:.3g} Hz; keep inversion.frequencies below {0.5 / 1.6 / dt:.3g} Hz"
+            )
+        return corners
+
+    def invert(
+        self,
+        records: TraceSource,
+        model: EarthModel | None,
+        source: Source,
+        work: Path | None = None,
+    ) -> Inverted:
+        """Fit ``records`` band by band, going on from what the folder ``work`` holds."""
+        corners, stations = self.corners(source.wavelet, records.dt), stations_of(records)
+        grid = self.grid(model, float(np.median(stations[:, 1])))
+        earth, start, bounds = self.starting(model, grid, stations, source.wavelet)
+        require_fit(records, earth, source)
+        _require_on_line(stations, grid, start.min() / corners[-1])
+        vp, bands = start, []
+        for number, corner in enumerate(corners, 1):
+            misfit = Misfit(self, records, earth, source, grid, corner, bounds[1].max())
+            step, evaluate = misfit.domain.grid.x.step, misfit.evaluate
+            if work:
+                if (folder := work / f"band-{number}").exists():
+                    note(f"Resuming band {number}")
+                evaluate = remembered(evaluate, folder)
+            with progress(f"Band {number} of {len(corners)}", self.iterations) as done:
+                vp, misfits = descend(evaluate, vp, bounds, self.iterations, done)
+            note(
+                f"Below {corner:.3g} Hz the misfit fell from {misfits[0]:.3g} to {misfits[-1]:.3g}"
+            )
+            if number == 1 and misfits[0] > _WORST_START:
+                warn(
+                    f"the start explains little of the records (misfit {misfits[0]:.3g}), so the "
+                    "result may be false; check the wavelet, inversion.free_surface, line_source "
+                    "and scale_shots, or begin at a lower frequency"
+                )
+            bands.append(Band(corner, step, misfits))
+        before, after = (
+            Image.on_grid(grid, v.astype(np.float32), "vp", "m/s") for v in (start, vp)
+        )
+        gathers = zip(("Observed", "Start", "Result"), misfit.gathers(start, vp), strict=True)
+        return Inverted(before, after, bands, misfit(start), misfits[-1], dict(gathers))
+
+
+def _require_on_line(stations: np.ndarray, grid: Grid, wavelength: float) -> None:
+    low, high = stations.min(axis=0), stations.max(axis=0)
+    if high[1] - low[1] > wavelength:
+        raise InputError(
+            f"waveform inversion is 2-D, along x, but the stations lie from y = {low[1]:.10g} to "
+            f"{high[1]:.10g} m; turn the line's coordinates so that it runs along x"
+        )
+    for name, axis, least, most in zip("xz", (grid.x, grid.z), low[::2], high[::2], strict=True):
+        slack = max(wavelength, (axis.stop - axis.start) / 4)
+        if least < axis.start - slack or most > axis.stop + slack:
+            raise InputError(
+                f"the stations lie from {name} = {least:.10g} to {most:.10g} m, outside the model: "
+                f"inversion.{name} covers {axis.start:.10g} to {axis.stop:.10g} m"
+            )

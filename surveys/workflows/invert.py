@@ -1,0 +1,124 @@
+"""From shot records to a section of P speeds, by waveform inversion."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inversion.waveform import Inverted, WaveformInversion
+from inversion.waveform.plots import plot_misfits, plot_profiles, plot_residuals, plot_sections
+from simulator import InputError
+from simulator.earth import EarthModel, GridModel
+from simulator.files import write_image
+from simulator.files.formats import Paths, existing
+from surveys.report import Report, reporting
+from surveys.study import Study, need
+from surveys.workflows.result import Result, counted
+from surveys.workflows.simulate import study_work, write_records
+from surveys.workflows.trace_input import TraceInput
+
+
+def invert(study: Study, output: Path | str, records: TraceInput | Paths = ()) -> Result:
+    """Fit ``records`` by the study's `[inversion]`, going on from a run that was stopped.
+
+    Without any, the study's own are simulated first, and the result is scored against its model.
+    """
+    records = TraceInput.of(records)
+    files = [existing(path) for path in records.input_files()]
+    with reporting(output, study.title or study.name, [*files, *study.input_files()]) as report:
+        options, path = _options(study), report.folder / "records.h5"
+        work = study_work(study, path, [records.dt, records.positions], files)
+        truth = None
+        if not records.paths:
+            truth, records = _simulate(study, options, path), TraceInput(path)
+        with records.open() as file, study.named_in_errors():
+            options = options.suited_to(study.simulation, file)
+            found = options.invert(file, study.model, need(study.source, "source"), work)
+        write_image(report.folder / "velocity.h5", found.velocity, study.provenance())
+        write_image(report.folder / "start.h5", found.start, study.provenance())
+        facts = _report_fit(report, found) | _report_speeds(report, found, truth)
+        report.sections.reverse()
+    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+
+
+def _options(study: Study) -> WaveformInversion:
+    """A model with no nodes of its own is sought on those of the image."""
+    options = study.inversion
+    if study.image and not isinstance(study.model, GridModel):
+        return options.replace(x=options.x or study.image.x, z=options.z or study.image.z)
+    return options
+
+
+def _simulate(study: Study, options: WaveformInversion, path: Path) -> EarthModel:
+    """Write the records, once the inversion's keys are known to be sound, and give their earth."""
+    with study.named_in_errors():
+        records = study.records()
+        model, wavelet = records.experiment.model, records.experiment.source.wavelet
+        stations = records.experiment.geometry.bounds
+        options.corners(wavelet, records.recording.dt)
+        grid = options.grid(model, stations[0, 1])
+        _, start, _ = options.starting(model, grid, stations, wavelet)
+        if np.allclose(start.ravel(), model.sample(grid.points()).vp, rtol=1e-6):
+            raise InputError(
+                "the start is the model that makes the records, so there is nothing to find; "
+                "give inversion.start other speeds, or smooth it"
+            )
+    write_records(study, records, path)
+    return model
+
+
+def _change(before: float, after: float) -> str:
+    share = after / before - 1 if before else 0.0
+    return f"{'rose' if share > 0 else 'fell'} by {100 * abs(share):.3g} %"
+
+
+def _report_fit(report: Report, found: Inverted) -> dict[str, Any]:
+    bands = [
+        {"frequency": band.frequency, "spacing": band.spacing, "misfits": band.misfits}
+        for band in found.bands
+    ]
+    iterations = sum(len(band.misfits) - 1 for band in found.bands)
+    report.answer.append(
+        f"In {counted(iterations, 'iteration')} the misfit below {found.bands[-1].frequency:.3g} Hz "
+        f"{_change(found.misfit_start, found.misfit)}."
+    )
+    report.numbers["Misfit"] = f"{found.misfit_start:.2g} to {found.misfit:.2g}"
+    section = report.section("Fit to the records")
+    section.figure(
+        "misfit",
+        plot_misfits(found.bands),
+        "The energy of modelled less observed records. Each band starts from the last one's speeds.",
+    )
+    section.table(
+        ["Band below (Hz)", "Grid step (m)", "Iterations", "Misfit before", "After"],
+        (
+            [
+                f"{n:.3g}"
+                for n in (b.frequency, b.spacing, len(b.misfits) - 1, b.misfits[0], b.misfits[-1])
+            ]
+            for b in found.bands
+        ),
+    )
+    section.figure(
+        "residuals", plot_residuals(found.gathers), "The middle shot in the last band, as weighted."
+    )
+    misfits = {"misfit_start": found.misfit_start, "misfit": found.misfit}
+    return misfits | {"iterations": iterations, "bands": bands}
+
+
+def _report_speeds(report: Report, found: Inverted, truth: EarthModel | None) -> dict[str, Any]:
+    models, facts = {"Start": found.start, "Result": found.velocity}, {}
+    if truth:
+        models["True"] = found.truth(truth)
+        before, after = found.errors(truth)
+        facts = {"model_error_start": before, "model_error": after}
+        report.answer.append(f"The RMS error of the speeds {_change(before, after)}.")
+        report.numbers["Speed error"] = f"{before:.0f} to {after:.0f} m/s"
+    section = report.section("Speeds")
+    section.figure(
+        "velocity",
+        plot_sections(models),
+        'To migrate with the result: image.velocity = "velocity.h5".',
+    )
+    section.figure("profiles", plot_profiles(models), "The same speeds down three columns.")
+    return facts
