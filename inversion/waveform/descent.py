@@ -16,7 +16,7 @@ _SHADOW = 0.05  # of the mean illumination, added to it
 
 
 def remembered(evaluate: Evaluate, folder: Path) -> Evaluate:
-    """Keep each evaluation in ``folder``, so that a repeated descent retraces its steps for free."""
+    """Keep each evaluation in ``folder``, from which a second descent retraces the first."""
     folder.mkdir(parents=True, exist_ok=True)
 
     def recall(vp: np.ndarray) -> Evaluation:

@@ -145,8 +145,8 @@ class WaveformInversion(WaveSettings):
         corners = self.frequencies or tuple(wavelet.dominant_frequency * each for each in _CORNERS)
         if (highest := min(1.6 * corners[-1], wavelet.highest_frequency)) > 0.5 / dt:
             raise InputError(
-                f"the last band reaches {highest:.3g} Hz, but records sampled every {dt:g} s end at "
-                f"{0.5 / dt:.3g} Hz; keep inversion.frequencies below {0.5 / 1.6 / dt:.3g} Hz"
+                f"the last band reaches {highest:.3g} Hz, but records sampled every {dt:g} s end "
+                f"at {0.5 / dt:.3g} Hz; keep inversion.frequencies below {0.5 / 1.6 / dt:.3g} Hz"
             )
         return corners
 

@@ -79,15 +79,15 @@ def _report_fit(report: Report, found: Inverted) -> dict[str, Any]:
     ]
     iterations = sum(len(band.misfits) - 1 for band in found.bands)
     report.answer.append(
-        f"In {counted(iterations, 'iteration')} the misfit below {found.bands[-1].frequency:.3g} Hz "
-        f"{_change(found.misfit_start, found.misfit)}."
+        f"In {counted(iterations, 'iteration')} the misfit below {found.bands[-1].frequency:.3g} "
+        f"Hz {_change(found.misfit_start, found.misfit)}."
     )
     report.numbers["Misfit"] = f"{found.misfit_start:.2g} to {found.misfit:.2g}"
     section = report.section("Fit to the records")
     section.figure(
         "misfit",
         plot_misfits(found.bands),
-        "The energy of modelled less observed records. Each band starts from the last one's speeds.",
+        "The energy of modelled less observed records. Each band goes on from the one before.",
     )
     section.table(
         ["Band below (Hz)", "Grid step (m)", "Iterations", "Misfit before", "After"],
