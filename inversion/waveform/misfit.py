@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from inversion.imaging.fit import stations_of
-from inversion.imaging.wavefields import Correlation, Domain, Gather, filtered, low_pass, low_passed
+from inversion.imaging.wavefields import Correlation, Domain, Gather, low_pass, low_passed
 from simulator import Axis, Grid, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.finite_difference import StaggeredModel
@@ -49,7 +49,7 @@ class Misfit:
 
     Speeds are [x, z] on ``grid``, whose edges they continue, and at most ``fastest`` (m/s). The
     density stays that of ``start``. The waves run on a grid of their own, as coarse as the band
-    allows, which averages the squared slowness.
+    allows, which averages density and compliance.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Misfit:
         wavelet = low_passed(source.wavelet, corner)
         stations = stations_of(records)
         self.domain = domain = Domain.around(grid, stations, start, wavelet, options)
-        self._density = start.cell_average(domain.grid).density
+        self._density = start.cell_average(grid).density[:, 0].astype(float)
         self._along, self._down = (
             _averaging(grid.x, domain.grid.x),
             _averaging(grid.z, domain.grid.z),
@@ -92,10 +92,11 @@ class Misfit:
         if (gather := Gather.of(traces, components, self.domain)) is None:
             return None
         clock, lags = self.clock, np.where(gather.is_pressure, 1.0, 0.5)
-        passed = filtered(gather.samples, gather.interval, partial(low_pass, corner=self.corner))
         steps = np.arange(0, (clock.end - clock.start) / clock.dt, clock.every).astype(int)
         weights = self._weights(gather, clock.start + clock.dt * (steps[:, None] + lags))
-        observed = weights * gather.on_steps(passed, clock, lags)[steps]
+        observed = (
+            weights * gather.on_steps(partial(low_pass, corner=self.corner), clock, lags)[steps]
+        )
         return _Shot(replace(gather, samples=np.empty(0)), weights, observed)
 
     def _weights(self, gather: Gather, times: np.ndarray) -> np.ndarray:
@@ -114,8 +115,10 @@ class Misfit:
         )
 
     def _medium(self, vp: np.ndarray) -> StaggeredModel:
-        speeds = (self._along @ vp**-2.0 @ self._down.T) ** -0.5
-        return self.domain.medium(self.fastest, vp=speeds[:, None], density=self._density)
+        density, compliance = (
+            self._along @ each @ self._down.T for each in (self._density, vp**-2.0 / self._density)
+        )
+        return self.domain.medium(self.fastest, vp=(density * compliance) ** -0.5, density=density)
 
     def __call__(self, vp: np.ndarray) -> float:
         medium = self._medium(vp)
@@ -135,10 +138,8 @@ class Misfit:
             misfit += energy
             sums += part
         # More compliance in a cell acts as a source of volume, against the rate of its pressure.
-        by_slowness = (
-            -2 * self.domain.grid.x.step**2 / self.clock.dt * sums[0] / self._density[:, 0]
-        )
-        gradient = -2 / vp**3 * (self._along.T @ by_slowness @ self._down)
+        by_compliance = -2 * self.domain.grid.x.step**2 / self.clock.dt * sums[0]
+        gradient = -2 / (self._density * vp**3) * (self._along.T @ by_compliance @ self._down)
         lit = self._along.T @ sums[1] @ self._down
         shares = np.outer(self._along.sum(axis=0), self._down.sum(axis=0))
         return Evaluation(misfit / self._energy, gradient / self._energy, lit / shares)

@@ -10,24 +10,30 @@ from inversion.imaging.wavefields import Look, pressure
 from simulator.earth import Medium
 from simulator.finite_difference import Propagator
 
-_CURVATURE = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
-
 
 @dataclass(frozen=True)
 class Condition:
     """Each takes two derivatives in space, which two integrals of the records in time balance."""
 
     reflected: Look
-    finish: Callable[[np.ndarray], np.ndarray]
+    finish: Callable[[np.ndarray, Propagator], np.ndarray]
     """Takes those that are left of a shot's correlation. All are per grid step."""
     factor: Callable[[Medium], np.ndarray]
     """From that, per square metre, to a reflectivity."""
 
 
-def _laplacian(values: np.ndarray) -> np.ndarray:
-    """It weights a reflection at an angle a by cos^2 a, and so removes waves that run together."""
-    axes = [axis for axis, size in enumerate(values.shape) if size > 1]
-    return np.asarray(sum(scipy.ndimage.correlate1d(values, _CURVATURE, axis) for axis in axes))
+def _laplacian(values: np.ndarray, wave: Propagator) -> np.ndarray:
+    """It weights a reflection at an angle a by cos^2 a, and so removes waves that run together.
+
+    Like the wave equation's it holds the buoyancy, or the pressure's kinks would mark interfaces.
+    """
+    scheme, nodes = wave.scheme, wave.window.nodes()
+    weights, total = np.r_[-np.flip(scheme.stencil), scheme.stencil], np.zeros_like(values)
+    for name in scheme.axes:
+        axis, buoyancy = "xyz".index(name), wave.medium.coefficient(f"buoyancy_{name}", nodes)
+        slope = scipy.ndimage.correlate1d(values, weights, axis, origin=-1)
+        total += scipy.ndimage.correlate1d(buoyancy * slope, weights, axis)
+    return total
 
 
 def _rotation_slope(wave: Propagator, out: np.ndarray) -> None:
@@ -48,10 +54,10 @@ def _difference(values: np.ndarray) -> np.ndarray:
 
 
 CONDITIONS = {
-    "PP": Condition(pressure, _laplacian, lambda rock: -(rock.vp**2) / 4),
+    "PP": Condition(pressure, _laplacian, lambda rock: -rock.density * rock.vp**2 / 4),
     "PS": Condition(
         _rotation_slope,
-        np.asarray,
+        lambda values, _: values,
         lambda rock: rock.shear_modulus * rock.vp * (1 - (rock.vs / rock.vp) ** 2),
     ),
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ import scipy
 from inversion.imaging.fit import stations_of
 from inversion.imaging.method import Migration
 from inversion.imaging.rtm.conditions import CONDITIONS
-from inversion.imaging.wavefields import Correlation, Domain, Gather, filtered, low_pass, low_passed
+from inversion.imaging.wavefields import Correlation, Domain, Gather, low_pass, low_passed
 from inversion.imaging.wavefields.domain import corners
 from simulator import Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
@@ -28,6 +29,7 @@ _BATCH_SHOTS, _BATCH_SAMPLES = 8, 2**24  # at most; a run resumes after a whole 
 _MEETINGS = 2.3  # of the wavefields in the shortest period; their product has twice their band
 _WATER_LEVEL = 0.03  # of the wavelet's spectrum, below which the records are not divided by it
 _NEAR, _FAR = 0.2, 0.6  # wavelengths from the stations, between which the image fades in
+_RADIUS, _KAISER = 6, 4.0  # of the sinc that takes the image to its own grid
 _DIRECT_LEVEL = 0.1  # of the wavelet's peak: the direct wave has passed once it stays below this
 
 
@@ -108,17 +110,17 @@ class ReverseTimeMigration(Migration):
         every = int(1 / (_MEETINGS * clock.wavelet.highest_frequency * clock.dt))
         shot = Correlation(self.domain, self.medium, clock, self.source, gather, every)
         shot.forward()
-        signals = gather.on_steps(self._to_fire(gather), clock, -0.5 * gather.is_pressure)
+        signals = self._to_fire(gather).on_steps(self._response, clock, -0.5 * gather.is_pressure)
         sums = shot.backward(signals[shot.steps : 0 : -1], condition.reflected)
         window = shot.wave.window
         if self.method.elastic:  # as the stress along the ray, which does not jump at an interface
             along, across = (self.medium.coefficient(c, window.nodes()) for c in ("c_zz", "c_xz"))
             sums *= (2 * along / (along + across + 1)) ** 2
-        sums[0] = condition.finish(sums[0]) / (shot.scale * self.domain.grid.x.step**2)
+        sums[0] = condition.finish(sums[0], shot.wave) / (shot.scale * self.domain.grid.x.step**2)
         return window.spans, sums[:, *window.interior()]
 
-    def _to_fire(self, gather: Gather) -> np.ndarray:
-        """Volume rates and forces [time, trace] that rebuild the waves which the receivers met."""
+    def _to_fire(self, gather: Gather) -> Gather:
+        """Volume rates and forces that rebuild the waves which the receivers met."""
         wavelet, times = self.clock.wavelet, gather.times[:, None]
         period = 1 / wavelet.dominant_frequency
         weights = ramp((times[-1] - times) / period)
@@ -130,7 +132,7 @@ class ReverseTimeMigration(Migration):
         kinds = len(np.unique(gather.is_pressure))
         gains = np.where(gather.is_pressure, 1 / self.impedance, -gather.impedances)
         gains *= 2 * self._share_of_spread(gather) / kinds
-        return filtered(gather.samples * (weights * gains), gather.interval, self._response)
+        return replace(gather, samples=gather.samples * (weights * gains))
 
     def _direct_times(self, gather: Gather) -> np.ndarray:
         """Along the straight line from the source to each receiver (s)."""
@@ -192,6 +194,8 @@ class ReverseTimeMigration(Migration):
 def _resampled(values: np.ndarray, grid: Grid, onto: Grid) -> np.ndarray:
     """By windowed sinc interpolation; what lies above the grid is zero."""
     for given, wanted in zip(grid.axes, onto.axes, strict=True):
-        weights = windowed_sinc((wanted.values[:, None] - given.values) / given.step, 6, 4.0)
+        distances = (wanted.values[:, None] - given.values) / given.step
+        weights, near = np.zeros(distances.shape), np.abs(distances) < _RADIUS
+        weights[near] = windowed_sinc(distances[near], _RADIUS, _KAISER)
         values = np.tensordot(values, weights, (0, 1))
     return values.astype(np.float32)

@@ -5,7 +5,7 @@ Reverse-time migration and waveform inversion are both this correlation.
 
 from inversion.imaging.wavefields.correlation import Correlation, Look, pressure
 from inversion.imaging.wavefields.domain import Domain, low_pass, low_passed
-from inversion.imaging.wavefields.gathers import Gather, filtered
+from inversion.imaging.wavefields.gathers import Gather
 from inversion.imaging.wavefields.settings import WaveSettings
 
 __all__ = [
@@ -14,7 +14,6 @@ __all__ = [
     "Gather",
     "Look",
     "WaveSettings",
-    "filtered",
     "low_pass",
     "low_passed",
     "pressure",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 
@@ -49,6 +50,7 @@ class Correlation:
     ) -> None:
         self.clock, self.gather, self.every = clock, gather, every
         self._memory = 1e6 * domain.settings.memory
+        self._spare, self._room = domain.spare, np.empty(0, np.float32)
         self._bounds = domain.bounds(np.vstack([gather.source, gather.receivers]))
         self.wave = Propagator(medium, clock.dt, self._bounds)
         self.count = math.ceil((clock.end - clock.start) / clock.dt / every)
@@ -88,8 +90,11 @@ class Correlation:
             for stretch in range(self.count):
                 advance(stretch)
         else:
-            state, looking = self.wave.state, partial(pressure, self.wave)
-            snapshots = iter(Replay(state, advance, looking, self.shape, self.count, self._memory))
+            with suppress(IndexError):
+                self._room = self._spare.pop()
+            state, look = self.wave.state, partial(pressure, self.wave)
+            replay = Replay(state, advance, look, self.shape, self.count, self._memory, self._room)
+            self._room, snapshots = replay.room, iter(replay)
             self._snapshots = chain([next(snapshots)], snapshots)
         return np.vstack(records)
 
@@ -111,6 +116,7 @@ class Correlation:
                 self._advance(wave, points, rows, self.count - done)
             look(wave, seen)
             _accumulate(sums[0], sums[1], snapshot, seen)
+        self._spare.append(self._room)
         return sums.reshape(2, *self.shape[:2], -1) * np.reshape([peak, 1.0], (2, 1, 1, 1))
 
     def _advance(

@@ -1,7 +1,7 @@
 """The grid, the band and the boundaries on which records are modelled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -48,6 +48,8 @@ class Domain:
     earth: EarthModel
     elastic: bool
     absorbing_cells: int
+    spare: list[np.ndarray] = field(default_factory=list)
+    """Memory for snapshots that finished shots have left."""
 
     @classmethod
     def around(

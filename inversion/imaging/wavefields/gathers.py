@@ -1,6 +1,6 @@
 """One shot's records, arranged as a propagator fires and records them."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy
 from inversion.imaging.wavefields.domain import Domain
 from simulator import InputError, Traces
 from simulator.finite_difference import Clock
+from simulator.signatures.waveform import Spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,20 +71,20 @@ class Gather:
     def interval(self) -> float:
         return float(self.times[1] - self.times[0])
 
-    def on_steps(self, samples: np.ndarray, clock: Clock, lags: np.ndarray) -> np.ndarray:
-        """``samples`` [time, trace] at each step of the ``clock``, and ``lags`` steps on."""
+    def on_steps(self, response: Spectrum, clock: Clock, lags: np.ndarray) -> np.ndarray:
+        """The samples through a filter, [step, trace] at ``lags`` steps after the clock's."""
+        # A filter may spread an arrival to before the first sample.
+        lead = math.ceil((clock.wavelet.span[1] - clock.start) / self.interval / 2)
+        samples = _filtered(np.pad(self.samples, [(lead, 0), (0, 0)]), self.interval, response)
+        first = self.times[0] - lead * self.interval
         signals = np.empty((clock.steps + 1, len(lags)), np.float32)
         for lag in np.unique(lags):
-            (rows,) = np.nonzero(lags == lag)
-            block = slice(rows[0], rows[-1] + 1)  # pressure comes first, then the velocities
-            signals[:, block] = clock.to_steps(samples[:, block], self.interval, self.times[0], lag)
+            chosen = lags == lag
+            signals[:, chosen] = clock.to_steps(samples[:, chosen], self.interval, first, lag)
         return signals
 
 
-def filtered(
-    samples: np.ndarray, interval: float, response: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """Float32 [time, trace] through a filter, whose ``response`` is a function of Hz."""
+def _filtered(samples: np.ndarray, interval: float, response: Spectrum) -> np.ndarray:
     size = scipy.fft.next_fast_len(2 * len(samples), real=True)
     spectrum = scipy.fft.rfft(samples.astype(np.float32), size, axis=0)
     spectrum *= response(np.fft.rfftfreq(size, interval)).astype(np.complex64)[:, None]
@@ -96,4 +97,4 @@ def _from_line(samples: np.ndarray, times: np.ndarray, speed: float) -> np.ndarr
     def half_integral(frequencies: np.ndarray) -> np.ndarray:
         return speed / np.sqrt(1j * np.maximum(frequencies, frequencies[1]))
 
-    return filtered(samples * np.sqrt(times.clip(0))[:, None], times[1] - times[0], half_integral)
+    return _filtered(samples * np.sqrt(times.clip(0))[:, None], times[1] - times[0], half_integral)

@@ -11,7 +11,8 @@ class Replay:
 
     ``advance(n)`` takes ``state`` through stretch n, and ``look(out)`` writes a snapshot of
     ``shape``. If they do not all fit in ``memory`` (bytes), half of it holds a run of snapshots and
-    half holds checkpoints, at least one of each, placed by Griewank's binomial rule.
+    half holds checkpoints, at least one of each, placed by Griewank's binomial rule. The snapshots
+    go into the flat ``room`` of an earlier replay if they can, as fresh memory is slow to touch.
     """
 
     def __init__(
@@ -22,12 +23,15 @@ class Replay:
         shape: tuple[int, ...],
         count: int,
         memory: float,
+        room: np.ndarray,
     ) -> None:
         self.state, self.advance, self.look, self.count = state, advance, look, count
         size = 4 * math.prod(shape)
         self.length = count if count * size <= memory else max(1, int(memory / 2 / size))
         self.slots = max(1, int(memory / 2 / state.nbytes))
-        self._kept = np.empty((self.length, *shape), np.float32)
+        needed = self.length * size // 4
+        self.room = room if room.size >= needed else np.empty(needed + needed // 4, np.float32)
+        self._kept = self.room[:needed].reshape(self.length, *shape)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return self._reverse(0, math.ceil(self.count / self.length), self.slots)
