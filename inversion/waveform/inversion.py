@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -66,6 +66,10 @@ class Inverted:
 class WaveformInversion(WaveSettings):
     """2-D acoustic full-waveform inversion for the P speed: the `[inversion]` table."""
 
+    NODES: ClassVar = {4: 6.5, 8: 4.0}  # a fit feels errors of phase that an image does not
+
+    order: Literal[4, 8] = 8
+    """Order of accuracy in space of the finite differences; topography needs 4."""
     x: Axis | None = None
     """Nodes (m) of the speeds along the line; by default those of a gridded model."""
     z: Axis | None = None

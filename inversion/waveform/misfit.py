@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,7 +14,7 @@ import scipy
 from inversion.imaging.fit import stations_of
 from inversion.imaging.wavefields import Correlation, Domain, Gather, low_pass, low_passed
 from simulator import Axis, Grid, InputError, Traces, TraceSource
-from simulator.earth import EarthModel
+from simulator.earth import EarthModel, GridModel, Medium
 from simulator.finite_difference import StaggeredModel
 from simulator.finite_difference.firing import check_source
 from simulator.runtime import parallel_map, require_memory
@@ -44,12 +45,21 @@ class _Shot:
     """Times the weights."""
 
 
+class _Trial(GridModel):
+    """New speeds on the nodes of the waves' grid, and the start's density between them."""
+
+    start: EarthModel
+
+    def cell_average(self, grid: Grid, offset: Sequence[float] = (0.0, 0.0, 0.0)) -> Medium:
+        return (self.start if any(offset) else super()).cell_average(grid, offset)
+
+
 class Misfit:
     """The energy of modelled less observed records, over that of the observed, below ``corner``.
 
     Speeds are [x, z] on ``grid``, whose edges they continue, and at most ``fastest`` (m/s). The
     density stays that of ``start``. The waves run on a grid of their own, as coarse as the band
-    allows, which averages density and compliance.
+    allows, which averages the squared slowness.
     """
 
     def __init__(
@@ -62,16 +72,18 @@ class Misfit:
         corner: float,
         fastest: float,
     ) -> None:
-        self.options, self.source, self.corner, self.fastest = options, source, corner, fastest
+        self.options, self.source, self.corner = options, source, corner
         wavelet = low_passed(source.wavelet, corner)
         stations = stations_of(records)
         self.domain = domain = Domain.around(grid, stations, start, wavelet, options)
-        self._density = start.cell_average(grid).density[:, 0].astype(float)
-        self._along, self._down = (
-            _averaging(grid.x, domain.grid.x),
-            _averaging(grid.z, domain.grid.z),
-        )
+        self._along = _averaging(grid.x, domain.grid.x)
+        self._down = _averaging(grid.z, domain.grid.z)
+        # The start keeps the detail that its own cell averages give, and changes scale those.
+        rock, given = start.cell_average(domain.grid), start.background(grid.points())
+        self._density = rock.density[:, 0]
+        self._detail = rock.vp[:, 0] ** -2.0 / self._averaged(given.vp.reshape(grid.shape[::2]))
         # One time step serves for every model within the bounds, so that the misfit is smooth.
+        self._fastest = fastest / math.sqrt(self._detail.min())
         stiffest = self._medium(np.full(grid.shape[::2], fastest))
         self.clock = domain.clock(stiffest, records.times[-1])
         check_source(source.firing(wavelet), stiffest.scheme, start.background(stations[:1]))
@@ -114,11 +126,15 @@ class Misfit:
             np.float32
         )
 
+    def _averaged(self, vp: np.ndarray) -> np.ndarray:
+        """The squared slowness on the waves' grid."""
+        return self._along @ vp**-2.0 @ self._down.T
+
     def _medium(self, vp: np.ndarray) -> StaggeredModel:
-        density, compliance = (
-            self._along @ each @ self._down.T for each in (self._density, vp**-2.0 / self._density)
-        )
-        return self.domain.medium(self.fastest, vp=(density * compliance) ** -0.5, density=density)
+        domain = self.domain
+        nodes = domain.model(vp=(self._detail * self._averaged(vp)) ** -0.5, density=self._density)
+        model = _Trial(grid=nodes.grid, topography=nodes.topography, start=domain.earth)
+        return domain.medium(model, self._fastest)
 
     def __call__(self, vp: np.ndarray) -> float:
         medium = self._medium(vp)
@@ -139,7 +155,8 @@ class Misfit:
             sums += part
         # More compliance in a cell acts as a source of volume, against the rate of its pressure.
         by_compliance = -2 * self.domain.grid.x.step**2 / self.clock.dt * sums[0]
-        gradient = -2 / (self._density * vp**3) * (self._along.T @ by_compliance @ self._down)
+        by_slowness = by_compliance * self._detail / self._density
+        gradient = -2 / vp**3 * (self._along.T @ by_slowness @ self._down)
         lit = self._along.T @ sums[1] @ self._down
         shares = np.outer(self._along.sum(axis=0), self._down.sum(axis=0))
         return Evaluation(misfit / self._energy, gradient / self._energy, lit / shares)

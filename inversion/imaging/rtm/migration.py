@@ -71,7 +71,7 @@ class ReverseTimeMigration(Migration):
         if method.elastic:
             nodes |= {"vs": rock.vs, "epsilon": rock.epsilon, "delta": rock.delta}
         fastest = float(np.max(rock.vp * np.sqrt(1 + 2 * rock.epsilon.clip(0))))
-        self.medium = domain.medium(fastest, **nodes)
+        self.medium = domain.medium(domain.model(**nodes), fastest)
         check_source(source.firing(wavelet), self.medium.scheme, model.background(sources[heard]))
         self.clock = domain.clock(self.medium, records.times[-1])
         note(

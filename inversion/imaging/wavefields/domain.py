@@ -18,8 +18,7 @@ from simulator.signatures import Wavelet
 from simulator.signatures.waveform import Waveform
 from simulator.signatures.wavelet import Sampled
 
-_NODES = {4: 5.0, 8: 4.0}  # in the shortest wavelength, by order
-_FEWEST = 0.75  # of those, below which waves disperse
+_FEWEST = 0.7  # of the nodes wanted in a wavelength, below which waves disperse
 _BYTES_PER_NODE = 100  # the model, the sums and one shot's two wavefields
 
 
@@ -69,7 +68,7 @@ class Domain:
             box[:, 1] = target.axes[1].start
         speeds = earth.speeds(*box)
         shortest = (speeds.slowest if elastic else speeds.vp_min) / wavelet.highest_frequency
-        wanted = shortest / _NODES[settings.order]
+        wanted = shortest / settings.NODES[settings.order]
         step = settings.spacing or wanted
         if step * _FEWEST > wanted:
             warn(
@@ -95,14 +94,17 @@ class Domain:
         cells = int(np.clip(math.sqrt(np.ptp(box[:, :2], axis=0).max() / step / 3), 12, 30))
         return cls(settings, wavelet, grid, earth, elastic, cells)
 
-    def medium(self, fastest: float, **nodes: np.ndarray) -> StaggeredModel:
-        """Properties [x, y, z] on the grid, for waves no faster than ``fastest`` (m/s)."""
-        model = GridModel.from_arrays(
+    def model(self, **nodes: np.ndarray) -> GridModel:
+        """From properties on the grid's nodes."""
+        return GridModel.from_arrays(
             **nodes,
             spacing=self.grid.x.step,
             origin=[axis.start for axis in self.grid.axes],
             topography=self.earth.topography,
         )
+
+    def medium(self, model: EarthModel, fastest: float) -> StaggeredModel:
+        """``model`` on the grid, for waves no faster than ``fastest`` (m/s)."""
         return StaggeredModel(
             model,
             self.grid,

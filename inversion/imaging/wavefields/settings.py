@@ -1,6 +1,6 @@
 """What a user may say about the waves that are sent through a model to explain records."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,13 +14,14 @@ from simulator.traces import Component
 class WaveSettings(RecordOrigin):
     """The keys that reverse-time migration and waveform inversion share."""
 
+    NODES: ClassVar = {4: 5.0, 8: 4.0}  # in the shortest wavelength, by order
+
     components: Annotated[tuple[Component, ...], Field(min_length=1)] | None = None
     """The components to use; by default all. For traces that name none, the one that they are."""
     order: Literal[4, 8] = 4
     """Order of accuracy in space of the finite differences."""
     spacing: Positive | None = None
-    """Step (m) of the finite differences; by default a fifth of the shortest wavelength, or a
-    quarter at eighth order."""
+    """Step (m) of the finite differences; by default from the shortest wavelength."""
     aperture: NonNegative | None = None
     """Distance (m) modelled beyond each shot's stations; by default the grid's depth."""
     memory: Positive = 256.0
