@@ -97,8 +97,9 @@ def main():
     for name, worker in workers.items():
         worker.communicate()
         peak, loaded = memory[name]
+        speed = seconds["Deepwave"] / seconds[name]
         print(
-            f"{name:<28}{seconds[name]:5.2f} s ({seconds['Deepwave'] / seconds[name]:.2f} x Deepwave)"
+            f"{name:<28}{seconds[name]:5.2f} s ({speed:.2f} x Deepwave)"
             f"{peak:6.0f} MB ({peak / memory['Deepwave'][0]:.2f}), {loaded:.0f} MB of it on import"
         )
 
