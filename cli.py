@@ -309,6 +309,29 @@ def classify(
 
 
 @app.command()
+def invert(
+    study: Study,
+    records: Annotated[list[Path] | None, Argument(metavar="[IN...]", help="Shot records.")] = None,
+    output: Folder = None,
+    dt: Dt = None,
+    header: Header = None,
+    geometry: Geometry = None,
+    set: Set = None,
+    threads: Threads = None,
+    quiet: Quiet = False,
+    json: Json = False,
+) -> None:
+    """Find P speeds by waveform inversion of records; by default, the study's own."""
+    folder, files = output or f"{Path(study).stem}-invert", (records or (), dt, header, geometry)
+    _call(
+        lambda s: s.invert(s.load_study(study, set or ()), folder, s.TraceInput(*files)),
+        json,
+        threads,
+        quiet,
+    )
+
+
+@app.command()
 def signature(
     study: Study,
     output: MaybeFile = None,

@@ -7,6 +7,7 @@ from surveys.workflows.compare import compare, load_variants
 from surveys.workflows.design import design
 from surveys.workflows.files import convert, info, plot
 from surveys.workflows.guide import example, keys
+from surveys.workflows.invert import invert
 from surveys.workflows.migrate import migrate
 from surveys.workflows.optimize import optimize
 from surveys.workflows.process import process, processing_steps
@@ -32,6 +33,7 @@ __all__ = [
     "design",
     "example",
     "info",
+    "invert",
     "keys",
     "load_study",
     "load_variants",

@@ -14,6 +14,7 @@ from inversion.imaging.centres import Centres
 from inversion.processing import AnyStep, Setting
 from inversion.refraction import Refraction
 from inversion.velocity import VelocityAnalysis
+from inversion.waveform import WaveformInversion
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
 from simulator.ambient import Ambient, AmbientSimulation
 from simulator.blending import BlendedSimulation, Blending
@@ -64,6 +65,7 @@ class Study(Spec):
     image: AnyMethod | None = None
     centres: Centres | None = None
     classify: Classify = Classify()
+    inversion: WaveformInversion = WaveformInversion()
     entropy: Entropy = Entropy()
     optimize: Optimize | None = None
 

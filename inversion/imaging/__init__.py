@@ -8,6 +8,7 @@ from inversion.imaging.kirchhoff import Kirchhoff, KirchhoffTime, LeastSquares
 from inversion.imaging.method import ImagingMethod
 from inversion.imaging.polarization import Polarization
 from inversion.imaging.poststack import DepthConversion, PhaseShift, Stolt
+from inversion.imaging.rtm import ReverseTime
 from inversion.imaging.vertical import to_depth, to_time
 from simulator.spec import one_of
 
@@ -18,6 +19,7 @@ METHODS: list[type[ImagingMethod]] = [
     Kirchhoff,
     KirchhoffTime,
     LeastSquares,
+    ReverseTime,
     Stolt,
     PhaseShift,
     DepthConversion,
@@ -35,6 +37,7 @@ __all__ = [
     "MigrationVelocity",
     "PhaseShift",
     "Polarization",
+    "ReverseTime",
     "Stolt",
     "to_depth",
     "to_time",
