@@ -34,8 +34,10 @@ def marmousi(path, *changes):
         f"survey.sources={line(600, 8600, 200)}",
         f"survey.receivers={line(0, 9192, 24)}",
         "survey.max_offset=3000.0",
-        'simulation={engine="acoustic", free_surface=false}',
+        'simulation={engine="acoustic", free_surface=false, spacing=10.0, aperture=500.0}',
         f"inversion={{start.smooth={SMOOTH}, vmin=1450.0, vmax=5600.0, aperture=500.0}}",
+        "inversion.frequencies=[2.5, 4.0, 6.0, 9.0]",
+        "inversion.iterations=14",
     ]
     return load_study(None, [*keys, *changes])
 

@@ -12,7 +12,7 @@ from inversion.waveform.misfit import Evaluation
 Evaluate = Callable[[np.ndarray], Evaluation]
 
 _FIRST_STEP = 0.03  # the largest share by which the first trial changes a speed
-_SHADOW = 0.05  # of the mean illumination, added to it
+_SHADOW = 0.02  # of the mean illumination, added to it
 
 
 def remembered(evaluate: Evaluate, folder: Path) -> Evaluate:
@@ -45,7 +45,7 @@ def descend(
     """
     first = evaluate(start)
     misfits = [first.misfit]
-    scale = start**2 / (first.illumination / first.illumination.mean() + _SHADOW)
+    scale = start**3 / (first.illumination / first.illumination.mean() + _SHADOW)
     steepest = np.abs(scale**2 * first.gradient / start)[bounds[0] < bounds[1]].max()
     if not steepest:
         return start, misfits
