@@ -1,18 +1,31 @@
-"""The `shotpoint` command. Each subcommand calls the function of its name in `surveys`.
+"""The `shotpoint` command. Each subcommand calls the function of its name in `surveys`."""
 
-The library loads only once a command runs, so that `--help` is quick.
-"""
-
+import inspect
 import json
 import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer, echo
+
+
+class _Library:
+    """`surveys`, loaded only once a command runs, so that `--help` is quick."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("surveys"), name)
+
+
+if TYPE_CHECKING:
+    import surveys
+else:
+    surveys = _Library()
 
 app = Typer(
     help="Design a seismic survey, simulate its records and image them. "
@@ -24,435 +37,327 @@ app = Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+
+def _output(metavar: str, description: str) -> Any:
+    return Option("--output", "-o", metavar=metavar, help=description)
+
+
+def _option(metavar: str, description: str) -> Any:
+    return Option(metavar=metavar, help=description)
+
+
 Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
+Settings = Annotated[str | None, Option("--study", metavar="STUDY", help="A study with settings.")]
 Records = Annotated[list[Path], Argument(metavar="IN...", help="Trace files, read as one line.")]
-AnyFile = Annotated[
-    list[Path], Argument(metavar="FILE...", help="Traces, an image, a study, SPS or a table.")
-]
-Dt = Annotated[float | None, Option(metavar="SECONDS", help="Sample interval of the traces.")]
-Header = Annotated[
-    list[str] | None,
-    Option(metavar="NAME=BYTE[:TYPE]", help="A trace header in an unusual place; repeatable."),
-]
-Geometry = Annotated[
-    list[Path] | None,
-    Option(metavar="FILE", help="Positions for the traces: a study, SPS or CSV; repeatable."),
-]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run shots on a dask cluster.")]
-Folder = Annotated[
-    Path | None,
-    Option("--output", "-o", metavar="DIR", help="Folder to write. [default: STUDY-COMMAND]"),
-]
-FolderOrPicks = Annotated[
-    Path | None,
-    Option("--output", "-o", metavar="DIR", help="Folder, or picks file. [default: IN-COMMAND]"),
-]
-MaybeStudy = Annotated[
-    str | None, Option("--study", metavar="STUDY", help="A study that holds the settings.")
-]
-File = Annotated[Path, Option("--output", "-o", metavar="FILE", help="File to write.")]
-MaybeFile = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="File to write.")]
-Set = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY.PATH=VALUE", help="Change a key of the study; repeatable."),
-]
-Threads = Annotated[int | None, Option(metavar="N", help="Threads to use. [default: all cores]")]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
+MaybeRecords = Annotated[list[Path] | None, Argument(metavar="[IN...]", help="Trace files.")]
+AnyFile = Annotated[list[Path], Argument(metavar="FILE...", help="Traces, image, study or table.")]
+File = Annotated[Path, _output("FILE", "File to write.")]
+MaybeFile = Annotated[Path | None, _output("FILE", "File to write.")]
+Folder = Annotated[Path | None, _output("DIR", "Folder to write. [default: STUDY-COMMAND]")]
+Picks = Annotated[Path | None, _output("DIR", "Folder, or picks file. [default: IN-COMMAND]")]
+Scheduler = Annotated[str | None, _option("ADDRESS", "Run shots on a dask cluster.")]
+Shot = Annotated[int | None, _option("N", "Shot to draw.")]
+Cmp = Annotated[int | None, _option("N", "CMP to draw.")]
 
 
-def _call(
-    work: Callable[[Any], Any], as_json: bool, threads: int | None = None, quiet: bool = False
-) -> None:
-    """Give ``work`` the library, and print its result or its one error."""
-    import surveys
+@dataclass
+class Flags:
+    """The options that commands share."""
+
+    dt: Annotated[float | None, _option("SECONDS", "Sample interval of the traces.")] = None
+    header: Annotated[
+        list[str] | None, _option("NAME=BYTE[:TYPE]", "A header in an unusual place; repeatable.")
+    ] = None
+    geometry: Annotated[
+        list[Path] | None, _option("FILE", "Positions for traces: study, SPS or CSV; repeatable.")
+    ] = None
+    set: Annotated[
+        list[str] | None, _option("KEY.PATH=VALUE", "Change a key of the study; repeatable.")
+    ] = None
+    threads: Annotated[int | None, _option("N", "Threads to use. [default: all cores]")] = None
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False
+    json: Annotated[bool, Option("--json", help="Print one JSON object instead of text.")] = False
+
+    def study(self, name: str | None, table: str = "", **keys: object) -> "surveys.Study":
+        """The study under `--set`, and under flags that are short for ``keys`` of one table."""
+        short = (f"{table}.{key}={value}" for key, value in keys.items() if value is not None)
+        return surveys.load_study(name, [*(self.set or ()), *short])
+
+    def traces(self, files: Sequence[Path] | None) -> "surveys.TraceInput":
+        return surveys.TraceInput(files or (), self.dt, self.header, self.geometry)
+
+
+STUDY, TRACES = ("set", "threads", "quiet"), ("dt", "header", "geometry")
+
+
+def command(*shared: str) -> Callable[[Callable[..., Any]], None]:
+    """Make a function a command. Its first argument gets `--json` and the ``shared`` options."""
+
+    def register(function: Callable[..., Any]) -> None:
+        options = [inspect.signature(Flags).parameters[name] for name in (*shared, "json")]
+
+        def call(**given: Any) -> None:
+            flags = Flags(**{option.name: given.pop(option.name) for option in options})
+            _show(lambda: function(flags, **given), flags)
+
+        own = list(inspect.signature(function).parameters.values())[1:]
+        call.__signature__ = inspect.Signature(own + options)  # type: ignore[attr-defined]
+        app.command(function.__name__, help=function.__doc__)(call)
+
+    return register
+
+
+def _show(work: Callable[[], "surveys.Result"], flags: Flags) -> None:
+    """Print the result of ``work``, or its one error."""
     from simulator import InputError, showing_progress, using_threads
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in warned:
+            warned.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
-    shown: set[str] = set()
+    warned: set[str] = set()
     try:
-        with warnings.catch_warnings(), using_threads(threads), showing_progress(not quiet):
-            warnings.showwarning = show
-            result = work(surveys)
+        with (
+            warnings.catch_warnings(),
+            using_threads(flags.threads),
+            showing_progress(not flags.quiet),
+        ):
+            warnings.showwarning = warn
+            result = work()
     except (InputError, OSError, MemoryError) as error:
         echo(f"Error: {str(error) or 'out of memory'}", err=True)
         raise Exit(2 if isinstance(error, InputError) else 1) from None
-    echo(json.dumps(result.facts, allow_nan=False) if as_json else "\n".join(result.summary))
+    echo(json.dumps(result.facts, allow_nan=False) if flags.json else "\n".join(result.summary))
 
 
-def _folder_command(name: str, description: str) -> None:
-    @app.command(name, help=description)
-    def command(
-        study: Study,
-        output: Folder = None,
-        set: Set = None,
-        threads: Threads = None,
-        quiet: Quiet = False,
-        json: Json = False,
-    ) -> None:
-        folder = output or f"{Path(study).stem}-{name}"
-        _call(
-            lambda s: getattr(s, name)(s.load_study(study, set or ()), folder), json, threads, quiet
-        )
+def _named(output: Path | None, after: Path | str, ending: str) -> Path:
+    return output or Path(f"{Path(after).stem}{ending}")
 
 
-_folder_command("run", "Optimise if asked, simulate, migrate and score.")
-_folder_command("design", "Score a layout: fold, offsets, angles, entropy.")
-_folder_command("scatter", "Draw how the first scatterer scatters, and what the layout sees of it.")
-_folder_command("snapshots", "Film one shot's P and S waves with finite differences.")
-_folder_command("optimize", "Place the shots for the least ambiguous image.")
+@command(*STUDY)
+def run(flags: Flags, study: Study, output: Folder = None) -> Any:
+    """The whole loop: optimise, simulate, process, migrate, score."""
+    return surveys.run(flags.study(study), _named(output, study, "-run"))
 
 
-@app.command()
+@command(*STUDY)
+def design(flags: Flags, study: Study, output: Folder = None) -> Any:
+    """Score a layout: fold, offsets, illumination, cost, advice."""
+    return surveys.design(flags.study(study), _named(output, study, "-design"))
+
+
+@command(*STUDY)
+def optimize(flags: Flags, study: Study, output: Folder = None) -> Any:
+    """Place the shots for the least ambiguous image."""
+    return surveys.optimize(flags.study(study), _named(output, study, "-optimize"))
+
+
+@command(*STUDY)
 def compare(
+    flags: Flags,
     studies: Annotated[list[str], Argument(metavar="STUDY...", help="Study files or names.")],
-    sweep: Annotated[str | None, Option(metavar="KEY.PATH=A,B,...", help="Values to try.")] = None,
+    sweep: Annotated[str | None, _option("KEY.PATH=A,B,...", "Values to try.")] = None,
     images: Annotated[bool, Option(help="Simulate and migrate, where a study can.")] = True,
     output: Folder = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
+) -> Any:
     """Set studies side by side: image quality against cost."""
-    folder = output or f"{Path(studies[0]).stem}-compare"
-    _call(
-        lambda s: s.compare(s.load_variants(studies, set or (), sweep), folder, images),
-        json,
-        threads,
-        quiet,
-    )
+    variants = surveys.load_variants(studies, flags.set or (), sweep)
+    return surveys.compare(variants, _named(output, studies[0], "-compare"), images)
 
 
-@app.command()
+@command(*STUDY)
 def simulate(
+    flags: Flags,
     study: Study,
     output: File,
     dry_run: Annotated[bool, Option("--dry-run", help="Check and plan only.")] = False,
     scheduler: Scheduler = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
+) -> Any:
     """Write synthetic records, as .sgy, .su, .h5 or .npy."""
-    _call(
-        lambda s: s.simulate(s.load_study(study, set or ()), output, dry_run, scheduler),
-        json,
-        threads,
-        quiet,
-    )
+    return surveys.simulate(flags.study(study), output, dry_run, scheduler)
 
 
-def _keys(table: str, set: list[str] | None, **flags: object) -> list[str]:
-    """Flags as the overrides that they are short for."""
-    return [*(set or ()), *(f"{table}.{k}={v}" for k, v in flags.items() if v is not None)]
-
-
-@app.command()
-def velocity(
-    records: Records,
-    method: Annotated[str | None, Option(metavar="semblance|bandwidth")] = None,
-    vmin: Annotated[float | None, Option(metavar="M/S", help="Least trial velocity.")] = None,
-    vmax: Annotated[float | None, Option(metavar="M/S", help="Greatest trial velocity.")] = None,
-    cmp: Annotated[list[int] | None, Option(help="A CMP to analyse; repeatable.")] = None,
-    study: MaybeStudy = None,
-    output: FolderOrPicks = None,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Pick stacking velocities on a gather or a line. For more settings: keys velocity."""
-    keys = _keys("velocity", set, method=method, vmin=vmin, vmax=vmax, cmps=cmp)
-    target, files = output or f"{records[0].stem}-velocity", (records, dt, header, geometry)
-    _call(
-        lambda s: s.velocity(s.load_study(study, keys), s.TraceInput(*files), target),
-        json,
-        threads,
-        quiet,
-    )
-
-
-@app.command()
-def refraction(
-    records: Annotated[list[Path], Argument(metavar="IN...", help="Shots, or .sgt or CSV picks.")],
-    method: Annotated[str | None, Option(metavar="picks|layers|tomography")] = None,
-    layers: Annotated[int | None, Option(metavar="N", help="Layers to fit.")] = None,
-    topography: Annotated[Path | None, Option(metavar="FILE", help="x and elevation.")] = None,
-    study: MaybeStudy = None,
-    output: FolderOrPicks = None,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Turn first breaks into layers and a section. For more settings: keys refraction."""
-    ground = topography and topography.absolute()
-    keys = _keys("refraction", set, method=method, layers=layers, topography=ground)
-    target, files = output or f"{records[0].stem}-refraction", (records, dt, header, geometry)
-    _call(
-        lambda s: s.refraction(s.load_study(study, keys), s.TraceInput(*files), target),
-        json,
-        threads,
-        quiet,
-    )
-
-
-@app.command()
-def process(
-    records: Annotated[list[Path] | None, Argument(metavar="IN...", help="Trace files.")] = None,
-    flow: Annotated[str | None, Option(metavar="TOML", help="A flow file or a study.")] = None,
-    output: MaybeFile = None,
-    pictures: Annotated[Path | None, Option(metavar="DIR", help="Draw every step here.")] = None,
-    shot: Annotated[int | None, Option(metavar="N", help="Shot to draw.")] = None,
-    cmp: Annotated[int | None, Option(metavar="N", help="CMP to draw.")] = None,
-    steps: Annotated[
-        bool, Option("--list", help="List the steps, or the keys of those named.")
-    ] = False,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Apply the [[processing]] steps of a flow or a study to traces."""
-
-    def work(s: Any) -> Any:
-        if steps:
-            return s.processing_steps(*map(str, records or ()))
-        study = s.load_study(flow, set or ()) if flow else None
-        traces = s.TraceInput(records or (), dt, header, geometry)
-        return s.process(study, traces, output, pictures, shot, cmp)
-
-    _call(work, json, threads, quiet)
-
-
-@app.command()
-def migrate(
+@command(*STUDY)
+def signature(
+    flags: Flags,
     study: Study,
+    output: MaybeFile = None,
+    component: Annotated[str | None, _option("x|y|z|p", "[default: the first]")] = None,
+) -> Any:
+    """Draw the source pulse and each instrument's response."""
+    return surveys.signature(flags.study(study), output, component)
+
+
+@command(*STUDY)
+def rays(flags: Flags, study: Study, output: MaybeFile = None, shot: Shot = None) -> Any:
+    """Draw a shot's rays and its time-distance curves."""
+    return surveys.rays(flags.study(study), output, shot)
+
+
+@command(*STUDY)
+def synthetic(
+    flags: Flags,
+    study: Study,
+    output: MaybeFile = None,
+    traces: Annotated[Path | None, _option("FILE", "Write the trace too.")] = None,
+    at: Annotated[tuple[float, float], _option("X Y", "Map position (m).")] = (0, 0),
+) -> Any:
+    """Draw the 1-D convolutional synthetic of layers or a log."""
+    return surveys.synthetic(flags.study(study), output, traces, *at)
+
+
+@command(*STUDY)
+def snapshots(flags: Flags, study: Study, output: Folder = None) -> Any:
+    """Film one shot's P and S waves with finite differences."""
+    return surveys.snapshots(flags.study(study), _named(output, study, "-snapshots"))
+
+
+@command(*STUDY)
+def scatter(flags: Flags, study: Study, output: Folder = None) -> Any:
+    """Draw how the first scatterer radiates."""
+    return surveys.scatter(flags.study(study), _named(output, study, "-scatter"))
+
+
+@command(*TRACES, *STUDY)
+def process(
+    flags: Flags,
+    records: MaybeRecords = None,
+    flow: Annotated[str | None, _option("TOML", "A flow file or a study.")] = None,
+    output: MaybeFile = None,
+    pictures: Annotated[Path | None, _option("DIR", "Draw every step here.")] = None,
+    shot: Shot = None,
+    cmp: Cmp = None,
+    steps: Annotated[
+        bool, Option("--list", help="List the steps, or keys of those named.")
+    ] = False,
+) -> Any:
+    """Apply the [[processing]] steps of a flow or study to traces."""
+    if steps:
+        return surveys.processing_steps(*map(str, records or ()))
+    study = flags.study(flow) if flow else None
+    return surveys.process(study, flags.traces(records), output, pictures, shot, cmp)
+
+
+@command(*TRACES, *STUDY)
+def velocity(
+    flags: Flags,
     records: Records,
-    output: File,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    scheduler: Scheduler = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Image records with a study's model, to .h5."""
-    _call(
-        lambda s: s.migrate(
-            s.load_study(study, set or ()),
-            s.TraceInput(records, dt, header, geometry),
-            output,
-            scheduler,
-        ),
-        json,
-        threads,
-        quiet,
+    method: Annotated[str | None, _option("semblance|bandwidth", "The spectrum.")] = None,
+    vmin: Annotated[float | None, _option("M/S", "Least trial velocity.")] = None,
+    vmax: Annotated[float | None, _option("M/S", "Greatest trial velocity.")] = None,
+    cmp: Annotated[list[int] | None, _option("N", "A CMP to analyse; repeatable.")] = None,
+    study: Settings = None,
+    output: Picks = None,
+) -> Any:
+    """Pick stacking velocities. For more settings: keys velocity."""
+    settings = flags.study(study, "velocity", method=method, vmin=vmin, vmax=vmax, cmps=cmp)
+    return surveys.velocity(
+        settings, flags.traces(records), _named(output, records[0], "-velocity")
     )
 
 
-@app.command()
+@command(*TRACES, *STUDY)
+def refraction(
+    flags: Flags,
+    records: Annotated[list[Path], Argument(metavar="IN...", help="Shots, or .sgt or CSV picks.")],
+    method: Annotated[str | None, _option("picks|layers|tomography", "How far to go.")] = None,
+    layers: Annotated[int | None, _option("N", "Layers to fit.")] = None,
+    topography: Annotated[Path | None, _option("FILE", "x and elevation.")] = None,
+    study: Settings = None,
+    output: Picks = None,
+) -> Any:
+    """First breaks to layers. For more settings: keys refraction."""
+    ground = topography and topography.absolute()
+    settings = flags.study(study, "refraction", method=method, layers=layers, topography=ground)
+    folder = _named(output, records[0], "-refraction")
+    return surveys.refraction(settings, flags.traces(records), folder)
+
+
+@command(*TRACES, *STUDY)
+def migrate(
+    flags: Flags, study: Study, records: Records, output: File, scheduler: Scheduler = None
+) -> Any:
+    """Image records with a study's model, to .h5."""
+    return surveys.migrate(flags.study(study), flags.traces(records), output, scheduler)
+
+
+@command(*TRACES, *STUDY)
+def invert(flags: Flags, study: Study, records: MaybeRecords = None, output: Folder = None) -> Any:
+    """Find P speeds by waveform inversion."""
+    folder = _named(output, study, "-invert")
+    return surveys.invert(flags.study(study), folder, flags.traces(records))
+
+
+@command(*STUDY)
 def centres(
+    flags: Flags,
     image: Annotated[Path, Argument(metavar="IMAGE", help="An image file.")],
     output: MaybeFile = None,
-    study: MaybeStudy = None,
-    set: Set = None,
-    json: Json = False,
-) -> None:
-    """Pick the scattering centres of an image, to .csv. For settings: keys centres."""
-    table = output or f"{image.stem}-centres.csv"
-    _call(lambda s: s.centres(s.load_study(study, set or ()), image, table), json)
+    study: Settings = None,
+) -> Any:
+    """Pick the scattering centres of an image, to .csv."""
+    return surveys.centres(flags.study(study), image, _named(output, image, "-centres.csv"))
 
 
-@app.command()
+@command(*TRACES, *STUDY)
 def classify(
+    flags: Flags,
     study: Study,
     records: Records,
-    position: Annotated[
-        str | None, Option(metavar="X,Y,Z", help="The scatterer. [default: found by migration]")
-    ] = None,
+    position: Annotated[str | None, _option("X,Y,Z", "[default: found by migration]")] = None,
     output: Folder = None,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Name a scatterer's material from how it radiates. For more settings: keys classify."""
-    keys = _keys("classify", set, position=position and f"[{position.strip('[]()')}]")
-    folder, files = output or f"{Path(study).stem}-classify", (records, dt, header, geometry)
-    _call(
-        lambda s: s.classify(s.load_study(study, keys), s.TraceInput(*files), folder),
-        json,
-        threads,
-        quiet,
-    )
+) -> Any:
+    """Name a scatterer's material from how it radiates."""
+    settings = flags.study(study, "classify", position=position and f"[{position.strip('[]()')}]")
+    return surveys.classify(settings, flags.traces(records), _named(output, study, "-classify"))
 
 
-@app.command()
-def invert(
-    study: Study,
-    records: Annotated[list[Path] | None, Argument(metavar="[IN...]", help="Shot records.")] = None,
-    output: Folder = None,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Find P speeds by waveform inversion of records; by default, the study's own."""
-    folder, files = output or f"{Path(study).stem}-invert", (records or (), dt, header, geometry)
-    _call(
-        lambda s: s.invert(s.load_study(study, set or ()), folder, s.TraceInput(*files)),
-        json,
-        threads,
-        quiet,
-    )
-
-
-@app.command()
-def signature(
-    study: Study,
-    output: MaybeFile = None,
-    component: Annotated[str | None, Option(help="x, y, z or p. [default: the first]")] = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Draw the source pulse and each instrument, in time and frequency."""
-    _call(
-        lambda s: s.signature(s.load_study(study, set or ()), output, component),
-        json,
-        threads,
-        quiet,
-    )
-
-
-@app.command()
-def rays(
-    study: Study,
-    output: MaybeFile = None,
-    shot: Annotated[int | None, Option(help="Shot to draw. [default: the middle one]")] = None,
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Draw a shot's rays and its time-distance curves."""
-    _call(lambda s: s.rays(s.load_study(study, set or ()), output, shot), json, threads, quiet)
-
-
-@app.command()
-def synthetic(
-    study: Study,
-    output: MaybeFile = None,
-    traces: Annotated[Path | None, Option(metavar="FILE", help="Write the trace too.")] = None,
-    at: Annotated[tuple[float, float], Option(metavar="X Y", help="Map position (m).")] = (0, 0),
-    set: Set = None,
-    threads: Threads = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
-    """Draw the 1-D convolutional synthetic of layers or a log."""
-    _call(
-        lambda s: s.synthetic(s.load_study(study, set or ()), output, traces, *at),
-        json,
-        threads,
-        quiet,
-    )
-
-
-@app.command()
+@command()
 def example(
+    flags: Flags,
     name: Annotated[str | None, Argument(help="The study to write out.")] = None,
     output: MaybeFile = None,
-    json: Json = False,
-) -> None:
+) -> Any:
     """List the bundled studies, or write one out to edit."""
-    _call(lambda s: s.example(name, output), json)
+    return surveys.example(name, output)
 
 
-@app.command()
-def keys(
-    table: Annotated[str | None, Argument(help="A table, such as image.")] = None,
-    json: Json = False,
-) -> None:
-    """List the keys of a study file."""
-    _call(lambda s: s.keys(table), json)
+@command()
+def keys(flags: Flags, table: Annotated[str | None, Argument(help="Such as image.")] = None) -> Any:
+    """List the keys of a study file, or of one table."""
+    return surveys.keys(table)
 
 
-@app.command()
-def info(
-    files: AnyFile,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    json: Json = False,
-) -> None:
+@command(*TRACES)
+def info(flags: Flags, files: AnyFile) -> Any:
     """Print the facts of a file."""
-    _call(lambda s: s.info(s.TraceInput(files, dt, header, geometry)), json)
+    return surveys.info(flags.traces(files))
 
 
-@app.command()
+@command(*TRACES, "quiet")
 def convert(
+    flags: Flags,
     files: AnyFile,
     output: Annotated[Path, Argument(metavar="OUT", help="Its suffix names the format.")],
-    sort: Annotated[str, Option(metavar="KEY,KEY", help="Sort by headers: cmp,-offset.")] = "",
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    quiet: Quiet = False,
-    json: Json = False,
-) -> None:
+    sort: Annotated[str, _option("KEY,KEY", "Sort by headers: cmp,-offset.")] = "",
+) -> Any:
     """Write a file in another format."""
-    keys = sort.replace(",", " ").split()
-    _call(
-        lambda s: s.convert(s.TraceInput(files, dt, header, geometry), output, keys),
-        json,
-        quiet=quiet,
-    )
+    return surveys.convert(flags.traces(files), output, sort.replace(",", " ").split())
 
 
-@app.command()
+@command(*TRACES)
 def plot(
+    flags: Flags,
     files: AnyFile,
     output: MaybeFile = None,
-    shot: Annotated[int | None, Option(help="Shot to draw. [default: the first gather]")] = None,
-    cmp: Annotated[int | None, Option(help="CMP to draw.")] = None,
+    shot: Shot = None,
+    cmp: Cmp = None,
     normalize: Annotated[bool, Option("--normalize", help="Scale each trace to its peak.")] = False,
-    dt: Dt = None,
-    header: Header = None,
-    geometry: Geometry = None,
-    json: Json = False,
-) -> None:
+) -> Any:
     """Draw a file, as .png (the default), .pdf or .svg."""
-    picture = output or f"{files[0].stem}.png"
-    _call(
-        lambda s: s.plot(s.TraceInput(files, dt, header, geometry), picture, shot, cmp, normalize),
-        json,
-    )
+    picture = _named(output, files[0], ".png")
+    return surveys.plot(flags.traces(files), picture, shot, cmp, normalize)
 
 
 def main() -> None:
