@@ -193,9 +193,10 @@ def plot_synthetic(
     for axes, (name, trace) in zip(panels[4:], traces.items(), strict=True):
         axes.plot(trace, times, color="black", linewidth=0.7)
         axes.fill_betweenx(
-            times, 0, trace, where=(trace > 0).tolist(), interpolate=True, color="black"
+            times, 0, trace, where=(trace > 0).tolist(), interpolate=True, facecolor="black"
         )
-        axes.set(title=name, xlabel="Amplitude (wavelet's unit)", xlim=(-limit, limit))
+        axes.set_title(name, size="medium")
+        axes.set(xlabel="Amplitude\n(wavelet's unit)", xlim=(-limit, limit))
     for axes in panels:
         axes.grid(axis="y", alpha=0.3)
         axes.locator_params(axis="x", nbins=3)

@@ -1,11 +1,9 @@
-import tomllib
-
 import numpy as np
 import pytest
 import scipy
 
 from simulator.files import read_traces
-from surveys import Study, load_study
+from surveys import load_study
 
 LINE = """
 [[model.layers]]
@@ -81,9 +79,7 @@ def test_the_synthetic_of_a_real_log_agrees_with_that_of_its_layers(shotpoint, s
 
 
 def test_the_reference_line_has_its_reflections(shared):
-    table = tomllib.loads((shared / "studies/layered-line.toml").read_text())
-    study = Study.from_table({key: value for key, value in table.items() if key != "image"})
-    gather = study.records().record(0)
+    gather = load_study(shared / "studies/layered-line.toml").records().record(0)
     envelope = np.abs(scipy.signal.hilbert(gather.samples[gather.header("offset") == 1000][0]))
     for time in (0.647884, 0.815217, 1.056119):
         peak = np.argmax(envelope * (np.abs(gather.times - time) < 0.03))
