@@ -80,7 +80,7 @@ class Deblend(SparseStep):
 
     def separate(self, cut: np.ndarray, dt: float, times: np.ndarray) -> np.ndarray:
         """The shots [shot, time] of one receiver, from its record as ``cut`` at ``times`` (s)."""
-        length, live = cut.shape[1], cut.any(axis=1)
+        length, live = cut.shape[1], np.count_nonzero(cut, axis=1) > 0
         ticks = (times - times.min()) / dt
         starts = np.round(ticks).astype(np.int64)
         late = ticks - starts

@@ -107,7 +107,7 @@ class VirtualShots(Step):
             for start in range(0, len(pairs), 64):
                 part = slice(start, start + 64)
                 total[part] += spectra[targets[part]] * spectra[origins[part]].conj()
-            live = spectra.any(axis=1)
+            live = np.count_nonzero(spectra, axis=1) > 0
             power, heard = power + np.abs(spectra) ** 2, heard + live
             both += live[origins] & live[targets]
         mean = quotient(total, both[:, None])

@@ -6,16 +6,21 @@ import numpy as np
 
 from inversion.processing import Flow, Select, VirtualShots
 from inversion.velocity.direct import DirectWave, direct_wave
-from simulator import Traces
+from simulator import InputError, Simulation, Traces
 from simulator.files import open_traces
 from surveys.report import Section
-from surveys.study import need
+from surveys.study import Study, need
 from surveys.workflows.loop import Pass
 from surveys.workflows.result import counted
 from surveys.workflows.trades.plots import plot_listening
 from surveys.workflows.trades.trade import Trade, Weighing
 
 _HALVINGS = 4
+
+
+def _check(study: Study, records: Simulation) -> None:
+    if study.image and not any(isinstance(step, VirtualShots) for step in study.processing):
+        raise InputError('noise has no shots to image; add step = "virtual_shots" to make some')
 
 
 def _weigh(done: Pass) -> Weighing:
@@ -86,4 +91,5 @@ INTERFEROMETRY = Trade(
         "virtual_speed_error": ("Its speed against P (%)", ".1f"),
     },
     prices={"listening_time": ("Listening time (s)", ",.0f")},
+    check=_check,
 )

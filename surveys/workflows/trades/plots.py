@@ -10,9 +10,8 @@ import numpy as np
 from simulator import Image, Traces
 from simulator.blending import Schedule
 from simulator.image_plot import draw_slice
-from simulator.plotting import BLUE, GREEN, GREY, RED, new_figure, with_unit
+from simulator.plotting import BLUE, GREEN, new_figure, with_unit
 from simulator.traces_plot import clip_level, draw_traces
-from surveys.layouts.decimation import Sampling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,22 +53,6 @@ def plot_schedule(schedule: Schedule, continuous: Traces) -> Figure:
     heard.plot(continuous.times[shown], continuous.samples[row, shown], color="black", lw=0.7)
     unit = continuous.unit_of(continuous.components[0])
     heard.set(xlabel="Time from the first shot (s)", ylabel=with_unit("Amplitude", unit))
-    return figure
-
-
-def plot_sampling(sampling: Sampling, role: str) -> Figure:
-    """The stations of the longest line, and the spectrum of all lines."""
-    figure, (line, spectrum) = new_figure(11, 4.4, 2, 1, height_ratios=[1, 3])
-    rows = max(sampling.lines, key=len)
-    steps = np.linalg.norm(np.diff(sampling.stations.positions[rows], axis=0), axis=1)
-    along, kept = np.r_[0, np.cumsum(steps)], sampling.kept[rows]
-    line.vlines(along[~kept], 0.3, 0.7, color=GREY, linewidth=0.7)
-    line.vlines(along[kept], 0, 1, color=RED if role == "sources" else BLUE)
-    line.set(xlabel="Distance along the longest line (m); grey stations are left out", yticks=[])
-    wavenumbers, sizes = sampling.spectrum()
-    spectrum.plot(1000 * wavenumbers, sizes, color=BLUE, linewidth=1)
-    spectrum.set(xlabel="Wavenumber (1/km)", ylabel="Size of the copy", ylim=(0, 1.05))
-    spectrum.grid(alpha=0.3)
     return figure
 
 

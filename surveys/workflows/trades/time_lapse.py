@@ -8,6 +8,7 @@ import numpy as np
 from simulator import Simulation
 from simulator.files import open_traces, write_image
 from simulator.runtime import note
+from simulator.spec import Spec
 from surveys.report import Section
 from surveys.study import Study, need
 from surveys.time_lapse import nrms
@@ -23,7 +24,8 @@ _ROUND_OFF = 1e-5  # of the base's peak; a smaller change is none
 def _again(study: Study, base: Simulation, changed: bool = True) -> Simulation:
     """The monitor's records; or, without the change, those of the same errors and noise."""
     lapse, model, source = need(study.time_lapse, "time_lapse"), study.model, base.experiment.source
-    later = {"model": lapse.changed(need(model, "model")) if changed else model}
+    later: dict[str, Spec | None] = {}
+    later["model"] = lapse.changed(need(model, "model")) if changed else model
     fresh = 1 + lapse.seed
     drawn = {name: getattr(study, name) for name in ("noise", "blending", "ambient")}
     later |= {name: each.replace(seed=each.seed + fresh) for name, each in drawn.items() if each}

@@ -193,7 +193,7 @@ def test_faults_are_found_before_anything_is_shot(tmp_path, monkeypatch, tables,
 def test_a_report_opens_with_its_trades_and_keeps_their_files(tmp_path):
     given = blended(time_lapse={}, survey={"decimation": {"stations": "sources"}})
     result = surveys.run(given, tmp_path / "out")
-    assert [line.split()[0] for line in result.summary[:3]] == ["Blending", "Jittered", "The"]
+    assert [line.split()[0] for line in result.summary[:3]] == ["Blending", "Decimation", "The"]
     assert result.summary[0].split(",")[0] in (tmp_path / "out/report.html").read_text()
     assert read_traces(tmp_path / "out/continuous.h5").shape[0] == 3
     assert read_traces(tmp_path / "out/monitor.h5").shape[0] == result.facts["traces"] == 63
