@@ -132,7 +132,7 @@ class Classify(Spec):
                 f"wavelengths of {host.vp / frequency:.3g} m"
             )
         window = Window.of(frequency, _middle(source) if source else 0.0, line.dt)
-        pulse = source and _pulse(source, instruments, line, window.frequencies)
+        pulse = _pulse(source, instruments, line, window.frequencies) if source else None
 
         def fitter_at(point: np.ndarray) -> SphereFitter:
             paths = [ScatteredPaths.of(line, model, point, mode, source) for mode in modes]

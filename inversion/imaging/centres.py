@@ -55,8 +55,8 @@ class Centres(Spec):
             labels = scipy.ndimage.label(values >= self.saddle * value, np.ones((3, 3, 3)))[0]
             region = labels == labels[index]
             if not claimed[region].any():
-                lines = [(*index[:d], slice(None), *index[d + 1 :]) for d in range(3)]
-                position = tuple(map(_summit, (values[line] for line in lines), axes, index))
+                places = zip(_summit(values, index), axes, strict=True)
+                position = tuple(float(np.interp(i, range(len(axis)), axis)) for i, axis in places)
                 size = tuple(map(_length, np.nonzero(region), axes))
                 edge = any(
                     n > 1 and i in (0, n - 1) for i, n in zip(index, values.shape, strict=True)
@@ -76,13 +76,25 @@ def _envelope(values: np.ndarray) -> np.ndarray:
     return np.abs(scipy.signal.hilbert(values, 2 * depths)[..., :depths])
 
 
-def _summit(profile: np.ndarray, axis: np.ndarray, peak: int) -> float:
-    """The top of the parabola through a peak and its neighbours."""
-    shift = 0.0
-    if 0 < peak < len(axis) - 1:
-        before, top, after = profile[peak - 1 : peak + 2].astype(float)
-        shift = (before - after) / (2 * (before - 2 * top + after) or np.inf)
-    return float(np.interp(peak + shift, np.arange(len(axis)), axis))
+def _summit(values: np.ndarray, peak: tuple[int, ...]) -> np.ndarray:
+    """The fractional index of the top of the quadratic through a peak and its neighbours."""
+    top = np.array(peak)
+    steps = np.eye(3, dtype=int)[(top > 0) & (top < np.array(values.shape) - 1)]
+
+    def at(step: np.ndarray) -> float:
+        return float(values[*(top + step)])
+
+    def bend(a: np.ndarray, b: np.ndarray) -> float:
+        if a @ b:
+            return at(a) - 2 * at(0 * a) + at(-a)
+        return (at(a + b) - at(a - b) - at(b - a) + at(-a - b)) / 4
+
+    slope = np.array([(at(step) - at(-step)) / 2 for step in steps])
+    curvature = np.reshape([bend(a, b) for a in steps for b in steps], (len(steps), len(steps)))
+    # On a ridge, the top is found across it and left alone along it.
+    bends, directions = np.linalg.eigh(curvature)
+    moves = -(slope @ directions) / np.where(bends < 0, bends, np.inf)
+    return top + directions @ np.where(np.abs(moves) <= 1, moves, 0) @ steps
 
 
 def _length(indices: np.ndarray, axis: np.ndarray) -> float:

@@ -102,10 +102,15 @@ def _measurements(found: Classification) -> list[str]:
     sentences = []
     for mode, pattern in found.patterns.items():
         angles = [f"{angle:.0f}" for angle in pattern.reversals]
+        clear = "" if pattern.polarities.all() else " clear"
         sentences.append(
             f"{mode[0]} to {mode[1]} is measured from {pattern.angles[0]:.0f} to "
             f"{pattern.angles[-1]:.0f} degrees (0 is forward), and "
-            + (f"reverses at {_joined(angles)} degrees." if angles else "shows no reversal.")
+            + (
+                f"reverses at {_joined(angles)} degrees."
+                if angles
+                else f"shows no{clear} reversal."
+            )
         )
     if not found.source_known:
         sentences.append(

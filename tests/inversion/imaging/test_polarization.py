@@ -18,7 +18,7 @@ from simulator.scattering import ScatteringEngine
 from simulator.signatures import Explosion, Ricker
 from surveys.layouts import Ring, Well
 
-BODY = Sphere(position=[120, 0, 600], material="sphalerite", radius=2)
+BODY = Sphere(position=[120, 0, 600], material="sphalerite", radius=5)  # by the exact series
 MODEL = UniformModel(vp=6000, vs=3000, density=2700, scatterers=[BODY])
 ACROSS = Axis(start=-160, stop=160, step=20)
 GRID = {"x": ACROSS, "y": ACROSS, "z": Axis(start=560, stop=640, step=20)}
@@ -52,6 +52,14 @@ def test_one_shot_finds_the_azimuth(one_shot):
     assert ring(alignment="narrow-cosine") < ring(alignment="cosine") < ring() < 0.85
     assert ring(alignment="narrow-projection") < ring(measure="semblance", gate=0.02) < ring()
     assert ring(gain=0.1) < 0.85
+
+
+def test_a_single_sample_misses_the_delayed_pulse_of_the_exact_sphere():
+    """The near field delays it 0.3 ms. So does the next voxel round the well, 9 degrees off."""
+    traces = records(Stations.at([0, 0, 0]), modes=["PP"])
+    x, y, z = Polarization(**GRID, gate=0).migrate(traces, MODEL).peak
+    assert (x, abs(y), z) == (120, 20, 600)
+    assert Polarization(**GRID).migrate(traces, MODEL).peak == BODY.position
 
 
 @pytest.mark.parametrize("degrees", [3.0, 20.0, 177.0])
