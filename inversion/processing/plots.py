@@ -87,11 +87,12 @@ def plot_change(before: Traces, after: Traces, title: str = "") -> Figure:
         panels["Before minus after"] = before.with_samples(before.samples - after.samples)
         limits.append(max(limits))
     names = [name for name in dict.fromkeys(after.components.tolist()) if name in before.components]
+    names = names or list(dict.fromkeys(before.components.tolist()))  # the step has joined them
     figure, axes = new_figure(13, 1.5 + 4 * len(names), len(names), len(panels))
     for row, name in enumerate(names):
         for column, (label, traces) in enumerate(panels.items()):
             panel = axes[row * len(panels) + column]
-            part = traces[traces.components == name]
+            part = traces[traces.components == name] if name in traces.components else traces[:]
             if "fold" in part.headers and not part.headers.get("offset", np.ones(1)).any():
                 part.headers.pop("receiver_x", None)  # so that a stack's axis names midpoints
             draw_traces(panel, part, limits[column])

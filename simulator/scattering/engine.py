@@ -47,9 +47,8 @@ class ScatteringEngine(Engine):
                 "the scattering engine has nothing to record; add [[model.scatterers]] or set "
                 "simulation.direct = true"
             )
-        background = self.rays and self.rays.prepare(
-            replace(experiment, model=experiment.model.without_bodies())
-        )
+        bare = replace(experiment, model=experiment.model.without_bodies())
+        background = self.rays.prepare(bare) if self.rays else None
         return _ScatteringSolver(self, Scene(experiment, self.modes), background)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from simulator.earth import Material, Medium, UniformModel
 from simulator.engine import Experiment
 from simulator.geometry import Shot
+from simulator.moving_spread import MovingSpread
 from simulator.scattering.synthesis import Synthesis
 from simulator.signatures import Force, MomentTensor
 from simulator.signatures.pulse import Pulse
@@ -35,7 +36,7 @@ class Scene:
         self.order = isinstance(self.source, Force) + 2 * isinstance(self.source, MomentTensor)
         """The derivative of the wavelet that the far-field velocity follows."""
         self.emitted: tuple[Wave, ...] = ("P", "S") if self.order else ("P",)
-        self.stations = self.geometry.sources.positions, self.geometry.receivers.positions
+        self.stations = self.geometry.sources.positions, self._receivers()
         shots, receivers = (self.model.background(end).vs > 0 for end in self.stations)
         self._has_fluid = not (shots.all() and receivers.all() and self.model.host([0, 0, 0]).vs)
         sent = self.emitted if shots.any() else "P"
@@ -43,6 +44,17 @@ class Scene:
         self.modes = [mode for mode in modes if mode[0] in sent and mode[1] in heard]
         self._traveltimes: dict[Wave, Traveltimes] = {}
         self._pulses: dict[int, Pulse] = {}
+
+    def _receivers(self) -> np.ndarray:
+        """Of a moving spread: as it lies at the shot nearest each body, and along the survey."""
+        geometry = self.geometry
+        if not isinstance(geometry, MovingSpread):
+            return geometry.receivers.positions
+        shots = set(np.linspace(0, len(geometry) - 1, 64).astype(int).tolist())
+        for body in self.model.scatterers:
+            gaps = np.linalg.norm(geometry.sources.positions - body.position, axis=1)
+            shots.add(int(gaps.argmin()))
+        return np.vstack([geometry.spread(shot)[1] for shot in sorted(shots)])
 
     @property
     def is_uniform(self) -> bool:
