@@ -12,7 +12,7 @@ from simulator import Axis, InputError, Traces
 class Gathers(Axis):
     """The centres of the bins of image gathers: offsets (m), or angles of incidence (degrees).
 
-    Sums have one more bin at either end, for what falls outside.
+    Offsets go to the nearest bin, and angles are shared between two.
     """
 
     by: Literal["offset", "angle"] = "offset"
@@ -32,7 +32,8 @@ class Gathers(Axis):
         return "m" if self.by == "offset" else "degrees"
 
     def _places(self, values: np.ndarray) -> np.ndarray:
-        return np.clip((values - self.start) / self.step + 1, 0, self.size + 0.999)
+        """Sums start with a stack, and have a bin at either end for what falls outside."""
+        return np.clip((values - self.start) / self.step + 2, 1, self.size + 1.999)
 
     def bins_of(self, traces: Traces) -> np.ndarray | None:
         """Each trace's bin, if they go by offset."""

@@ -13,9 +13,10 @@ from inversion.imaging.summation import Layout, Paths, Signs, locate
 from simulator.runtime import inline, kernel
 from simulator.runtime.lanes import LANES, exceeds, load, root, store
 
-AMPLITUDE, ACROSS, FOCUS, TURN, CHANNELS = 3, 4, 5, 6, 7
+AMPLITUDE, ACROSS, FOCUS, TURN, SWEEP, CHANNELS = 3, 4, 5, 6, 7, 8
 """A station's table holds the slowness vector; its share of K; the spreading across a line;
-1 / L; and that times the obliquity of the ray to the row of stations."""
+1 / L; that times the obliquity of the ray to the row of stations; and the angle, or the solid
+angle, that the station's part of its row fills."""
 
 LEVEL_SINE = 0.2
 """Dips up to this sine count towards a voxel's illumination."""
@@ -32,6 +33,8 @@ class Rule(NamedTuple):
     is_modelling: bool
     angle: tuple[float, float]
     """On the cosine of incidence."""
+    mute: tuple[float, float]
+    """On depth over half the offset. It gives reflectors of all dips the same traces."""
     dip: tuple[float, float]
     """On the cosine of the dip."""
     aperture: tuple[float, float]
@@ -50,9 +53,9 @@ class Tables(NamedTuple):
     """[station, channel, voxel]."""
     receivers: np.ndarray
     voxels: np.ndarray
-    """[x, y, the source's speed, the receiver's speed; voxel]."""
+    """[x, y, z, the source's speed, the receiver's speed; voxel]."""
     midpoints: np.ndarray
-    """[trace, x or y], from the same origin."""
+    """[trace; x, y, z from the same origin, and 2 / offset]."""
 
 
 @inline
@@ -76,11 +79,13 @@ def _ramp(value: Any, taper: tuple[float, float]) -> Any:
 def _weigh(
     out: np.ndarray, tables: Tables, paths: Paths, signs: Signs, trace: int, rule: Rule
 ) -> None:
-    """One trace's weight, illumination, band and sine of incidence, as [4, voxel]."""
+    """One trace's [6, voxel]: weight, illumination, band and squared sine of incidence; then the
+    weight and the illumination per unit of that angle, where the first are per unit of offset."""
     n = out.shape[1]
     down, up, voxels = tables.sources, tables.receivers, tables.voxels
     source, receiver = paths.sources[trace], paths.receivers[trace]
-    east, north = tables.midpoints[trace, 0], tables.midpoints[trace, 1]
+    middle = tables.midpoints[trace]
+    east, north, top, nearness = middle[0], middle[1], middle[2], middle[3]
     sign, down_times, up_times = signs.values, paths.source_times, paths.receiver_times
     row = signs.rows[trace] * n
     for v in range(0, n, LANES):
@@ -92,8 +97,8 @@ def _weigh(
         q = root(square)
         inverse = 1.0 / q
         along = (px * qx + py * qy + pz * qz) * inverse
-        cos_in = along * load(voxels, 2 * n + v)
-        cos_out = at_least((q - along) * load(voxels, 3 * n + v), 0.05)
+        cos_in = along * load(voxels, 3 * n + v)
+        cos_out = at_least((q - along) * load(voxels, 4 * n + v), 0.05)
         # Seen from below, a reflector has the opposite coefficient.
         side = 2.0 * exceeds(qz, 0.0) - 1.0
         dx, dy = load(voxels, v) - east, load(voxels, n + v) - north
@@ -113,10 +118,16 @@ def _weigh(
             turn *= inverse
             if rule.is_areal:
                 turn *= (load(down, s + FOCUS * n) + load(up, r + FOCUS * n)) * inverse
-            weight *= turn * (square if rule.is_areal else q) / cos_out
+            weight *= (square if rule.is_areal else q) / cos_out
             flat = at_least(1.0 - level * inverse * inverse * LEVEL_SINE**-2, 0.0)
             time = load(down_times, source * n + v) + load(up_times, receiver * n + v)
-            light = turn * taper * flat * flat * (1.0 - exceeds(time, rule.last_time))
+            light = taper * flat * flat * (1.0 - exceeds(time, rule.last_time))
+            sweep = load(down, s + SWEEP * n) * load(up, r + SWEEP * n)
+            store(out, 4 * n + v, weight * sweep)
+            store(out, 5 * n + v, light * sweep)
+            depth = load(voxels, 2 * n + v) - top
+            turn *= _ramp(at_least(depth, 0.0 - depth) * nearness, rule.mute)
+            weight, light = weight * turn, light * turn
         # A band is wholly in use once its end moves by a cycle from one trace to the next.
         cycles, band = level * (2 * rule.alias**2), 0.0 * level
         for _ in range(rule.bands - 1):
@@ -170,34 +181,30 @@ def gather(
 ) -> None:
     """Add traces and their illumination to ``sums`` [bin, 2, voxel].
 
-    Each trace goes to its one of ``bins``; or, given ``places``, each value is shared between the
-    bins on either side of the place of its squared sine of incidence.
+    Each trace goes to its one of ``bins``. Given ``places``, each value is also shared between
+    the bins on either side of the place of its sine of incidence.
     """
     n = sums.shape[2]
-    work, index = np.empty((4, n), np.float32), np.empty(n, np.uint32)
+    work, index = np.empty((6, n), np.float32), np.empty(n, np.uint32)
     weights, lights, blends, sines = work[0], work[1], work[2], work[3]
     for trace in range(len(paths.rows)):
         stride = _prepare(work, index, tables, paths, signs, trace, layout, rule)
-        if not len(places):
-            image, light = sums[bins[trace], 0], sums[bins[trace], 1]
-            for v in range(n):
-                image[v] += weights[v] * _read(values, index[v], stride, blends[v])
-            for v in range(n):
-                light[v] += lights[v]
-            continue
+        image, light = sums[bins[trace], 0], sums[bins[trace], 1]
         for v in range(n):
-            if weights[v] == 0:
+            image[v] += weights[v] * _read(values, index[v], stride, blends[v])
+        for v in range(n):
+            light[v] += lights[v]
+        for v in range(n if len(places) else 0):
+            if work[4, v] == 0:
                 continue
             place = places[np.uint32(np.sqrt(sines[v]) * np.float32(SINES))]
-            before, value = (
-                np.uint32(place),
-                weights[v] * _read(values, index[v], stride, blends[v]),
-            )
-            after, share = before + np.uint32(1), place - np.floor(place)
+            value, lit = work[4, v] * _read(values, index[v], stride, blends[v]), work[5, v]
+            before, share = np.uint32(place), place - np.floor(place)
+            after = before + np.uint32(1)
             sums[before, 0, v] += value - share * value
             sums[after, 0, v] += share * value
-            sums[before, 1, v] += lights[v] - share * lights[v]
-            sums[after, 1, v] += share * lights[v]
+            sums[before, 1, v] += lit - share * lit
+            sums[after, 1, v] += share * lit
 
 
 @kernel
@@ -211,7 +218,7 @@ def scatter(
     rule: Rule,
 ) -> None:
     """The transpose of ``gather``: add the voxels' ``image`` to the traces' ``values``."""
-    work, index = np.empty((4, len(image)), np.float32), np.empty(len(image), np.uint32)
+    work, index = np.empty((6, len(image)), np.float32), np.empty(len(image), np.uint32)
     weights, blends = work[0], work[2]
     for trace in range(len(paths.rows)):
         stride = _prepare(work, index, tables, paths, signs, trace, layout, rule)

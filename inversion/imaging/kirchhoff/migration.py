@@ -25,8 +25,8 @@ from simulator.traveltimes import Traveltimes, Wave
 
 _BATCH = 2**20  # samples; their bands take up to 270 MB
 _PLAIN_BRICK, _CONVERTED_TRACES = 4096, 256
-_DIMMEST = 0.4  # of the best illumination at its depth; a dimmer voxel is left dimmer
-_DARKEST = 0.03  # the same, of the usual illumination at all depths and in all bins
+_DIMMEST = 0.6  # of the best illumination at its depth; a dimmer voxel is left dimmer
+_DARKEST = 0.1  # of the usual illumination; a depth of a bin that has less fades out
 _WEIGHTED_KEYS = ("max_angle", "max_dip", "aperture", "trace_spacing", "gathers")
 
 
@@ -55,7 +55,7 @@ class Kirchhoff(RayMethod):
     def check(self, model: EarthModel, dt: float) -> None:
         self.require_waves(model)
         require_memory(
-            self.size * 40 * (self.gathers.size + 2 if self.gathers else 1) + 300 * _BATCH,
+            self.size * 40 * (self.gathers.size + 3 if self.gathers else 1) + 300 * _BATCH,
             f"an image of {self.describe()}{' with its gathers' * bool(self.gathers)}",
             "lengthen the steps of image.x, y and z, or shrink their ranges",
         )
@@ -98,7 +98,7 @@ class _Weighted(Migration):
         return self.records.blocks(_BATCH)
 
     def zeros(self) -> np.ndarray:
-        bins = self.method.gathers.size + 2 if self.method.gathers else 1
+        bins = self.method.gathers.size + 3 if self.method.gathers else 1
         return np.zeros((bins, 2, *self.method.shape), np.float32)
 
     def add(self, sums: np.ndarray, batch: Traces) -> None:
@@ -136,13 +136,14 @@ class _Weighted(Migration):
                 "no trace could hold a reflection from a level surface in the image; check "
                 "image.x, y and z against the stations, or raise image.max_angle"
             )
-        floor = np.maximum(
-            _DIMMEST * best, _DARKEST * np.median(best.max(axis=0)[best.any(axis=0)])
-        )
-        return sums[:, 0] / np.maximum(light, floor), light > floor
+        dark = _DARKEST * np.median(best.max(axis=0)[best.any(axis=0)])
+        floor = np.maximum(_DIMMEST * best, dark)
+        values = sums[:, 0] / np.maximum(light, floor) * np.minimum(best / dark, 1)
+        return values, light > np.maximum(floor / 2, dark)
 
     def _values(self, sums: np.ndarray) -> np.ndarray:
-        return self._divided(sums.sum(axis=0, keepdims=True))[0]
+        by_angle = self.method.gathers and self.method.gathers.by == "angle"
+        return self._divided(sums[:1] if by_angle else sums.sum(axis=0, keepdims=True))[0]
 
     @property
     def _name(self) -> str:
@@ -157,7 +158,7 @@ class _Weighted(Migration):
         if method.time_section:
             extras["time"] = to_time(image, model, self.records.dt, datum, method.waves)
         if gathers := method.gathers:
-            values, live = (np.moveaxis(part, 0, 2) for part in self._divided(sums[1:-1]))
+            values, live = (np.moveaxis(part, 0, 2) for part in self._divided(sums[2:-1]))
             x, y, z = image.axes.values()
             axes = {"x": x, "y": y, gathers.by: gathers.values, "z": z}
             extras["gathers"] = Image(values, axes, image.name, "", {gathers.by: gathers.unit})

@@ -1,7 +1,7 @@
 """Traces to voxels and voxels to traces, along the same times and with the same weights."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -74,6 +74,7 @@ class Batch:
     table: np.ndarray
     """Each trace's source, receiver and own index, as three rows in the order of the receivers."""
     midpoints: np.ndarray
+    """[trace; x, y, z, and 2 / offset]."""
     sensitivity: np.ndarray
     """At each receiver, pressure over particle velocity."""
 
@@ -129,6 +130,7 @@ class Pair:
             not (spread.is_areal or method.line_source),
             is_modelling,
             _taper(method.max_angle),
+            _taper(method.max_angle, lambda angles: 1 / np.tan(angles)),
             _taper(method.max_dip),
             (-reach, 1 / (_SHARE * reach)) if reach else (0.0, 0.0),
             alias,
@@ -169,7 +171,9 @@ class Pair:
             ends.append(End(positions, speeds, factors))
             rows.append(row)
         table = np.array([*rows, np.arange(len(traces))])[:, np.argsort(rows[1], kind="stable")]
-        midpoints = (traces.positions("source") + traces.positions("receiver"))[:, :2] / 2
+        sources, receivers = traces.positions("source"), traces.positions("receiver")
+        offsets = np.hypot(*(receivers - sources).T[:2])
+        midpoints = np.column_stack([(sources + receivers) / 2, 2 / (offsets + 1e-3)])
         sensitivity = rock.density * (rock.vp - 4 / 3 * rock.vs**2 / rock.vp)
         return Batch(traces.components[0], (ends[0], ends[1]), table, midpoints, sensitivity)
 
@@ -200,7 +204,7 @@ class Pair:
             down[:, AMPLITUDE] *= pattern if rule.is_modelling else inverse_of(pattern, pattern**2)
         if method.mode == "PS":  # from a ratio of energy fluxes to one of displacements
             down[:, AMPLITUDE] *= (speeds[0] / speeds[1]) ** (-0.5 if rule.is_modelling else 0.5)
-        voxels = np.array([*(points - points[0]).T[:2], *speeds], np.float32)
+        voxels = np.array([*(points - points[0]).T, *speeds], np.float32)
         step = _AT_ONCE if method.mode == "PS" else table.shape[1]
         for first in range(0, table.shape[1], step):
             some = slice(first, first + step)
@@ -214,7 +218,7 @@ class Pair:
                 signs = Signs(np.repeat(factors, len(points), axis=1), receivers)
             else:
                 signs = Signs(self._sensed(batch.component, returning), receivers)
-            midpoints = (batch.midpoints[traces] - points[0, :2]).astype(np.float32)
+            midpoints = (batch.midpoints[traces] - [*points[0], 0]).astype(np.float32)
             paths = Paths(*times, sources, receivers, traces * self.bands.count)
             yield Piece(Tables(down, up, voxels, midpoints), paths, signs, traces)
 
@@ -222,7 +226,8 @@ class Pair:
         """Whether each trace's midpoint lies near enough; with no aperture, all do."""
         if not self.method.aperture:
             return np.ones(len(batch.midpoints), bool)
-        gaps = batch.midpoints - batch.midpoints.clip(points[0, :2], points[-1, :2])
+        places = batch.midpoints[:, :2]
+        gaps = places - places.clip(points[0, :2], points[-1, :2])
         return np.hypot(*gaps.T) < self.method.aperture
 
     def _sensed(self, component: str, backwards: np.ndarray) -> np.ndarray:
@@ -266,9 +271,9 @@ class Pair:
             )
 
 
-def _taper(limit: float) -> tuple[float, float]:
-    """On the cosine of an angle: 0 at ``limit`` (degrees), and 1 well inside it."""
-    outer, inner = np.cos(np.radians([limit, limit - min(_TAPER, limit / 3)])).tolist()
+def _taper(limit: float, of: Callable[[np.ndarray], np.ndarray] = np.cos) -> tuple[float, float]:
+    """On a falling function of an angle: 0 at ``limit`` (degrees), and 1 well inside it."""
+    outer, inner = of(np.radians([limit, limit - min(_TAPER, limit / 3)])).tolist()
     return outer, 1 / (inner - outer)
 
 

@@ -9,6 +9,7 @@ from inversion.imaging.kirchhoff.kernels import (
     AMPLITUDE,
     CHANNELS,
     FOCUS,
+    SWEEP,
     TURN,
     Rule,
     at_least,
@@ -147,3 +148,7 @@ def _fill(
             store(tables, out + ACROSS * n, wide)
             store(tables, out + FOCUS * n, moves / spreading)
             store(tables, out + TURN * n, moves * slant / spreading)
+            # A speed times ``nearest`` keeps products of these within float32.
+            share = speed * nearest / spreading
+            sweep = slant * (share * share if rule.is_areal else share)
+            store(tables, out + SWEEP * n, moves * sweep + (1 - moves))
