@@ -18,11 +18,14 @@ class Absorber:
     frequency: float
     """Dominant (Hz)."""
 
-    def coefficients(self, depth: np.ndarray, step: float, dt: float) -> np.ndarray:
-        """[decay or gain, ...] of the memory variables at ``depth`` cells into the layer."""
+    def coefficients(self, depth: np.ndarray, step: float, dt: float, guided: bool) -> np.ndarray:
+        """[decay or gain, ...] of the memory variables at ``depth`` cells into the layer.
+
+        Towards the outside the shift falls, which absorbs low frequencies that graze the layer.
+        Where elastic waves are ``guided`` into it, slow ones would then grow, so it falls less.
+        """
         share = np.clip(depth / self.cells, 0, 1)
         damping = 2 * self.speed * _DECADES_PER_CELL * math.log(10) / step * share**3
-        # A shift that fell to zero, as is usual, would let slow guided waves grow.
-        shift = np.pi * self.frequency * (1 - share / 2)
+        shift = np.pi * self.frequency * (1 - share * (0.5 if guided else 0.9))
         decay = np.exp(-(damping + shift) * dt)
         return np.array([decay, damping / (damping + shift) * (decay - 1)])

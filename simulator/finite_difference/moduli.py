@@ -3,7 +3,6 @@
 import numpy as np
 
 from simulator.earth import Medium
-from simulator.errors import InputError
 from simulator.finite_difference.attenuation import Relaxation
 from simulator.finite_difference.scheme import Scheme
 
@@ -53,16 +52,11 @@ def normal_moduli(
 
 def _transversely_isotropic(p: np.ndarray, s: np.ndarray, medium: Medium) -> Moduli:
     """Thomsen (1986), exactly, with the model's speeds being the vertical ones."""
-    square = 1 + 2 * medium.delta * p / (p - s)
-    sideways, coupling = p * (1 + 2 * medium.epsilon), (p - s) * np.sqrt(np.abs(square)) - s
-    unphysical = (square < 0) | (np.abs(coupling) > np.sqrt(sideways) * np.sqrt(p) * (1 + 1e-5))
-    if unphysical.any():
-        epsilon, delta = medium.epsilon[unphysical][0], medium.delta[unphysical][0]
-        raise InputError(
-            f"no rock has epsilon = {epsilon:.3g} and delta = {delta:.3g} with vp = "
-            f"{medium.vp[unphysical][0]:.0f} and vs = {medium.vs[unphysical][0]:.0f} m/s; "
-            "bring delta nearer to epsilon"
-        )
+    epsilon, delta = medium.epsilon * (s > 0), medium.delta * (s > 0)
+    sideways = p * (1 + 2 * epsilon)
+    # A cell's average of real rocks may lie just beyond the limits of a real one.
+    coupling = (p - s) * np.sqrt(np.maximum(1 + 2 * delta * p / (p - s), 0)) - s
+    coupling = np.minimum(coupling, p * np.sqrt(1 + 2 * epsilon))
     return {"c_xx": sideways, "c_xz": coupling, "c_zz": p}
 
 

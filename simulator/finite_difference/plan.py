@@ -13,7 +13,6 @@ from simulator.finite_difference.absorbing import Absorber
 from simulator.finite_difference.attenuation import Relaxation
 from simulator.finite_difference.clock import longest_step
 from simulator.finite_difference.interpolation import RADIUS
-from simulator.finite_difference.moduli import normal_moduli
 from simulator.finite_difference.scheme import AXES, Scheme
 from simulator.finite_difference.settings import GridSettings
 from simulator.finite_difference.staggered import StaggeredModel, block_count, has_relief
@@ -193,7 +192,9 @@ class _Planner:
             if settings.free_surface:
                 box[0, 2] = self._highest_ground(box)
             if settings.aperture is None:
-                wide = min(max(margin, np.ptp(box[:, 2]) / 2), reach)
+                wide = (
+                    reach if "x" in self.given else min(max(margin, np.ptp(box[:, 2]) / 2), reach)
+                )
                 beyond = np.column_stack([widened(wide)[:, :2], box[:, 2]])
                 aperture = wide if self.relief or extent.changes_sideways(model, beyond) else margin
         return box, aperture or 0.0
@@ -284,14 +285,12 @@ class _Planner:
         )
 
     def _check_anisotropy(self, scheme: Scheme, probes: Medium) -> None:
-        if not (probes.epsilon.any() or probes.delta.any()):
-            return
-        if scheme.dimensions == 3 or not scheme.elastic:
+        is_anisotropic = probes.epsilon.any() or probes.delta.any()
+        if is_anisotropic and (scheme.dimensions == 3 or not scheme.elastic):
             raise InputError(
                 "epsilon and delta need a solid model and the elastic engine in 2-D; "
                 "remove them to model the vertical speeds in all directions"
             )
-        normal_moduli(scheme, probes, None)
 
     def _absorbing_cells(self, step: float) -> int:
         """Waves that graze a layer cross it at a low angle, so a long spread needs a thick one."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simulator.earth import UniformModel
 from simulator.errors import InputError
 from simulator.finite_difference import sweep
 from simulator.finite_difference.cell import Tables, closure_size
@@ -169,6 +170,7 @@ class Propagator:
         medium, absorber, reach = self.medium, self.medium.absorber, self.scheme.reach
         slots = np.full((3, max(self.window.shape)), -1, np.int64)
         damping = aligned_zeros(3, 2 * absorber.cells + 2 * reach + 1, 2, 2, LANES)
+        is_guide = self.scheme.elastic and not isinstance(medium.model, UniformModel)
         for axis in self.scheme.axes:
             n = AXES.index(axis)
             lanes = LANES if axis == "z" else 1
@@ -178,7 +180,9 @@ class Propagator:
             depth = np.maximum(first - places, places - (cells - reach - absorber.cells - 0.5))
             damped = np.flatnonzero((depth > 0).any(axis=(1, 2)))
             slots[n, damped] = np.arange(len(damped))
-            table = absorber.coefficients(depth[damped], medium.steps[axis], self.dt)
+            table = absorber.coefficients(
+                depth[damped], medium.steps[axis], self.dt, is_guide and axis != "z"
+            )
             damping[n, : len(damped)] = np.moveaxis(table, 0, 2)
         return slots, damping
 

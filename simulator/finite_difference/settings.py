@@ -28,8 +28,9 @@ class GridSettings(Spec):
     z: Axis | None = None
     """Depths (m) of the nodes; by default down to the deepest echo that arrives in time."""
     aperture: NonNegative | None = None
-    """Distance (m) modelled beyond each shot's stations and the bodies; by default half the
-    grid's depth, or half a wavelength if the model does not change sideways."""
+    """Distance (m) modelled beyond each shot's stations and the bodies. By default it is half a
+    wavelength if the model does not change sideways; else half the grid's depth, or with `x` all
+    that can echo in time."""
     absorbing_cells: Annotated[int, Field(ge=6, le=200)] | None = None
     """Thickness of the absorbing layer; by default it grows with the spread's length."""
     time_step: Positive | None = None

@@ -49,7 +49,8 @@ class Tiling(NamedTuple):
     y: int
 
 
-def choose_tiling(scheme: Scheme, blocks: int, steps: int) -> Tiling:
+@functools.lru_cache
+def choose_tiling(scheme: Scheme, blocks: int, steps: int, threads: int) -> Tiling:
     """As many steps to a sweep as keep its columns in cache."""
     column_bytes = 4 * LANES * blocks * (len(scheme.fields) + len(scheme.coefficients))
     columns = _CACHE_BYTES / column_bytes
@@ -58,7 +59,7 @@ def choose_tiling(scheme: Scheme, blocks: int, steps: int) -> Tiling:
         return Tiling(max(2, side // scheme.order), side, 4)
     # In a section no tiling changes the order of any sum, so it may suit the threads.
     most = int(np.clip(columns / (scheme.order + 2), 4, 24))
-    sweeps = thread_count() * math.ceil(steps / most / thread_count())
+    sweeps = threads * math.ceil(steps / most / threads)
     return Tiling(max(4, math.ceil(steps / max(1, sweeps))), 32, 1)
 
 
@@ -144,15 +145,18 @@ def run(scheme: Scheme, tables: Tables, exchange: tuple[Any, ...], steps: int, b
 
     ``exchange`` is what the kernel takes from ``sources`` to ``every``.
     """
-    sweep, tiling = _sweep_kernel(scheme), choose_tiling(scheme, tables.blocks, steps)
+    sweep, threads = _sweep_kernel(scheme), thread_count()
+    tiling = choose_tiling(scheme, tables.blocks, steps, threads)
     west, east, south, north = box
+    if west >= east or south >= north:
+        return
     lag = scheme.order * tiling.steps
     spans = [(n, min(n + tiling.steps, steps)) for n in range(0, steps, tiling.steps)]
 
     work_per_tile = tiling.steps * tiling.x * (north - south) * tables.blocks * LANES
     least = math.ceil(_CELL_STEPS_PER_CALL / work_per_tile)
-    stride = tiling.x * max(least, (east - west) // (8 * thread_count() * tiling.x))
-    workers = min(thread_count(), (east - west + lag) // (stride + lag), len(spans))
+    stride = tiling.x * max(least, (east - west) // (8 * threads * tiling.x))
+    workers = min(threads, (east - west + lag) // (stride + lag), len(spans))
     if workers <= 1:
         for span in spans:
             sweep(tables, *exchange, span, box, tiling, (west, east + lag))

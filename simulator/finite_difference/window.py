@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,28 +33,28 @@ class Window:
         low, high = _corners(bounds)
         return cls(medium, tuple(map(nodes_covering, medium.grid.axes, low, high)))
 
-    @property
+    @cached_property
     def _rims(self) -> tuple[int, int]:
         scheme = self.medium.scheme
         return scheme.reach, scheme.reach * (scheme.dimensions == 3)
 
-    @property
+    @cached_property
     def _pads(self) -> list[int]:
         return [rim and rim + self.medium.absorber.cells for rim in self._rims]
 
-    @property
+    @cached_property
     def origin(self) -> tuple[int, int, int]:
         """The node of the medium's grid that comes first in memory."""
         x, y = (span.start - pad for span, pad in zip(self.spans, self._pads, strict=True))
         return x, y, -self.medium.top
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         """Columns along x and y, and blocks, in memory."""
         x, y = (len(span) + 2 * pad for span, pad in zip(self.spans, self._pads, strict=True))
         return x, y, self.medium.blocks
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         whole = self.medium.grid
         x, y = (
@@ -80,12 +81,13 @@ class Window:
 
     def box(self, bounds: ArrayLike | None) -> tuple[int, ...]:
         """West, east, south and north ends in memory of the columns between two corners (m)."""
-        ends: list[int] = []
-        for n, (axis, rim) in enumerate(zip(self.medium.grid.axes, self._rims, strict=False)):
-            places = (_corners(bounds)[:, n] - axis.start) / axis.step - self.origin[n] + (0, 2)
-            ends += (
-                np.clip(places, rim, self.shape[n] - rim).astype(int).tolist() if rim else [0, 1]
-            )
+        corners, ends = _corners(bounds).T.tolist(), [0, 1, 0, 1]
+        for n, axis in enumerate(self.medium.grid.axes[: self.medium.scheme.dimensions - 1]):
+            for side, place in enumerate(corners[n]):
+                column = (place - axis.start) / axis.step - self.origin[n] + 2 * side
+                ends[2 * n + side] = int(
+                    min(max(column, self._rims[n]), self.shape[n] - self._rims[n])
+                )
         return tuple(ends)
 
     def require_inside(self, points: np.ndarray) -> None:

@@ -92,3 +92,15 @@ def lamb_response(omega, offset, depth, rock, dimensions):
         return np.sum([radial * np.sin(k * offset), down * np.cos(k * offset)], axis=1) / np.pi
     bessel = [radial * special.j1(k * offset), down * special.j0(k * offset)]
     return np.sum(k * np.array(bessel), axis=1) / (2 * np.pi)
+
+
+def pressure_response(omega, offset, dimensions, speed=WATER.vp):
+    """Of an explosion in a fluid."""
+    return 4 * np.pi * scalar_green(omega / speed, np.linalg.norm(offset), dimensions)[None]
+
+
+def traces(response, offsets, times):
+    """[component, receiver, time] of ``response(omega, offset)`` to the Ricker wavelet."""
+    return np.stack(
+        [synthesise(lambda w, x=x: response(w, x), RICKER, times) for x in offsets], axis=1
+    )
