@@ -40,8 +40,12 @@ def sail(engine, model):
 
 
 @pytest.fixture(scope="module")
-def floor():
-    return sail(RayEngine(events=["primaries"]), SEA)
+def floor(metal):
+    """From the mirror image of the source, as strong as at normal incidence."""
+    distances = np.hypot(metal.header("offset"), 40)[:, None]
+    return metal.with_samples(
+        0.173 * Ricker(frequency=800)(metal.times - distances / SPEED) / distances
+    )
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +83,9 @@ def test_the_difference_filter_takes_off_the_floor_and_leaves_the_body(bench, fl
     assert harm < {"mean": 0.3, "median": 0.1}[method]
 
 
-def test_the_scattering_engine_can_add_the_background(floor):
+@pytest.mark.slow
+def test_the_scattering_engine_can_add_the_background():
+    floor = sail(RayEngine(events=["primaries"]), SEA)
     body = Sphere(position=BODY["position"], radius=0.01, material="gas")
     engine = ScatteringEngine(rays=RayEngine(events=["primaries"]))
     extra = sail(engine, SEA.replace(scatterers=[body])).samples - floor.samples

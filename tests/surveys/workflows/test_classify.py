@@ -45,6 +45,7 @@ def test_too_few_angles_are_said_plainly_and_bad_input_is_refused(shotpoint, sma
     assert "shot.h5" in shotpoint.error("centres", "shot.h5")
 
 
+@pytest.mark.slow
 def test_an_angle_stack_is_drawn_though_it_joins_the_components(shotpoint, small_study):
     step = 'processing=[{ step = "angle_stack", position = [120, 0, 600] }]'
     shotpoint.json("simulate", small_study, "-o", "shot.h5")
