@@ -202,7 +202,7 @@ def _change(key: str, value: float, first: float | None) -> str:
     if not first or _cell(key, value) == _cell(key, first):
         return words
     return (
-        f"{words} ({value / first - 1:+.0%})"
+        f"{words} ({value / first - 1:+z.0%})"
         if key in _COUNTS
         else f"{words} ({value - first:+{style}})"
     )

@@ -117,7 +117,7 @@ TIME_LAPSE = Trade(
     scores={
         "change_to_noise": ("Change over what does not repeat", ".1f"),
         "nrms": ("Median NRMS (%)", ".1f"),
-        "nrms_unchanged": ("NRMS with no change (%)", ".1f"),
+        "nrms_unchanged": ("Unchanged NRMS (%)", ".1f"),
     },
     check=_again,
 )
