@@ -23,6 +23,7 @@ from surveys.study import Study, need
 from surveys.workflows.result import Result, counted
 from surveys.workflows.sections.bins import report_bins
 from surveys.workflows.sections.layout import report_cost, report_layout, report_obstacles
+from surveys.workflows.sections.sampling import draw_sampling, sampling_facts, sampling_sentence
 from surveys.workflows.sections.sheet import Sheet
 from surveys.workflows.sections.target import (
     report_advice,
@@ -74,6 +75,10 @@ def _report_sections(sheet: Sheet) -> None:
         f"{counted(facts['live_bins'], 'live bin')}."
     )
     report_layout(sheet)
+    if samplings := need(study.survey, "survey").samplings():
+        facts |= sampling_facts(samplings)
+        report.answer.append(sampling_sentence(samplings))
+        draw_sampling(report.section("Sampling"), samplings)
     if needs:
         report_advice(sheet, needs)
     layouts = {"As written": sheet.plan.geometry}
