@@ -105,6 +105,16 @@ def test_blending_halves_time_and_cost_and_only_dither_lets_it_be_undone(weigh):
     )
 
 
+def test_a_towed_spread_is_deblended_by_channel_and_can_be_displaced(weigh):
+    streamer = {"type": "streamer", "size": [400, 10], "azimuth": 90, "cables": 1, "channels": 3}
+    streamer |= {"group_spacing": 25, "near_offset": 150, "shot_spacing": 10}
+    towed = study().replace(survey={"template": streamer})
+    steps = [{"step": "deblend", "gather": "channel"}]
+    facts = weigh(towed.replace(blending={"interval": 0.25, "dither": 0.12}, processing=steps))
+    assert facts["blending_snr"] > 20 > 3 > facts["blending_snr_raw"]
+    assert 5 < weigh(towed.replace(time_lapse={"receiver_error": 3}))["nrms"] < 50
+
+
 def test_half_the_receivers_give_half_the_energy_until_they_are_rebuilt(weigh):
     steps = [{"step": "reconstruct"}]
     facts = weigh(study(receivers=line(10, 300), survey={"decimation": {}}, processing=steps))
