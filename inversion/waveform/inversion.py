@@ -166,7 +166,7 @@ class WaveformInversion(WaveSettings):
         grid = self.grid(model, float(np.median(stations[:, 1])))
         earth, start, bounds = self.starting(model, grid, stations, source.wavelet)
         require_fit(records, earth, source)
-        _require_on_line(stations, grid, start.min() / corners[-1])
+        _require_near(stations, grid, start.min() / corners[-1])
         vp, bands = start, []
         for number, corner in enumerate(corners, 1):
             misfit = Misfit(self, records, earth, source, grid, corner, bounds[1].max())
@@ -194,13 +194,8 @@ class WaveformInversion(WaveSettings):
         return Inverted(before, after, bands, misfit(start), misfits[-1], dict(gathers))
 
 
-def _require_on_line(stations: np.ndarray, grid: Grid, wavelength: float) -> None:
+def _require_near(stations: np.ndarray, grid: Grid, wavelength: float) -> None:
     low, high = stations.min(axis=0), stations.max(axis=0)
-    if high[1] - low[1] > wavelength:
-        raise InputError(
-            f"waveform inversion is 2-D, along x, but the stations lie from y = {low[1]:.10g} to "
-            f"{high[1]:.10g} m; turn the line's coordinates so that it runs along x"
-        )
     for name, axis, least, most in zip("xz", (grid.x, grid.z), low[::2], high[::2], strict=True):
         slack = max(wavelength, (axis.stop - axis.start) / 4)
         if least < axis.start - slack or most > axis.stop + slack:

@@ -131,7 +131,7 @@ class ReverseTimeMigration(Migration):
         # Pressure and velocity would each rebuild the whole wave.
         kinds = len(np.unique(gather.is_pressure))
         gains = np.where(gather.is_pressure, 1 / self.impedance, -gather.impedances)
-        gains *= 2 * self._share_of_spread(gather) / kinds
+        gains *= 2 * np.tile(self._shares(gather), len(gather.components)) / kinds
         return replace(gather, samples=gather.samples * (weights * gains))
 
     def _direct_times(self, gather: Gather) -> np.ndarray:
@@ -140,12 +140,23 @@ class ReverseTimeMigration(Migration):
         speeds = self.domain.earth.background(gather.source + shares[:, None, None] * paths).vp
         return np.linalg.norm(paths, axis=1) * np.mean(1 / speeds, axis=0)
 
-    def _share_of_spread(self, gather: Gather) -> float:
-        """The length, or in 3-D the area, for which one receiver stands."""
-        centred = gather.receivers - gather.receivers.mean(axis=0)
-        sides = np.sqrt(12 * np.linalg.eigvalsh(centred.T @ centred / len(centred)).clip(0))[::-1]
-        least = self.domain.earth.host(gather.source).vp / self.clock.wavelet.dominant_frequency / 2
-        return float(sides.clip(least)[: self.medium.scheme.dimensions - 1].prod()) / len(centred)
+    def _shares(self, gather: Gather) -> np.ndarray:
+        """The length, or in 3-D the area, for which each receiver stands.
+
+        It tapers at the edges of the spread, which would otherwise leave smiles in the image.
+        """
+        wavelength = (
+            self.domain.earth.host(gather.source).vp / self.clock.wavelet.dominant_frequency
+        )
+        centred, count = gather.receivers - gather.receivers.mean(axis=0), len(gather.receivers)
+        _, directions = np.linalg.eigh(centred.T @ centred)
+        shares = np.full(count, 1 / count)
+        for along in (centred @ directions).T[4 - self.medium.scheme.dimensions :]:
+            side = max(np.sqrt(12) * along.std(), wavelength / 2)
+            inside = side / 2 - np.abs(along - (along.min() + along.max()) / 2)
+            inside -= min(0, inside.min() - side / count / 2)  # where receivers crowd the middle
+            shares *= side * ramp(inside / min(wavelength, side / 4))
+        return shares
 
     def _response(self, frequencies: np.ndarray) -> np.ndarray:
         """The filter that leaves the wavelet's zero-phase equivalent in the image, with unit peak.

@@ -64,9 +64,15 @@ class Domain:
         places = np.vstack([corners(target), stations])
         box = np.array([places.min(axis=0), places.max(axis=0)])
         is_section = target.shape[1] == 1
-        if is_section:
-            box[:, 1] = target.axes[1].start
         speeds = earth.speeds(*box)
+        if is_section:
+            box[:, 1] = plane = target.axes[1].start
+            if np.abs(stations[:, 1] - plane).max() > speeds.vp_min / wavelet.dominant_frequency:
+                raise InputError(
+                    f"the grid is the section at y = {plane:.10g} m, but the stations lie from "
+                    f"y = {stations[:, 1].min():.10g} to {stations[:, 1].max():.10g} m; turn a "
+                    "line so that it runs along x or, to migrate, give image.y"
+                )
         shortest = (speeds.slowest if elastic else speeds.vp_min) / wavelet.highest_frequency
         wanted = shortest / settings.NODES[settings.order]
         step = settings.spacing or wanted

@@ -53,7 +53,9 @@ class Gather:
 
         source = domain.placed(sources[:1])[0]
         if domain.grid.shape[1] == 1 and not domain.settings.line_source:
-            samples = _from_line(samples, traces.times, domain.earth.host(source).vp)
+            pulse = domain.wavelet.waveform
+            travelled = traces.times - np.average(pulse.times, weights=pulse.values**2)
+            samples = _from_line(samples, travelled, domain.earth.host(source).vp)
         rock = domain.earth.background(receivers)
         impedances = np.tile(rock.vp * rock.density, len(components))
         return cls(source, receivers, components, samples, traces.times, impedances)

@@ -27,10 +27,13 @@ class Replay:
     ) -> None:
         self.state, self.advance, self.look, self.count = state, advance, look, count
         size = 4 * math.prod(shape)
-        self.length = count if count * size <= memory else max(1, int(memory / 2 / size))
+        most = max(size, memory if count * size <= memory else memory / 2)
+        self.length = min(count, int(most / size))
         self.slots = max(1, int(memory / 2 / state.nbytes))
         needed = self.length * size // 4
-        self.room = room if room.size >= needed else np.empty(needed + needed // 4, np.float32)
+        if room.size < needed:  # with some to spare, as the next shot may be wider
+            room = np.empty(int(min(1.25 * needed, most / 4)), np.float32)
+        self.room = room
         self._kept = self.room[:needed].reshape(self.length, *shape)
 
     def __iter__(self) -> Iterator[np.ndarray]:
