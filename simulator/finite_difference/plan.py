@@ -297,7 +297,7 @@ class _Planner:
         if self.settings.absorbing_cells:
             return self.settings.absorbing_cells
         geometry = self.experiment.geometry
-        longest = min(geometry.max_offset, np.linalg.norm(np.ptp(self.stations, axis=0)))
+        longest = min(geometry.max_offset, math.dist(*self.stations))
         return int(np.clip(math.sqrt(longest / step), LANES - self.settings.order // 2, 46))
 
     def _time_step(self, limit: float, fastest: float, step: float) -> float:

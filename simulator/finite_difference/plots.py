@@ -71,6 +71,7 @@ def _lay_out(movie: Movie, frames: list[int]) -> tuple[Figure, list[tuple[Axes, 
     width = min(10 / columns, 4.5 / drawn)
     size = columns * width + 1, len(frames) * (width * drawn + 0.4) + 1.5
     figure, axes = new_figure(*size, len(frames), columns, sharex=True, sharey=True)
+    figure.set_layout_engine("compressed")
     box = np.zeros((2, 3))
     box[:, [AXES.index(axis) for axis in movie.plane]] = [
         [across[0], down[0]],
@@ -104,6 +105,7 @@ def _lay_out(movie: Movie, frames: list[int]) -> tuple[Figure, list[tuple[Axes, 
             location="bottom",
             label=label,
             aspect=35,
+            pad=0.02,
             extend="both",
         )
     return figure, panels
@@ -122,7 +124,7 @@ def _clip_level(image: Image) -> float:
     """One scale for all frames, which suits waves well under way rather than at the source."""
     peaks = np.abs(image.values).max(axis=(1, 2))
     lively = peaks[peaks >= 1e-3 * peaks.max()]
-    return 0.4 * float(np.median(lively)) or 1.0
+    return 0.7 * float(np.median(lively)) or 1.0
 
 
 def _see_through() -> Colormap:
@@ -144,7 +146,7 @@ def _mark_survey(axes: Axes, movie: Movie) -> None:
     axes.plot(
         *movie.shot.source[shown],
         "*",
-        color="gold",
+        color="white",
         markeredgecolor="black",
         markersize=11,
         zorder=3,

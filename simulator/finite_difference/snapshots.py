@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from simulator.earth import EarthModel
+from simulator.earth import EarthModel, Surface
 from simulator.errors import InputError
 from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.scheme import AXES, is_staggered
@@ -136,7 +136,13 @@ class Snapshots(Spec):
             wave: Image(values, kept, f"{name} of velocity", "1/s", {"time": "s"})
             for (wave, name), values in zip(names.items(), frames, strict=False)
         }
-        return Movie(waves, solver.layout.experiment.model, shot, self.plane, float(depths[node]))
+        model = solver.layout.experiment.model
+        if not solver.layout.free_surface:  # the rock goes on upwards, so no air is to be drawn
+            above = grid.z.start - grid.z.step
+            model = model.model_copy(
+                update={"topography": Surface(points=((0, above), (1, above)))}
+            )
+        return Movie(waves, model, shot, self.plane, float(depths[node]))
 
     def _chosen_shot(self, solver: GridSolver) -> Shot:
         geometry, end = solver.layout.experiment.geometry, solver.clock.end

@@ -193,7 +193,8 @@ class StaggeredModel:
                     ]
                     for name, j, s in self._stiffnesses(axis)
                 ]
-                mass = np.divide(*map(sum, zip(*pulls, strict=True)))
+                present, whole = np.sum(pulls, axis=0)
+                mass = present / whole
             buoyancy = self._get(f"buoyancy_{axis}")
             self._set(f"buoyancy_{axis}", buoyancy / np.where(mass > 0, mass, np.inf))
         for name in self.scheme.coefficients[self.scheme.dimensions :]:

@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -190,3 +191,19 @@ def test_marmousi_simulates_to_segy(shotpoint, shared, spacing):
     assert len(np.unique(records.header("shot"))) == 1 + 8000 // spacing
     near = records[np.isclose(np.abs(records.header("offset")), 240, atol=10)]
     assert records.times[near.samples.argmax(axis=1)] == pytest.approx(0.17, abs=0.015)
+
+
+@pytest.mark.slow
+def test_a_3d_shot_takes_at_most_80_bytes_a_cell_and_no_more_than_planned():
+    axis = Axis(start=0, stop=1710, step=10)
+    engine = ElasticEngine(free_surface=False, x=axis, y=axis, z=axis, aperture=1e4)
+    model = ROCK.replace(scatterers=[BODY])
+    warm = prepare(ElasticEngine(dimensions=3, spacing=10.0), time=0.01)
+    warm.record(warm.layout.experiment.geometry.shot(0))
+    prepared = prepare(engine, model, time=0.01)
+    tracemalloc.start()
+    prepared.record(prepared.layout.experiment.geometry.shot(0))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 80 * 200**3
+    assert peak < 1.05 * prepared.plan()["memory_bytes"]

@@ -85,6 +85,18 @@ def test_the_sea_surface_mirrors_stations_between_the_first_nodes(dimensions):
     assert misfit(found, direct - ghost) < 0.02
 
 
+def test_a_sloping_surface_mirrors_a_fluid():
+    along, down = np.array([[0.96, 0, 0.28], [-0.28, 0, 0.96]])
+    model = WATER.replace(topography=[(n * along)[::2] for n in (-2e3, 2e3)])
+    receivers, records = np.array([150 * along + 30 * down, 80 * down]), recording(0.25, "p")
+    found = shoot(AcousticEngine(), model, EXPLOSION, 20 * down, receivers, records)
+    direct, ghost = (
+        exact.traces(lambda w, x: exact.pressure_response(w, x, 2), offsets, records.times)
+        for offsets in (receivers - 20 * down, receivers + 20 * down)
+    )
+    assert misfit(found, direct - ghost) < 0.02
+
+
 def test_pressure_in_a_solid_is_minus_the_mean_stress():
     records, receivers = recording(0.2, "p"), [[131.0, 0, 77]]
     found = shoot(ElasticEngine(free_surface=False), ROCK, EXPLOSION, [0, 0, 0], receivers, records)

@@ -16,7 +16,7 @@ DT = 5e-4
 
 
 def rough(shape, elastic=True, topography=None, lossy=False, **keys):
-    """Every cell differs; the top rows of a flat model hold no fluid, but deeper ones do."""
+    """Every cell differs; some are fluid."""
     random = np.random.default_rng(1)
     vp = random.uniform(2000, 4000, shape)
     vs = vp * random.uniform(0.3, 0.6, shape)
@@ -49,6 +49,8 @@ def pulse(steps):
         ((40, 30), {"free_surface": True, "lossy": True}),
         ((40, 30), {"free_surface": True, "topography": [[0, 21], [200, 55], [400, 30]]}),
         ((26, 12, 16), {"free_surface": True}),
+        ((26, 12, 16), {"free_surface": True, "topography": [[0, 21], [200, 55], [400, 30]]}),
+        ((40, 30), {"free_surface": True, "order": 8}),
     ],
 )
 def test_reciprocity_in_a_rough_model(shape, keys):
