@@ -8,8 +8,9 @@ import numpy as np
 import scipy
 from pydantic import BeforeValidator, Field, model_validator
 
+from inversion.imaging.vertical import axis_of
 from inversion.velocity import VelocityTable
-from simulator import Axis, Grid, InputError
+from simulator import Axis, Grid, Image, InputError
 from simulator.earth import AnyModel, EarthModel, GridModel, Layer, LayeredModel, UniformModel
 from simulator.files import read_image
 from simulator.runtime import require_memory
@@ -122,14 +123,17 @@ def _gridded(
 
 def _from_file(path: Path, vp_vs: float | None) -> GridModel:
     image = read_image(path)
+    if list(image.axes) == ["x", "z"]:
+        axes = {"x": image.axes["x"], "y": np.zeros(1), "z": image.axes["z"]}
+        image = Image(image.values[:, None], axes, image.name, image.unit)
     if list(image.axes) != ["x", "y", "z"] or image.unit != "m/s" or image.values.min() <= 0:
         raise InputError(
             f"image.velocity.file: {path.name} holds {image.name} on {', '.join(image.axes)}, "
             "not speeds in m/s on x, y and z"
         )
-    axes = list(image.axes.values())
-    steps = [np.ptp(axis) / (len(axis) - 1) if len(axis) > 1 else 1.0 for axis in axes]
-    return _gridded({"vp": image.values, "vs": image.values / (vp_vs or np.inf)}, axes, steps)
+    nodes = list(image.axes.values())
+    steps = [axis_of(values).step for values in nodes]
+    return _gridded({"vp": image.values, "vs": image.values / (vp_vs or np.inf)}, nodes, steps)
 
 
 def _lattice(grid: Grid, box: np.ndarray, along_y: bool, least: float = 0.0) -> Grid:

@@ -54,7 +54,7 @@ class _SectionSolver(Solver):
         self.margin = 0.7 * (depth - stations.datum) + 8 * shortest
         self.nodes = stations.padded(self.margin, math.ceil(2 * stations.x.step / shortest))
         self.inside = np.array([low, high])
-        step = shortest / 8
+        step = shortest / 12
         self.z = Axis(
             start=stations.datum + step, stop=max(depth, stations.datum + step), step=step
         )

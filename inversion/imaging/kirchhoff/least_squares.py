@@ -62,7 +62,7 @@ class LeastSquares(RayMethod):
 
     def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
         require_memory(
-            24 * np.prod(records.shape),
+            24 * len(records) * records.shape[1],
             f"least squares on {len(records):,} traces",
             "select fewer traces, or use another image.method",
         )

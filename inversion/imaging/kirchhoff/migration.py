@@ -23,7 +23,7 @@ from simulator.runtime import parallel_map, require_memory
 from simulator.signatures import Source
 from simulator.traveltimes import Traveltimes, Wave
 
-_BATCH = 2**20  # samples; their bands take up to 270 MB
+_BATCH = 2**22  # samples in all bands; their phases take 128 MB
 _PLAIN_BRICK, _CONVERTED_TRACES = 4096, 256
 _DIMMEST = 0.6  # of the best illumination at its depth; a dimmer voxel is left dimmer
 _DARKEST = 0.1  # of the usual illumination; a depth of a bin that has less fades out
@@ -55,7 +55,7 @@ class Kirchhoff(RayMethod):
     def check(self, model: EarthModel, dt: float) -> None:
         self.require_waves(model)
         require_memory(
-            self.size * 40 * (self.gathers.size + 3 if self.gathers else 1) + 300 * _BATCH,
+            self.size * 40 * (self.gathers.size + 3 if self.gathers else 1) + 64 * _BATCH,
             f"an image of {self.describe()}{' with its gathers' * bool(self.gathers)}",
             "lengthen the steps of image.x, y and z, or shrink their ranges",
         )
@@ -95,14 +95,14 @@ class _Weighted(Migration):
             raise InputError("Kirchhoff migration needs more than one source or receiver position")
 
     def batches(self) -> Iterator[Traces]:
-        return self.records.blocks(_BATCH)
+        return self.records.blocks(_BATCH // self.pair.bands.count)
 
     def zeros(self) -> np.ndarray:
         bins = self.method.gathers.size + 3 if self.method.gathers else 1
         return np.zeros((bins, 2, *self.method.shape), np.float32)
 
     def add(self, sums: np.ndarray, batch: Traces) -> None:
-        live = batch[batch.samples.any(axis=1)]
+        live = batch[np.flatnonzero(batch.samples.any(axis=1))]
         for rows in by_component(live, self.pair.components):
             self._add_component(sums, live[rows])
 
@@ -154,6 +154,8 @@ class _Weighted(Migration):
 
     def extras(self, sums: np.ndarray) -> dict[str, Image]:
         method, model, datum = self.method, self.pair.model, self.pair.spread.datum
+        if not (method.time_section or method.gathers):
+            return {}
         image, extras = self.image(sums), {}
         if method.time_section:
             extras["time"] = to_time(image, model, self.records.dt, datum, method.waves)

@@ -29,6 +29,7 @@ from simulator.traveltimes.gridded import speed_of
 
 _BRICK = 2048  # voxels; the tables of a few stations then stay in cache
 _MOST_BANDS = 8
+_ASKEW = 0.3  # tangent of the angle at which a line leaves a section along x
 _TAPER = 12.0  # degrees
 _SHARE = 0.2  # of the aperture, over which it tapers
 _AT_ONCE = 256  # converted traces, since each has its own table of directions
@@ -108,6 +109,12 @@ class Pair:
         self.spread = spread = Spread.of(stations)
         if method.mode == "PS" and not set(components) <= set("xyz"):
             raise InputError("an S wave has no pressure; image.mode = 'PS' needs x, y or z")
+        east, north, _ = np.ptp(spread.box, axis=0)
+        if not spread.is_areal and method.shape[1] == 1 and north > _ASKEW * east:
+            raise InputError(
+                f"the image is a plane along x, but the records' line runs {east:.0f} m along x "
+                f"and {north:.0f} m along y; give an image.y that covers it"
+            )
         if method.line_source and spread.is_areal:
             raise InputError("image.line_source needs stations along one line")
         times = {wave: method.traveltimes(model, wave, spread.box) for wave in set(method.waves)}
@@ -238,7 +245,7 @@ class Pair:
         if self.rule.is_modelling:
             return share
         axes = ["xyz".index(name) for name in self.components if name]
-        return inverse_of(share, sum(backwards[:, axis] ** 2 for axis in axes))
+        return inverse_of(share, np.square(backwards[:, axes]).sum(axis=1))
 
     def gather(
         self,
