@@ -184,9 +184,7 @@ def test_the_bundled_studies_plan_without_doubts(name):
 @pytest.mark.parametrize("spacing", [8000, pytest.param(200, marks=pytest.mark.slow)])
 def test_marmousi_simulates_to_segy(shotpoint, shared, spacing):
     study, change = shared / "studies/marmousi.toml", f"survey.sources.spacing={spacing}"
-    shotpoint.json(
-        "simulate", study, "-o", "marmousi.sgy", "--set", change, "--set", "image.method=stack"
-    )
+    shotpoint.json("simulate", study, "-o", "marmousi.sgy", "--set", change)
     records = read_traces("marmousi.sgy")
     assert len(np.unique(records.header("shot"))) == 1 + 8000 // spacing
     near = records[np.isclose(np.abs(records.header("offset")), 240, atol=10)]
