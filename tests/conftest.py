@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from typer.testing import CliRunner
 
 import cli
@@ -16,6 +17,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws on the constants of whatever modules are loaded, so the examples of a test
+# would depend on which tests ran before it.
+providers.is_local_module_file = lambda path: False
 
 SMALL_STUDY = """
 title = "A small VSP"
