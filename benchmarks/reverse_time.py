@@ -11,7 +11,7 @@ import sys
 import numpy as np
 from timing import race
 
-SHAPE, SPACING, DT, SAMPLES, FREQUENCY, LAYER = (767, 243), 12.0, 0.004, 751, 8.0, 16
+SHAPE, SPACING, DT, SAMPLES, FREQUENCY, LAYER = (767, 243), 12.0, 0.004, 750, 8.0, 16
 SOURCES, RECEIVERS = np.array([330, 430]), np.arange(0, SHAPE[0], 2)  # nodes, one step deep
 VP = np.tile(np.linspace(1500, 5500, SHAPE[1], dtype=np.float32), (SHAPE[0], 1))
 RECORDS = np.random.default_rng(0).normal(size=(len(SOURCES), len(RECEIVERS), SAMPLES))
@@ -63,7 +63,7 @@ def with_deepwave(**keys):
 
 CONTENDERS = {
     "Shotpoint": with_shotpoint,
-    "Shotpoint, memory = 32": lambda: with_shotpoint(memory=32),
+    "Shotpoint, memory = 256": lambda: with_shotpoint(memory=256),
     "Deepwave": with_deepwave,
     "Deepwave, every 5th sample": lambda: with_deepwave(model_gradient_sampling_interval=5),
 }

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
 from inversion.imaging.fit import require_fit, stations_of
 from inversion.imaging.wavefields import WaveSettings
-from inversion.waveform.descent import descend, remembered
+from inversion.waveform.descent import Evaluate, descend, remembered
 from inversion.waveform.misfit import Misfit
 from simulator import Axis, Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel, GridModel
@@ -170,7 +170,7 @@ class WaveformInversion(WaveSettings):
         vp, bands = start, []
         for number, corner in enumerate(corners, 1):
             misfit = Misfit(self, records, earth, source, grid, corner, bounds[1].max())
-            step, evaluate = misfit.domain.grid.x.step, misfit.evaluate
+            evaluate: Evaluate = misfit.evaluate
             if work:
                 if (folder := work / f"band-{number}").exists():
                     note(f"Resuming band {number}")
@@ -186,7 +186,7 @@ class WaveformInversion(WaveSettings):
                     "result may be false; check the wavelet, inversion.free_surface, line_source "
                     "and scale_shots, or begin at a lower frequency"
                 )
-            bands.append(Band(corner, step, misfits))
+            bands.append(Band(corner, misfit.domain.grid.x.step, misfits))
         before, after = (
             Image.on_grid(grid, v.astype(np.float32), "vp", "m/s") for v in (start, vp)
         )

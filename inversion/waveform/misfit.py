@@ -51,7 +51,7 @@ class _Trial(GridModel):
     start: EarthModel
 
     def cell_average(self, grid: Grid, offset: Sequence[float] = (0.0, 0.0, 0.0)) -> Medium:
-        return (self.start if any(offset) else super()).cell_average(grid, offset)
+        return self.start.cell_average(grid, offset) if any(offset) else super().cell_average(grid)
 
 
 class Misfit:
@@ -149,7 +149,7 @@ class Misfit:
         """The misfit and, by the adjoint state, its gradient."""
         medium, misfit = self._medium(vp), 0.0
         sums = np.zeros((2, *self.domain.grid.shape[::2]))
-        workers = Correlation.at_once(self.domain, medium)
+        workers = Correlation.at_once(self.domain, medium, self.clock)
         for energy, part in parallel_map(partial(self._adjoint, medium), self._shots, workers):
             misfit += energy
             sums += part

@@ -101,7 +101,7 @@ class ReverseTimeMigration(Migration):
         batch = batch[self._can_hear(batch.positions("source"), batch.positions("receiver"))]
         gathers = [Gather.of(shot, self.components, self.domain) for shot in batch.gathers("shot")]
         live = [gather for gather in gathers if gather]
-        workers = max(1, min(len(live), Correlation.at_once(self.domain, self.medium)))
+        workers = max(1, min(len(live), Correlation.at_once(self.domain, self.medium, self.clock)))
         for (x, y), part in parallel_map(self._migrate, live, workers):
             sums[:, x.start : x.stop, y.start : y.stop] += part
 
@@ -132,7 +132,7 @@ class ReverseTimeMigration(Migration):
         kinds = len(np.unique(gather.is_pressure))
         gains = np.where(gather.is_pressure, 1 / self.impedance, -gather.impedances)
         gains *= 2 * np.tile(self._shares(gather), len(gather.components)) / kinds
-        return replace(gather, samples=gather.samples * (weights * gains))
+        return replace(gather, samples=gather.samples * (weights * gains).astype(np.float32))
 
     def _direct_times(self, gather: Gather) -> np.ndarray:
         """Along the straight line from the source to each receiver (s)."""

@@ -14,6 +14,7 @@ from inversion.imaging.wavefields.replay import Replay
 from simulator.finite_difference import Clock, Propagator, StaggeredModel
 from simulator.finite_difference.firing import fire
 from simulator.finite_difference.points import Points
+from simulator.finite_difference.window import Window
 from simulator.runtime import available_memory, kernel, thread_count
 from simulator.runtime.lanes import LANES, load, store
 from simulator.signatures import Source
@@ -21,6 +22,7 @@ from simulator.signatures import Source
 Look = Callable[[Propagator, np.ndarray], None]
 """Writes something of a wavefield into an array [x, y, block, lane]."""
 
+_LEAST_MEMORY = 32e6  # bytes, which are not worth saving by computing again
 _CONE_SLACK, _CONE_CELLS = 1.1, 12  # numerical waves run a little ahead of true ones
 
 
@@ -49,13 +51,14 @@ class Correlation:
         every: int,
     ) -> None:
         self.clock, self.gather, self.every = clock, gather, every
-        self._memory = 1e6 * domain.settings.memory
         self._spare, self._room = domain.spare, np.empty(0, np.float32)
         self._bounds = domain.bounds(np.vstack([gather.source, gather.receivers]))
         self.wave = Propagator(medium, clock.dt, self._bounds)
         self.count = math.ceil((clock.end - clock.start) / clock.dt / every)
         self.steps = self.count * every
         self.shape = (*self.wave.window.shape, LANES)
+        history = 4 * math.prod(self.shape) * self.count
+        self._memory = _budget(domain, history, self.wave.state.nbytes)
         wavelet = clock.signal()
         self.scale = float(np.abs(wavelet).max())
         firing = source.firing(clock.wavelet)
@@ -63,9 +66,11 @@ class Correlation:
         self._snapshots: Iterator[np.ndarray] = iter(())
 
     @staticmethod
-    def at_once(domain: Domain, medium: StaggeredModel) -> int:
-        """How many shots the threads and the free memory allow."""
-        each = 1e6 * domain.settings.memory + 16 * len(medium.scheme.fields) * domain.grid.size
+    def at_once(domain: Domain, medium: StaggeredModel, clock: Clock) -> int:
+        """How many shots the threads and the free memory allow, if each took the whole grid."""
+        size = 4 * math.prod(Window.of(medium, None).shape) * LANES
+        state = size * len(medium.scheme.fields)
+        each = _budget(domain, size * clock.steps // clock.every, state) + 2 * state + 8 * size
         return int(np.clip(available_memory() / each / 1.5, 1, thread_count()))
 
     def forward(self, keep: bool = True, listen: bool = False) -> np.ndarray:
@@ -134,6 +139,14 @@ class Correlation:
             reach + _CONE_CELLS * medium.steps["x"]
         )
         return wave.advance(self.every, sources, signals, receivers, self.every, cone)
+
+
+def _budget(domain: Domain, history: int, state: int) -> float:
+    """Bytes for a replay of ``history`` bytes from checkpoints of ``state`` bytes."""
+    if domain.settings.memory:
+        return 1e6 * domain.settings.memory
+    least = 2 * math.sqrt(history * state)  # for two passes
+    return _LEAST_MEMORY if least < _LEAST_MEMORY else min(least, available_memory() / 2)
 
 
 @kernel

@@ -28,10 +28,11 @@ def low_pass(frequencies: np.ndarray, corner: float) -> np.ndarray:
 
 
 def low_passed(wavelet: Wavelet, corner: float) -> Wavelet:
-    ringing = np.array([-2.0, 2.0]) / corner
+    start, stop = wavelet.span
     pulse = Waveform.from_spectrum(
         lambda f: wavelet.spectrum(f) * low_pass(f, corner),
-        *(wavelet.span + ringing),
+        start - 2 / corner,
+        stop + 2 / corner,
         step=1 / (16 * min(corner, wavelet.highest_frequency)),
     )
     return Sampled.of(pulse)
@@ -83,8 +84,8 @@ class Domain:
             )
         box += (RADIUS + 1) * step * np.outer([-1, 1], [1, not is_section, 1])
         if settings.free_surface:
-            x, y = np.meshgrid(*np.linspace(*box[:, :2], 257).T)
-            box[0, 2] = earth.surface_depth(x, y).min() - 3 * step * has_relief(earth)
+            places = np.meshgrid(*np.linspace(box[0, :2], box[1, :2], 257).T)
+            box[0, 2] = earth.surface_depth(*places).min() - 3 * step * has_relief(earth)
             _require_buried(stations, earth, step)
         x, y, z = (
             Axis(start=low, stop=low + step * math.ceil(max(high - low, 0) / step), step=step)

@@ -11,6 +11,8 @@ from simulator import InputError, Traces
 from simulator.finite_difference import Clock
 from simulator.signatures.waveform import Spectrum
 
+_TRACES_AT_ONCE = 64  # which bounds the memory of their spectra
+
 
 @dataclass(frozen=True, eq=False)
 class Gather:
@@ -77,12 +79,14 @@ class Gather:
         """The samples through a filter, [step, trace] at ``lags`` steps after the clock's."""
         # A filter may spread an arrival to before the first sample.
         lead = math.ceil((clock.wavelet.span[1] - clock.start) / self.interval / 2)
-        samples = _filtered(np.pad(self.samples, [(lead, 0), (0, 0)]), self.interval, response)
         first = self.times[0] - lead * self.interval
         signals = np.empty((clock.steps + 1, len(lags)), np.float32)
         for lag in np.unique(lags):
-            chosen = lags == lag
-            signals[:, chosen] = clock.to_steps(samples[:, chosen], self.interval, first, lag)
+            traces = np.flatnonzero(lags == lag)
+            for some in np.array_split(traces, math.ceil(len(traces) / _TRACES_AT_ONCE)):
+                samples = np.pad(self.samples[:, some], [(lead, 0), (0, 0)])
+                samples = _filtered(samples, self.interval, response)
+                signals[:, some] = clock.to_steps(samples, self.interval, first, lag)
         return signals
 
 

@@ -24,9 +24,9 @@ class WaveSettings(RecordOrigin):
     """Step (m) of the finite differences; by default from the shortest wavelength."""
     aperture: NonNegative | None = None
     """Distance (m) modelled beyond each shot's stations; by default the grid's depth."""
-    memory: Positive = 256.0
+    memory: Positive | None = None
     """Megabytes in which each shot keeps its source's wavefield. What does not fit is computed
-    again from checkpoints, to the same result."""
+    again from checkpoints, to the same result. By default, enough that none is computed thrice."""
 
     def chosen(self, records: TraceSource, axes: str, table: str) -> tuple[str, ...]:
         """The components of ``records`` to use on a grid along ``axes``, for the study's table."""
