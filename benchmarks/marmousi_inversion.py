@@ -31,13 +31,13 @@ def marmousi(path, *changes):
         f"model.grid={{vp='{path}', shape={{x=384, z=122}}, spacing=24.0}}",
         'source.wavelet={type="ricker", frequency=8.0}',
         'recording={dt=0.004, duration=3.0, components=["p"]}',
-        f"survey.sources={line(600, 8600, 200)}",
-        f"survey.receivers={line(0, 9192, 24)}",
+        f"survey.sources={line(600, 8600, 500)}",
+        f"survey.receivers={line(0, 9168, 48)}",
         "survey.max_offset=3000.0",
-        'simulation={engine="acoustic", free_surface=false, spacing=10.0, aperture=500.0}',
+        'simulation={engine="acoustic", free_surface=false, spacing=12.0, aperture=500.0}',
         f"inversion={{start.smooth={SMOOTH}, vmin=1450.0, vmax=5600.0, aperture=500.0}}",
-        "inversion.frequencies=[2.5, 4.0, 6.0, 9.0]",
-        "inversion.iterations=14",
+        "inversion.frequencies=[2.5, 4.0, 6.5]",
+        "inversion.iterations=12",
     ]
     return load_study(None, [*keys, *changes])
 

@@ -34,6 +34,7 @@ def remembered(evaluate: Evaluate, folder: Path) -> Evaluate:
 def descend(
     evaluate: Evaluate,
     start: np.ndarray,
+    smooth: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     iterations: int,
     done: Callable[[int], None],
@@ -41,11 +42,12 @@ def descend(
     """The speeds found, and the misfit at the start and after each iteration.
 
     The unknowns are the changes of speed over a scale that evens out how much the records feel
-    them. As that is diagonal, bounds stay bounds. ``done(1)`` follows each iteration.
+    them. As that is diagonal, bounds stay bounds. It comes from the ``smooth`` speeds, since rough
+    ones would make their own roughness grow. ``done(1)`` follows each iteration.
     """
     first = evaluate(start)
     misfits = [first.misfit]
-    scale = start**3 / (first.illumination / first.illumination.mean() + _SHADOW)
+    scale = smooth**3 / (first.illumination / first.illumination.mean() + _SHADOW)
     steepest = np.abs(scale**2 * first.gradient / start)[bounds[0] < bounds[1]].max()
     if not steepest:
         return start, misfits

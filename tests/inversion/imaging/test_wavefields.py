@@ -68,11 +68,19 @@ def test_the_correlation_is_the_adjoint_of_born_modelling(wide, elastic, free_su
 
     nodes = random.integers(6, 13, (8, 3)) * [1, wide, 1]
     points = nodes * domain.grid.x.step + [axis.start for axis in domain.grid.axes]
-    scatterers = random.normal(size=len(points))
     # Smooth, and silent at the ends, as the wavefields meet only every few steps.
     data = random.normal(size=(run.steps, 15)) * np.where(gather.is_pressure, 1, 4e6)
     data = scipy.ndimage.gaussian_filter1d(data, 1.5 * clock.every, axis=0, truncate=8)
     data *= np.hanning(run.steps)[:, None] ** 2
+
+    run.forward()
+    padded = np.pad(data, [(1, 0), (0, 0)])[::-1]
+    sums = run.backward(np.where(gather.is_pressure, padded[1:], -padded[:-1]))
+    image = clock.every * sums[0][run.wave.window.interior()][*nodes.T]
+    if elastic:  # true pressure holds the stress across the section too
+        image *= (2 * medium.pressure_weight(points)) ** 2
+    # Of the image's signs, or the two products could cancel down to their rounding errors.
+    scatterers = np.sign(image) * random.uniform(0.1, 1, len(points))
 
     incident, scattered = Propagator(medium, clock.dt), Propagator(medium, clock.dt)
     shot, signal = fire(incident, source, gather.source, clock.signal() / run.scale)
@@ -81,11 +89,4 @@ def test_the_correlation_is_the_adjoint_of_born_modelling(wide, elastic, free_su
     born = scattered.advance(
         run.steps, scattered.sources(points, "p"), heard * scatterers, receivers
     )
-
-    run.forward()
-    padded = np.pad(data, [(1, 0), (0, 0)])[::-1]
-    sums = run.backward(np.where(gather.is_pressure, padded[1:], -padded[:-1]))
-    image = clock.every * sums[0][run.wave.window.interior()][*nodes.T]
-    if elastic:  # true pressure holds the stress across the section too
-        image *= (2 * medium.pressure_weight(points)) ** 2
     assert image @ scatterers == pytest.approx(np.sum(born * data), rel=1e-4)
