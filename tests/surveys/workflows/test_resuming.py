@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sign
 SHOTS = 12
 # The command line, with each shot or batch slowed and announced so that a signal lands mid-run.
 SLOWED = """
-import resource, sys, time
+import itertools, resource, signal, sys, time
 import cli
 from inversion.imaging import diffraction
 from simulator import Simulation
@@ -32,10 +32,12 @@ from simulator.files import resume
 def slowed(work):
     def run(*arguments):
         print(flush=True)
-        time.sleep(0.02)
+        time.sleep(60 if next(calls) == stall else 0.02)
         return work(*arguments)
     return run
 
+calls, stall = itertools.count(1), int(sys.argv.pop(1))
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 diffraction._BATCH = 41 * 251
 Simulation.record = slowed(Simulation.record)
 resume.Checkpoint.save = slowed(resume.Checkpoint.save)
@@ -62,15 +64,22 @@ def shots_made(monkeypatch):
     return made
 
 
-def start(*words, file_limit=0):
-    command = [sys.executable, "-c", SLOWED, str(file_limit), *map(str, words), "--threads", "1"]
+def start(*words, file_limit=0, stall=0):
+    command = [
+        sys.executable,
+        "-c",
+        SLOWED,
+        *map(str, (stall, file_limit, *words)),
+        "--threads",
+        "1",
+    ]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, env=ENVIRONMENT, text=True, **pipes)
 
 
 def stop(words, how, after):
     """Signal a run at a random moment, once it has begun that many shots."""
-    with start(*words) as process:
+    with start(*words, stall=after + 2) as process:  # it cannot finish before the signal
         for _ in range(after):
             assert process.stdout.readline() == "\n", process.stderr.read()
         time.sleep(random.Random(after).uniform(0, 0.025))
