@@ -84,8 +84,8 @@ class Domain:
             )
         box += (RADIUS + 1) * step * np.outer([-1, 1], [1, not is_section, 1])
         if settings.free_surface:
-            places = np.meshgrid(*np.linspace(box[0, :2], box[1, :2], 257).T)
-            box[0, 2] = earth.surface_depth(*places).min() - 3 * step * has_relief(earth)
+            ground = np.meshgrid(*np.linspace(box[0, :2], box[1, :2], 257).T)
+            box[0, 2] = earth.surface_depth(*ground).min() - 3 * step * has_relief(earth)
             _require_buried(stations, earth, step)
         x, y, z = (
             Axis(start=low, stop=low + step * math.ceil(max(high - low, 0) / step), step=step)
