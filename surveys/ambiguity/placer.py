@@ -96,6 +96,7 @@ class Placer:
         search.run(count, objective)
         for start in track(starts, f"Placing {self.noun}s", len(starts)):
             search.run(count, objective, start, -(-self.options.restarts // len(starts)))
+        search.polish(count, objective)
         if not (found := search.shortlist(count, objective)):
             raise InputError(
                 f"no {count} candidates were found that keep optimize.min_spacing = "

@@ -13,6 +13,7 @@ from surveys.ambiguity.sites import Choice, Sites, with_site
 # What a unit of excess over the limits costs. It is soft, so that the search can cross
 # layouts that break them on its way to better ones that keep them.
 _PENALTY = 3.0
+_POLISHED = 2
 
 
 class Search:
@@ -47,7 +48,7 @@ class Search:
 
     def _complete(self, choice: Choice, count: int, objective: Objective) -> Choice | None:
         while len(choice) < count:
-            pool = self.sites.pool(None)
+            pool = self.sites.cover
             if not len(self.sites.may_join(choice, pool, count)):
                 pool = np.arange(len(self.sites.candidates))
             choice, cost = self._extend(choice, pool, count, objective)
@@ -85,9 +86,15 @@ class Search:
                 kept = self.random.permutation(best)[2 if kick % 3 else count :].tolist()
                 start = self.at_random(tuple(sorted(kept)), count)
             if choice := self._complete(start, count, objective):
-                choice, cost = self._descend(choice, objective, self.sites.pool)
+                choice, cost = self._descend(choice, objective, lambda _: self.sites.cover)
                 if cost < least:
                     best, least = choice, cost
+
+    def polish(self, count: int, objective: Objective) -> None:
+        """Move the best layouts' stations among the nearby candidates that the cover skips."""
+        if len(self.sites.cover) < len(self.sites.candidates):
+            for choice in self.shortlist(count, objective, _POLISHED):
+                self._descend(choice, objective, self.sites.around)
 
     def refine(self, choice: Choice, objective: Objective) -> None:
         """Move the stations off the candidates, in ever shorter steps."""

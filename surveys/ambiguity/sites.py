@@ -14,8 +14,8 @@ from simulator.spec import InputFile, MapPoint, NonNegative, Spec
 Choice = tuple[int, ...]  # site numbers, sorted
 Legal = Callable[[np.ndarray], np.ndarray]  # rows of [x, y, z] to a mask
 
-_SWEEP_ALL = 160  # sites; of more, a sweep tries a coarse cover and the neighbourhood
-_COVER, _NEIGHBOURS = 96, 40
+_SWEEP_ALL = 160  # sites; of more, the search takes a coarse cover, and then looks nearby
+_COVER, _NEIGHBOURS = 96, 49
 _COST_COLUMNS = {
     "x": Column(("x", "easting", "east"), LENGTH),
     "y": Column(("y", "northing", "north"), LENGTH),
@@ -85,7 +85,10 @@ class Sites:
         return pool[apart & (self.cost(kept) + self.prices[pool] + reserve <= self.budget + 1e-9)]
 
     @cached_property
-    def _cover(self) -> np.ndarray:
+    def cover(self) -> np.ndarray:
+        """The candidates that a search tries anywhere: all, or an even choice of many."""
+        if len(self.candidates) <= _SWEEP_ALL:
+            return np.arange(len(self.candidates))
         return np.array(farthest_apart(self.candidates.positions, _COVER))
 
     def _nearest(self, site: int, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -93,13 +96,8 @@ class Sites:
         order = np.argsort(distances, stable=True)[:count]
         return order, distances[order]
 
-    def pool(self, near: int | None) -> np.ndarray:
-        """Sites worth trying for a new station, or for the one now at ``near``."""
-        if len(self.candidates) <= _SWEEP_ALL:
-            return np.arange(len(self.candidates))
-        if near is None:
-            return self._cover
-        return np.union1d(self._cover, self._nearest(near, _NEIGHBOURS)[0])
+    def around(self, site: int) -> np.ndarray:
+        return self._nearest(site, _NEIGHBOURS)[0]
 
     def between(self, site: int, share: float) -> np.ndarray:
         """New sites ``share`` of the way to each nearby candidate, so never beyond them all."""
