@@ -1,5 +1,6 @@
 """The `shotpoint` command. Each subcommand calls the function of its name in `surveys`."""
 
+import gc
 import inspect
 import json
 import os
@@ -363,11 +364,13 @@ def plot(
 def main() -> None:
     # As an exception, a kill still lets unfinished output be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    gc.set_threshold(100_000)  # loading the library makes many objects and no garbage
     try:
         app(prog_name="shotpoint")
     except SystemExit as stop:
         if stop.code in (130, 143):  # interrupted: do not wait for shots that threads have begun
             os._exit(stop.code)
+        gc.freeze()  # nothing is left that a last collection must finalise
         raise
 
 
