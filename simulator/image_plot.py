@@ -66,8 +66,6 @@ def draw_slice(
         index.append(slice(None) if name in plane else nearest)
         if name not in plane and len(values) > 1:
             places.append(f"{name} = {values[nearest]:.10g} {image.unit_of(name)}")
-    largest = float(np.nanmax(np.abs(image.values))) or 1.0
-    signed = np.nanmin(image.values) < -0.2 * largest
     across, up = (_edges(image.axes[name]) for name in plane)
     alike = image.unit_of(plane[0]) == image.unit_of(plane[1])
     ratio = (across[1] - across[0]) / (up[1] - up[0])
@@ -75,9 +73,7 @@ def draw_slice(
         image.values[tuple(index)].T,
         origin="lower",
         extent=(*across, *up),
-        cmap="RdBu_r" if signed else "magma",
-        vmin=-largest if signed else 0,
-        vmax=largest,
+        **_colours(image.values),
         aspect="equal" if alike and 0.25 < ratio < 4 else "auto",
     )
     labels = [with_unit(AXIS_NAMES.get(n, n.capitalize()), image.unit_of(n)) for n in plane]
@@ -87,6 +83,16 @@ def draw_slice(
     if plane[1] in ("z", "time"):
         axes.invert_yaxis()
     return picture, ", ".join(places)
+
+
+def _colours(values: np.ndarray) -> dict[str, Any]:
+    least, largest = float(np.nanmin(values)), float(np.nanmax(np.abs(values))) or 1.0
+    if least < -0.2 * largest:  # a few bright spots must not leave the other reflectors faint
+        limit = max(float(np.nanpercentile(np.abs(values), 99.5)), 0.4 * largest)
+        return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    if 0.1 * largest < least < largest:  # such as speeds, which never come near zero
+        return {"cmap": "viridis", "vmin": least, "vmax": largest}
+    return {"cmap": "magma", "vmin": 0, "vmax": largest}
 
 
 def _edges(values: np.ndarray) -> tuple[float, float]:
