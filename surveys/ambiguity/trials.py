@@ -66,15 +66,20 @@ class Trials(Spec):
 
     count: Annotated[int, Field(ge=0)] | None = None
     """Trials for each layout; by default 12 to 64, as the size of the work allows. 0 skips them."""
-    snr: Positive = 7.5
+    snr: Positive | None = None
     """Signal-to-noise ratio of a perfect stack of the evenly spread layout. All layouts get the
-    noise level that this implies. The default lies where the target begins to be missed."""
+    noise level that this implies. The default, 7.5 for one component and 9.9 for three, lies
+    where the target begins to be missed."""
     velocity_error: Annotated[float, Field(ge=0, le=0.2)] = 0.01
     """Standard deviation of the relative error of all migration velocities."""
     miss_distance: Positive | None = None
     """A peak farther than this (m) from the target is a miss; by default half a wavelength."""
     seed: Seed = 0
     """Of the noise and the velocity errors. Layouts share each trial's velocity error."""
+
+    def stack_snr(self, recording: Recording) -> float:
+        # Each component adds its own noise to the pooled energy.
+        return self.snr or 7.5 * len(recording.components) ** 0.25
 
     def allowed_error(self, target: PointTarget) -> float:
         return self.miss_distance or target.wavelength / 2
@@ -103,7 +108,7 @@ class Trials(Spec):
             if not trial or drawn[trial] != drawn[trial - 1]:
                 clean = [point_records(ambiguity, target, recording, g) for g in layouts.values()]
                 signal = point_records(ambiguity, target, recording, first).samples
-                level = np.linalg.norm(signal.astype(float)) / self.snr
+                level = np.linalg.norm(signal.astype(float)) / self.stack_snr(recording)
             if not level:
                 raise InputError(
                     "the records end before the target's wave; lengthen recording.duration"

@@ -136,12 +136,13 @@ def _report_trials(report: Report, study: Study, outcomes: dict[str, Outcome]) -
         f"In {counted(len(ours.errors), 'noisy trial')} the optimised layout missed the target in "
         f"{ours.miss_rate:.0%} and the even spread in {even.miss_rate:.0%}: {meaning}."
     )
+    snr = options.stack_snr(need(study.recording, "recording"))
     section = report.section("Checked by noisy trials")
     section.text(
         "Each trial migrates the target's true-amplitude records with fresh noise and with "
         f"velocities that are off by {options.velocity_error:.1%} (RMS). Both layouts get the same "
         f"noise, at which a perfect stack of the even spread has a signal-to-noise ratio of "
-        f"{options.snr:g}. Ranges are at 95 % confidence; optimize.trials.count narrows them."
+        f"{snr:.2g}. Ranges are at 95 % confidence; optimize.trials.count narrows them."
     )
     section.figure("trials", plot_trials(outcomes), "How near the image's peak came to the target.")
     section.table(
