@@ -172,6 +172,11 @@ def _report_curve(report: Report, placement: Placement) -> None:
         section.text(
             f"One more {noun} would take the entropy and ghost ratio from {now} to {more}."
         )
+        if placement.curve[count + 1][0].entropy > placement.best.score.entropy:
+            section.text(
+                "A rise need not mean a worse image. That search is shorter, and the entropy jumps "
+                "where the image's background crosses into another amplitude class."
+            )
     section.figure(
         f"{noun}s-curve",
         plot_curve(placement),
