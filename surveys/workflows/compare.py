@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simulator import Geometry, Image, InputError
 from simulator.files.table import write_table
 from simulator.image_plot import plot_images
@@ -17,6 +15,7 @@ from surveys.attributes import Coverage, measure_coverage
 from surveys.report import Report, reporting
 from surveys.scoring.plots import plot_layouts, plot_trade
 from surveys.study import Study, load_study, need
+from surveys.workflows.design import coverage_facts
 from surveys.workflows.loop import check_loop, shot_aside
 from surveys.workflows.optimize import widest_geometry
 from surveys.workflows.result import Result
@@ -132,15 +131,7 @@ def _score(study: Study, looped: bool, folder: Path) -> _Case:
                 study.optimize, ambiguity, geometry, recording, survey.site()
             ).best.geometry
         coverage = measure_coverage(geometry, survey.bins(study.bins))
-    facts: dict[str, Any] = {
-        "sources": len(geometry),
-        "receivers": len(geometry.receivers),
-        "traces": geometry.trace_count,
-        "offset_min": coverage.offset_min,
-        "offset_max": coverage.offset_max,
-        "fold_max": int(coverage.fold.max()),
-        "live_bins": int(np.count_nonzero(coverage.fold)),
-    }
+    facts = coverage_facts(geometry, coverage)
     if study.cost:
         facts["cost"] = study.cost.estimate(geometry).total
     if ambiguity:

@@ -163,6 +163,10 @@ def _tally(report: Report, geometry: Geometry, coverage: Coverage) -> dict[str, 
         "Source-receiver pairs": f"{geometry.trace_count:,}",
         "Greatest fold": f"{coverage.fold.max():,}",
     }
+    return coverage_facts(geometry, coverage)
+
+
+def coverage_facts(geometry: Geometry, coverage: Coverage) -> dict[str, Any]:
     return {
         "sources": len(geometry),
         "receivers": len(geometry.receivers),
