@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from simulator.errors import InputError
+from simulator.runtime import require_memory
 from simulator.spec import Positive, Spec
 
 Brick = tuple[slice, slice, slice]
@@ -73,6 +74,11 @@ class Grid(Spec):
 
     def describe(self) -> str:
         return f"{' x '.join(f'{size:,}' for size in self.shape)} voxels"
+
+    def require_room(self, needed: float, what: str = "an image of {}") -> None:
+        """Refuse work of ``needed`` bytes on this grid, whose size takes the place of ``{}``."""
+        remedy = "lengthen the steps of image.x, y and z, or shrink their ranges"
+        require_memory(needed, what.format(self.describe()), remedy)
 
     def points(self, brick: Brick = (slice(None),) * 3) -> np.ndarray:
         """Positions (m) of the voxels of a brick, or of all, as rows with z running fastest."""

@@ -122,6 +122,11 @@ class Study(Spec):
         """What processing steps may know of the survey."""
         return Setting(self.model, self.source, self.instruments)
 
+    @property
+    def can_score_target(self) -> bool:
+        """Whether there is a target, and the tables that ``ambiguity`` needs beside the model."""
+        return bool(self.target and self.image and self.source and self.recording)
+
     def ambiguity(self) -> Ambiguity:
         """The scorer of the target's image."""
         model = need(self.model, "model")

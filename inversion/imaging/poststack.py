@@ -46,11 +46,7 @@ class SectionMethod(ReflectionMethod):
     migrates: ClassVar[bool] = True
 
     def check(self, model: EarthModel, dt: float) -> None:
-        require_memory(
-            64 * self.size,
-            f"an image of {self.describe()}",
-            "lengthen the steps of image.x, y and z, or shrink their ranges",
-        )
+        self.require_room(64 * self.size)
 
     def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
         return _SectionMigration(self, records, model, source)

@@ -16,7 +16,7 @@ from inversion.imaging.survey import RecordSurvey
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.grid import Brick
-from simulator.runtime import parallel_map, require_memory
+from simulator.runtime import parallel_map
 from simulator.spec import NonNegative
 from simulator.traces import Component
 
@@ -43,11 +43,7 @@ class ScatteredMethod(ImagingMethod):
 
     def check(self, model: EarthModel, dt: float) -> None:
         traveltimes_of(model, self.mode)
-        require_memory(
-            self.size * (3 * 4 * self.values_kept(dt) + 48),
-            f"an image of {self.describe()}",
-            "lengthen the steps of image.x, y and z, or shrink their ranges",
-        )
+        self.require_room(self.size * (3 * 4 * self.values_kept(dt) + 48))
 
 
 @dataclass(frozen=True, eq=False)

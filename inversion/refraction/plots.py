@@ -127,13 +127,6 @@ def plot_fit(tomogram: Tomogram) -> Figure:
     return figure
 
 
-def plot_picks(picks: Picks) -> Figure:
-    """The traveltime curves of some shots."""
-    figure, (axes,) = new_figure(10, 4.5)
-    _draw_curves(axes, picks, picks.times)
-    return figure
-
-
 def _draw_curves(axes: Axes, picks: Picks, times: np.ndarray) -> np.ndarray:
     """Picks as dots and ``times`` as lines; returns where each lies across the picture."""
     axis = int(np.argmax(np.ptp(picks.receivers[:, :2], axis=0))) if picks.on_surface else 2

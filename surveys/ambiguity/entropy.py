@@ -11,7 +11,7 @@ from inversion.imaging.legs import Mode, traveltimes_of
 from inversion.imaging.phases import gate_samples
 from simulator import Geometry, Grid, Image, InputError, Shot
 from simulator.earth import EarthModel
-from simulator.runtime import progress, require_memory
+from simulator.runtime import progress
 from simulator.signatures import Wavelet
 from simulator.spec import NonNegative, Point, Positive, Spec
 from surveys.ambiguity.measures import Score, Weights, fill_image, score_rows
@@ -96,10 +96,8 @@ class Ambiguity:
         period = 1 / wavelet.dominant_frequency
         gate = (getattr(grid, "gate", 0) or period) if options.gate is None else options.gate
         self.pulse = UnitPulse(wavelet, dt, gate_samples(gate, dt))
-        require_memory(
-            grid.size * (12 * self.pulse.gate + 96 + 4 * len(targets)),
-            f"the expected image on {grid.describe()}",
-            "lengthen the steps of image.x, y and z, or shrink their ranges",
+        grid.require_room(
+            grid.size * (12 * self.pulse.gate + 96 + 4 * len(targets)), "the expected image on {}"
         )
         self.voxels = Voxels(grid)
         shared = self.voxels, self.pulse, traveltimes_of(model, self.mode), self.mode

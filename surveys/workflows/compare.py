@@ -123,8 +123,7 @@ def _has_loop(study: Study) -> bool:
 def _score(study: Study, looped: bool, folder: Path) -> _Case:
     with study.named_in_errors():
         survey, geometry = need(study.survey, "survey"), widest_geometry(study)
-        scored = study.target and study.image and study.source and study.recording
-        ambiguity = study.ambiguity() if scored or study.optimize else None
+        ambiguity = study.ambiguity() if study.can_score_target or study.optimize else None
         if study.optimize and ambiguity:
             recording = need(study.recording, "recording")
             geometry = place(

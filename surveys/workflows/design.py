@@ -45,8 +45,7 @@ def design(study: Study, output: Path | str) -> Result:
         with study.named_in_errors():
             survey = need(study.survey, "survey")
             plan = survey.plan()
-            scored = study.target and study.image and study.source and study.recording
-            ambiguity = study.ambiguity() if scored else None
+            ambiguity = study.ambiguity() if study.can_score_target else None
             grid = survey.bins(study.bins).grid(plan.unobstructed, plan.geometry)
             coverage = measure_coverage(plan.geometry, grid, study.attributes.offset_step)
             facts = _tally(report, plan.geometry, coverage)

@@ -43,11 +43,7 @@ class LeastSquares(RayMethod):
 
     def check(self, model: EarthModel, dt: float) -> None:
         self.require_waves(model)
-        require_memory(
-            64 * self.size + 600 * _BATCH,
-            f"an image of {self.describe()}",
-            "lengthen the steps of image.x, y and z, or shrink their ranges",
-        )
+        self.require_room(64 * self.size + 600 * _BATCH)
 
     def operator(
         self, records: TraceSource, model: EarthModel | None = None, source: Source | None = None

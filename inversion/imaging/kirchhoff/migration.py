@@ -19,7 +19,7 @@ from inversion.imaging.vertical import to_time
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.grid import Brick
-from simulator.runtime import parallel_map, require_memory
+from simulator.runtime import parallel_map
 from simulator.signatures import Source
 from simulator.traveltimes import Traveltimes, Wave
 
@@ -54,10 +54,9 @@ class Kirchhoff(RayMethod):
 
     def check(self, model: EarthModel, dt: float) -> None:
         self.require_waves(model)
-        require_memory(
+        self.require_room(
             self.size * 40 * (self.gathers.size + 3 if self.gathers else 1) + 64 * _BATCH,
-            f"an image of {self.describe()}{' with its gathers' * bool(self.gathers)}",
-            "lengthen the steps of image.x, y and z, or shrink their ranges",
+            "an image of {} with its gathers" if self.gathers else "an image of {}",
         )
 
     def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
