@@ -35,7 +35,7 @@ def plot_trade(
             axes.plot(x, y, "o", markersize=8, label=plain(label))
         axes.set(ylabel=name, xlabel=price[0] if price else "")
         if price:
-            axes.set_xlim(left=0)
+            axes.set_xlim(0, 1.06 * across.max())
         else:
             axes.set_xticks(across, map(plain, labels), rotation=20, ha="right")
         axes.grid(alpha=0.3)

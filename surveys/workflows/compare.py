@@ -9,6 +9,7 @@ from typing import Any
 from simulator import Geometry, Image, InputError
 from simulator.files.table import write_table
 from simulator.image_plot import plot_images
+from simulator.plotting import plain, with_unit
 from simulator.runtime import note
 from surveys.ambiguity import place
 from surveys.attributes import Coverage, measure_coverage
@@ -111,7 +112,8 @@ def compare(studies: Mapping[str, Study], output: Path | str, images: bool = Tru
         for label, study in studies.items():
             note(f"Scoring {label}")
             cases[label] = _score(study, label in looped, report.folder)
-        _report(report, cases)
+        currencies = {study.cost.currency if study.cost else "" for study in studies.values()}
+        _report(report, cases, currencies.pop() if len(currencies) == 1 else "")
     rows = [{"name": label} | case.facts for label, case in cases.items()]
     return Result({"studies": rows}, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
 
@@ -148,7 +150,7 @@ def _score(study: Study, looped: bool, folder: Path) -> _Case:
     return _Case(geometry, coverage, facts, done.image, done.quality.truth)
 
 
-def _report(report: Report, cases: Mapping[str, _Case]) -> None:
+def _report(report: Report, cases: Mapping[str, _Case], currency: str) -> None:
     columns = {key: [case.facts.get(key) for case in cases.values()] for key in _COLUMNS}
     table = {key: values for key, values in columns.items() if set(values) != {None}}
     rows = ([_COLUMNS[key][0], *(_cell(key, v) for v in values)] for key, values in table.items())
@@ -165,7 +167,8 @@ def _report(report: Report, cases: Mapping[str, _Case]) -> None:
         told = (key for key in (price, *qualities[:3]) if key and case.facts.get(key) is not None)
         parts = (_change(key, case.facts[key], first.get(key)) for key in told)
         report.answer.append(f"{label}: {'; '.join(parts)}.")
-    against = (_COLUMNS[price][0], table[price]) if price else None
+    unit = plain(currency) if price == "cost" else ""
+    against = (with_unit(_COLUMNS[price][0], unit), table[price]) if price else None
     trade = plot_trade(list(cases), against, {_COLUMNS[key][0]: table[key] for key in qualities})
     report.section("Quality against cost").figure("trade", trade, "Each study is one point.")
     layouts = plot_layouts({label: (case.geometry, case.coverage) for label, case in cases.items()})
