@@ -17,7 +17,7 @@ from simulator.earth import GridModel
 from simulator.finite_difference import Absorber, Propagator, StaggeredModel
 from simulator.runtime import parallel_map
 
-STEPS = {2: (24, 264), 3: (4, 20)}
+STEPS = {2: (24, 264), 3: (5, 35)}
 
 
 def with_shotpoint(size):

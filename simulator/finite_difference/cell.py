@@ -1,7 +1,7 @@
 """Vector code for the equations: how a cell finds its values and takes its derivatives.
 
-Memory runs [x, y, block, field, lane], a block being 16 cells along z. So every load is an aligned
-vector, a field is a constant offset, and one compiled kernel serves grids of all sizes.
+Memory runs [x, plane, y, block, field, lane], a block being 16 cells along z. So every load is an
+aligned vector, and one compiled kernel serves grids of all sizes.
 """
 
 from collections.abc import Callable, Iterator
@@ -27,7 +27,7 @@ class Tables(NamedTuple):
     state: np.ndarray
     """The fields, and after them the memory of the absorbing layers; flat."""
     strides: np.ndarray
-    """[axis]: floats in ``state`` from one x, y or block to the next."""
+    """Floats in ``state`` from one x, plane and y to the next."""
     medium: np.ndarray
     """The coefficients, laid out like the fields; flat."""
     columns: np.ndarray
@@ -39,7 +39,7 @@ class Tables(NamedTuple):
     damping: np.ndarray
     """[axis, slot, staggered, decay or gain, lane]."""
     memory: np.ndarray
-    """[axis, 4]: strides and start in ``state`` of that layer's memory."""
+    """[axis, 5]: strides by x, half step, y and block, and start in ``state`` of that layer's memory."""
     closure: np.ndarray
     """[field, node, lane]: z derivatives in the top block, under a flat free surface."""
     buried: np.ndarray
@@ -92,8 +92,8 @@ class Cell:
         self.builder, self.scheme, self.tables, self.index = builder, scheme, tables, index
         x, y, block = index
         self._requested: set[tuple[str, str]] = set()
-        self.strides = [self._entry("strides", 0), self._entry("strides", 1)]
-        self.strides.append(_INTEGER(LANES * len(scheme.fields)))
+        along_x, self.plane_stride, along_y = (self._entry("strides", n) for n in range(3))
+        self.strides = [along_x, along_y, _INTEGER(LANES * scheme.fields_per_plane)]
         self.here = self._moved(tables["state"].data, *zip(index, self.strides, strict=True))
         self.medium = self._moved(
             tables["medium"].data,
@@ -104,7 +104,7 @@ class Cell:
         self.at_top = builder.icmp_signed("==", block, tables["surface_block"])
 
     def __getitem__(self, field: str) -> Vector:
-        self._prefetch((field, "own"), self._address(field), len(self.scheme.fields))
+        self._prefetch((field, "own"), self._address(field), self.scheme.fields_per_plane)
         return self._load(self._address(field))
 
     def __setitem__(self, field: str, vector: Vector) -> None:
@@ -140,7 +140,7 @@ class Cell:
         # Of the columns that it reads, the sweep has lately touched all but the foremost.
         front = ((self.scheme.reach - back) * (axis != "z"), self.strides[AXES.index(axis)])
         foremost = self._moved(self._address(field), front)
-        self._prefetch((field, axis), foremost, len(self.scheme.fields))
+        self._prefetch((field, axis), foremost, self.scheme.fields_per_plane)
         weights = [
             self._spread(self._entry("stencil", AXES.index(axis), n))
             for n in range(self.scheme.reach)
@@ -187,15 +187,15 @@ class Cell:
     def _absorb(self, slope: Vector, field: str, axis: str, slot: Any, number: int) -> Vector:
         """Stretch the axis: the convolutional perfectly matched layer."""
         along, staggered = AXES.index(axis), int(not is_staggered(field, axis))
-        if field in self.scheme.velocities:
-            number += self.scheme.derivatives_per_axis // 2
+        half = int(field in self.scheme.velocities)
         index = [slot if n == along else self.index[n] for n in range(3)]
-        steps = [(i, self._entry("memory", along, n)) for n, i in enumerate([*index, 1])]
+        terms = (index[0], half, *index[1:], 1)
+        steps = [(i, self._entry("memory", along, n)) for n, i in enumerate(terms)]
         address = self._moved(self.tables["state"].data, *steps, (number, LANES))
         decay, gain = (self._row("damping", along, slot, staggered, n) for n in range(2))
         memory = decay * self._load(address) + gain * slope
         self._store(address, memory)
-        self._prefetch((f"{field} memory", axis), address, self.scheme.derivatives_per_axis)
+        self._prefetch((f"{field} memory", axis), address, self.scheme.derivatives_per_half)
         return slope + memory
 
     def _neighbour(self, field: str, axis: str, distance: int) -> Vector:
@@ -233,7 +233,8 @@ class Cell:
         call_intrinsic(self.builder, "llvm.prefetch.p0", arguments)
 
     def _address(self, field: str) -> Any:
-        return self._moved(self.here, (self.scheme.fields.index(field), LANES))
+        plane, place = self.scheme.place_of(field)
+        return self._moved(self.here, (plane, self.plane_stride), (place, LANES))
 
     def _moved(self, pointer: Any, *steps: tuple[Any, Any]) -> Any:
         for count, stride in steps:
@@ -247,7 +248,7 @@ class Cell:
         known = {
             "stencil": [self.scheme.reach],
             "damping": [2, 2, LANES],
-            "memory": [4],
+            "memory": [5],
             "closure": [closure_size(self.scheme)[1] + 1, LANES],
             "buried": [LANES],
             "relaxation": [2],

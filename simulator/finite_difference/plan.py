@@ -88,7 +88,7 @@ class Plan:
         scheme, layer = self.scheme, self.absorber.cells + self.scheme.reach
         absorbing = sum(min(1, 2 * layer / size) for size in cells)
         stored = math.prod(size + scheme.order for size in cells[:-1]) * cells[-1]
-        return int(4 * stored * (len(scheme.fields) + absorbing * scheme.derivatives_per_axis))
+        return int(4 * stored * (len(scheme.fields) + 2 * absorbing * scheme.derivatives_per_half))
 
     @property
     def medium_bytes(self) -> int:

@@ -49,7 +49,7 @@ def _entries(
     window: Window, first: int, field: str, nodes: Nodes, weights: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Sorting keys, addresses, traces and weights of the blocks that a term touches."""
-    scheme, (nx, ny, blocks) = window.medium.scheme, window.shape
+    scheme, (nx, ny, _) = window.medium.scheme, window.shape
     i, j, k = (index - start for index, start in zip(nodes, window.origin, strict=True))
     top = k[..., :1] // LANES
     pairs = np.zeros((*weights.shape[:3], 2 * LANES), np.float32)
@@ -57,9 +57,10 @@ def _entries(
     pairs = pairs.reshape(*weights.shape[:3], 2, LANES)
     point, a, b, lower = used = np.nonzero(pairs.any(axis=4))
     x, y, block = i[point, a, 0, 0], j[point, 0, b, 0], top[point, 0, 0, 0] + lower
-    vectors = ((x * ny + y) * blocks + block) * len(scheme.fields) + scheme.fields.index(field)
+    plane, place = scheme.place_of(field)
+    addresses = np.ravel_multi_index((x, plane, y, block, place, 0), window.layout)
     keys = ((field in scheme.stresses) * nx + x) * (ny + 1) + y
-    return keys, LANES * vectors, first + point, pairs[used]
+    return keys, addresses, first + point, pairs[used]
 
 
 def sensing(medium: StaggeredModel, points: np.ndarray, component: str) -> Iterator[Term]:

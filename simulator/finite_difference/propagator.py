@@ -35,8 +35,7 @@ class Propagator:
         self._tables = self._make_tables()
         self.state: np.ndarray = self._tables.state
         """All that changes. Copy it to save the wavefield, and assign into it to go back."""
-        shape = (*self.window.shape, len(self.scheme.fields), LANES)
-        self._fields = self.state[: math.prod(shape)].reshape(shape)
+        self._fields = self.state[: math.prod(self.window.layout)].reshape(self.window.layout)
         self._nobody = Points.gather(self.window, [], [])
         if isinstance(medium.surface, Topography):
             inside = medium.surface.interior(self.window.nodes())
@@ -101,7 +100,8 @@ class Propagator:
 
     def blocks(self, name: str) -> np.ndarray:
         """A view [x, y, block, lane] of a stored field, with its absorbing layer."""
-        return self._fields[:, :, :, self.scheme.fields.index(name)]
+        plane, place = self.scheme.place_of(name)
+        return self._fields[:, plane, :, :, place]
 
     def field(self, name: str) -> np.ndarray:
         """A copy [x, y, z] of `p`, `vx`, `xz`... at its own places on ``window.grid``."""
@@ -133,12 +133,13 @@ class Propagator:
     def _make_tables(self) -> Tables:
         medium, scheme, window = self.medium, self.scheme, self.window
         slots, damping = self._absorbing_layers()
-        size = math.prod(window.shape) * len(scheme.fields) * LANES
-        memory = np.zeros((3, 4), np.int64)
+        size = math.prod(window.layout)
+        memory = np.zeros((3, 5), np.int64)
         for n in range(3):
-            shape = [slots[n].max() + 1 if m == n else window.shape[m] for m in range(3)]
-            memory[n] = *_strides(shape, scheme.derivatives_per_axis), size
-            size += int(shape[0] * memory[n, 0])
+            x, y, blocks = (slots[n].max() + 1 if m == n else window.shape[m] for m in range(3))
+            shape = (x, 2, y, blocks, scheme.derivatives_per_half * LANES)
+            memory[n] = *_strides(shape), size
+            size += math.prod(shape)
         require_memory(4 * size, "a shot's wavefield", "use a smaller or coarser grid")
 
         columns = np.zeros((2, max(window.shape)), np.int64)
@@ -152,7 +153,7 @@ class Propagator:
         relaxation = medium.relaxation.table(self.dt) if medium.relaxation else np.zeros((0, 2))
         return Tables(
             state=aligned_zeros(size),
-            strides=np.array(_strides(window.shape, len(scheme.fields))),
+            strides=np.array(_strides(window.layout)[:3]),
             medium=medium.packed.reshape(-1),
             columns=columns,
             stencil=np.outer(rates, scheme.stencil).astype(np.float32),
@@ -187,6 +188,6 @@ class Propagator:
         return slots, damping
 
 
-def _strides(shape: Sequence[int], count: int) -> list[int]:
-    """Floats from one x, y and block to the next, with ``count`` vectors in each."""
-    return [LANES * count * math.prod(shape[n + 1 :]) for n in range(3)]
+def _strides(shape: Sequence[int]) -> list[int]:
+    """Floats from one entry to the next along each axis but the last."""
+    return [math.prod(shape[n:]) for n in range(1, len(shape))]

@@ -70,6 +70,15 @@ class Scheme:
         return self.velocities + self.stresses + memory + ["interior"] * self.topography
 
     @property
+    def fields_per_plane(self) -> int:
+        """A section is fastest with all fields side by side, and a volume with each on its own."""
+        return len(self.fields) if self.dimensions == 2 else 1
+
+    def place_of(self, field: str) -> tuple[int, int]:
+        """The plane that holds a field, and its place in that."""
+        return divmod(self.fields.index(field), self.fields_per_plane)
+
+    @property
     def moduli(self) -> list[str]:
         """In a section c_xz couples the two normal stresses, and may be anisotropic."""
         if not self.elastic:
@@ -85,9 +94,9 @@ class Scheme:
         return [f"buoyancy_{axis}" for axis in self.axes] + self.moduli + losses
 
     @property
-    def derivatives_per_axis(self) -> int:
-        """Taken in one time step; each has a memory in the absorbing layer."""
-        return 2 * self.dimensions if self.elastic else 2
+    def derivatives_per_half(self) -> int:
+        """Taken along each axis in half a step; each has a memory in the absorbing layer."""
+        return self.dimensions if self.elastic else 1
 
     def stress(self, i: str, j: str) -> str:
         return "".join(sorted(i + j))

@@ -1,9 +1,18 @@
-"""The schedule: in what order, and on which threads, the columns of a grid are updated.
+r"""The schedule: in what order, and on which threads, the columns of a grid are updated.
 
-One sweep takes several time steps. It visits tiles of columns, and takes each tile through all
-its half steps while it is in cache; every half step lags the one before by the stencil's reach.
-Threads run successive sweeps, each trailing the last along x. Any one time step is thus done by
-one thread in a fixed order, and the result is the same on any number of them.
+Drawn against x and time, the work is a honeycomb. A tile widens by the stencil's reach in each half
+step, and then narrows again, so it does much with the columns that it has fetched from memory:
+
+    half step
+        ^   \__/  \__/  \__/     band 2
+        |   /  \__/  \__/  \     band 1
+        |   \__/  \__/  \__/     band 0
+        +--------------------> x
+
+It needs only the two tiles under its sides. In 3-D it moves along y a few columns at a time, each
+half step lagging the one before. A sweep takes some bands from west to east, and threads run
+successive sweeps, each trailing the last. Tiles that share a receiver thus always come in the same
+order, and the result is the same on any number of threads.
 """
 
 import functools
@@ -44,23 +53,33 @@ class Taps(NamedTuple):
 
 
 class Tiling(NamedTuple):
-    steps: int
-    x: int
+    rise: int
+    """Half steps in which a tile widens, and as many in which it narrows."""
+    shift: int
+    """Columns along x from a band's tiles to the next band's: at least 4, and rise times reach."""
     y: int
+    """Columns along y at a time."""
+    bands: int
+    """In one sweep."""
 
 
 @functools.lru_cache
 def choose_tiling(scheme: Scheme, blocks: int, steps: int, threads: int) -> Tiling:
-    """As many steps to a sweep as keep its columns in cache."""
+    """Tiles as large as stay in cache. Only ``bands`` may suit the threads: it changes no sum."""
     column_bytes = 4 * LANES * blocks * (len(scheme.fields) + len(scheme.coefficients))
     columns = _CACHE_BYTES / column_bytes
     if scheme.dimensions == 3:
-        side = int(np.clip(math.sqrt(columns), 8, 24))
-        return Tiling(max(2, side // scheme.order), side, 4)
-    # In a section no tiling changes the order of any sum, so it may suit the threads.
-    most = int(np.clip(columns / (scheme.order + 2), 4, 24))
-    sweeps = threads * math.ceil(steps / most / threads)
-    return Tiling(max(4, math.ceil(steps / max(1, sweeps))), 32, 1)
+        rise = int(np.clip(round(math.sqrt(columns / 3) / scheme.reach), 2, 6))
+        return Tiling(rise, scheme.reach * (rise + 1), 8, 1)
+    rise = 16 // scheme.reach
+    shift, count = scheme.reach * (rise + 1), _band_count(steps, rise)
+    most = int(np.clip(columns / shift / 2, 2, 6))
+    sweeps = threads * math.ceil(count / most / threads)
+    return Tiling(rise, shift, 1, max(2, math.ceil(count / sweeps)))
+
+
+def _band_count(steps: int, rise: int) -> int:
+    return math.ceil(2 * steps / rise) + 1
 
 
 @functools.cache
@@ -76,26 +95,30 @@ def _sweep_kernel(scheme: Scheme) -> Callable[..., None]:
         receivers: Taps,
         records: np.ndarray,
         every: int,
-        steps: tuple[int, int],
+        steps: int,
         box: tuple[int, int, int, int],
         tiling: Tiling,
-        part: tuple[int, int],
+        bands: tuple[int, int],
+        tiles: tuple[int, int],
     ) -> None:
         mode = float_mode()
         set_float_mode(mode | FLUSH_TO_ZERO)
         state, (west, east, south, north) = tables.state, box
-        halves = 2 * (steps[1] - steps[0])
-        for tile_x in range(part[0], part[1], tiling.x):
-            for tile_y in range(south, north + lag_y * halves, tiling.y):
-                for level in range(halves):
-                    step, half = steps[0] + level // 2, level % 2
-                    x0, y0 = tile_x - lag_x * level, tile_y - lag_y * level
-                    y1 = min(y0 + tiling.y, north)
-                    y0 = max(y0, south)
+        widest = tiling.shift + lag_x * (tiling.rise - 1)
+        for tile, band in np.ndindex(tiles[1] - tiles[0], bands[1] - bands[0]):
+            left = west + (2 * (tiles[0] + tile) - (bands[0] + band)) * tiling.shift
+            waist = (bands[0] + band) * tiling.rise
+            begin, end = max(waist - tiling.rise, 0), min(waist + tiling.rise, 2 * steps)
+            for front in range(south, north + lag_y * (end - begin - 1), tiling.y):
+                for level in range(begin, end):
+                    step, half = level // 2, level % 2
+                    inset = lag_x * max(level - waist, waist - level - 1)
+                    y0 = front - lag_y * (level - begin)
+                    y0, y1 = max(y0, south), min(y0 + tiling.y, north)
                     if y0 >= y1:
                         continue
                     listening = step % every == 0
-                    for x in range(max(x0, west), min(x0 + tiling.x, east)):
+                    for x in range(max(left + inset, west), min(left + widest - inset, east)):
                         for y in range(y0, y1):
                             if half:
                                 update_stress(tables, x, y)
@@ -150,34 +173,41 @@ def run(scheme: Scheme, tables: Tables, exchange: tuple[Any, ...], steps: int, b
     west, east, south, north = box
     if west >= east or south >= north:
         return
-    lag = scheme.order * tiling.steps
-    spans = [(n, min(n + tiling.steps, steps)) for n in range(0, steps, tiling.steps)]
+    count, period = _band_count(steps, tiling.rise), 2 * tiling.shift
+    spans = [(n, min(n + tiling.bands, count)) for n in range(0, count, tiling.bands)]
 
-    work_per_tile = tiling.steps * tiling.x * (north - south) * tables.blocks * LANES
-    least = math.ceil(_CELL_STEPS_PER_CALL / work_per_tile)
-    stride = tiling.x * max(least, (east - west) // (8 * threads * tiling.x))
-    workers = min(threads, (east - west + lag) // (stride + lag), len(spans))
+    def tiles(span: tuple[int, int]) -> tuple[int, int]:
+        """Those that reach into the box; each band starts half a tile further west."""
+        return span[0] // 2, math.ceil((east - west) / period + (span[1] - 1) / 2)
+
+    across, lag = math.ceil((east - west) / period), tiling.bands // 2
+    cells = tiling.shift * (north - south) * tables.blocks * LANES
+    least = math.ceil(_CELL_STEPS_PER_CALL / (cells * tiling.bands * tiling.rise))
+    stride = max(least, across // (8 * threads))
+    workers = min(threads, (across + lag) // (stride + lag), len(spans))
     if workers <= 1:
         for span in spans:
-            sweep(tables, *exchange, span, box, tiling, (west, east + lag))
+            sweep(tables, *exchange, steps, box, tiling, span, tiles(span))
         return
 
-    reached = [math.inf] + [-math.inf] * len(spans)  # along x by each sweep, from the second entry
+    reached = [math.inf] + [-math.inf] * len(spans)  # tiles by each sweep, from the second entry
     moved = threading.Condition()
 
-    def report(number: int, x: float) -> None:
+    def report(number: int, tile: float) -> None:
         with moved:
-            reached[number + 1] = x
+            reached[number + 1] = tile
             moved.notify_all()
 
     def trail(number: int) -> None:
         try:
-            for x in range(west, east + lag, stride):
+            first, last = tiles(spans[number])
+            for tile in range(first, last, stride):
+                part = tile, min(tile + stride, last)
                 with moved:
-                    while reached[number] < x + stride + lag:
+                    while reached[number] < part[1]:
                         moved.wait()
-                sweep(tables, *exchange, spans[number], box, tiling, (x, x + stride))
-                report(number, x + stride)
+                sweep(tables, *exchange, steps, box, tiling, spans[number], part)
+                report(number, part[1])
         finally:
             report(number, math.inf)
 

@@ -54,6 +54,13 @@ class Window:
         x, y = (len(span) + 2 * pad for span, pad in zip(self.spans, self._pads, strict=True))
         return x, y, self.medium.blocks
 
+    @property
+    def layout(self) -> tuple[int, ...]:
+        """The shape of the fields in memory: [x, plane, y, block, field, lane]."""
+        (x, y, blocks), scheme = self.shape, self.medium.scheme
+        together = scheme.fields_per_plane
+        return x, len(scheme.fields) // together, y, blocks, together, LANES
+
     @cached_property
     def grid(self) -> Grid:
         whole = self.medium.grid

@@ -120,8 +120,15 @@ def shot(request):
         return run, run([1] * 30)
 
 
-@settings(max_examples=8)
-@given(tiling=st.builds(sweep.Tiling, st.integers(1, 7), st.integers(1, 20), st.integers(1, 9)))
+@st.composite
+def tilings(draw):
+    rise = draw(st.integers(1, 7))
+    shift = draw(st.integers(max(4, 2 * rise), 20))
+    return sweep.Tiling(rise, shift, draw(st.integers(1, 9)), draw(st.integers(1, 5)))
+
+
+@settings(max_examples=20)
+@given(tiling=tilings())
 def test_no_schedule_changes_the_fields_and_no_thread_count_the_records(shot, tiling):
     run, (state, _) = shot
     with pytest.MonkeyPatch.context() as patch:
