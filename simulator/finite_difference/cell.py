@@ -39,7 +39,7 @@ class Tables(NamedTuple):
     damping: np.ndarray
     """[axis, slot, staggered, decay or gain, lane]."""
     memory: np.ndarray
-    """[axis, 5]: strides by x, half step, y and block, and start in ``state`` of that layer's memory."""
+    """[axis, 5]: strides by x, half step, y and block of a layer's memory, and its start."""
     closure: np.ndarray
     """[field, node, lane]: z derivatives in the top block, under a flat free surface."""
     buried: np.ndarray
