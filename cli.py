@@ -49,9 +49,9 @@ def _option(metavar: str, description: str) -> Any:
 
 Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
 Settings = Annotated[str | None, Option("--study", metavar="STUDY", help="A study with settings.")]
-Records = Annotated[list[Path], Argument(metavar="IN...", help="Trace files, read as one line.")]
-MaybeRecords = Annotated[list[Path] | None, Argument(metavar="[IN...]", help="Trace files.")]
-AnyFile = Annotated[list[Path], Argument(metavar="FILE...", help="Traces, image, study or table.")]
+Records = Annotated[list[Path], Argument(metavar="IN", help="Trace files, read as one line.")]
+MaybeRecords = Annotated[list[Path] | None, Argument(metavar="IN", help="Trace files.")]
+AnyFile = Annotated[list[Path], Argument(metavar="FILE", help="Traces, image, study or table.")]
 File = Annotated[Path, _output("FILE", "File to write.")]
 MaybeFile = Annotated[Path | None, _output("FILE", "File to write.")]
 Folder = Annotated[Path | None, _output("DIR", "Folder to write. [default: STUDY-COMMAND]")]
@@ -91,7 +91,7 @@ class Flags:
 STUDY, TRACES = ("set", "threads", "quiet"), ("dt", "header", "geometry")
 
 
-def command(*shared: str) -> Callable[[Callable[..., Any]], None]:
+def command(example: str, *shared: str) -> Callable[[Callable[..., Any]], None]:
     """Make a function a command. Its first argument gets `--json` and the ``shared`` options."""
 
     def register(function: Callable[..., Any]) -> None:
@@ -103,7 +103,8 @@ def command(*shared: str) -> Callable[[Callable[..., Any]], None]:
 
         own = list(inspect.signature(function).parameters.values())[1:]
         call.__signature__ = inspect.Signature(own + options)  # type: ignore[attr-defined]
-        app.command(function.__name__, help=function.__doc__)(call)
+        epilog = f"\b\nExample: shotpoint {function.__name__} {example}"  # \b stops the wrapping
+        app.command(function.__name__, help=function.__doc__, epilog=epilog)(call)
 
     return register
 
@@ -132,32 +133,39 @@ def _show(work: Callable[[], "surveys.Result"], flags: Flags) -> None:
     echo(json.dumps(result.facts, allow_nan=False) if flags.json else "\n".join(result.summary))
 
 
+@app.callback(invoke_without_command=True)
+def _version(asked: Annotated[bool, Option("--version", help="Show the version.")] = False) -> None:
+    if asked:
+        echo(f"shotpoint {import_module('simulator.files.provenance').version()}")
+        raise Exit
+
+
 def _named(output: Path | None, after: Path | str, ending: str) -> Path:
     return output or Path(f"{Path(after).stem}{ending}")
 
 
-@command(*STUDY)
+@command("ore-vsp --set noise.snr=5", *STUDY)
 def run(flags: Flags, study: Study, output: Folder = None) -> Any:
     """The whole loop: optimise, simulate, process, migrate, score."""
     return surveys.run(flags.study(study), _named(output, study, "-run"))
 
 
-@command(*STUDY)
+@command("land-3d", *STUDY)
 def design(flags: Flags, study: Study, output: Folder = None) -> Any:
     """Score a layout: fold, offsets, illumination, cost, advice."""
     return surveys.design(flags.study(study), _named(output, study, "-design"))
 
 
-@command(*STUDY)
+@command("ore-vsp --set optimize.shots=6", *STUDY)
 def optimize(flags: Flags, study: Study, output: Folder = None) -> Any:
     """Place the shots for the least ambiguous image."""
     return surveys.optimize(flags.study(study), _named(output, study, "-optimize"))
 
 
-@command(*STUDY)
+@command("fault-line --sweep survey.sources.spacing=100,200", *STUDY)
 def compare(
     flags: Flags,
-    studies: Annotated[list[str], Argument(metavar="STUDY...", help="Study files or names.")],
+    studies: Annotated[list[str], Argument(metavar="STUDY", help="Study files or names.")],
     sweep: Annotated[str | None, _option("KEY.PATH=A,B,...", "Values to try.")] = None,
     images: Annotated[bool, Option(help="Simulate and migrate, where a study can.")] = True,
     output: Folder = None,
@@ -167,7 +175,7 @@ def compare(
     return surveys.compare(variants, _named(output, studies[0], "-compare"), images)
 
 
-@command(*STUDY)
+@command("land-record -o shot.sgy", *STUDY)
 def simulate(
     flags: Flags,
     study: Study,
@@ -179,7 +187,7 @@ def simulate(
     return surveys.simulate(flags.study(study), output, dry_run, scheduler)
 
 
-@command(*STUDY)
+@command("marine-record -o pulse.png", *STUDY)
 def signature(
     flags: Flags,
     study: Study,
@@ -190,13 +198,13 @@ def signature(
     return surveys.signature(flags.study(study), output, component)
 
 
-@command(*STUDY)
+@command("land-record -o rays.png", *STUDY)
 def rays(flags: Flags, study: Study, output: MaybeFile = None, shot: Shot = None) -> Any:
     """Draw a shot's rays and its time-distance curves."""
     return surveys.rays(flags.study(study), output, shot)
 
 
-@command(*STUDY)
+@command("marine-record -o synthetic.png", *STUDY)
 def synthetic(
     flags: Flags,
     study: Study,
@@ -208,19 +216,19 @@ def synthetic(
     return surveys.synthetic(flags.study(study), output, traces, *at)
 
 
-@command(*STUDY)
+@command("ore-lens-elastic", *STUDY)
 def snapshots(flags: Flags, study: Study, output: Folder = None) -> Any:
     """Film one shot's P and S waves with finite differences."""
     return surveys.snapshots(flags.study(study), _named(output, study, "-snapshots"))
 
 
-@command(*STUDY)
+@command("ore-vsp", *STUDY)
 def scatter(flags: Flags, study: Study, output: Folder = None) -> Any:
     """Draw how the first scatterer radiates."""
     return surveys.scatter(flags.study(study), _named(output, study, "-scatter"))
 
 
-@command(*TRACES, *STUDY)
+@command("shots.h5 --flow land-processing -o stack.sgy", *TRACES, *STUDY)
 def process(
     flags: Flags,
     records: MaybeRecords = None,
@@ -229,18 +237,16 @@ def process(
     pictures: Annotated[Path | None, _option("DIR", "Draw every step here.")] = None,
     shot: Shot = None,
     cmp: Cmp = None,
-    steps: Annotated[
-        bool, Option("--list", help="List the steps, or keys of those named.")
-    ] = False,
+    steps: Annotated[bool, Option("--list", help="List the steps.")] = False,
 ) -> Any:
     """Apply the [[processing]] steps of a flow or study to traces."""
     if steps:
-        return surveys.processing_steps(*map(str, records or ()))
+        return surveys.processing_steps()
     study = flags.study(flow) if flow else None
     return surveys.process(study, flags.traces(records), output, pictures, shot, cmp)
 
 
-@command(*TRACES, *STUDY)
+@command("line.sgy --vmin 1500 --vmax 4000", *TRACES, *STUDY)
 def velocity(
     flags: Flags,
     records: Records,
@@ -251,31 +257,31 @@ def velocity(
     study: Settings = None,
     output: Picks = None,
 ) -> Any:
-    """Pick stacking velocities. For more settings: keys velocity."""
+    """Pick stacking velocities. `shotpoint keys velocity` lists more settings."""
     settings = flags.study(study, "velocity", method=method, vmin=vmin, vmax=vmax, cmps=cmp)
     return surveys.velocity(
         settings, flags.traces(records), _named(output, records[0], "-velocity")
     )
 
 
-@command(*TRACES, *STUDY)
+@command("shots.sgy --layers 3", *TRACES, *STUDY)
 def refraction(
     flags: Flags,
-    records: Annotated[list[Path], Argument(metavar="IN...", help="Shots, or .sgt or CSV picks.")],
+    records: Annotated[list[Path], Argument(metavar="IN", help="Shots, or .sgt or CSV picks.")],
     method: Annotated[str | None, _option("picks|layers|tomography", "How far to go.")] = None,
     layers: Annotated[int | None, _option("N", "Layers to fit.")] = None,
     topography: Annotated[Path | None, _option("FILE", "x and elevation.")] = None,
     study: Settings = None,
     output: Picks = None,
 ) -> Any:
-    """First breaks to layers. For more settings: keys refraction."""
+    """Turn first breaks into layers. `shotpoint keys refraction` lists more settings."""
     ground = topography and topography.absolute()
     settings = flags.study(study, "refraction", method=method, layers=layers, topography=ground)
     folder = _named(output, records[0], "-refraction")
     return surveys.refraction(settings, flags.traces(records), folder)
 
 
-@command(*TRACES, *STUDY)
+@command("fault-line shots.sgy -o image.h5", *TRACES, *STUDY)
 def migrate(
     flags: Flags, study: Study, records: Records, output: File, scheduler: Scheduler = None
 ) -> Any:
@@ -283,14 +289,14 @@ def migrate(
     return surveys.migrate(flags.study(study), flags.traces(records), output, scheduler)
 
 
-@command(*TRACES, *STUDY)
+@command("gas-pocket", *TRACES, *STUDY)
 def invert(flags: Flags, study: Study, records: MaybeRecords = None, output: Folder = None) -> Any:
     """Find P speeds by waveform inversion."""
     folder = _named(output, study, "-invert")
     return surveys.invert(flags.study(study), folder, flags.traces(records))
 
 
-@command(*STUDY)
+@command("ore-vsp-run/image.h5", *STUDY)
 def centres(
     flags: Flags,
     image: Annotated[Path, Argument(metavar="IMAGE", help="An image file.")],
@@ -301,7 +307,7 @@ def centres(
     return surveys.centres(flags.study(study), image, _named(output, image, "-centres.csv"))
 
 
-@command(*TRACES, *STUDY)
+@command("single-shot-vsp records.h5", *TRACES, *STUDY)
 def classify(
     flags: Flags,
     study: Study,
@@ -314,29 +320,33 @@ def classify(
     return surveys.classify(settings, flags.traces(records), _named(output, study, "-classify"))
 
 
-@command()
+@command("ore-vsp -o mine.toml")
 def example(
     flags: Flags,
-    name: Annotated[str | None, Argument(help="The study to write out.")] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="The study to write out.")] = None,
     output: MaybeFile = None,
 ) -> Any:
     """List the bundled studies, or write one out to edit."""
     return surveys.example(name, output)
 
 
-@command()
-def keys(flags: Flags, table: Annotated[str | None, Argument(help="Such as image.")] = None) -> Any:
-    """List the keys of a study file, or of one table."""
-    return surveys.keys(table)
+@command("simulation ray")
+def keys(
+    flags: Flags,
+    table: Annotated[str | None, Argument(metavar="TABLE", help="Such as image.")] = None,
+    name: Annotated[str | None, Argument(metavar="KIND", help="Such as rtm.")] = None,
+) -> Any:
+    """List the tables of a study, or the keys of one."""
+    return surveys.keys(table, name)
 
 
-@command(*TRACES)
+@command("shots.sgy", *TRACES)
 def info(flags: Flags, files: AnyFile) -> Any:
     """Print the facts of a file."""
     return surveys.info(flags.traces(files))
 
 
-@command(*TRACES, "quiet")
+@command("shots.sgy cmps.h5 --sort cmp,offset", *TRACES, "quiet")
 def convert(
     flags: Flags,
     files: AnyFile,
@@ -347,7 +357,7 @@ def convert(
     return surveys.convert(flags.traces(files), output, sort.replace(",", " ").split())
 
 
-@command(*TRACES)
+@command("shots.sgy --shot 3", *TRACES)
 def plot(
     flags: Flags,
     files: AnyFile,

@@ -32,8 +32,11 @@ class Axis(Spec):
     """Evenly spaced values, with ``stop`` included."""
 
     start: float
+    """The first value."""
     stop: float
+    """The last value."""
     step: Positive
+    """From one to the next."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -5,6 +5,7 @@ import inspect
 import json
 import textwrap
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal, get_args, get_origin
 
@@ -55,34 +56,94 @@ def _tag(kind: type[Spec]) -> str | None:
     return next((key for key, f in fields if _options(f.annotation) == [f.default]), None)
 
 
-def _default(field: FieldInfo) -> str:
-    if field.is_required():
-        return "required"
-    value = field.default
-    unset = value is None or value == () or value != value or isinstance(value, Spec)
-    return "" if unset else f"`{json.dumps(value)}`"
+@dataclass(frozen=True)
+class Key:
+    name: str
+    required: bool
+    default: Any
+    """None where there is none, or where the meaning says what happens without the key."""
+    options: list[Any]
+    meaning: str
 
 
-def describe(kind: type[Spec], path: str) -> str:
-    """One class as Markdown: a heading, what it is, and a table of its keys."""
-    tag, notes = _tag(kind), key_notes(kind)
-    which = f'{tag} = "{kind.model_fields[tag].default}"' if tag else kind.__name__
-    about = (inspect.getdoc(kind) or "").split(">>>")[0].strip().replace("``", "`")
-    rows = []
-    for key, field in kind.model_fields.items():
-        if key != tag:
-            options = ", ".join(f"`{option}`" for option in _options(field.annotation))
-            meaning = notes.get(key, "") + (f" Takes {options}." if options else "")
-            rows.append(f"| `{key}` | {_default(field)} | {meaning.strip().replace('|', '/')} |")
-    table = ["| Key | Default | Meaning |", "| --- | --- | --- |", *rows] if rows else []
-    return "\n".join([f"### {path}: {which}", "", about, "", *table]).rstrip() + "\n"
+@dataclass(frozen=True)
+class Page:
+    """What one class of table is, and its keys."""
+
+    table: str
+    """Its path in a study."""
+    selector: str | None
+    """The key whose value, ``kind``, chooses this class from several."""
+    kind: str | None
+    about: str
+    keys: list[Key]
+
+    @classmethod
+    def of(cls, spec: type[Spec], table: str) -> "Page":
+        tag, notes = _tag(spec), key_notes(spec)
+        keys = [
+            Key(name, f.is_required(), _default(f), _options(f.annotation), notes.get(name, ""))
+            for name, f in spec.model_fields.items()
+            if name != tag
+        ]
+        about = (inspect.getdoc(spec) or "").split(">>>")[0].strip().replace("``", "`")
+        return cls(table, tag, tag and spec.model_fields[tag].default, about, keys)
+
+    @property
+    def purpose(self) -> str:
+        """The first paragraph."""
+        return " ".join(self.about.split("\n\n")[0].split())
+
+    def text(self) -> str:
+        lines = [f"[{self.table}]" + (f' {self.selector} = "{self.kind}"' if self.kind else "")]
+        lines += [entry("", paragraph, 2) for paragraph in self.about.split("\n\n")]
+        for key in self.keys:
+            default = "" if key.default is None else f" = {json.dumps(key.default)}"
+            options = f" Takes {', '.join(map(json.dumps, key.options))}." if key.options else ""
+            label = f"    {key.name}{' (required)' if key.required else default}"
+            lines.append(entry(label, key.meaning.replace("``", "`") + options, 34))
+        return "\n".join(lines) + "\n"
 
 
-def describe_all(field: FieldInfo, path: str, seen: set[type[Spec]]) -> Iterator[str]:
-    """Every class that a key can hold, then theirs in turn; each once."""
-    kinds = [kind for kind in kinds_of(field) if kind not in seen]
-    seen.update(kinds)
-    yield from (describe(kind, path) for kind in kinds)
-    for kind in kinds:
-        for key, inner in kind.model_fields.items():
-            yield from describe_all(inner, f"{path}.{key}", seen)
+def entry(label: str, words: str, column: int) -> str:
+    """A label, and words that wrap beside it from a column on.
+
+    >>> entry("dt", "Sample  interval.", 6)
+    'dt    Sample interval.'
+    """
+    margin = " " * column
+    text = textwrap.fill(
+        " ".join(words.split()), 100, initial_indent=margin, subsequent_indent=margin
+    )
+    return (f"{label}\n{text}" if len(label) >= column else label + text[len(label) :]).rstrip()
+
+
+def _default(field: FieldInfo) -> Any:
+    value = None if field.is_required() else field.default
+    return None if value == () or value != value or isinstance(value, Spec) else value
+
+
+def pages_of(field: FieldInfo, table: str, kind: str | None = None) -> list[Page]:
+    """Every class that a key can hold, then theirs in turn; each once.
+
+    With a ``kind``, only the classes of that name at any depth, and the plain tables in them.
+    """
+    pages = dict(_walk(field, table, set()))
+    if kind is None:
+        return list(pages.values())
+    chosen = []
+    for spec, page in pages.items():
+        if page.kind == kind:
+            chosen.append(page)
+            for key, inner in spec.model_fields.items():
+                chosen += [each for each in pages_of(inner, f"{page.table}.{key}") if not each.kind]
+    return chosen
+
+
+def _walk(field: FieldInfo, table: str, seen: set[type[Spec]]) -> Iterator[tuple[type[Spec], Page]]:
+    specs = [spec for spec in kinds_of(field) if spec not in seen]
+    seen.update(specs)
+    yield from ((spec, Page.of(spec, table)) for spec in specs)
+    for spec in specs:
+        for key, inner in spec.model_fields.items():
+            yield from _walk(inner, f"{table}.{key}", seen)

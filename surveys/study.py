@@ -43,31 +43,57 @@ class Study(Spec):
     """All tables are optional; each command asks for those that it uses."""
 
     title: str = ""
+    """For reports and file headers."""
     model: AnyModel | None = None
+    """The earth: uniform, layered or gridded, with any bodies and terrain."""
     source: AnySource | None = None
+    """What is fired, and its pulse."""
     recording: Recording | None = None
+    """Sampling, record length and components."""
     survey: Survey | None = None
+    """Where sources and receivers stand, and which hear which."""
     bins: Bins = Bins()
+    """The midpoint bins in which fold is counted."""
     attributes: Attributes = Attributes()
+    """What `design` counts in the bins."""
     illumination: Illumination | None = None
+    """A target horizon whose coverage `design` traces."""
     advice: Advice | None = None
+    """A target for which `design` checks the design rules."""
     cost: Cost | None = None
+    """Rates that price a layout."""
     simulation: AnyEngine | None = None
+    """The engine that makes the records."""
     snapshots: Snapshots = Snapshots()
+    """The shot and plane that `snapshots` films."""
     instruments: tuple[AnyStage, ...] = ()
+    """[[instruments]]: the chain from the ground to the recorded number."""
     noise: Noise | None = None
+    """What is added to the records, and faulty channels."""
     blending: Blending | None = None
+    """Several sources firing into one continuous record."""
     ambient: Ambient | None = None
+    """Noise sources in place of shots."""
     time_lapse: TimeLapse | None = None
+    """A repeat survey, and the change that it should see."""
     processing: tuple[AnyStep, ...] = ()
+    """[[processing]]: the steps that `process` and `run` apply, in order."""
     velocity: VelocityAnalysis = VelocityAnalysis()
+    """How `velocity` scans and picks."""
     refraction: Refraction = Refraction()
+    """How `refraction` picks and interprets first breaks."""
     image: AnyMethod | None = None
+    """The migration method and its grid."""
     centres: Centres | None = None
+    """How scattering centres are picked from an image."""
     classify: Classify = Classify()
+    """Where and how `classify` names a scatterer."""
     inversion: WaveformInversion = WaveformInversion()
+    """How `invert` finds P speeds."""
     entropy: Entropy = Entropy()
+    """The targets whose images are scored, and how."""
     optimize: Optimize | None = None
+    """How many shots `optimize` places, and among which sites."""
 
     _path: Path | None = PrivateAttr(None)
 
@@ -145,6 +171,7 @@ def load_study(name: Path | str | None, overrides: Iterable[str] = ()) -> Study:
 
     Without a name, the study holds the overrides alone.
     """
+    overrides = [overrides] if isinstance(overrides, str) else overrides
     if name is None:
         table: dict[str, Any] = {}
         for assignment in overrides:

@@ -1,3 +1,4 @@
+import shlex
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -5,13 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
 import cli
 from simulator.files import read_image, read_traces
-from surveys import load_study
+from simulator.files.provenance import version
+from surveys import Study, load_study
 from surveys.examples import example_titles
 from surveys.geometry_files import SpsFiles, read_stations
 
+COMMANDS = typer.main.get_command(cli.app).commands
 OPTIMIZE = (
     "optimize={shots=3,restarts=0,trials={count=2},"
     'candidates={layout="disc",radius=600,spacing=300}}'
@@ -144,10 +148,32 @@ def test_an_example_is_written_out_valid(shotpoint, name):
 
 
 def test_keys_come_from_the_definitions(shotpoint):
-    page = shotpoint.json("keys", "survey")["survey"]
-    assert 'layout = "ring"' in page
-    assert "| `azimuth` | `90.0` | Direction of the first station" in page
+    (ring,) = shotpoint.json("keys", "survey", "ring")["pages"]
+    assert (ring["table"], ring["selector"], ring["kind"]) == ("survey.sources", "layout", "ring")
+    defaults = {key["name"]: (key["required"], key["default"]) for key in ring["keys"]}
+    assert (defaults["radius"], defaults["azimuth"]) == ((True, None), (False, 90))
+    assert "stretch = 0.5" in shotpoint("keys", "processing", "nmo").stdout
+    assert "[optimize.trials]" in shotpoint("keys", "optimize.trials").stdout
     assert "did you mean 'survey'" in shotpoint.error("keys", "surveys")
+    assert "did you mean 'stack'" in shotpoint.error("keys", "processing", "stak")
+
+
+def test_every_table_and_key_is_explained(shotpoint):
+    tables = shotpoint.json("keys")["tables"]
+    assert {"title", *tables} == set(Study.model_fields)
+    pages = [page for table in tables for page in shotpoint.json("keys", table)["pages"]]
+    assert not [(p["table"], key["name"]) for p in pages for key in p["keys"] if not key["meaning"]]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_help_has_an_example_that_parses(shotpoint, name):
+    example = shlex.split(shotpoint(name, "--help").stdout.partition("Example:")[2])
+    assert example[:2] == ["shotpoint", name]
+    COMMANDS[name].make_context(name, example[2:])
+
+
+def test_version(shotpoint):
+    assert shotpoint("--version").stdout == f"shotpoint {version()}\n"
 
 
 @pytest.mark.parametrize("name", ["vsp-ring", "vsp-real-well"])

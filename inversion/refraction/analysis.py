@@ -32,6 +32,7 @@ class Refraction(Spec):
     layers: Annotated[int, Field(ge=1, le=MOST_LAYERS)] | None = None
     """How many layers to fit; by default as many as the picks support."""
     tomography: Tomography = Tomography()
+    """The grid and smoothing of the tomography."""
 
     def shots(self, traces: TraceSource) -> list[np.ndarray]:
         """The traces of each shot record, in order of shot number."""

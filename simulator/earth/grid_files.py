@@ -22,9 +22,11 @@ class Shape(Spec):
     """Nodes along each axis."""
 
     x: Count
+    """Eastward."""
     y: Count = 1
     """Leave it out for a section."""
     z: Count
+    """Downward."""
     fastest: Literal["z", "x"] = "z"
     """The axis along which neighbours in the file run: z, then y, then x; or the reverse."""
 
@@ -40,9 +42,11 @@ class Steps(Spec):
     """Distances (m) between nodes."""
 
     x: Positive
+    """Eastward."""
     y: Positive | None = None
     """By default the same as x."""
     z: Positive
+    """Downward."""
 
     @property
     def steps(self) -> tuple[float, float, float]:

@@ -1,6 +1,5 @@
 """Processing records."""
 
-import inspect
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from inversion.processing import STEPS, Flow, Step
+from inversion.processing import STEPS, Flow
 from inversion.processing.plots import (
     Snapshots,
     are_comparable,
@@ -18,13 +17,11 @@ from inversion.processing.plots import (
     plot_spectra,
 )
 from simulator import InputError, Traces
-from simulator.errors import suggest
 from simulator.files import open_traces, write_traces
 from simulator.files.formats import Paths, check_trace_output
 from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.table import write_table
-from simulator.manual import describe
-from simulator.spec import tag_of
+from simulator.manual import Page, entry
 from simulator.traces_plot import plot_traces
 from surveys.report import Report, reporting
 from surveys.study import Study
@@ -140,7 +137,7 @@ def report_steps(report: Report, flow: Flow, snapshots: Snapshots) -> None:
         given = step.model_dump(
             mode="json", exclude={"step"}, exclude_none=True, serialize_as_any=True
         )
-        section.text(_purpose(type(step)))
+        section.text(Page.of(type(step), "processing").purpose)
         if given:
             section.table(list(given), [list(map(str, given.values()))])
         if table := flow.findings.get(index):
@@ -156,21 +153,10 @@ def report_steps(report: Report, flow: Flow, snapshots: Snapshots) -> None:
             section.figure(f"{label}-spectra", spectra, "Their spectra and autocorrelations.")
 
 
-def _purpose(kind: type[Step]) -> str:
-    return (inspect.getdoc(kind) or "").partition("\n")[0]
-
-
-def processing_steps(*names: str) -> Result:
-    """Every step in a line, or the keys of the named ones, from their own definitions."""
-    kinds = {tag_of(kind, "step"): kind for kind in STEPS}
-    for name in names:
-        if name not in kinds:
-            raise InputError(f"there is no step {name!r}; {suggest(name, kinds)}")
-    if names:
-        pages = {name: describe(kinds[name], "processing") for name in names}
-        return Result({"steps": pages}, list(pages.values()))
-    purposes = {name: _purpose(kind) for name, kind in kinds.items()}
-    lines = [f"{name:<20}{purpose}" for name, purpose in purposes.items()]
-    return Result(
-        {"steps": purposes}, [*lines, "", "For a step's keys: shotpoint process --list STEP"]
-    )
+def processing_steps() -> Result:
+    """Every step in a line, from its own definition."""
+    pages = (Page.of(kind, "processing") for kind in STEPS)
+    purposes = {str(page.kind): page.purpose for page in pages}
+    lines = [entry(name, purpose, 21) for name, purpose in purposes.items()]
+    hint = "For a step's keys: shotpoint keys processing STEP"
+    return Result({"steps": purposes}, [*lines, "", hint])

@@ -84,8 +84,6 @@ def test_faults_leave_nothing_behind(shotpoint, line):
 
 def test_the_list_comes_from_the_steps(shotpoint):
     assert len(shotpoint.json("process", "--list")["steps"]) == len(STEPS)
-    assert "`stretch` | `0.5`" in shotpoint("process", "--list", "nmo").stdout
-    assert "did you mean 'stack'" in shotpoint.error("process", "--list", "stak")
 
 
 @pytest.mark.slow
