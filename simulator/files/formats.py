@@ -135,5 +135,6 @@ def write_image(path: Path | str, image: Image, provenance: Provenance | None = 
 
 
 def read_image(path: Path | str) -> Image:
-    with hdf5.open_file(existing(path), "image") as file:
+    """The image in an HDF5 file, in memory."""
+    with hdf5.reading(existing(path), "image") as file:
         return hdf5.load_image(file)

@@ -1,6 +1,7 @@
 """Traces and images in HDF5. The layout is in docs/files.md."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,12 @@ from simulator.errors import InputError
 from simulator.files.provenance import Provenance, version
 from simulator.files.reader import TraceFile, require_finite, sample_interval
 from simulator.image import Image
+from simulator.runtime import require_memory
 from simulator.traces import Traces, missing_header
 
 FORMAT_VERSION = 1
+"""Raised only by a change that earlier releases would misread. Every earlier one stays readable."""
+_KINDS = {"traces": "traces", "image": "an image", "attributes": "the attributes of a layout"}
 
 
 def create(path: Path, kind: str, provenance: Provenance) -> h5py.File:
@@ -35,27 +39,47 @@ def open_file(path: Path, kind: str | None = None) -> h5py.File:
     try:
         file = h5py.File(path, "r")
     except OSError:
-        raise InputError(f"{path} is not a whole HDF5 file; it may have been cut short") from None
+        fault = "a whole HDF5 file; it may have been cut short"
+        raise InputError(f"{path} is not {fault if h5py.is_hdf5(path) else 'HDF5'}") from None
     found, written = file.attrs.get("kind"), file.attrs.get("format_version")
-    if found is None or written is None:
-        fault = "is an HDF5 file that Shotpoint did not write"
-    elif written > FORMAT_VERSION:
-        fault = f"has format version {written}, above this release's {FORMAT_VERSION}; upgrade"
-    elif kind not in (None, found):
-        fault = f"holds {found} data, not {kind} data"
+    if not (isinstance(found, str) and isinstance(written, np.integer)):
+        fault = "is an HDF5 file that Shotpoint did not write; save its array as .npy"
+    elif written > FORMAT_VERSION or found not in _KINDS:
+        fault = (
+            f"holds {found!r} in format version {written}, from Shotpoint "
+            f"{file.attrs.get('shotpoint_version', 'unknown')}; this release, {version()}, reads "
+            f"{', '.join(_KINDS)} up to format version {FORMAT_VERSION}, so upgrade it"
+        )
+    elif kind and kind != found:
+        fault = f"holds {_KINDS[found]}, not {_KINDS[kind]}"
     else:
         return file
     file.close()
     raise InputError(f"{path} {fault}")
 
 
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[h5py.File]:
+    """An open file, in which whatever the block finds missing or damaged is bad input."""
+    with open_file(path, kind) as file:
+        try:
+            yield file
+        except (KeyError, OSError) as error:
+            raise _damaged(path, kind, error) from None
+
+
+def _damaged(path: Path, kind: str, error: Exception) -> InputError:
+    return InputError(f"{path} should hold {_KINDS[kind]}, but is damaged: {error.args[-1]}")
+
+
 def made_by(file: h5py.File) -> dict[str, Any]:
-    facts = {"title": file.attrs.get("title"), "version": file.attrs.get("shotpoint_version")}
-    return {key: value for key, value in facts.items() if value}
+    facts = {key: file.attrs.get(key) for key in ("title", "shotpoint_version")}
+    version = {"format_version": int(file.attrs["format_version"])}
+    return {key: value for key, value in facts.items() if value} | version
 
 
 def kind_of(path: Path) -> str | None:
-    """What an HDF5 file holds ("traces", "image"), or None for any other format."""
+    """What an HDF5 file holds, or None for any other format."""
     if not h5py.is_hdf5(path):
         return None
     with open_file(path) as file:
@@ -69,6 +93,11 @@ def write_traces(path: Path, gathers: Iterable[Traces], provenance: Provenance) 
             file.attrs.update(dt=gather.dt, delay=gather.delay, unit=gather.unit)
             _append(file, "samples", gather.samples)
             for name, column in gather.headers.items():
+                if "/" in name or column.dtype.kind not in "biufU":
+                    raise InputError(
+                        f"cannot store the header {name!r} of {column.dtype}: it needs numbers or "
+                        "text, and a name without /"
+                    )
                 _append(file, f"headers/{name}", column)
 
 
@@ -80,8 +109,15 @@ def _append(file: h5py.File, name: str, rows: np.ndarray) -> None:
         dtype = h5py.string_dtype() if text else rows.dtype
         file.create_dataset(name, (0, *rest), dtype, maxshape=(None, *rest), chunks=chunk)
     dataset = file[name]
+    if not (text or np.can_cast(rows.dtype, dataset.dtype) or _fits(rows, dataset.dtype)):
+        raise InputError(f"{name} changes type between gathers, to {rows.dtype}")
     dataset.resize(len(dataset) + len(rows), axis=0)
     dataset[-len(rows) :] = rows.astype(object) if text else rows
+
+
+def _fits(values: np.ndarray, dtype: np.dtype) -> bool:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.array_equal(values.astype(dtype), values, equal_nan=True)
 
 
 class Hdf5Traces(TraceFile):
@@ -98,12 +134,21 @@ class Hdf5Traces(TraceFile):
             self.provenance = Provenance(attributes["title"], attributes["study"], preamble)
         except KeyError as error:
             self.close()
-            raise InputError(f"{path} is not a whole file of traces: {error.args[0]}") from None
+            raise _damaged(path, "traces", error) from None
+        if fault := self._fault():
+            self.close()
+            raise InputError(f"{path} {fault}")
+
+    def _fault(self) -> str | None:
         stored = self._samples.id.get_storage_size()
         if stored < self._samples.nbytes and not self._samples.compression:
-            shape = self.shape
-            self.close()
-            raise InputError(f"{path} states samples of shape {shape}, but stores {stored:,} bytes")
+            return f"states samples of shape {self.shape}, but stores {stored:,} bytes"
+        if len(self.shape) != 2 or not all(self.shape):
+            return f"has samples of shape {self.shape}; they should be [trace, time]"
+        for name, column in self._headers.items():
+            if column.shape[:1] != (len(self),):
+                return f"has {len(self):,} traces, and the header {name} of shape {column.shape}"
+        return None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -145,6 +190,8 @@ def store_image(group: h5py.Group, image: Image) -> None:
 
 def load_image(group: h5py.Group) -> Image:
     values = group["values"]
+    what = f"an image of shape {values.shape} from {group.file.filename}"
+    require_memory(values.nbytes, what, "read a part of it with h5py")
     axes = {name: group[name][:] for name in values.attrs["axes"]}
     units = {name: group[name].attrs["unit"] for name in axes}
     return Image(values[:], axes, values.attrs["name"], values.attrs["unit"], units)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.files.flat import FlatFormat
+from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile, require_finite, sample_interval
 from simulator.traces import Traces
 
@@ -14,6 +15,11 @@ MAGIC = b"\x93NUMPY"
 
 
 class Npy(FlatFormat):
+    def __init__(self, first: Traces, provenance: Provenance) -> None:
+        super().__init__(first, provenance)
+        start = f", and they start at {first.delay:g} s" if first.delay else ""
+        warn(f".npy holds the samples alone: read them with --dt {first.dt:g}{start}")
+
     def head(self, traces: int) -> bytes:
         table = {"descr": "<f4", "fortran_order": False, "shape": (traces, self.samples)}
         return MAGIC + b"\x01\x00\x76\x00" + f"{table!r:<117}\n".encode()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.files import trace_headers
+from simulator.files import spare_bytes, trace_headers
 from simulator.files.provenance import Provenance
 from simulator.files.reader import (
     TraceFile,
@@ -104,6 +104,7 @@ class SegyTraces(TraceFile):
                         f"{farthest / 1e3:,.0f} km from their source; attach others with --geometry"
                     )
         self._names = [name for name in columns if name in names]
+        self._spares = spare_bytes.held(some)
 
     def _check_ibm(self) -> None:
         """IEEE floats under an IBM label read without error, and wrongly."""
@@ -181,6 +182,7 @@ class SegyTraces(TraceFile):
             stored[part] = headers
         if self._layout.sample_format.is_integer:
             field(stored, 169)[:] = 0  # the weighting has been applied
+        found |= {name: spare_bytes.read(stored, name) for name in self._spares}
         return found | {self._dialect.carried: stored}
 
     def _check_unsurveyed(self, columns: Columns, delays: np.ndarray, rows: np.ndarray) -> None:

@@ -17,8 +17,9 @@ Bytes 9 shot, 13 channel, 21 CMP, 37 offset, 181 and 185 midpoint.
 Bytes 73, 77 source x, y and 81, 85 receiver x, y; scalar at 71.
 Bytes 41 receiver elevation, 45 ground at source, 49 depth; scalar at 69.
 Byte 29 component: 11 pressure (Pa); 12 z (down), 13 y, 14 x (m/s).
-Byte 203, if set, gives another unit: 2 V, 3 mV, -1 counts."""
-_STUDY_CARDS = 26
+Byte 203, if set, gives another unit: 2 V, 3 mV, -1 counts, -2 relative.
+If 237 reads SPT, floats: 217 firing time, 225 first break, 229 angle."""
+_STUDY_CARDS = 25
 
 
 def _whole_microseconds(dt: float) -> int | None:
@@ -28,7 +29,12 @@ def _whole_microseconds(dt: float) -> int | None:
 
 
 class Su(FlatFormat):
-    dialect = Dialect(su=True)
+    name, dialect = "SU", Dialect(su=True)
+
+    def __init__(self, first: Traces, provenance: Provenance) -> None:
+        super().__init__(first, provenance)
+        if lost := self.dialect.lost(first):
+            warn(f"{self.name} has no place for {', '.join(lost)}; write .h5 to keep everything")
 
     @classmethod
     def check(cls, samples: int, dt: float, delay: float) -> None:
@@ -52,7 +58,7 @@ class Su(FlatFormat):
 class Segy(Su):
     """Revision 1, or 2 where only that can hold the traces."""
 
-    dialect = Dialect()
+    name, dialect = "SEG-Y", Dialect()
 
     def __init__(self, first: Traces, provenance: Provenance) -> None:
         super().__init__(first, provenance)

@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 
 from simulator.errors import InputError, suggest
-from simulator.traces import Traces
+from simulator.files import spare_bytes
+from simulator.traces import COMPONENT_UNITS, Traces
 
 SIZE = 240
 CARRIED = ("segy_header", "su_header")
@@ -37,10 +38,12 @@ _LEVELS = {
     "receiver_water_depth": 65,
 }
 _HEIGHTS = {"receiver_elevation": 41, "source_elevation": 45, "source_depth": 49} | _LEVELS
+_STATICS = {"source_static": 99, "receiver_static": 101}  # their sum, as applied, is at 103
 _SCALED = {71: _COORDINATES | _MIDPOINTS, 69: _HEIGHTS}  # by the byte of their scalar
 FIELDS: dict[str, Field] = (
     _NUMBERS
     | {"component": (29, ">i2"), "offset": (37, ">i4"), "delay": (109, ">i2")}
+    | {name: (byte, ">i2") for name, byte in _STATICS.items()}
     | {name: (byte, ">i4") for group in _SCALED.values() for name, byte in group.items()}
 )
 _SEGY_ONLY = ("inline", "crossline", *_MIDPOINTS)  # SU has its own use for bytes 181 to 240
@@ -53,7 +56,7 @@ _EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
 
 _COMPONENT_CODES = {"p": 11, "z": 12, "y": 13, "x": 14}
 _COMPONENT_NAMES = np.array([""] * 11 + [*_COMPONENT_CODES, ""])
-UNIT_CODES = {"Pa": 1, "V": 2, "mV": 3, "m": 5, "m/s": 6, "m/s²": 7, "counts": -1}
+UNIT_CODES = {"Pa": 1, "V": 2, "mV": 3, "m": 5, "m/s": 6, "m/s²": 7, "counts": -1, "relative": -2}
 _TYPES = {"int16": ">i2", "uint16": ">u2", "int32": ">i4", "uint32": ">u4", "float32": ">f4"}
 
 _COMMON_WIDTHS = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
@@ -149,6 +152,8 @@ class Dialect:
         for byte, group in _SCALED.items():
             lengths = _scaled(np.array([values[name] for name in group]), field(rows, byte))
             values |= zip(group, lengths, strict=True)
+        for name in _STATICS:
+            values[name] = _scaled(values[name], self._time_scalars(rows)) / 1e3
         # The offset has no scalar: coordinates that are finer and agree give its fraction.
         whole, exact = values["offset"].astype(float), distances(values)
         exact = np.where(whole, np.copysign(exact, whole), exact)
@@ -188,11 +193,32 @@ class Dialect:
             field(rows, SIZE + _PRECISE[name], ">f8")[:] = new[name] / self.metres
         if fresh or (abs(self.delays(rows, {}) - gather.delay) > 1e-10).any():
             self._put_delay(rows, gather.delay)
+        if new.keys() & _STATICS.keys():
+            self._put_statics(rows, {name: (old | new).get(name, 0.0) for name in _STATICS})
+        spare_bytes.write(rows, columns)
         field(rows, 115, ">u2")[:] = gather.shape[1] if gather.shape[1] < 2**16 else 0
         field(rows, 117, ">u2")[:] = microseconds
         if gather.unit in UNIT_CODES and not self.su:
             field(rows, 203)[:] = UNIT_CODES[gather.unit]
         return rows
+
+    def lost(self, gather: Traces) -> list[str]:
+        """What the traces say that such headers cannot."""
+        columns = gather.headers
+        kept = {*FIELDS, *POSITIONS, *CARRIED, *spare_bytes.PLACES}
+        if self.su:
+            kept -= {"inline", "crossline"}
+        if self.su and columns.keys() >= {*_COORDINATES, *_MIDPOINTS}:
+            for axis in "xy":
+                middle = (columns[f"source_{axis}"] + columns[f"receiver_{axis}"]) / 2
+                if middle.any() and np.abs(middle - columns[f"midpoint_{axis}"]).max() > 0.5:
+                    kept.remove(f"midpoint_{axis}")
+        lost = [name for name in columns if name not in kept]
+        # Read back without its unit, a component would be taken to have its physical one.
+        mistaken = {COMPONENT_UNITS.get(name, gather.unit) for name in set(gather.components)}
+        if gather.unit and mistaken != {gather.unit} and (self.su or gather.unit not in UNIT_CODES):
+            lost.append(f"the unit ({gather.unit})")
+        return lost
 
     def _carried_by(self, gather: Traces) -> np.ndarray | None:
         if self.carried in gather.headers:
@@ -251,6 +277,13 @@ class Dialect:
         field(rows, scalar_byte)[:] = -factor
         for name, whole in zip(lengths, np.rint(values * factor), strict=True):
             field(rows, *FIELDS[name])[:] = whole
+
+    def _put_statics(self, rows: np.ndarray, statics: Mapping[str, np.ndarray | float]) -> None:
+        """In the delay's unit: a finer scalar would move time zero in programs that ignore it."""
+        unit = _scaled(np.ones(1), self._time_scalars(rows)) / 1e3
+        for name, seconds in statics.items():
+            _put(rows, FIELDS[name], seconds / unit, name)
+        _put(rows, (103, ">i2"), sum(statics.values()) / unit, "total static")
 
     def _put_delay(self, rows: np.ndarray, delay: float) -> None:
         value, scalar = self.scaled_delay(delay)

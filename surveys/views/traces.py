@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from simulator import InputError, Traces, TraceSource
-from simulator.errors import warn
 from simulator.files import CARRIED, TraceFile, sorted_traces, write_traces
 from simulator.files.formats import check_trace_output
 from simulator.files.output import whole_file
@@ -106,8 +105,6 @@ class TracesView(View):
             traces: TraceSource = file
             if sort := self.options.sort:
                 traces = stack.enter_context(sorted_traces(file, sort, scratch.parent))
-            if output.suffix.lower() == ".npy":
-                warn(f"{output} holds samples alone; read it with --dt {file.dt:g}")
             write_traces(scratch, _blocks(traces, "Writing traces"), file.provenance)
             return {
                 "traces": len(file),
