@@ -20,7 +20,7 @@ from simulator.rays.arrivals import Mechanism
 from simulator.signatures import Source
 from simulator.traces import Component
 
-_DEPHASING_STEPS = {"designature", "correlate", "shaping", "spiking", "zero_phase"}
+_DEPHASING_STEPS = {"designature", "correlate", "shaping", "spiking", "zero-phase"}
 _WATER_LEVEL = 2e-3  # of the pulse's spectrum; what lies under it is noise
 
 

@@ -37,7 +37,7 @@ class _ByAngle(ScattererStep):
     """The wave from the source and the wave to the receiver."""
     width: AngleWidth = 5.0
     """Width (degrees) of a class of scattering angle."""
-    window: Positive | None = None
+    duration: Positive | None = None
     """Length (s) of the result, which is centred on the scattered wave at time 0. By default, a
     quarter of the traces."""
 
@@ -45,7 +45,8 @@ class _ByAngle(ScattererStep):
         """The paths, their classes, and the line on its new time axis."""
         model, position = self.background(setting), np.array(self.position)
         paths = ScatteredPaths.of(line, model, position, self.mode, setting.source)
-        half = (line.samples_in("window", self.window) if self.window else line.samples // 4) // 2
+        kept = line.samples_in("duration", self.duration) if self.duration else line.samples // 4
+        half = kept // 2
         flat = replace(line, samples=2 * half + 1, delay=-half * line.dt, unit="relative")
         return paths, angle_classes(paths.angles, self.width), replace(flat, order=None)
 
@@ -57,7 +58,7 @@ class AngleGathers(_ByAngle):
     holds each trace's own (0 is forward), and `cmp` numbers the gathers.
     """
 
-    step: Literal["angle_gathers"] = "angle_gathers"
+    step: Literal["angle-gathers"] = "angle-gathers"
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         paths, classes, flat = self.plan(line, setting)
@@ -76,7 +77,7 @@ class AngleStack(_ByAngle):
     of the wave that leaves the scatterer. Its headers are `angle` (0 is forward) and `fold`.
     """
 
-    step: Literal["angle_stack"] = "angle_stack"
+    step: Literal["angle-stack"] = "angle-stack"
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         paths, classes, flat = self.plan(line, setting)

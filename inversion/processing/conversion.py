@@ -41,7 +41,7 @@ class ConversionStack(VelocityStep):
     is that of P waves against P-to-P time; the result is in P-to-S time, on the bins of `bin`.
     """
 
-    step: Literal["conversion_stack"] = "conversion_stack"
+    step: Literal["conversion-stack"] = "conversion-stack"
     vp_vs: Annotated[float, Field(gt=1, le=30)]
     """Ratio of the P to the S velocity."""
     spacing: Positive | None = None

@@ -78,7 +78,7 @@ class Designature(SignatureStep):
 class RemoveInstruments(Step):
     """Undo the sensors, gains and filters of the study's `[[instruments]]`, back to m/s and Pa."""
 
-    step: Literal["remove_instruments"] = "remove_instruments"
+    step: Literal["remove-instruments"] = "remove-instruments"
     prewhitening: Share = 1e-5
     """Share of the chain's peak power below which frequencies are given up."""
 

@@ -30,26 +30,25 @@ class Difference(Step):
     """Length of the moving window. It must be well wider than the apex of a scattered wave."""
     method: Literal["mean", "median"] = "mean"
     """A median leaves no shadow of a strong scattered wave on the neighbouring shots."""
-    by: Literal["offset", "channel"] = "offset"
-    """The header that traces must share; `channel` suits a streamer that wanders."""
-    spacing: Positive = 0.01
+    gather: Literal["offset", "channel"] = "offset"
+    """What stays the same from shot to shot; `channel` suits a streamer that wanders."""
+    offset_step: Positive = 0.01
     """Offsets count as equal if they round to the same multiple of this (m)."""
     matched: bool = False
     """Scale the average to each trace by least squares, for shots of uneven strength."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        by_offset = self.by == "offset"
-        key = np.round(line.offsets() / self.spacing) if by_offset else line.header("channel")
+        by_offset = self.gather == "offset"
+        key = np.round(line.offsets() / self.offset_step) if by_offset else line.header("channel")
         labels = group_labels([line.components, key], len(line))
         order, folds = np.argsort(labels, kind="stable"), np.bincount(labels)
         fold, first = folds[labels], (np.cumsum(folds) - folds)[labels]
         if lone := int(np.sum(fold < _FEWEST)):
-            fault = (
-                f"{lone:,} of {len(line):,} traces share their {self.by} with under {_FEWEST} shots"
-            )
+            fault = f"{lone:,} of {len(line):,} traces share their {self.gather} with "
+            fault += f"under {_FEWEST} shots"
             if 2 * lone > len(line):
                 raise InputError(f"{fault}; it needs a spread that moves with the shots")
-            warn(f"difference: {fault}, and are muted; widen spacing to keep them")
+            warn(f"difference: {fault}, and are muted; widen offset_step to keep them")
         lengths = np.minimum(fold, self.shots)
         # At the ends of the line the window stops moving, and keeps its length.
         starts = np.clip(np.argsort(order) - lengths // 2, first, first + fold - lengths)

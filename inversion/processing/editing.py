@@ -89,14 +89,14 @@ class Select(Step):
     """The condition for traces to keep. By default, all."""
     drop: Where | None = None
     """The condition for traces to leave out."""
-    times: Span | None = None
+    window: Span | None = None
     """The first and last time (s) to keep."""
 
     def _chosen(self, traces: TraceSource) -> np.ndarray:
         return (matching(traces, self.keep) | (self.keep is None)) & ~matching(traces, self.drop)
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        rows, window = np.flatnonzero(self._chosen(line)), line.window(self.times, "times")
+        rows, window = np.flatnonzero(self._chosen(line)), line.window(self.window)
         if not len(rows):
             names = [
                 name for name in {**(self.keep or {}), **(self.drop or {})} if name in line.names

@@ -124,7 +124,7 @@ class EnhancementStack(_Enhancement):
 
     kept: ClassVar[End] = "receiver"
     moved: ClassVar[End] = "source"
-    step: Literal["enhancement_stack"] = "enhancement_stack"
+    step: Literal["enhancement-stack"] = "enhancement-stack"
 
 
 class ProfilePointStack(_Enhancement):
@@ -135,7 +135,7 @@ class ProfilePointStack(_Enhancement):
 
     kept: ClassVar[End] = "source"
     moved: ClassVar[End] = "receiver"
-    step: Literal["profile_point_stack"] = "profile_point_stack"
+    step: Literal["profile-point-stack"] = "profile-point-stack"
 
 
 def _strongest(grid: Grid, power: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -52,12 +52,12 @@ class Spreading(VelocityStep):
 class QCompensation(Step):
     """Undo the loss and the dispersion of constant Q, more for each later sample."""
 
-    step: Literal["q_compensation"] = "q_compensation"
+    step: Literal["q-compensation"] = "q-compensation"
     q: Curve
     """The quality factor: a number, or pairs of [time (s), Q at that time]."""
     gain_limit: Annotated[float, Field(ge=0, le=100)] = 30.0
     """The most (dB) by which any frequency is raised; 0 corrects only the phase."""
-    reference: Positive | None = None
+    reference_frequency: Positive | None = None
     """The frequency (Hz) whose arrival times stay. By default the dominant one of the study's
     source, or else the Nyquist frequency."""
 
@@ -71,7 +71,7 @@ class QCompensation(Step):
         fourier, times = Fourier.of(line), np.maximum(line.times, 0)
         hertz, loss = fourier.frequencies, 1 / curve_at(self.q, times)
         decay = times[0] * loss[0] + np.cumsum(np.diff(times, prepend=times[0]) * loss)
-        lag = -np.log(np.maximum(hertz, hertz[1]) / (self.reference or source)) / np.pi
+        lag = -np.log(np.maximum(hertz, hertz[1]) / (self.reference_frequency or source)) / np.pi
         floor = 1 / max((2 * 10 ** (self.gain_limit / 20) - 1) ** 2 - 1, 1e-12)
         operator = np.empty((line.samples, line.samples), np.float32)
         for row, amount in enumerate(decay):

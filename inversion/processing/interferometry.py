@@ -24,7 +24,7 @@ class VirtualShots(Step):
     Each trace is the mean over the records of one receiver against another, in one component.
     """
 
-    step: Literal["virtual_shots"] = "virtual_shots"
+    step: Literal["virtual-shots"] = "virtual-shots"
     duration: Positive
     """Length (s) of the virtual records."""
     sources: Annotated[tuple[Count, ...], Field(min_length=1)] | None = None
@@ -32,7 +32,7 @@ class VirtualShots(Step):
     method: Literal["correlate", "deconvolve", "coherence"] = "correlate"
     """Correlation keeps the power spectrum of the noise. Deconvolution divides by that at the
     virtual source, and coherence by the amplitudes at both receivers in each record."""
-    water_level: Positive = 0.01
+    prewhitening: Positive = 0.01
     """Share of the greatest power that is added to a divisor."""
     lags: Literal["sum", "positive", "negative", "both"] = "sum"
     """Positive lags hold waves that pass the virtual source first, and negative ones those that
@@ -116,7 +116,7 @@ class VirtualShots(Step):
         return mean / store.shape[1] if self.method == "correlate" else mean
 
     def _lifted(self, power: np.ndarray) -> np.ndarray:
-        return power + self.water_level * power.max(axis=1, keepdims=True)
+        return power + self.prewhitening * power.max(axis=1, keepdims=True)
 
     def _kept(self, lags: np.ndarray, reach: int) -> np.ndarray:
         after, before = lags[:, : reach + 1], lags[:, -np.arange(reach + 1)]

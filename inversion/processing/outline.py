@@ -88,7 +88,7 @@ class Outline(TraceSource):
     def require(self, name: str) -> np.ndarray:
         """A column that another step writes."""
         if name not in self.names:
-            writer = {"cmp": "bin", "first_break": "first_breaks"}[name]
+            writer = {"cmp": "bin", "first_break": "first-breaks"}[name]
             raise InputError(f'it needs the {name} header; put step = "{writer}" before it')
         return self.header(name)
 
@@ -128,7 +128,7 @@ class Outline(TraceSource):
                 f"of {self.dt * 1e3:g} ms samples"
             )
 
-    def window(self, span: tuple[float, float] | None, name: str = "window") -> slice:
+    def window(self, span: tuple[float, float] | None) -> slice:
         """The samples between two times (s); all of them for None."""
         if span is None:
             return slice(0, self.samples)
@@ -136,7 +136,7 @@ class Outline(TraceSource):
         start, stop = np.searchsorted(self.times, [span[0] - slack, span[1] + slack]).tolist()
         if stop - start < 2:
             raise InputError(
-                f"{name} = {list(span)} holds fewer than two samples; the traces run from "
+                f"window = {list(span)} holds fewer than two samples; the traces run from "
                 f"{self.delay:g} to {self.times[-1]:g} s"
             )
         return slice(start, stop)

@@ -55,7 +55,7 @@ class RadonTransform:
             spectra[:, index] = matrix @ panel[:, index]
         return self.fourier.inverse(spectra)
 
-    def fit(self, samples: np.ndarray, damping: float, passes: int) -> np.ndarray:
+    def fit(self, samples: np.ndarray, damping: float, iterations: int) -> np.ndarray:
         """The panel that models ``samples`` by damped least squares.
 
         Each pass after the first weights the events by their energy in the last one, over all
@@ -67,7 +67,7 @@ class RadonTransform:
         traces, events = self.lags.shape
         panel, weights = np.zeros((events, spectra.shape[1]), complex), np.ones(events)
         ridge = damping * events * np.eye(min(traces, events))
-        for _ in range(passes):
+        for _ in range(iterations):
             for index, matrix in self._matrices(count):
                 adjoint, values = weights[:, None] * matrix.conj().T, spectra[:, index]
                 if traces <= events:
@@ -86,7 +86,7 @@ class _RadonStep(GatherStep):
     """Offset (m) at which moveouts are measured. By default, the largest of the line."""
     damping: Positive = 0.01
     """Larger values fit less of the noise, and less of the signal."""
-    passes: Annotated[int, Field(ge=1, le=20)] = 3
+    iterations: Annotated[int, Field(ge=1, le=20)] = 3
     """1 is plain least squares, which is linear. Each further pass focuses the panel."""
 
     def _transforms(self, line: Outline, power: int) -> "_Transforms":
@@ -120,7 +120,7 @@ class _Transforms:
         shapes = (gather.header("offset") / self.reference) ** self.power
         lags, live = np.outer(shapes, self.step.moveouts.values), gather.samples.any(axis=1)
         panel = RadonTransform(lags[live], self.fourier).fit(
-            gather.samples[live], self.step.damping, self.step.passes
+            gather.samples[live], self.step.damping, self.step.iterations
         )
         return RadonTransform(lags, self.fourier), panel
 

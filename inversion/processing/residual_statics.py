@@ -31,12 +31,12 @@ class ResidualStatics(VelocityStep):
     spread cannot be told from structure, and stay.
     """
 
-    step: Literal["residual_statics"] = "residual_statics"
+    step: Literal["residual-statics"] = "residual-statics"
     window: Span | None = None
     """The zero-offset times (s) of strong reflections. By default, the whole trace."""
     max_shift: Positive = 0.02
     """The most (s) that a trace is taken to be out of line in one pass."""
-    passes: Count = 4
+    iterations: Count = 4
     """How often the lags are measured again."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
@@ -67,7 +67,7 @@ class ResidualStatics(VelocityStep):
                 return lags, stack.astype(np.float32)
 
             delays, lags = np.zeros(len(stations)), np.zeros((2, len(line)))
-            for _ in track(range(self.passes), "Residual statics", self.passes):
+            for _ in track(range(self.iterations), "Residual statics", self.iterations):
                 late = delays[stations.of].sum(axis=0)
                 measured, stacks = zip(*parallel_map(measure, gathers), strict=True)
                 lags[:, np.concatenate(gathers)] = np.hstack(measured)
@@ -113,7 +113,7 @@ class _Decomposition:
         """The delays (samples), from the lags and weights measured once ``start`` was removed."""
         trust = np.concatenate([traces[1], stacks[1]])
         if not trust.any():
-            raise InputError("residual_statics: no two traces of a CMP are live in the window")
+            raise InputError("residual-statics: no two traces of a CMP are live in the window")
         means = self._means(traces[1])
         spread = self._spread(means)
         target = np.concatenate([traces[0] - (means @ traces[0])[self.cmps], stacks[0]])

@@ -92,7 +92,7 @@ class Rotate(Step):
 class Orient(Step):
     """Find the roll of a borehole tool from the direct P wave, and turn it to east, north, down.
 
-    It needs `first_breaks`, and rays that meet the tool neither along its axis nor square on.
+    It needs `first-breaks`, and rays that meet the tool neither along its axis nor square on.
     """
 
     step: Literal["orient"] = "orient"

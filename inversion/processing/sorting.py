@@ -22,11 +22,11 @@ class LineGeometry(Step):
     """Lay the traces out along x, from their shot and channel numbers alone."""
 
     step: Literal["geometry"] = "geometry"
-    receiver_step: float
+    receiver_spacing: float
     """Distance (m) from one channel to the next; negative towards -x."""
     first_offset: float
     """Receiver x minus source x (m) for the lowest channel of the lowest shot."""
-    source_step: float = 0.0
+    source_spacing: float = 0.0
     """Distance (m) from one shot number to the next."""
     first_source: float = 0.0
     """x (m) of the lowest shot."""
@@ -39,8 +39,8 @@ class LineGeometry(Step):
             raise InputError(f"it needs channel numbers, and all traces have {first_channel}")
 
         def columns(traces: TraceSource) -> dict[str, np.ndarray]:
-            moved = (traces.header("shot") - first_shot) * self.source_step
-            along = (traces.header("channel") - first_channel) * self.receiver_step
+            moved = (traces.header("shot") - first_shot) * self.source_spacing
+            along = (traces.header("channel") - first_channel) * self.receiver_spacing
             source = self.first_source + moved
             receiver = self.first_source + self.first_offset + along + self.rolling * moved
             zeros = ["source_y", "receiver_y", "midpoint_y"]

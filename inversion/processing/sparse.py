@@ -74,19 +74,19 @@ class SparseStep(Step):
 
     traces: Count = 32
     """Traces in a window, within which events should be nearly straight."""
-    duration: Positive = 0.2
+    length: Positive = 0.2
     """Length (s) of a window."""
     iterations: Count = 30
     """Passes over each gather. Each admits weaker waves than the one before."""
-    depth: Annotated[float, Field(gt=0, le=140)] = 60.0
+    dynamic_range: Annotated[float, Field(gt=0, le=140)] = 60.0
     """How far (dB) below the strongest plane wave the last pass reaches."""
 
     def check_size(self, line: Outline, largest: int) -> None:
         """Refuse windows that hold no waves, and gathers of ``largest`` traces that do not fit."""
-        if self.traces < 4 or self.duration < 4 * line.dt:
+        if self.traces < 4 or self.length < 4 * line.dt:
             raise InputError(
                 f"a window needs 4 traces and 4 samples ({4 * line.dt:g} s), not traces = "
-                f"{self.traces} and duration = {self.duration:g}"
+                f"{self.traces} and length = {self.length:g}"
             )
         needed = _BYTES_PER_SAMPLE * (largest + self.traces) * line.samples
         require_memory(needed, f"a gather of {largest:,} traces", "select fewer traces")
@@ -107,7 +107,7 @@ class SparseStep(Step):
         scale = float(np.abs(first).max())
         if not scale:
             return first
-        length = 2 * scipy.fft.next_fast_len(round(min(self.duration / dt, samples) / 2) or 1, True)
+        length = 2 * scipy.fft.next_fast_len(round(min(self.length / dt, samples) / 2) or 1, True)
         # Events run on into free traces beyond the ends, since cutting them off is not sparse.
         traces = min(self.traces, 2 * count)
         margin = -(-traces // 4)
@@ -115,7 +115,7 @@ class SparseStep(Step):
         windows = Windows((len(gather), samples), (traces, length))
         fan = windows.fan(steepest / dt) if steepest else True
         earlier, strongest = gather, 0.0
-        for share in np.logspace(0, -self.depth / 10, self.iterations + 1)[1:].tolist():
+        for share in np.logspace(0, -self.dynamic_range / 10, self.iterations + 1)[1:].tolist():
             # Unscaled, the powers of particle velocities would underflow in single precision.
             spectra = windows.forward((gather + _MOMENTUM * (gather - earlier)) / scale)
             power = (np.square(spectra.real) + np.square(spectra.imag)) * fan

@@ -107,26 +107,26 @@ class Fx(GatherStep):
     """Keep what is predictable from trace to trace at each frequency: events, not random noise."""
 
     step: Literal["fx"] = "fx"
-    length: Count = 4
+    taps: Count = 4
     """Traces in the prediction filter: the most dips that one window can keep."""
     traces: Count = 32
     """Traces in a window, within which events should be straight."""
-    duration: Positive = 0.5
+    length: Positive = 0.5
     """Length (s) of a window."""
     prewhitening: Positive = 0.01
     """Share of the power that is added to steady the filter."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         largest = int(np.diff(line.bounds(self.gather)).max())
-        if min(self.traces, largest) < 3 * self.length:
+        if min(self.traces, largest) < 3 * self.taps:
             raise InputError(
-                f"a filter of length {self.length} needs windows of {3 * self.length} traces, but "
+                f"a filter of {self.taps} taps needs windows of {3 * self.taps} traces, but "
                 f"traces = {self.traces} and the largest gather has {largest}"
             )
-        samples = min(max(round(self.duration / line.dt), 4), line.samples)
+        samples = min(max(round(self.length / line.dt), 4), line.samples)
 
         def change(gather: Traces) -> np.ndarray:
-            if len(gather) < 3 * self.length:
+            if len(gather) < 3 * self.taps:
                 return gather.samples
             total, weight = np.zeros((2, *gather.shape))
             for rows, across in _windows(len(gather), self.traces):
@@ -142,15 +142,15 @@ class Fx(GatherStep):
     def _predict(self, series: np.ndarray) -> np.ndarray:
         """The mean of the forward and backward predictions of each row, with one filter."""
         both = np.stack([series, series[:, ::-1].conj()], axis=1)
-        runs = np.lib.stride_tricks.sliding_window_view(both, self.length + 1, axis=2)
-        runs = runs.reshape(len(series), -1, self.length + 1)
+        runs = np.lib.stride_tricks.sliding_window_view(both, self.taps + 1, axis=2)
+        runs = runs.reshape(len(series), -1, self.taps + 1)
         products = runs[..., :-1].conj().transpose(0, 2, 1) @ runs
         damping = self.prewhitening * products[:, :1, :1].real + 1e-200
         filters = np.linalg.solve(
-            products[..., :-1] + damping * np.eye(self.length), products[..., -1:]
+            products[..., :-1] + damping * np.eye(self.taps), products[..., -1:]
         )
-        result, covered = np.zeros_like(both), np.arange(series.shape[1]) >= self.length
-        result[..., self.length :] = (runs[..., :-1] @ filters).reshape(len(series), 2, -1)
+        result, covered = np.zeros_like(both), np.arange(series.shape[1]) >= self.taps
+        result[..., self.taps :] = (runs[..., :-1] @ filters).reshape(len(series), 2, -1)
         return quotient(result[:, 0] + result[:, 1, ::-1].conj(), 1 * covered + covered[::-1])
 
 

@@ -117,7 +117,7 @@ class VerticalStack(Stacker):
     Each keeps the headers of its first trace, and gains `fold`.
     """
 
-    step: Literal["vertical_stack"] = "vertical_stack"
+    step: Literal["vertical-stack"] = "vertical-stack"
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         line.require_positions()

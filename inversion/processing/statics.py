@@ -42,7 +42,7 @@ class Statics(Step):
     shift: float = 0.0
     """Time (s) added to every trace; negative moves events up."""
     file: InputFile | None = None
-    """A CSV file as `residual_statics` writes: `station` (source or receiver), `x`, `y` and
+    """A CSV file as `residual-statics` writes: `station` (source or receiver), `x`, `y` and
     `static` (s, or `static (ms)`). If it lists one end, it must list all of that end's stations."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
@@ -91,7 +91,7 @@ def _require_within_traces(statics: np.ndarray, line: Outline) -> None:
 class DatumStatics(Step):
     """Elevation statics: move all sources and receivers straight up or down to a flat datum."""
 
-    step: Literal["datum_statics"] = "datum_statics"
+    step: Literal["datum-statics"] = "datum-statics"
     elevation: float = 0.0
     """Height (m) of the datum above z = 0."""
     velocity: Positive
@@ -160,10 +160,10 @@ class SurfaceStations:
 class RefractionStatics(Step):
     """Replace the weathered layer by the refractor below it, from the delay times of head waves.
 
-    It needs `first_breaks`. Follow it with `datum_statics` at the refractor's velocity.
+    It needs `first-breaks`. Follow it with `datum-statics` at the refractor's velocity.
     """
 
-    step: Literal["refraction_statics"] = "refraction_statics"
+    step: Literal["refraction-statics"] = "refraction-statics"
     min_offset: NonNegative | None = None
     """Distance (m) from which first breaks are head waves. By default, the crossover."""
     max_offset: Positive | None = None

@@ -32,7 +32,7 @@ from simulator.traces import Component, Traces, TraceSource
 class FirstBreaks(Step):
     """Pick the first arrival of each trace into the header `first_break` (s), shot by shot."""
 
-    step: Literal["first_breaks"] = "first_breaks"
+    step: Literal["first-breaks"] = "first-breaks"
     feature: Literal["onset", "peak"] = "onset"
     """`onset` for causal pulses, as in the field; `peak` for zero-phase ones, such as a Ricker."""
     component: Component | None = None
@@ -129,13 +129,13 @@ class Checkshot(Step):
     """
 
     step: Literal["checkshot"] = "checkshot"
-    levels: Odd = 5
+    traces: Odd = 5
     """Levels, 3 or more, through which each interval velocity is fitted."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         _require_well(line)
-        if self.levels < 3:
-            raise InputError(f"levels must be 3 or more, not {self.levels}")
+        if self.traces < 3:
+            raise InputError(f"traces must be 3 or more, not {self.traces}")
         findings: dict[str, np.ndarray] = {}
 
         def apply(traces: TraceSource) -> Iterator[Traces]:
@@ -151,7 +151,7 @@ class Checkshot(Step):
         rows, times = _arrivals(part)
         below = (part.header("receiver_z") - part.header("source_z"))[rows]
         vertical, level = _vertical(part[rows], times), np.arange(len(rows))
-        near = np.abs(level[:, None] - level) <= self.levels // 2
+        near = np.abs(level[:, None] - level) <= self.traces // 2
         spread = near * (below - (near @ below / near.sum(axis=1))[:, None])
         return {
             "shot": part.header("shot")[rows],
@@ -169,7 +169,7 @@ class CorridorStack(Step):
     Each shot gives a trace of primaries for each component. Rays are taken as straight.
     """
 
-    step: Literal["corridor_stack"] = "corridor_stack"
+    step: Literal["corridor-stack"] = "corridor-stack"
     length: Positive = 0.1
     """Width (s) of the corridor."""
     look_ahead: Annotated[int, Field(ge=0)] = 5

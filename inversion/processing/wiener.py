@@ -185,13 +185,13 @@ class Autocorrelate(Step):
     """Replace each trace by its autocorrelation from lag 0, where it is 1."""
 
     step: Literal["autocorrelate"] = "autocorrelate"
-    length: Positive = 0.4
+    duration: Positive = 0.4
     """The longest lag (s)."""
     window: Span | None = None
     """The times (s) that are used. By default, the whole trace."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        length, window = line.samples_in("length", self.length), line.window(self.window)
+        length, window = line.samples_in("duration", self.duration), line.window(self.window)
         fourier, samples = Fourier.of(line, length), min(length + 1, line.samples)
 
         def change(block: Traces) -> np.ndarray:
@@ -244,7 +244,7 @@ class EstimateWavelet(_Estimating):
     The traces stay as they are. A wavelet of `type = "file"` reads the table.
     """
 
-    step: Literal["estimate_wavelet"] = "estimate_wavelet"
+    step: Literal["estimate-wavelet"] = "estimate-wavelet"
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         return self.estimating(line, zero_phase=False)
@@ -253,9 +253,9 @@ class EstimateWavelet(_Estimating):
 class ZeroPhase(_Estimating, SignatureStep):
     """Take away the phase of the wavelet and keep its amplitudes, so that peaks mark reflectors."""
 
-    step: Literal["zero_phase"] = "zero_phase"
+    step: Literal["zero-phase"] = "zero-phase"
     estimate: bool = False
-    """Use the minimum-phase wavelet that `estimate_wavelet` would find, not a known one."""
+    """Use the minimum-phase wavelet that `estimate-wavelet` would find, not a known one."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         if self.estimate and self.wavelet:

@@ -58,7 +58,7 @@ class VelocityAnalysis(Spec):
     """Greatest trial velocity (m/s)."""
     step: Positive | None = None
     """Between trial velocities (m/s); by default what moves a far trace by a quarter period."""
-    window: Positive | None = None
+    gate: Positive | None = None
     """Length (s) of the method's window; by default 1.25 periods for semblance, 5 for bandwidth."""
     stretch: Positive = 0.5
     """Greatest moveout stretch that is kept; 0.118 keeps offsets up to the reflector's depth."""
@@ -113,9 +113,9 @@ class VelocityAnalysis(Spec):
     def spectra(self, index: CmpIndex) -> Iterator[Spectrum]:
         """The analysis of each chosen CMP in turn."""
         cmps, widths = self.locations(index)
-        if self.window and not 2 <= self.window / index.source.dt <= index.source.shape[1]:
+        if self.gate and not 2 <= self.gate / index.source.dt <= index.source.shape[1]:
             raise InputError(
-                f"a window of {self.window:g} s must lie between two samples and the record's "
+                f"a gate of {self.gate:g} s must lie between two samples and the record's "
                 f"length: {2 * index.source.dt:g} to {np.ptp(index.source.times):g} s"
             )
         jobs = ((cmp, index.gather(cmp, widths[-1]), widths) for cmp in cmps)
@@ -158,13 +158,13 @@ class VelocityAnalysis(Spec):
         period = dominant_period(gather.samples) * gather.dt
         velocities = self._trial_velocities(gather, period)
         by_semblance = self.method == "semblance"
-        gate = self.window if by_semblance and self.window else _GATE * period
+        gate = self.gate if by_semblance and self.gate else _GATE * period
         scanned = scan(gather, velocities, gate, self.stretch)
         picks, rejected, cleaned = pick_primaries(gather, scanned, period, gate, self.stretch)
 
         values, times = scanned.semblance, gather.times
         if not by_semblance:
-            window = self.window or _WINDOW * period
+            window = self.gate or _WINDOW * period
             trend = np.interp(times, *np.array(picks).T[:2]) if picks else self.vmin
             settings = velocities, gate, self.stretch, self.mute_velocity or trend
             times, scanned = (

@@ -20,7 +20,7 @@ _HALVINGS = 4
 
 def _check(study: Study, records: Simulation) -> None:
     if study.image and not any(isinstance(step, VirtualShots) for step in study.processing):
-        raise InputError('noise has no shots to image; add step = "virtual_shots" to make some')
+        raise InputError('noise has no shots to image; add step = "virtual-shots" to make some')
 
 
 def _weigh(done: Pass) -> Weighing:
@@ -32,7 +32,7 @@ def _weigh(done: Pass) -> Weighing:
     waves = {span: wave for span, shot in shots.items() if (wave := direct_wave(shot))}
     if time not in waves:
         lack = "Too few receivers are live to measure a wave."
-        sentences = [opening, lack if shots else 'Add step = "virtual_shots" to make shots of it.']
+        sentences = [opening, lack if shots else 'Add step = "virtual-shots" to make shots of it.']
         return Weighing(
             {"listening_time": time}, sentences, numbers, lambda s: s.text(sentences[1])
         )

@@ -9,7 +9,7 @@ from simulator.earth import LayeredModel
 def test_select_by_values_ranges_and_times(bench):
     line = bench.noise(bench.line(range(0, 250, 50), range(0, 250, 25)))
     keep = {"shot": {"min": 1, "every": 2}, "distance": {"max": 50}}
-    kept = bench.run(line, p.Select(keep=keep, drop={"offset": 0}, times=(0.1, 0.2)))
+    kept = bench.run(line, p.Select(keep=keep, drop={"offset": 0}, window=(0.1, 0.2)))
     assert kept.header("shot").tolist() == [1, 1, 3, 3, 3, 3, 5, 5, 5]
     assert kept.delay == pytest.approx(0.1)
     np.testing.assert_array_equal(kept.samples[0], line.samples[1, 50:101])
@@ -59,7 +59,7 @@ def test_geometry_bins_and_sorts(bench):
     headers = {"shot": np.repeat([7, 8, 9], 4), "channel": np.tile([1, 2, 3, 4], 3)}
     bare = Traces(np.arange(24.0).reshape(12, 2), 0.004, 0.0, headers)
     laid = bench.run(
-        bare, p.LineGeometry(receiver_step=20, first_offset=100, source_step=20), p.Bin()
+        bare, p.LineGeometry(receiver_spacing=20, first_offset=100, source_spacing=20), p.Bin()
     )
     assert laid.header("receiver_x")[4:8].tolist() == [120, 140, 160, 180]
     assert laid.header("cmp").tolist() == [1, 2, 3, 4, 3, 4, 5, 6, 5, 6, 7, 8]
@@ -95,7 +95,7 @@ def test_q_compensation_undoes_constant_q(bench):
         )
         lossy = lossy + np.fft.irfft(spectrum)[None, :700]
     assert bench.misfit(lossy, clean) > 0.5
-    step = p.QCompensation(q=80, reference=30, gain_limit=60)
+    step = p.QCompensation(q=80, reference_frequency=30, gain_limit=60)
     assert bench.misfit(bench.run(silent.with_samples(lossy), step), clean) < 0.03
 
 

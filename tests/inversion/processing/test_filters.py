@@ -90,19 +90,19 @@ def test_the_radon_operator_delays_each_event_exactly(bench):
     assert bench.misfit(RadonTransform(lags, fourier).model(panel), truth) < 1e-5
 
 
-@pytest.mark.parametrize("passes", [1, 3])
-def test_linear_radon_finds_and_parts_two_slopes(bench, passes):
+@pytest.mark.parametrize("iterations", [1, 3])
+def test_linear_radon_finds_and_parts_two_slopes(bench, iterations):
     gather = bench.cmp(range(-500, 501, 20), samples=300, dt=0.004)
     share = gather.header("offset") / 500
     first = bench.events(gather, 0.4 + 0.1 * share, frequency=20)
     both = bench.events(first, 0.6 - 0.16 * share, frequency=20, size=0.7)
-    step = p.Radon(moveouts={"start": -0.2, "stop": 0.2, "step": 0.01}, passes=passes)
+    step = p.Radon(moveouts={"start": -0.2, "stop": 0.2, "step": 0.01}, iterations=iterations)
     panel = bench.run(both, step)
     row, column = np.unravel_index(panel.samples.argmax(), panel.shape)
     assert (panel.header("moveout")[row], panel.times[column]) == pytest.approx((0.1, 0.4))
     for keys in ({"keep": (0, 0.2)}, {"reject": (-0.2, 0)}):
         assert bench.misfit(bench.run(both, step.replace(**keys)), first) < (
-            0.02 if passes > 1 else 0.12
+            0.02 if iterations > 1 else 0.12
         )
 
 
@@ -113,7 +113,7 @@ def test_demultiple_leaves_a_primary_that_a_multiple_crosses(bench):
     both = bench.events(primaries, 0.58 + 0.12 * share, 0.8 + 0.2 * share, frequency=25)
     step = p.Demultiple(moveouts={"start": -0.05, "stop": 0.3, "step": 0.005}, cut=0.05)
     assert bench.misfit(bench.run(both, step), primaries) < 0.02
-    late = bench.run(both, step.replace(start=0.7, passes=1))
+    late = bench.run(both, step.replace(start=0.7, iterations=1))
     np.testing.assert_array_equal(late.samples[:, :175], both.samples[:, :175])
 
 

@@ -26,8 +26,8 @@ def test_correlation_is_the_mean_of_numpys(bench, passing):
 @pytest.mark.parametrize(
     ("keys", "sizes"),
     [
-        ({"method": "deconvolve", "water_level": 1e-6}, [2, 1, 0.5]),
-        ({"method": "coherence", "water_level": 1e-6}, [0.96, 1, 0.96]),
+        ({"method": "deconvolve", "prewhitening": 1e-6}, [2, 1, 0.5]),
+        ({"method": "coherence", "prewhitening": 1e-6}, [0.96, 1, 0.96]),
         ({"one_bit": True}, [1, 1, 1]),
     ],
 )

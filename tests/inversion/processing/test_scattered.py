@@ -107,7 +107,9 @@ def test_the_difference_follows_its_definition_to_the_ends_of_the_line(bench, fl
     shots = line.samples.reshape(9, 48, -1)
     known = [shots[i] - shots[np.clip(i - 2, 0, 4) :][:5].mean(axis=0) for i in range(9)]
     for by in ("offset", "channel"):
-        assert bench.misfit(bench.run(line, p.Difference(shots=5, by=by)), np.vstack(known)) < 1e-6
+        assert (
+            bench.misfit(bench.run(line, p.Difference(shots=5, gather=by)), np.vstack(known)) < 1e-6
+        )
     with pytest.raises(InputError, match="96 of 96 traces share their offset with under 3 shots"):
         p.Flow(line[:96], [p.Difference()])
 
@@ -166,7 +168,7 @@ def test_angle_stacks_give_the_true_scattering_amplitude(bench, mode, components
     fired = source(wavelet=Ricker(frequency=50))
     experiment = Experiment(model, fired, recording, geometry)
     records = Traces.join(Simulation(ScatteringEngine(modes=[mode]), experiment))
-    options = {"position": body.position, "mode": mode, "width": 2, "window": 0.06}
+    options = {"position": body.position, "mode": mode, "width": 2, "duration": 0.06}
     stack, gathers = (
         bench.run(records, kind(**options), setting=p.Setting(model, fired))
         for kind in (p.AngleStack, p.AngleGathers)

@@ -160,7 +160,7 @@ def test_traces_without_headers_have_only_their_dead_ones_filled(bench):
     [
         ([Reconstruct(spacing=7)], "10 m apart, which is no whole number"),
         ([Bin(), Reconstruct()], 'before step = "bin"'),
-        ([Reconstruct(duration=0.004)], "a window needs"),
+        ([Reconstruct(length=0.004)], "a window needs"),
         ([Reconstruct(gather="line", velocity=2000)], "velocity needs spacing"),
     ],
 )

@@ -47,12 +47,12 @@ def test_too_few_angles_are_said_plainly_and_bad_input_is_refused(shotpoint, sma
 
 @pytest.mark.slow
 def test_an_angle_stack_is_drawn_though_it_joins_the_components(shotpoint, small_study):
-    step = 'processing=[{ step = "angle_stack", position = [120, 0, 600] }]'
+    step = 'processing=[{ step = "angle-stack", position = [120, 0, 600] }]'
     shotpoint.json("simulate", small_study, "-o", "shot.h5")
     shotpoint.json(
         "process", "shot.h5", "--flow", small_study, "--set", step, "--pictures", "steps"
     )
-    assert Path("steps/0-angle_stack.png").is_file()
+    assert Path("steps/0-angle-stack.png").is_file()
 
 
 def test_three_components_save_shots(shotpoint, small_study):

@@ -18,7 +18,7 @@ layers = [
 [[processing]]
 step = "bin"
 [[processing]]
-step = "residual_statics"
+step = "residual-statics"
 velocity = "model"
 [[processing]]
 step = "nmo"

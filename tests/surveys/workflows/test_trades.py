@@ -59,7 +59,7 @@ def blended(**tables):
 
 def listening(**tables):
     ring = {"layout": "ring", "center": [200, 0, 0], "radius": 500, "count": 90}
-    steps = [{"step": "virtual_shots", "sources": [1], "duration": 0.5}]
+    steps = [{"step": "virtual-shots", "sources": [1], "duration": 0.5}]
     given = {"ambient": {"records": 8, "length": 4}, "processing": steps}
     model = {"layers": [{"vp": 2000, "thickness": 5000}, {"vp": 3000}]}
     return study(ring, line(40), model=model, **given | tables)
@@ -139,7 +139,7 @@ def test_ambient_records_are_one_unbroken_convolution_on_any_number_of_threads()
 
 @pytest.mark.parametrize("method", ["correlate", "deconvolve", "coherence"])
 def test_a_virtual_shot_has_the_speed_of_the_direct_wave(weigh, method):
-    step = {"step": "virtual_shots", "sources": [1], "duration": 0.5, "method": method}
+    step = {"step": "virtual-shots", "sources": [1], "duration": 0.5, "method": method}
     facts = weigh(listening(processing=[step], ambient={"records": 16, "length": 8}))
     assert facts["virtual_speed"] == pytest.approx(2000, rel=0.02)
     assert facts["virtual_snr"] > 12
