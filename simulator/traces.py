@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
@@ -9,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from simulator.errors import InputError
+from simulator.geometry import consecutive_runs
 
 Component = Literal["x", "y", "z", "p"]
 COMPONENT_UNITS = {"x": "m/s", "y": "m/s", "z": "m/s", "p": "Pa"}
@@ -41,6 +43,32 @@ class TraceSource(ABC):
     @property
     def times(self) -> np.ndarray:
         return self.delay + self.dt * np.arange(self.shape[1])
+
+    def optional_header(self, name: str) -> np.ndarray | None:
+        """One header column, or None if there is no such column."""
+        with suppress(InputError):
+            return self.header(name)
+        return None
+
+    def positions(self, end: Literal["source", "receiver"]) -> np.ndarray:
+        """Rows of [x, y, z] (m) of each trace's source or receiver."""
+        return np.column_stack([self.header(f"{end}_{axis}") for axis in "xyz"]).astype(float)
+
+    def rows_of_component(self, component: str | None = None) -> np.ndarray:
+        """The traces of one component: by default z, or else p, or else the first there is."""
+        names = self.optional_header("component")
+        if names is None or not (names != "").any():
+            return np.arange(len(self))
+        held = np.unique(names).tolist()
+        component = component or next(name for name in ("z", "p", *held) if name in held)
+        if component not in held:
+            raise InputError(f"the traces have no component {component}, only {', '.join(held)}")
+        return np.flatnonzero(names == component)
+
+    def take(self, rows: np.ndarray) -> "Traces":
+        """The traces of these row numbers, in that order."""
+        runs = consecutive_runs(rows).tolist()
+        return Traces.join(self.read(first, first + count) for first, count in runs)
 
     def gathers(self, key: str = "shot") -> Iterator["Traces"]:
         """Each run of consecutive traces that share the header ``key``."""
@@ -97,10 +125,6 @@ class Traces(TraceSource):
         if name not in self.headers:
             raise missing_header(name, self.headers)
         return self.headers[name]
-
-    def positions(self, end: Literal["source", "receiver"]) -> np.ndarray:
-        """Rows of [x, y, z] (m) of each trace's source or receiver."""
-        return np.column_stack([self.header(f"{end}_{axis}") for axis in "xyz"]).astype(float)
 
     @property
     def components(self) -> np.ndarray:
