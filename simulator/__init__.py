@@ -11,6 +11,7 @@ from simulator.grid import Axis, Grid
 from simulator.image import Image
 from simulator.recording import Recording
 from simulator.runtime import showing_progress, using_cluster, using_threads
+from simulator.section_line import SectionLine
 from simulator.simulation import Simulation
 from simulator.traces import Traces, TraceSource
 
@@ -23,6 +24,7 @@ __all__ = [
     "Image",
     "InputError",
     "Recording",
+    "SectionLine",
     "Shot",
     "ShotpointWarning",
     "Simulation",

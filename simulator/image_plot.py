@@ -33,7 +33,8 @@ def plot_images(images: Mapping[str, Image], target: Sequence[float] | None = No
     figure, panels = new_figure(width, 0.4 + 3.9 * len(images), len(images), columns)
     figure.set_layout_engine("compressed", hspace=0.08)
     for row, (title, image) in enumerate(images.items()):
-        through = dict(zip(image.axes, image.peak if target is None else target, strict=True))
+        place = image.on_axes(image.peak if target is None else target)
+        through = dict(zip(image.axes, place, strict=True))
         line = panels[row * columns :][: len(planes)]
         for axes, plane in zip(line, planes, strict=True):
             picture, where = draw_slice(axes, image, plane, through)
@@ -76,13 +77,18 @@ def draw_slice(
         **_colours(image.values),
         aspect="equal" if alike and 0.25 < ratio < 4 else "auto",
     )
-    labels = [with_unit(AXIS_NAMES.get(n, n.capitalize()), image.unit_of(n)) for n in plane]
-    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.set(xlabel=axis_label(image, plane[0]), ylabel=axis_label(image, plane[1]))
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(axis="x", nbins=4 if ratio < 2 else 8)
     if plane[1] in ("z", "time"):
         axes.invert_yaxis()
     return picture, ", ".join(places)
+
+
+def axis_label(image: Image, name: str) -> str:
+    if image.line and name == "x":
+        return f"Distance (m) {image.line.describe()}"
+    return with_unit(AXIS_NAMES.get(name, name.capitalize()), image.unit_of(name))
 
 
 def _colours(values: np.ndarray) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from simulator.files.provenance import Provenance, version
 from simulator.files.reader import TraceFile, require_finite, sample_interval
 from simulator.image import Image
 from simulator.runtime import require_memory
+from simulator.section_line import SectionLine
 from simulator.traces import Traces, missing_header
 
 FORMAT_VERSION = 1
@@ -181,6 +182,8 @@ def store_image(group: h5py.Group, image: Image) -> None:
     """Put an image in a group, with its axes attached as dimension scales."""
     values = group.create_dataset("values", data=image.values)
     values.attrs.update(name=image.name, unit=image.unit, axes=list(image.axes))
+    if image.line:
+        values.attrs.update(line_origin=image.line.origin, line_azimuth=image.line.azimuth)
     for dimension, (name, coordinates) in zip(values.dims, image.axes.items(), strict=True):
         axis = group.create_dataset(name, data=coordinates)
         axis.attrs["unit"] = image.unit_of(name)
@@ -194,4 +197,7 @@ def load_image(group: h5py.Group) -> Image:
     require_memory(values.nbytes, what, "read a part of it with h5py")
     axes = {name: group[name][:] for name in values.attrs["axes"]}
     units = {name: group[name].attrs["unit"] for name in axes}
-    return Image(values[:], axes, values.attrs["name"], values.attrs["unit"], units)
+    line = None
+    if "line_origin" in values.attrs:
+        line = SectionLine(origin=values.attrs["line_origin"], azimuth=values.attrs["line_azimuth"])
+    return Image(values[:], axes, values.attrs["name"], values.attrs["unit"], units, line)

@@ -30,6 +30,7 @@ class ImageView(View):
             "unit": image.unit,
             "shape": list(image.values.shape),
             **{name: [float(axis[0]), float(axis[-1])] for name, axis in image.axes.items()},
+            **({"line": image.line.model_dump(mode="json")} if image.line else {}),
             "peak": list(image.peak),
             "largest": float(np.nanmax(np.abs(image.values))),
         }
@@ -61,6 +62,9 @@ class ImageView(View):
         for name, node in zip(across, nodes, strict=True):
             headers[f"midpoint_{name}"] = axes[name][node]
             headers["inline" if name == "x" else "crossline"] = node + 1
+        if line := self.image.line:
+            places = np.outer(headers["midpoint_x"], [1, 0, 0])
+            headers["midpoint_x"], headers["midpoint_y"], _ = line.to_map(places).T
         samples = np.nan_to_num(self.image.values).reshape(-1, len(vertical))
         step = float(np.ptp(vertical)) / (len(vertical) - 1)
         return Traces(samples, step, float(vertical[0]), headers)

@@ -82,7 +82,7 @@ def plot_listening(
 def plot_differences(images: Mapping[str, Image]) -> Figure:
     """A base image and three differences, in the section through the peak of the second."""
     base, *differences = images.values()
-    through = dict(zip(base.axes, differences[1].peak, strict=True))
+    through = dict(zip(base.axes, base.on_axes(differences[1].peak), strict=True))
     plane = sorted(sorted(base.axes, key=lambda n: (len(base.axes[n]) > 1, n != "y"))[1:])
     figure, panels = new_figure(12.5, 7, 2, 2, sharex=True, sharey=True)
     limit = max(float(np.abs(image.values).max()) for image in differences) or 1.0
