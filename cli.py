@@ -171,8 +171,8 @@ def compare(
     output: Folder = None,
 ) -> Any:
     """Set studies side by side: image quality against cost."""
-    variants = surveys.load_variants(studies, flags.set or (), sweep)
-    return surveys.compare(variants, _named(output, studies[0], "-compare"), images)
+    variants = surveys.load_variants(studies, flags.set or (), sweep=sweep)
+    return surveys.compare(variants, _named(output, studies[0], "-compare"), images=images)
 
 
 @command("land-record -o shot.sgy", *STUDY)

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import PrivateAttr
 
@@ -100,6 +100,12 @@ class Study(Spec):
     @property
     def name(self) -> str:
         return self._path.stem if self._path else "study"
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some tables changed, which still knows its file."""
+        changed = super().replace(**changes)
+        changed._path = self._path
+        return changed
 
     def input_files(self) -> list[Path]:
         return [*super().input_files(), *filter(None, [self._path])]

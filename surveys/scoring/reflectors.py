@@ -8,6 +8,7 @@ from simulator import Image
 from simulator.earth import LayeredModel
 
 _MOST_INTERFACES = 30  # more, as from a log, cannot be told apart in an image
+_LINED_UP = 0.1  # of the window: the most that the picks of a real event spread
 _WEAKEST = 0.005  # reflection coefficient worth looking for
 
 
@@ -22,6 +23,8 @@ class ReflectorScore:
     """Imaged depth less true depth."""
     depth_spread: float
     """Median deviation of that error from its median."""
+    found: bool
+    """Whether the picks line up inside their windows. If not, the errors are those of noise."""
 
 
 def vertex(values: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -61,9 +64,15 @@ def score_reflectors(
         if not (seen := seen & np.any(window & (columns != 0), axis=1)).any():
             continue
         lobes = columns[seen] * (np.sign(coefficient[seen, None]) if signed else 1)
-        picks = vertex(lobes, np.argmax(np.where(window[seen], lobes, -np.inf), axis=1))
+        best = np.argmax(np.where(window[seen], lobes, -np.inf), axis=1)
+        picks = vertex(lobes, best)
         errors = z[0] + picks * (z[1] - z[0]) - depth[seen]
         error = float(np.median(errors))
         spread = float(np.median(np.abs(errors - error)))
-        scores.append(ReflectorScore(number + 1, float(np.median(depth[seen])), error, spread))
+        # Picks of noise spread over a quarter of the window, and those of a miss lie on its edge.
+        height, middle = np.median((bottom - top)[seen]), float(np.median(depth[seen]))
+        rows, nodes = np.arange(len(picks)), np.clip(best[:, None] + [-1, 1], 0, len(z) - 1)
+        crests = lobes[rows, best] >= lobes[rows[:, None], nodes].max(axis=1)
+        found = bool(spread < _LINED_UP * height and crests.mean() > 0.5)
+        scores.append(ReflectorScore(number + 1, middle, error, spread, found))
     return scores

@@ -35,6 +35,7 @@ _COUNTS = {
 _QUALITIES = SCORES | {
     "similarity": ("Similarity to the truth", ".3f"),
     "snr": ("Signal to noise (dB)", ".1f"),
+    "reflectors_found": ("Reflectors found", "d"),
     "depth_error": ("Worst depth error (m)", ".1f"),
     "position_error": ("Worst position error (m)", ".0f"),
     "footprint": ("Footprint", ".3f"),
@@ -54,7 +55,7 @@ class _Case:
 
 
 def load_variants(
-    names: Sequence[Path | str], overrides: Iterable[str] = (), sweep: str | None = None
+    names: Sequence[Path | str], overrides: Iterable[str] = (), *, sweep: str | None = None
 ) -> dict[str, Study]:
     """Studies by label. A ``sweep`` such as ``noise.snr=2,5,10`` gives each one at each value."""
     overrides, variants = list(overrides), {}
@@ -90,7 +91,7 @@ def _split(listed: str, sweep: str) -> list[str]:
     return values
 
 
-def compare(studies: Mapping[str, Study], output: Path | str, images: bool = True) -> Result:
+def compare(studies: Mapping[str, Study], output: Path | str, *, images: bool = True) -> Result:
     """Score labelled studies, and report their quality against their cost in one folder.
 
     With ``images``, a study goes through the whole loop if it has `[simulation]`, and `[image]` or
@@ -145,7 +146,9 @@ def _score(study: Study, looped: bool, folder: Path) -> _Case:
     if done.quality is None:
         return _Case(geometry, coverage, facts, None, None)
     facts |= done.quality.facts()
-    facts["depth_error"] = max((abs(r.depth_error) for r in done.quality.reflectors), default=None)
+    errors = [abs(score.depth_error) for score in done.quality.reflectors if score.found]
+    facts["reflectors_found"] = len(errors) if done.quality.reflectors else None
+    facts["depth_error"] = max(errors, default=None)
     facts["position_error"] = max((s.position_error for s in done.quality.scatterers), default=None)
     return _Case(geometry, coverage, facts, done.image, done.quality.truth)
 
@@ -161,6 +164,8 @@ def _report(report: Report, cases: Mapping[str, _Case], currency: str) -> None:
     # Without rates, time, shots or traces stand for the cost.
     known = (key for key in ("cost", *PRICES, "sources", "traces") if None not in columns[key])
     price = next((key for key in known if len(set(columns[key])) > 1), None)
+    if len(set(columns["reflectors_found"])) == 1:
+        table.pop("reflectors_found", None)
     qualities = [key for key in _QUALITIES if key in table] or ["fold_max", "live_bins"]
     first = next(iter(cases.values())).facts
     for label, case in cases.items():

@@ -11,7 +11,7 @@ from simulator.geometry_plot import plot_layout
 from simulator.image_plot import plot_images
 from simulator.traces_plot import plot_traces
 from surveys.report import Report, reporting
-from surveys.scoring import ImageQuality
+from surveys.scoring import ImageQuality, ReflectorScore
 from surveys.study import Study, need
 from surveys.workflows.centres import report_centres
 from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
@@ -100,26 +100,27 @@ def _report_images(
     return {"target": list(truth), "peak_error": error}
 
 
+def _reflector_row(score: ReflectorScore) -> list[str]:
+    share = f"{100 * score.depth_error / score.depth:+.2f}" if score.depth > 0 else ""
+    errors = [f"{score.depth_error:+.1f}", share, f"{score.depth_spread:.1f}"]
+    errors = errors if score.found else ["not found", "", ""]
+    return [str(score.interface), f"{score.depth:.1f}", *errors]
+
+
 def _report_quality(report: Report, quality: ImageQuality) -> None:
     sentences, section = [], report.section("Against the true earth")
     if quality.reflectors:
-        worst = max(quality.reflectors, key=lambda score: abs(score.depth_error))
-        sentences.append(
-            f"{counted(len(quality.reflectors), 'reflector')} imaged within "
-            f"{abs(worst.depth_error):.1f} m of the true depth."
-        )
+        errors = [abs(score.depth_error) for score in quality.reflectors if score.found]
+        if errors:
+            sentences.append(
+                f"{counted(len(errors), 'reflector')} imaged within {max(errors):.1f} m of the "
+                "true depth."
+            )
+        if lost := len(quality.reflectors) - len(errors):
+            sentences.append(f"{counted(lost, 'reflector')} not found in the image.")
         section.table(
             ["Interface", "True depth (m)", "Depth error (m)", "Error (%)", "Spread (m)"],
-            (
-                [
-                    str(score.interface),
-                    f"{score.depth:.1f}",
-                    f"{score.depth_error:+.1f}",
-                    f"{100 * score.depth_error / score.depth:+.2f}" if score.depth > 0 else "",
-                    f"{score.depth_spread:.1f}",
-                ]
-                for score in quality.reflectors
-            ),
+            map(_reflector_row, quality.reflectors),
         )
     if quality.scatterers:
         section.table(

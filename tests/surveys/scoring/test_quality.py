@@ -76,3 +76,15 @@ def test_each_scatterer_gets_its_own_error_and_widths():
     assert [score.position_error for score in scores] == [50, 0]
     assert scores[1].resolution[1] is None
     assert scores[1].resolution[::2] == pytest.approx([2.3548 * 40, 2.3548 * 10], rel=0.01)
+
+
+def test_a_reflector_that_is_not_in_the_image_is_not_found():
+    def found(image):
+        return [s.found for s in score_image(image, layers(), WAVELET, GEOMETRY).reflectors]
+
+    image = ideal(layers())
+    noise = 0.02 * np.random.default_rng(0).standard_normal(GRID.shape)
+    assert found(replace(image, values=image.values + noise)) == [True, True]
+    upper = image.values * (GRID.z.values < 500)
+    assert found(replace(image, values=upper + noise)) == [True, False]
+    assert found(ideal(layers(301, 476))) == [True, False]  # just beyond its window
