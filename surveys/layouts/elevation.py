@@ -28,7 +28,8 @@ class Elevation(Spec):
     """Heights (m, up) of the ground, or of the seabed, where they are negative.
 
     With it, the z of a layout is the depth below that surface. Heights are linear between the
-    data: bilinear on a grid, on triangles among scattered points, and along a profile.
+    data: bilinear on a grid, on triangles among scattered points, and along a profile. Without
+    `file` or `points`, or without this table, a land survey stands on `model.topography`.
     """
 
     file: InputFile | None = None
@@ -36,13 +37,17 @@ class Elevation(Spec):
     points: tuple[Point, ...] | None = None
     """Rows of [x, y, elevation] (m)."""
     applies_to: tuple[Role, ...] = ROLES
-    """The stations that stand on it. Those of a marine template that float never do."""
+    """The stations that stand on it; the others keep their z. Marine ones that float never do."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (not self.points) == (self.file is None):
+        if self.points == () or (self.points and self.file):
             raise InputError("give either points or file")
         return self
+
+    @property
+    def has_heights(self) -> bool:
+        return bool(self.points or self.file)
 
     def heights(self) -> Heights:
         """A function from rows of [x, y] to elevations, which refuses places far from the data."""

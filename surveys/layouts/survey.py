@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from simulator import Geometry, InputError, Stations
+from simulator.earth import Surface
 from simulator.moving_spread import MovingSpread
 from simulator.spec import Count, NonNegative, Spec, one_of
 from surveys.attributes.bins import Bins, frame_of
 from surveys.geometry_files import P190Files, SpsFiles
 from surveys.layouts.decimation import Decimation, Sampling, thinned
 from surveys.layouts.elevation import Elevation
+from surveys.layouts.ground import warn_of_replaced_ground
 from surveys.layouts.group import PARTS, Group
 from surveys.layouts.infill import Infill
 from surveys.layouts.layout import Layout
@@ -65,7 +67,7 @@ class Survey(Spec):
     """The edge of the survey."""
     exclusions: tuple[Exclusion, ...] = ()
     """Obstacles."""
-    elevation: Elevation | None = None
+    elevation: Elevation = Elevation()
     """The ground or the seabed."""
     infill: Infill | None = None
     """Extra shots to repair the fold that the obstacles cost."""
@@ -81,7 +83,7 @@ class Survey(Spec):
         if not given or (self.sources and not self.receivers):
             raise InputError("give sources and receivers, or a template, sps or p190")
         nodes = self.template
-        if isinstance(nodes, Nodes) and bool(nodes.water_depth) == bool(self.elevation):
+        if isinstance(nodes, Nodes) and bool(nodes.water_depth) == self.elevation.has_heights:
             raise InputError("nodes need a seabed: give either template.water_depth or elevation")
         return self
 
@@ -89,22 +91,27 @@ class Survey(Spec):
     def has_sources(self) -> bool:
         return bool(self.sources or not self.receivers)
 
-    def geometry(self, sources: Stations | None = None) -> Geometry:
+    def geometry(
+        self, sources: Stations | None = None, *, topography: Surface | None = None
+    ) -> Geometry:
         """The survey as written, or with other ``sources`` shooting into all its receivers.
 
         Those are taken as they are: ``site`` says where they may stand, and how high.
         """
-        return self.plan(sources).geometry
+        return self.plan(sources, topography=topography).geometry
 
-    def site(self) -> Site:
+    def site(self, *, topography: Surface | None = None) -> Site:
+        """The zones, and the survey's own elevations or else, on land, a model's ``topography``."""
         zones = [self.boundary.zone()] if self.boundary else []
         for number, exclusion in enumerate(self.exclusions, 1):
             zones += exclusion.zones(f"Exclusion {number}")
-        if self.elevation is None:
-            return Site(tuple(zones))
         afloat = ROLES if self.p190 else self.template.afloat if self.template else ()
         grounded = tuple(role for role in self.elevation.applies_to if role not in afloat)
-        return Site(tuple(zones), self.elevation.heights(), grounded)
+        if self.elevation.has_heights:
+            return Site(tuple(zones), self.elevation.heights(), grounded)
+        if topography is None or afloat:
+            return Site(tuple(zones), None, grounded)
+        return Site(tuple(zones), lambda at: -topography.depth(*at.T[:2]), grounded)
 
     def nominal(self) -> Nominal | None:
         """The template on paper, if there is one."""
@@ -115,9 +122,10 @@ class Survey(Spec):
         nominal, bins = self.nominal(), given or Bins()
         return bins.completed_by(nominal.bins) if nominal else bins
 
-    def plan(self, sources: Stations | None = None) -> Plan:
+    def plan(self, sources: Stations | None = None, *, topography: Surface | None = None) -> Plan:
         """The geometry, with what the site did to it."""
-        full, site, roles = self._design(sources), self.site(), ROLES[sources is not None :]
+        full, roles = self._design(sources), ROLES[sources is not None :]
+        site = self.site(topography=topography)
         samplings = self.decimation.samplings(full, roles) if self.decimation else {}
         design = thinned(full, samplings)
         if not (site.zones or site.heights or self.infill):
@@ -127,6 +135,8 @@ class Survey(Spec):
             layout, stations = getattr(self, role), getattr(full, role)
             places = layout.collars(stations) if layout else stations.positions[:, :2]
             collars[role] = places[samplings[role].kept] if role in samplings else places
+        if site.heights and not self.elevation.has_heights:
+            warn_of_replaced_ground(design, site, collars)
         bins = self.bins()
         # Moves by whole station spacings keep a template's midpoints at the centres of its bins.
         steps = 2 * np.c_[list(bins.size)] * frame_of(bins.azimuth or 0.0) if bins.size else None
