@@ -47,6 +47,11 @@ class Solver(ABC):
 class Engine(Spec):
     """A way to compute records: the `[simulation]` table."""
 
+    @property
+    def uses_surface(self) -> bool:
+        """Whether the records depend on where the model's surface lies."""
+        return False
+
     @abstractmethod
     def prepare(self, experiment: Experiment) -> Solver:
         """Check that the experiment suits this engine and plan it, without the heavy work."""

@@ -32,7 +32,8 @@ from surveys.ambiguity import Ambiguity, Entropy, Optimize
 from surveys.attributes import Attributes, Bins, Cost
 from surveys.examples import example_path, example_titles
 from surveys.illumination import Illumination
-from surveys.layouts import Survey
+from surveys.layouts import Plan, Site, Survey
+from surveys.layouts.ground import warn_if_off_the_surface
 from surveys.overrides import apply_override
 from surveys.time_lapse import TimeLapse
 
@@ -132,7 +133,20 @@ class Study(Spec):
 
     def geometry(self, sources: Stations | None = None) -> Geometry:
         """The survey as written, or with other ``sources``."""
-        return need(self.survey, "survey").geometry(sources)
+        return self.plan(sources).geometry
+
+    def plan(self, sources: Stations | None = None) -> Plan:
+        """The same with what the site did to it. Stations stand on any ``model.topography``."""
+        topography = self.model.topography if self.model else None
+        plan = need(self.survey, "survey").plan(sources, topography=topography)
+        if self.model and (topography or (self.simulation and self.simulation.uses_surface)):
+            warn_if_off_the_surface(plan.geometry, plan.site, self.model)
+        return plan
+
+    def site(self) -> Site:
+        """Where stations may stand, and how high."""
+        topography = self.model.topography if self.model else None
+        return need(self.survey, "survey").site(topography=topography)
 
     def records(self, geometry: Geometry | None = None) -> Simulation:
         """The synthetic records of the survey, or of another ``geometry``."""

@@ -15,6 +15,10 @@ class FiniteDifferenceEngine(GridSettings, Engine):
     scattered: bool = False
     """Record only what the bodies add: the wavefield with them minus that without."""
 
+    @property
+    def uses_surface(self) -> bool:
+        return self.free_surface
+
     def prepare(self, experiment: Experiment) -> GridSolver:
         if self.scattered and not experiment.model.scatterers:
             raise InputError("simulation.scattered needs bodies; add [[model.scatterers]]")

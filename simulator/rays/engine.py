@@ -54,6 +54,10 @@ class RayEngine(Engine):
     air_level: NonNegative = 0.02
     """Size of the air wave, relative to the source's P wave at the same distance."""
 
+    @property
+    def uses_surface(self) -> bool:
+        return not {"ghosts", "multiples", "ground-roll"}.isdisjoint(self.events)
+
     def prepare(self, experiment: Experiment) -> "RaySolver":
         return RaySolver(self, experiment)
 

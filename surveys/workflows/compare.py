@@ -130,7 +130,7 @@ def _score(study: Study, looped: bool, folder: Path) -> _Case:
         if study.optimize and ambiguity:
             recording = need(study.recording, "recording")
             geometry = place(
-                study.optimize, ambiguity, geometry, recording, survey.site()
+                study.optimize, ambiguity, geometry, recording, study.site()
             ).best.geometry
         coverage = measure_coverage(geometry, survey.bins(study.bins))
     facts = coverage_facts(geometry, coverage)

@@ -44,7 +44,7 @@ def design(study: Study, output: Path | str) -> Result:
     with reporting(output, study.title or study.name, study.input_files()) as report:
         with study.named_in_errors():
             survey = need(study.survey, "survey")
-            plan = survey.plan()
+            plan = study.plan()
             ambiguity = study.ambiguity() if study.can_score_target else None
             grid = survey.bins(study.bins).grid(plan.unobstructed, plan.geometry)
             coverage = measure_coverage(plan.geometry, grid, study.attributes.offset_step)

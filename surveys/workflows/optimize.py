@@ -29,7 +29,7 @@ def widest_geometry(study: Study) -> Geometry:
     """Every shot that the optimiser could choose, into every receiver."""
     if not (study.optimize and study.optimize.candidates):
         return study.geometry()
-    return study.geometry(study.optimize.sites(need(study.survey, "survey").site()).candidates)
+    return study.geometry(study.optimize.sites(study.site()).candidates)
 
 
 def report_placement(report: Report, study: Study) -> tuple[dict[str, Geometry], dict[str, Any]]:
@@ -38,7 +38,7 @@ def report_placement(report: Report, study: Study) -> tuple[dict[str, Geometry],
         options, ambiguity = need(study.optimize, "optimize"), study.ambiguity()
         survey, recording = need(study.survey, "survey"), need(study.recording, "recording")
         layouts = {"As written": study.geometry()} if survey.has_sources else {}
-        placement = place(options, ambiguity, widest_geometry(study), recording, survey.site())
+        placement = place(options, ambiguity, widest_geometry(study), recording, study.site())
         geometry = placement.best.geometry
         rivals = {_EVEN: placement.even[0].geometry, "Optimised": geometry}
         outcomes = options.trials.run(ambiguity, recording, rivals)
@@ -76,7 +76,7 @@ def _report_layout(
     section, noun = report.section("Layout"), placement.noun
     sites = placement.candidates.positions if noun == "shot" else None
     before = written.sources.positions if written and noun == "shot" else None
-    outlines = need(study.survey, "survey").site().outlines()
+    outlines = study.site().outlines()
     picture = plot_layout(placement.best.geometry, study.target, sites, before, outlines=outlines)
     section.figure("layout", picture, f"The chosen {noun}s.")
     rows = enumerate(placement.chosen.positions, 1)

@@ -20,7 +20,7 @@ def _weigh(done: Pass) -> Weighing:
     samplings, full = survey.samplings(), survey.replace(decimation=None)
     ideal = done.study.model_copy(update={"survey": full})
     shown: Gather = "shot" if "receivers" in samplings else "receiver"
-    repair = Repair.measure(done, ideal, full.geometry(), Reconstruct, shown)
+    repair = Repair.measure(done, ideal, ideal.geometry(), Reconstruct, shown)
 
     def draw(section: Section) -> None:
         draw_sampling(section, samplings)
