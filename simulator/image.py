@@ -52,6 +52,6 @@ class Image:
 
     @property
     def peak(self) -> tuple[float, ...]:
-        """Coordinates of the largest magnitude, ``on_map``."""
-        index = np.unravel_index(np.argmax(np.abs(self.values)), self.values.shape)
+        """Coordinates of the largest magnitude, ``on_map``. NaN marks a place without a value."""
+        index = np.unravel_index(np.argmax(np.fmax(np.abs(self.values), 0)), self.values.shape)
         return self.on_map([axis[i] for axis, i in zip(self.axes.values(), index, strict=True)])

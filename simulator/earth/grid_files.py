@@ -65,7 +65,7 @@ def read_grid(
     if isinstance(source, float):
         raise InputError(f"{name} should be a file or an array, not the number {source:g}")
     where = f"{name} ({source.name})" if isinstance(source, Path) else name
-    values = _read_file(source) if isinstance(source, Path) else source.values
+    values = read_values(source) if isinstance(source, Path) else source.values
     if values.ndim not in (1, 2, 3) or not values.size:
         raise InputError(f"{where} should have 2 or 3 axes, and its shape is {values.shape}")
     if shape is None:
@@ -138,7 +138,8 @@ def _check_upright(values: np.ndarray, where: str) -> None:
             )
 
 
-def _read_file(path: Path) -> np.ndarray:
+def read_values(path: Path) -> np.ndarray:
+    """The numbers in a file, in the shape that it states, or else as a flat list."""
     size = path.stat().st_size
     require_memory(3 * size, f"reading {path.name}", "use a coarser grid")
     with path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""Attributes as arrays in HDF5. The layout is in docs/attributes.md."""
+"""Attributes as arrays in HDF5. The layout is in docs/files.md."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,9 +8,10 @@ import numpy as np
 
 from simulator import Image
 from simulator.files import Provenance
-from simulator.files.hdf5 import create, store_image
+from simulator.files.formats import existing
+from simulator.files.hdf5 import create, load_image, reading, store_image
 from simulator.files.output import whole_file
-from surveys.attributes.bins import BinGrid
+from surveys.attributes.bins import BinGrid, CrookedGrid, frame_of
 from surveys.attributes.coverage import Coverage
 
 
@@ -57,8 +58,31 @@ def write_attributes(
             )
             axes = {"along": along, "across": across}
             store_image(group, Image(array.values, axes, array.name, array.unit))
+            azimuth = np.degrees(np.arctan2(*grid.frame[0])) % 360
+            group.attrs.update(bin_size=grid.size, azimuth=azimuth)
             if grid in centres:
                 group["x"], group["y"] = centres[grid]  # links, not copies
             else:
                 group["x"], group["y"] = np.moveaxis(grid.all_centres(), -1, 0)
                 centres[grid] = [group["x"], group["y"]]
+
+
+def read_attributes(path: Path | str) -> dict[str, BinMap | Image]:
+    """What ``write_attributes`` stored."""
+    arrays: dict[str, BinMap | Image] = {}
+    with reading(existing(path), "attributes") as file:
+        for key, group in file.items():
+            arrays[key] = image = load_image(group)
+            if "bin_size" in group.attrs:
+                centres = np.stack([group["x"], group["y"]], axis=-1)
+                grid = _grid_of(centres, group.attrs["bin_size"], group.attrs["azimuth"])
+                arrays[key] = BinMap(image.values, grid, image.name, image.unit)
+    return arrays
+
+
+def _grid_of(centres: np.ndarray, size: np.ndarray, azimuth: float) -> BinGrid:
+    frame = frame_of(azimuth)
+    straight = centres[0, 0] - size / 2 @ frame, frame, size, (len(centres), centres.shape[1])
+    if np.allclose(BinGrid(*straight).all_centres(), centres, rtol=0, atol=1e-3):
+        return BinGrid(*straight)
+    return CrookedGrid(*straight, centres[:, 0])

@@ -8,7 +8,7 @@ from simulator import Stations
 from simulator.files.output import whole_file
 from simulator.files.table import LENGTH, Column, read_table, write_table
 
-_COLUMNS = {
+STATION_COLUMNS = {
     "x": Column(("x", "easting", "east"), LENGTH),
     "y": Column(("y", "northing", "north"), LENGTH),
     "z": Column(("z",), LENGTH, required=False),
@@ -21,7 +21,7 @@ _COLUMNS = {
 
 def read_stations(path: Path | str) -> Stations:
     """Stations from columns x, y and either z (down) or the ground's elevation and a depth."""
-    table = read_table(Path(path), _COLUMNS, unnamed=("x", "y", "z"))
+    table = read_table(Path(path), STATION_COLUMNS, unnamed=("x", "y", "z"))
     zeros = np.zeros_like(table["x"])
     ground = -table["elevation"] if "elevation" in table else None
     z = table.get("z", table.get("depth", zeros) - table.get("elevation", zeros))

@@ -55,7 +55,7 @@ class Elevation(Spec):
         if self.file is None:
             within = _among_points(np.array(self.points), name)
         elif self.file.suffix.lower() == ".asc":
-            within = _on_grid(*_read_ascii_grid(self.file))
+            within = _on_grid(*read_ascii_grid(self.file))
         else:
             table = read_table(self.file, _COLUMNS, unnamed=("x", "y", "elevation"))
             if "elevation" not in table:
@@ -106,7 +106,7 @@ def _among_points(rows: np.ndarray, name: str) -> Heights:
     return lambda at: np.where(((at >= low) & (at <= high)).all(axis=1), sheet.depth(*at.T), np.nan)
 
 
-def _read_ascii_grid(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def read_ascii_grid(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eastings and northings of the cells' centres, and the values [x, y]."""
     words = read_text(path).lower().split()
     header: dict[str, float] = {}
