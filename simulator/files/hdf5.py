@@ -73,10 +73,10 @@ def _damaged(path: Path, kind: str, error: Exception) -> InputError:
     return InputError(f"{path} should hold {_KINDS[kind]}, but is damaged: {error.args[-1]}")
 
 
-def made_by(file: h5py.File) -> dict[str, Any]:
-    facts = {key: file.attrs.get(key) for key in ("title", "shotpoint_version")}
-    version = {"format_version": int(file.attrs["format_version"])}
-    return {key: value for key, value in facts.items() if value} | version
+def made_by(path: Path) -> dict[str, Any]:
+    with open_file(path) as file:
+        facts = {key: str(file.attrs.get(key, "")) for key in ("title", "shotpoint_version")}
+        return facts | {"format_version": int(file.attrs["format_version"])}
 
 
 def kind_of(path: Path) -> str | None:
@@ -157,7 +157,7 @@ class Hdf5Traces(TraceFile):
 
     @property
     def details(self) -> dict[str, Any]:
-        return made_by(self._file)
+        return made_by(self.path)
 
     def _column(self, name: str, rows: slice) -> np.ndarray:
         dataset = self._headers[name]

@@ -14,6 +14,15 @@ from simulator.traces import Traces
 MAGIC = b"\x93NUMPY"
 
 
+def mapped(path: Path) -> np.ndarray:
+    try:
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    except OSError:
+        raise
+    except Exception as error:  # NumPy passes on whatever parsing a damaged header raises
+        raise InputError(f"{path} is not a whole .npy file of numbers: {error}") from None
+
+
 class Npy(FlatFormat):
     def __init__(self, first: Traces, provenance: Provenance) -> None:
         super().__init__(first, provenance)
@@ -35,7 +44,7 @@ class NpyTraces(TraceFile):
 
     def __init__(self, path: Path, dt: float | None = None) -> None:
         self.path = path
-        array = self._mapped()
+        array = mapped(path)
         if array.dtype.kind not in "fiu" or not 1 <= array.ndim <= 3 or not array.size:
             raise InputError(
                 f"{path} holds {array.dtype} of shape {array.shape}; traces are real numbers, "
@@ -43,15 +52,6 @@ class NpyTraces(TraceFile):
             )
         self._shape, self._encoding = np.atleast_2d(array).shape, array.dtype.name
         self.dt, self.delay = sample_interval(path, 0.0, dt), 0.0
-
-    def _mapped(self) -> np.ndarray:
-        """Mapped anew for each read, so that pages already read do not count as memory in use."""
-        try:
-            return np.load(self.path, mmap_mode="r", allow_pickle=False)
-        except OSError:
-            raise
-        except Exception as error:  # NumPy passes on whatever parsing a damaged header raises
-            raise InputError(f"{self.path} is not a whole .npy file of numbers: {error}") from None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,8 +65,9 @@ class NpyTraces(TraceFile):
         return np.unravel_index(np.arange(rows.start, rows.stop), self._shape[:-1])
 
     def read_samples(self, rows: range) -> np.ndarray:
+        # Mapped anew for each read, so that pages already read do not count as memory in use.
         with np.errstate(over="ignore", invalid="ignore"):
-            samples = np.asarray(np.atleast_2d(self._mapped())[self._indices(rows)], np.float32)
+            samples = np.asarray(np.atleast_2d(mapped(self.path))[self._indices(rows)], np.float32)
         return require_finite(samples, rows, self.path)
 
     def read_headers(self, rows: range) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ _SKIPPED = re.compile(r"""[\s,;"]*$|\s*```""")
 _COMMENT = re.compile(r"\s*#(?!N/A|DIV/0!|REF!|VALUE!|NUM!|NAME\?|NULL!|##+[,;\t])")
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s?[(\[][^)\]]{0,20}[)\]])?|\S+')
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_DELIMITERS = ";\t,| "
 _HEADER_WITHIN = 200  # lines
 
 
@@ -86,6 +88,39 @@ def read_table(
         raise type(error)(f"{path}{',' * str(error).startswith('line')} {error}") from None
 
 
+def read_other_columns(path: Path, known: Mapping[str, Column]) -> dict[str, np.ndarray]:
+    """Every column but the ``known`` ones, under its own heading and with its unit unchanged.
+
+    A column is text unless it has only numbers and blanks, which become NaN.
+    """
+    lines = [line for line in read_text(path).split("\n") if not _SKIPPED.match(line)]
+    lines = [line for line in lines if not _COMMENT.match(line)]
+    for row, delimiter in product(range(min(len(lines) - 1, _HEADER_WITHIN)), _DELIMITERS):
+        headings, below = (_split(line, delimiter) for line in lines[row : row + 2])
+        wide = len(headings) > 1 or (delimiter == " " and is_number(lines[-1]))
+        named = all(headings) and not any(map(is_number, headings))
+        if wide and named and len(below) == len(headings) and any(map(is_number, below)):
+            break
+    else:
+        return {}
+    rows = [_split(line, delimiter) for line in lines[row + 1 :]]
+    taken = {place.cell for place in _match(headings, known, str(path)).values()}
+    marks = ",." if delimiter == ";" else ".,"
+    return {
+        heading: _numbers_or_text([each[cell] if cell < len(each) else "" for each in rows], marks)
+        for cell, heading in enumerate(headings)
+        if cell not in taken
+    }
+
+
+def _numbers_or_text(cells: list[str], marks: str) -> np.ndarray:
+    for mark in marks:
+        values = [np.nan if c.lower() in ("", "nan") else number(tidy(c), mark) for c in cells]
+        if None not in values:
+            return np.array(values)
+    return np.array([_text(cell) for cell in cells])
+
+
 def _find_columns(
     lines: list[tuple[int, str]], columns: Mapping[str, Column], unnamed: Sequence[str]
 ) -> tuple[str, int, dict[str, _Place], list[tuple[int, str]]]:
@@ -94,7 +129,7 @@ def _find_columns(
     is_comment = [bool(_COMMENT.match(line)) for _, line in lines[: _HEADER_WITHIN + 1]]
     for row, (count, line) in enumerate(lines[:_HEADER_WITHIN]):
         below = next((text for _, text in lines[row + 1 : row + 9] if not _COMMENT.match(text)), "")
-        for delimiter in ";\t,| ":
+        for delimiter in _DELIMITERS:
             cells = _split(line.lstrip("# ") if is_comment[row] else line, delimiter)
             bare = not is_comment[row] and all(is_comment[:row]) and all(map(is_number, cells))
             if bare and len(required) <= len(cells) <= len(unnamed):
@@ -231,7 +266,7 @@ def write_table(path: Path, columns: Mapping[str, Iterable[float | str]]) -> Non
 
 def _cell(value: float | str) -> str:
     if not isinstance(value, str):
-        return f"{value + 0.0:.12g}"
+        return "" if math.isnan(value) else f"{value + 0.0:.12g}"
     return f"'{value}" if _is_formula(value) else value
 
 

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from simulator import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def ranges(arrays: Mapping[str, np.ndarray]) -> dict[str, list[float]]:
+    """The least and greatest of each array that has any finite numbers."""
+    numeric = {name: a[np.isfinite(a)] for name, a in arrays.items() if a.dtype.kind in "iuf"}
+    return {name: [a.min().item(), a.max().item()] for name, a in numeric.items() if a.size}
 
 
 class View(ABC):

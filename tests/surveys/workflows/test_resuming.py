@@ -191,7 +191,7 @@ def test_outputs_hold_the_study_the_seed_and_the_version(shotpoint, study):
     shotpoint.json("convert", "r.h5", "r.sgy")
     text = Path("r.sgy").read_bytes()[:3200].decode("cp037")
     joined = "".join(text[start + 4 : start + 80] for start in range(0, 3200, 80))
-    version = shotpoint.json("info", "r.h5")["version"]
+    version = shotpoint.json("info", "r.h5")["shotpoint_version"]
     for words in ("Seeds: 31", f"Shotpoint {version}", '"position":[120.0,0.0,600.0]', '"snr":5.0'):
         assert words in joined
 
