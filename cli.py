@@ -85,7 +85,9 @@ class Flags:
         return surveys.load_study(name, [*(self.set or ()), *short])
 
     def traces(self, files: Sequence[Path] | None) -> "surveys.TraceInput":
-        return surveys.TraceInput(files or (), self.dt, self.header, self.geometry)
+        return surveys.TraceInput(
+            files or (), dt=self.dt, headers=self.header, geometry=self.geometry
+        )
 
 
 STUDY, TRACES = ("set", "threads", "quiet"), ("dt", "header", "geometry")
@@ -340,13 +342,13 @@ def keys(
     return surveys.keys(table, name)
 
 
-@command("shots.sgy", *TRACES)
+@command("shots.sgy", *TRACES, *STUDY)
 def info(flags: Flags, files: AnyFile) -> Any:
     """Print the facts of a file."""
-    return surveys.info(flags.traces(files))
+    return surveys.info(flags.traces(files), overrides=flags.set or ())
 
 
-@command("shots.sgy cmps.h5 --sort cmp,offset", *TRACES, "quiet")
+@command("shots.sgy cmps.h5 --sort cmp,offset", *TRACES, *STUDY)
 def convert(
     flags: Flags,
     files: AnyFile,
@@ -354,10 +356,11 @@ def convert(
     sort: Annotated[str, _option("KEY,KEY", "Sort by headers: cmp,-offset.")] = "",
 ) -> Any:
     """Write a file in another format."""
-    return surveys.convert(flags.traces(files), output, sort.replace(",", " ").split())
+    keys = sort.replace(",", " ").split()
+    return surveys.convert(flags.traces(files), output, sort=keys, overrides=flags.set or ())
 
 
-@command("shots.sgy --shot 3", *TRACES)
+@command("shots.sgy --shot 3", *TRACES, *STUDY)
 def plot(
     flags: Flags,
     files: AnyFile,
@@ -368,7 +371,14 @@ def plot(
 ) -> Any:
     """Draw a file, as .png (the default), .pdf or .svg."""
     picture = _named(output, files[0], ".png")
-    return surveys.plot(flags.traces(files), picture, shot, cmp, normalize)
+    return surveys.plot(
+        flags.traces(files),
+        picture,
+        shot=shot,
+        cmp=cmp,
+        normalize=normalize,
+        overrides=flags.set or (),
+    )
 
 
 def main() -> None:

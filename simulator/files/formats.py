@@ -20,7 +20,7 @@ _HDF5_SUFFIXES = (".h5", ".hdf5")
 _FLAT: dict[str, type[FlatFormat]] = {".sgy": Segy, ".segy": Segy, ".su": Su, ".npy": npy.Npy}
 
 Paths = Path | str | Sequence[Path | str]
-Positions = Mapping[str, str | int]
+HeaderBytes = Mapping[str, str | int]
 
 
 def existing(path: Path | str) -> Path:
@@ -30,24 +30,24 @@ def existing(path: Path | str) -> Path:
 
 
 def open_traces(
-    paths: Paths, dt: float | None = None, positions: Positions | None = None
+    paths: Paths, dt: float | None = None, *, headers: HeaderBytes | None = None
 ) -> TraceFile:
     """Open a SEG-Y, SU, SEG-2, HDF5 or .npy file for streaming, or several as one line.
 
-    ``dt`` (s) supplies or replaces the sample interval. ``positions`` gives the first byte of any
+    ``dt`` (s) supplies or replaces the sample interval. ``headers`` gives the first byte of any
     SEG-Y or SU header that is not in its usual place, as ``{"cmp": 189, "offset": "41:int16"}``.
     """
     names = [paths] if isinstance(paths, Path | str) else paths
     if not names:
         raise InputError("name at least one file of traces")
     with ExitStack() as stack:
-        files = [stack.enter_context(_open(existing(name), dt, positions)) for name in names]
+        files = [stack.enter_context(_open(existing(name), dt, headers)) for name in names]
         opened = files[0] if len(files) == 1 else Line(files).with_distinct_shots()
         stack.pop_all()
     return opened
 
 
-def _open(path: Path, dt: float | None, positions: Positions | None) -> TraceFile:
+def _open(path: Path, dt: float | None, headers: HeaderBytes | None) -> TraceFile:
     try:
         with path.open("rb") as file:
             head = file.read(32)
@@ -61,17 +61,17 @@ def _open(path: Path, dt: float | None, positions: Positions | None) -> TraceFil
     elif hdf5.kind_of(path):
         reader = hdf5.Hdf5Traces
     else:
-        return SegyTraces(path, dt, positions)
-    if positions:
+        return SegyTraces(path, dt, headers)
+    if headers:
         raise InputError(f"--header is for SEG-Y and SU, and {path} is {reader.format}")
     return reader(path, dt)
 
 
 def read_traces(
-    paths: Paths, dt: float | None = None, positions: Positions | None = None
+    paths: Paths, dt: float | None = None, *, headers: HeaderBytes | None = None
 ) -> Traces:
     """All the traces that ``open_traces`` finds, in memory."""
-    with open_traces(paths, dt, positions) as file:
+    with open_traces(paths, dt, headers=headers) as file:
         return file.read()
 
 

@@ -29,14 +29,13 @@ _FARTHEST = 1e6  # m; coordinates that give longer offsets are not believed
 
 
 class SegyTraces(TraceFile):
-    """``positions`` names headers that lie in other bytes than usual, as "BYTE" or "BYTE:TYPE"."""
+    """``headers`` names those that lie in other bytes than usual, as "BYTE" or "BYTE:TYPE"."""
 
     def __init__(
-        self, path: Path, dt: float | None = None, positions: Mapping[str, str | int] | None = None
+        self, path: Path, dt: float | None = None, headers: Mapping[str, str | int] | None = None
     ) -> None:
         self._places = {
-            name: trace_headers.parse_position(name, text)
-            for name, text in (positions or {}).items()
+            name: trace_headers.parse_position(name, text) for name, text in (headers or {}).items()
         }
         self.path, self._layout = path, find_layout(path)
         self.provenance = Provenance(preamble=self._layout.preamble)

@@ -1,9 +1,15 @@
 """Every kind of file that the library reads, told apart by its content."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from simulator import InputError
+from simulator.files import read_image
 from simulator.files.formats import existing
 from simulator.files.hdf5 import kind_of
 from simulator.files.text import looks_like_text
+from surveys.views.attributes import AttributesView
+from surveys.views.grids import binary_grid, elevation_grid
 from surveys.views.image import ImageView
 from surveys.views.survey import StudyView, SurveyView
 from surveys.views.tables import table_view
@@ -14,21 +20,35 @@ from surveys.workflows.trace_input import TraceInput, is_study, survey_files
 __all__ = ["TraceOptions", "View", "view_of"]
 
 
-def view_of(files: TraceInput, options: TraceOptions | None = None) -> View:
-    path, options = files.paths[0], options or TraceOptions()
-    view: View
-    if is_study(path):
-        view = StudyView(path)
-    elif kind_of(existing(path)) == "image":
-        view = ImageView(path)
-    elif not looks_like_text(path):
-        return TracesView(files, options)
-    elif survey := survey_files(files.paths):
-        view = SurveyView(survey)
-    else:
-        view = table_view(path)
-    if options != TraceOptions() or files.dt or files.positions or files.geometry:
+def view_of(files: TraceInput, options: TraceOptions, overrides: Sequence[str] = ()) -> View:
+    """The view that suits the first of the files. ``overrides`` change a study's keys."""
+    path = files.paths[0]
+    for_traces = options != TraceOptions() or files.dt or files.headers or files.geometry
+    view = (
+        StudyView(path, overrides) if is_study(path) else _other_than_traces(files, existing(path))
+    )
+    view = view or TracesView(files, options)
+    if overrides and view.kind != "study":
+        raise InputError(f"--set changes a study, and {path} holds {view.kind} data")
+    if for_traces and view.kind != "traces":
         raise InputError(f"{path} holds {view.kind} data, and the options given are for traces")
-    if len(files.paths) > 1 and view.kind != "geometry":
+    if len(files.paths) > 1 and view.kind not in ("traces", "geometry"):
         raise InputError(f"{path} holds {view.kind} data; name one such file at a time")
     return view
+
+
+def _other_than_traces(files: TraceInput, path: Path) -> View | None:
+    match kind_of(path):
+        case "traces":
+            return None
+        case "image":
+            return ImageView(path, read_image(path))
+        case "attributes":
+            return AttributesView(path)
+    if not files.dt and (grid := binary_grid(path)):
+        return grid
+    if not looks_like_text(path):
+        return None
+    if survey := survey_files(files.paths):
+        return SurveyView(survey)
+    return elevation_grid(path) or table_view(path)

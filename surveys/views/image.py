@@ -8,31 +8,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from inversion.imaging.plots import plot_result
-from simulator import InputError, Traces
-from simulator.files import Provenance, read_image, write_traces
+from simulator import Image, InputError, Traces
+from simulator.files import Provenance, write_traces
+from simulator.files.hdf5 import made_by
 from simulator.files.output import whole_file
-from surveys.views.view import View
+from surveys.views.view import View, ranges
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class ImageView(View):
-    kind = "image"
-
-    def __init__(self, path: Path) -> None:
-        self.path, self.image = path, read_image(path)
+    def __init__(self, path: Path, image: Image, kind: str = "image") -> None:
+        self.path, self.image, self.kind = path, image, kind
 
     def facts(self) -> dict[str, Any]:
         image = self.image
-        return {
+        limits = ranges({"values": image.values}).get("values")
+        return (made_by(self.path) if self.kind == "image" else {}) | {
             "name": image.name,
             "unit": image.unit,
             "shape": list(image.values.shape),
-            **{name: [float(axis[0]), float(axis[-1])] for name, axis in image.axes.items()},
-            **({"line": image.line.model_dump(mode="json")} if image.line else {}),
-            "peak": list(image.peak),
-            "largest": float(np.nanmax(np.abs(image.values))),
+            "axes": ranges(image.axes),
+            "axis_units": [image.unit_of(name) for name in image.axes],
+            "line_origin": image.line and list(image.line.origin),
+            "line_azimuth": image.line and image.line.azimuth,
+            "range": limits,
+            "peak": limits and list(image.peak),
         }
 
     def figure(self) -> Figure:
@@ -44,7 +46,8 @@ class ImageView(View):
                 np.save(file, self.image.values)
             return {"shape": list(self.image.values.shape)}
         traces = self._traces()
-        depth = "; depth in place of time, 1 m as 1 ms" * ("z" in self.image.axes)
+        unit = "node" if self.kind == "grid" else "m"
+        depth = f"; depth in place of time, 1 {unit} as 1 ms" * ("z" in self.image.axes)
         write_traces(output, traces, Provenance(f"{self.image.name} from {self.path.name}{depth}"))
         return {"traces": len(traces), "samples": traces.shape[1], "dt": traces.dt}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,9 +40,7 @@ class SurveyView(View):
             "sources": len(geometry),
             "receivers": len(geometry.receivers),
             "traces": geometry.trace_count,
-            "bounds": dict(
-                zip(("x (m)", "y (m)", "z (m)"), geometry.bounds.T.tolist(), strict=True)
-            ),
+            "bounds": dict(zip("xyz", geometry.bounds.T.tolist(), strict=True)),
         }
 
     def figure(self) -> Figure:
@@ -71,8 +70,8 @@ class SurveyView(View):
 class StudyView(SurveyView):
     kind = "study"
 
-    def __init__(self, path: Path) -> None:
-        self.study = load_study(path)
+    def __init__(self, path: Path, overrides: Sequence[str]) -> None:
+        self.study = load_study(path, overrides)
         self._is_shot = bool(self.study.survey and self.study.survey.has_sources)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Looking at text files of columns: stations, wells, logs, picks and velocities."""
+"""Looking at text files of columns: stations, shapes, wells, logs, picks and any other."""
 
 from __future__ import annotations
 
@@ -14,19 +14,30 @@ import numpy as np
 from inversion.refraction.picks import Picks
 from inversion.velocity.table import VelocityTable
 from simulator import InputError
+from simulator.earth.grid_files import read_values
 from simulator.earth.logs import read_log
 from simulator.files.output import whole_file
-from simulator.files.table import Column, MissingColumns, read_table, write_table
+from simulator.files.table import (
+    Column,
+    MissingColumns,
+    read_other_columns,
+    read_table,
+    write_table,
+)
 from simulator.files.text import read_text
 from simulator.plotting import new_figure, plain
-from surveys.geometry_files import read_stations
+from surveys.geometry_files.map_shapes import is_geojson, read_shapes
+from surveys.geometry_files.stations_csv import STATION_COLUMNS, read_stations
 from surveys.layouts.wells import WellPath
-from surveys.views.view import View
+from surveys.views.grids import grid_view, repeat_length
+from surveys.views.view import View, ranges
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DOWNWARD = ("z (m)", "depth (m)", "two-way time (s)")
+_MOST_LINES, _MOST_PANELS = 500, 4
+_WIDEST = 12  # columns of bare numbers; more make a grid
 _MOST_MARKED = 2000  # rows; more are drawn as a thin line
 
 
@@ -43,26 +54,28 @@ class TableView(View):
     """Rows that are joined by one line share a value."""
     writer: Callable[[Path], None] | None = None
     suffixes: tuple[str, ...] = (".csv",)
+    joined: bool = True
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
     def facts(self) -> dict[str, Any]:
-        numeric = {name: c for name, c in self.columns.items() if c.dtype.kind != "U"}
-        ranges = {name: [c.min().item(), c.max().item()] for name, c in numeric.items()}
-        return {"rows": len(self), "columns": ranges}
+        return {"rows": len(self), "columns": ranges(self.columns)}
 
     def figure(self) -> Figure:
         count = len(self.panels)
         figure, panels = new_figure(5.5 + 2.2 * count, 5.5, 1, count)
         groups = np.zeros(len(self)) if self.groups is None else self.groups
-        style = {"marker": "." if len(self) <= _MOST_MARKED else "", "linewidth": 0.7}
+        joined = self.joined and len(np.unique(groups)) <= _MOST_LINES
+        marker = "" if joined and len(self) > _MOST_MARKED else "."
+        style = {"marker": marker, "linewidth": 0.7 * joined}
+        groups = groups if joined else np.zeros(len(self))
         for axes, (across, up) in zip(panels, self.panels, strict=True):
             for group in np.unique(groups):
                 rows = groups == group
                 axes.plot(self.columns[across][rows], self.columns[up][rows], **style)  # type: ignore[arg-type]
-            axes.set(xlabel=across, ylabel=up)
-            axes.ticklabel_format(useOffset=False, style="plain")
+            axes.set(xlabel=plain(across), ylabel=plain(up))
+            axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
             axes.locator_params(axis="x", nbins=5)
             if up in _DOWNWARD:
                 axes.invert_yaxis()
@@ -128,19 +141,64 @@ def _stations(path: Path) -> TableView:
         "line": stations.lines,
         "point": stations.numbers,
     }
-    return TableView(path, "stations", columns, panels, stations.lines)
+    others = read_other_columns(path, STATION_COLUMNS)
+    others = {name: column for name, column in others.items() if len(column) == len(stations)}
+    along = "y (m)" if np.ptp(columns["y (m)"]) > np.ptp(columns["x (m)"]) else "x (m)"
+    panels += [(along, name) for name in ranges(others)][:1]
+    return TableView(path, "stations", columns | others, panels, joined=False)
 
 
-def _numbers(path: Path) -> TableView:
+def _shapes(path: Path) -> TableView:
+    import shapely
+
+    parts = [
+        (name, shapely.get_coordinates(part))
+        for name, shape in read_shapes(path)
+        for part in (shapely.get_rings(shape) if shape.geom_type == "Polygon" else [shape])
+    ]
+    groups = np.repeat(np.arange(len(parts)), [len(vertices) for _, vertices in parts])
+    x, y = np.vstack([vertices for _, vertices in parts]).T
+    columns = {"name": np.array([name for name, _ in parts])[groups], "x (m)": x, "y (m)": y}
+    return TableView(path, "shapes", columns, [("x (m)", "y (m)")], groups)
+
+
+def _row_numbers(column: np.ndarray) -> dict[str, np.ndarray]:
+    return {"row": np.arange(1, len(column) + 1)}
+
+
+def _numbers(path: Path) -> View:
     """Bare numbers, whose meaning only a study can give."""
-    names = [f"column {number}" for number in range(1, 1000)]
+    names = [f"column {number}" for number in range(1, _WIDEST + 1)]
     table = read_table(path, {name: Column((), required=False) for name in names}, names)
-    rows = {"row": np.arange(1, len(table[names[0]]) + 1)}
-    return TableView(path, "numbers", table | rows, [("row", name) for name in list(table)[:4]])
+    flat = np.column_stack(list(table.values())).ravel()
+    if (repeat_length(flat) or 0) > _WIDEST:
+        return grid_view(path, flat)
+    panels = [("row", name) for name in table][:_MOST_PANELS]
+    return TableView(path, "numbers", table | _row_numbers(table[names[0]]), panels)
 
 
-def table_view(path: Path) -> TableView:
+def _any_table(path: Path) -> View:
+    """Columns as they are, drawn against the first; or rows of numbers too wide for a table."""
+    if not ranges(columns := read_other_columns(path, {})):
+        try:
+            return grid_view(path, read_values(path))
+        except InputError:
+            raise InputError(
+                f"{path} is text, but not SPS, P1/90, LAS, a grid of numbers, or a table with a "
+                "header row"
+            ) from None
+    first, *others = ranges(columns)
+    if not others:
+        columns, first, others = columns | _row_numbers(columns[first]), "row", [first]
+    panels = [(first, name) for name in others][:_MOST_PANELS]
+    rising = bool((np.diff(columns[first]) > 0).all())
+    return TableView(path, "table", columns, panels, joined=rising)
+
+
+def table_view(path: Path) -> View:
     """The first reader whose columns the file has."""
+    if is_geojson(path):
+        return _shapes(path)
     if re.search(r"^\s*~[VCA]", read_text(path), re.MULTILINE | re.IGNORECASE):
         return _log(path)
     if path.suffix.lower() == ".sgt":
@@ -148,8 +206,4 @@ def table_view(path: Path) -> TableView:
     for read in (_numbers, _picks, _velocities, _well, _stations):
         with suppress(MissingColumns):
             return read(path)
-    raise InputError(
-        f"{path} is text, but not SPS, P1/90 or LAS, and has no header row for stations (x, y), a "
-        "well (md, inclination, azimuth), picks (source_x, receiver_x, time) or velocities (time, "
-        "velocity)"
-    )
+    return _any_table(path)

@@ -16,7 +16,7 @@ from simulator.files.output import whole_file
 from simulator.geometry import consecutive_runs
 from simulator.runtime import progress
 from simulator.traces_plot import plot_traces
-from surveys.views.view import View
+from surveys.views.view import View, ranges
 from surveys.workflows.trace_input import TraceInput
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class TracesView(View):
 
     def facts(self) -> dict[str, Any]:
         squares, largest, dead, shots, components = 0.0, 0.0, 0, set(), set()
-        ranges: dict[str, list[float]] = {}
+        limits: dict[str, list[float]] = {}
         with self.records.open() as file:
             for block in _blocks(file, "Reading traces"):
                 energy = np.einsum("ij,ij->i", block.samples, block.samples, dtype=float)
@@ -53,11 +53,9 @@ class TracesView(View):
                 largest = max(largest, float(block.samples.max()), -float(block.samples.min()))
                 shots |= set(np.unique(block.headers.get("shot", [])).tolist())
                 components |= set(np.unique(block.components).tolist())
-                for name, column in block.headers.items():
-                    if name not in CARRIED and column.dtype.kind in "iuf":
-                        ends = column[np.isfinite(column)]
-                        ends = [ends.min().item(), ends.max().item()] if len(ends) else []
-                        ranges[name] = ranges.get(name, []) + ends
+                columns = {name: c for name, c in block.headers.items() if name not in CARRIED}
+                for name, ends in ranges(columns).items():
+                    limits.setdefault(name, []).extend(ends)
             traces, samples = file.shape
             return {
                 "format": file.format,
@@ -72,7 +70,7 @@ class TracesView(View):
                 "dead": dead,
                 "shots": len(shots),
                 "components": sorted(components - {""}),
-                "headers": {name: [min(ends), max(ends)] for name, ends in ranges.items() if ends},
+                "headers": {name: [min(ends), max(ends)] for name, ends in limits.items()},
             }
 
     def figure(self) -> Figure:

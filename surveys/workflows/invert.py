@@ -27,7 +27,7 @@ def invert(study: Study, output: Path | str, records: TraceInput | Paths = ()) -
     files = [existing(path) for path in records.input_files()]
     with reporting(output, study.title or study.name, [*files, *study.input_files()]) as report:
         options, path = _options(study), report.folder / "records.h5"
-        work = study_work(study, path, [records.dt, records.positions], files)
+        work = study_work(study, path, [records.dt, records.headers], files)
         truth = None
         if not records.paths:
             truth, records = _simulate(study, options, path), TraceInput(path)

@@ -28,7 +28,7 @@ def migrate(
     check_image_output(Path(output))
     inputs = [*files, *study.input_files()]
     with whole_file(output, inputs) as scratch, using_cluster(scheduler):
-        work = study_work(study, scratch, [records.dt, records.positions], files)
+        work = study_work(study, scratch, [records.dt, records.headers], files)
         extras = image_file(study, records, work)
         image = extras.pop("image")
         write_image(scratch, image, study.provenance())

@@ -30,12 +30,13 @@ class TraceInput:
     def __init__(
         self,
         paths: Paths,
+        *,
         dt: float | None = None,
         headers: Sequence[str] | None = None,
         geometry: Paths | None = None,
     ) -> None:
         self.paths, self.dt, self.geometry = _listed(paths), dt, _listed(geometry or ())
-        self.positions = dict(header.partition("=")[::2] for header in headers or ())
+        self.headers = dict(header.partition("=")[::2] for header in headers or ())
 
     @classmethod
     def of(cls, records: "TraceInput | Paths") -> "TraceInput":
@@ -59,7 +60,7 @@ class TraceInput:
 
     @contextmanager
     def open(self) -> Iterator[TraceFile]:
-        with open_traces(self.paths, self.dt, self.positions) as file:
+        with open_traces(self.paths, self.dt, headers=self.headers) as file:
             yield self._with_geometry(file) if self.geometry else file
 
     def _with_geometry(self, file: TraceFile) -> TraceFile:

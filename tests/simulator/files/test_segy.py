@@ -132,7 +132,7 @@ def test_a_header_that_few_traces_of_a_long_file_state_is_pointed_out(make):
     path = make.su(np.ones((9000, 1)), lambda n: {21: ("i", int(n == 1))})
     with pytest.warns(ShotpointWarning, match="--header cmp=21"):
         read_traces(path)
-    assert read_traces(path, positions={"cmp": 21}).header("cmp").sum() == 1
+    assert read_traces(path, headers={"cmp": 21}).header("cmp").sum() == 1
 
 
 @pytest.mark.parametrize(
@@ -162,13 +162,13 @@ def test_traces_of_unlike_delays_and_lengths_share_one_axis(make):
 def test_headers_in_unusual_places(make, order):
     fields = {233: ("h", -7), 221: ("f", 1234.5), 71: ("h", 10)}
     path = make.segy(RAMP, lambda n: fields, order)
-    traces = read_traces(path, positions={"cmp": "233:int16", "receiver_x": "221:float32"})
+    traces = read_traces(path, headers={"cmp": "233:int16", "receiver_x": "221:float32"})
     write_traces(path.parent / "c.sgy", traces)
     for read in (traces, read_traces(path.parent / "c.sgy")):
         assert (read.header("cmp")[0], read.header("receiver_x")[0]) == (-7, 12345)
-    for positions, words in (({"ofset": 1}, "did you mean 'offset'"), ({"cmp": 238}, "first byte")):
+    for headers, words in (({"ofset": 1}, "did you mean 'offset'"), ({"cmp": 238}, "first byte")):
         with pytest.raises(InputError, match=words):
-            open_traces(path, positions=positions)
+            open_traces(path, headers=headers)
 
 
 @pytest.mark.parametrize(

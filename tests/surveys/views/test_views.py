@@ -3,9 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simulator import Image, Traces
-from simulator.files import read_traces, write_image, write_traces
+from simulator import Geometry, Image, Stations, Traces
+from simulator.files import Provenance, read_traces, write_image, write_traces
 from simulator.files.trace_headers import POSITIONS
+from surveys.attributes import Bins, measure_coverage
+from surveys.attributes.store import coverage_arrays, read_attributes, write_attributes
 
 LOG = """~V
 VERS. 2.0 :
@@ -102,6 +104,7 @@ def test_info_and_plot_of_traces(shotpoint, records):
         ("picks", "sx,gx,time (ms)\n0,5,10\n0,10,20\n", "time (s)", [0.01, 0.02]),
         ("velocities", "time,v (km/s)\n1,2\n2,2.5\n", "velocity (m/s)", [2000, 2500]),
         ("log", LOG, "vp (m/s)", [2000, 4000]),
+        ("table", "Line 3\nshot;time (s)\n1;0,5\n2;2,25\n", "time (s)", [0.5, 2.25]),
         ("numbers", "1500\n5500\n", "column 1", [1500, 5500]),
     ],
 )
@@ -124,3 +127,56 @@ def test_a_depth_image_becomes_segy(shotpoint):
     assert traces.samples.tolist() == [[0, 1, 2], [3, 4, 5]]
     assert 1000 * traces.times == pytest.approx(axes["z"])
     assert traces.header("midpoint_x").tolist() == [10, 35]
+
+
+@pytest.mark.parametrize("name", ["model.bin", "model.txt", "model.npy"])
+def test_a_model_grid_shows_its_shape(shotpoint, name):
+    model = 1500 + 90.0 * np.arange(21) + np.arange(40)[:, None]
+    model.astype(">f4").tofile("model.bin")
+    np.savetxt("model.txt", model.ravel())
+    np.save("model.npy", model)
+    facts = shotpoint.json("info", name)
+    assert (facts["kind"], facts["shape"], facts["range"]) == ("grid", [40, 21], [1500, 3339])
+    shotpoint.json("convert", name, "out.npy")
+    assert np.array_equal(np.load("out.npy"), model)
+
+
+def test_an_elevation_grid_peaks_where_it_has_a_value(shotpoint):
+    Path("dem.asc").write_text(
+        "ncols 2\nnrows 2\nxllcenter 10\nyllcenter 50\ncellsize 5\n-9999 30\n-9999 20\n"
+    )
+    facts = shotpoint.json("info", "dem.asc")
+    assert (facts["range"], facts["peak"]) == ([20, 30], [15, 55])
+
+
+def test_columns_beyond_the_stations_are_kept(shotpoint):
+    Path("statics.csv").write_text("station;x;y;static (ms)\nsource;0;0;1,5\nreceiver;9;0;\n")
+    shotpoint.json("convert", "statics.csv", "out.csv")
+    ends = [line.split(",")[-2:] for line in Path("out.csv").read_text().splitlines()]
+    assert ends == [["station", "static (ms)"], ["source", "1.5"], ["receiver", ""]]
+    Path("notes.txt").write_text("Shot in May\nby crew 4\nin the rain\n")
+    assert "is text, but not" in shotpoint.error("info", "notes.txt")
+
+
+def test_shapes_become_a_table(shotpoint):
+    Path("a.geojson").write_text('{"type":"Polygon","coordinates":[[[0,0],[500,0],[0,9],[0,0]]]}')
+    assert shotpoint.json("info", "a.geojson")["columns"] == {"x (m)": [0, 500], "y (m)": [0, 9]}
+
+
+@pytest.mark.parametrize(
+    "bins", [Bins(size=(10, 20), azimuth=200), Bins(path=((0, 0), (50, 0), (90, 40)), length=10)]
+)
+def test_attributes_come_back_on_their_bins(shotpoint, bins):
+    stations = Stations.at([[0, 0, 0], [40, 0, 0], [90, 45, 0]])
+    coverage = measure_coverage(Geometry(stations, stations), bins)
+    write_attributes("attributes.h5", coverage_arrays(coverage), Provenance())
+    fold = read_attributes("attributes.h5")["fold"]
+    assert fold.grid.all_centres() == pytest.approx(coverage.bins.all_centres())
+    assert shotpoint.json("info", "attributes.h5")["arrays"]["fold"][1] == coverage.fold.max()
+    shotpoint.json("convert", "attributes.h5", "bins.csv")
+    assert np.loadtxt("bins.csv", delimiter=",", skiprows=1)[:, 2].sum() == 9
+
+
+def test_a_study_is_seen_under_its_overrides(shotpoint):
+    facts = shotpoint.json("info", "blended-line", "--set", "survey.receivers.spacing=50")
+    assert facts["receivers"] == 23
