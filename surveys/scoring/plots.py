@@ -34,6 +34,8 @@ def plot_trade(
         for x, y, label in zip(across, up, labels, strict=True):
             axes.plot(x, y, "o", markersize=8, label=plain(label))
         axes.set(ylabel=name, xlabel=price[0] if price else "")
+        if np.nanmin(up) >= 0 and up.any():  # from zero, or a trifle would look like a trade
+            axes.set_ylim(0, 1.1 * np.nanmax(up))
         if price:
             axes.set_xlim(0, 1.06 * across.max())
         else:

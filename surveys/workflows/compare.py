@@ -156,7 +156,9 @@ def _score(study: Study, looped: bool, folder: Path) -> _Case:
 def _report(report: Report, cases: Mapping[str, _Case], currency: str) -> None:
     columns = {key: [case.facts.get(key) for case in cases.values()] for key in _COLUMNS}
     table = {key: values for key, values in columns.items() if set(values) != {None}}
-    rows = ([_COLUMNS[key][0], *(_cell(key, v) for v in values)] for key, values in table.items())
+    names = {key: name for key, (name, _) in _COLUMNS.items()}
+    names["cost"] = with_unit("Cost", currency)
+    rows = ([names[key], *(_cell(key, v) for v in values)] for key, values in table.items())
     report.section("Side by side").table(["", *cases], rows)
     blanked = {key: ["" if v is None else v for v in values] for key, values in table.items()}
     write_table(report.folder / "comparison.csv", {"name": list(cases)} | blanked)
@@ -168,13 +170,14 @@ def _report(report: Report, cases: Mapping[str, _Case], currency: str) -> None:
         table.pop("reflectors_found", None)
     qualities = [key for key in _QUALITIES if key in table] or ["fold_max", "live_bins"]
     first = next(iter(cases.values())).facts
+    if len(cases) > 1:
+        report.answer.append(f"{len(cases)} studies; changes are against {next(iter(cases))}.")
     for label, case in cases.items():
         told = (key for key in (price, *qualities[:3]) if key and case.facts.get(key) is not None)
-        parts = (_change(key, case.facts[key], first.get(key)) for key in told)
+        parts = (_change(key, case.facts[key], first.get(key), currency) for key in told)
         report.answer.append(f"{label}: {'; '.join(parts)}.")
-    unit = plain(currency) if price == "cost" else ""
-    against = (with_unit(_COLUMNS[price][0], unit), table[price]) if price else None
-    trade = plot_trade(list(cases), against, {_COLUMNS[key][0]: table[key] for key in qualities})
+    against = (plain(names[price]), table[price]) if price else None
+    trade = plot_trade(list(cases), against, {names[key]: table[key] for key in qualities})
     report.section("Quality against cost").figure("trade", trade, "Each study is one point.")
     layouts = plot_layouts({label: (case.geometry, case.coverage) for label, case in cases.items()})
     report.section("Layouts").figure(
@@ -193,14 +196,13 @@ def _cell(key: str, value: float | None) -> str:
     return "" if value is None else format(value, _COLUMNS[key][1])
 
 
-def _change(key: str, value: float, first: float | None) -> str:
+def _change(key: str, value: float, first: float | None, currency: str) -> str:
     """A value in words, with how it differs from the first study's."""
     name, style = _COLUMNS[key]
-    words = f"{name[0].lower()}{name[1:]} {_cell(key, value)}"
+    name, _, unit = name.removesuffix(")").partition(" (")
+    unit = currency if key == "cost" else unit
+    words = f"{name[0].lower()}{name[1:]} {_cell(key, value)} {unit}".rstrip()
     if not first or _cell(key, value) == _cell(key, first):
         return words
-    return (
-        f"{words} ({value / first - 1:+z.0%})"
-        if key in _COUNTS
-        else f"{words} ({value - first:+{style}})"
-    )
+    change = f"{value / first - 1:+z.0%}" if key in _COUNTS else f"{value - first:+{style}}"
+    return f"{words} ({change})"
