@@ -34,7 +34,7 @@ class Marks(NamedTuple):
     points: np.ndarray
     label: str
     marker: str
-    colour: str
+    color: str
     size: float
 
 
@@ -71,7 +71,7 @@ def draw_marks(axes: Axes, marks: Marks, across: str = "x", up: str = "y") -> No
         shown[:, "xyz".index(across)],
         shown[:, "xyz".index(up)],
         marks.marker,
-        color=marks.colour,
+        color=marks.color,
         markersize=max(1.2, marks.size * min(1.0, (40 / len(shown)) ** 0.35)),
         markeredgewidth=0.8 if marks.marker in "x+" else 0,
         label=f"{marks.label} ({len(points):,})" if len(points) > 1 else marks.label,

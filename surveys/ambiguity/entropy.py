@@ -106,7 +106,7 @@ class Ambiguity:
                 np.array(target.position),
                 model.host(target.position).vp * period,
                 *shared,
-                polarised=self.image == "polarization",
+                polarized=self.image == "polarization",
             )
             for target in targets
         ]

@@ -67,7 +67,7 @@ class Optimize(Spec):
         elif not (self.shots or self.goal or self.budget):
             raise InputError("give the number of shots, a goal or a budget")
         if self.budget and not self.cost:
-            raise InputError("a budget needs the cost of a site, such as cost = { shot = 5000.0 }")
+            raise InputError("a budget needs a cost, such as cost = { per_shot = 5000.0 }")
         if self.goal and self.objective != "entropy":
             raise InputError('a goal is an entropy, so it needs objective = "entropy"')
         if self.goal and self.ghost_limit:

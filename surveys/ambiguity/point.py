@@ -73,7 +73,7 @@ class PointTarget:
     pulse: UnitPulse
     traveltimes: tuple[Traveltimes, Traveltimes]
     mode: Mode
-    polarised: bool
+    polarized: bool
     """Whether a trace stacks only by the part of its motion that a voxel expects."""
 
     @cached_property
@@ -109,7 +109,7 @@ class PointTarget:
             paths = Paths(self.lags(0, sources, points), self.lags(1, receivers, points), *rows)
             sums = stack_gates(wavelet, paths)
             gates[-1, part] = sums.energy
-            if self.polarised:
+            if self.polarized:
                 expected, row_of = motion(points)
                 cosines = np.einsum("rav,ra->rv", expected, motion(self.position[None])[0][..., 0])
                 sums = stack_gates(wavelet, paths, Signs(np.ascontiguousarray(cosines), row_of))

@@ -15,7 +15,7 @@ Choice = tuple[int, ...]  # site numbers, sorted
 Legal = Callable[[np.ndarray], np.ndarray]  # rows of [x, y, z] to a mask
 
 _SWEEP_ALL = 160  # sites; of more, the search takes a coarse cover, and then looks nearby
-_COVER, _NEIGHBOURS = 96, 49
+_COVER, _NEIGHBORS = 96, 49
 _COST_COLUMNS = {
     "x": Column(("x", "easting", "east"), LENGTH),
     "y": Column(("y", "northing", "north"), LENGTH),
@@ -26,9 +26,9 @@ _COST_COLUMNS = {
 class SiteCost(Spec):
     """The price of shooting a site, in any currency: the sum of these parts."""
 
-    shot: NonNegative = 0.0
+    per_shot: NonNegative = 0.0
     """For any shot."""
-    per_metre: NonNegative = 0.0
+    per_meter: NonNegative = 0.0
     """For each metre of horizontal distance from `base`."""
     base: MapPoint = (0.0, 0.0)
     """Where access starts, [x, y] (m)."""
@@ -36,7 +36,7 @@ class SiteCost(Spec):
     """A CSV file with columns x, y and cost. A site pays that of the nearest row."""
 
     def at(self, positions: np.ndarray) -> np.ndarray:
-        costs = self.shot + self.per_metre * np.linalg.norm(positions[:, :2] - self.base, axis=1)
+        costs = self.per_shot + self.per_meter * np.hypot(*(positions[:, :2] - self.base).T)
         if self.file:
             from scipy.spatial import KDTree
 
@@ -97,7 +97,7 @@ class Sites:
         return order, distances[order]
 
     def around(self, site: int) -> np.ndarray:
-        return self._nearest(site, _NEIGHBOURS)[0]
+        return self._nearest(site, _NEIGHBORS)[0]
 
     def between(self, site: int, share: float) -> np.ndarray:
         """New sites ``share`` of the way to each nearby candidate, so never beyond them all."""

@@ -105,13 +105,13 @@ class BinGrid:
         """Rows of [along, across]: the bin of each place, or the nearest one."""
         return np.clip(self.coordinates(places), 0, np.subtract(self.shape, 1)).astype(int)
 
-    def centres(self, indices: np.ndarray) -> np.ndarray:
+    def centers(self, indices: np.ndarray) -> np.ndarray:
         """[..., x or y] (m) of the bins [..., along or across]."""
         return self.corner + ((indices + 0.5) * self.size) @ self.frame
 
-    def all_centres(self) -> np.ndarray:
+    def all_centers(self) -> np.ndarray:
         """[along, across, x or y] (m)."""
-        return self.centres(np.moveaxis(np.indices(self.shape), 0, -1))
+        return self.centers(np.moveaxis(np.indices(self.shape), 0, -1))
 
     @property
     def is_line(self) -> bool:
@@ -135,7 +135,7 @@ class CrookedGrid(BinGrid):
     def coordinates(self, places: np.ndarray) -> np.ndarray:
         return np.column_stack([self._tree.query(places)[1], np.zeros(len(places))]) + 0.5
 
-    def centres(self, indices: np.ndarray) -> np.ndarray:
+    def centers(self, indices: np.ndarray) -> np.ndarray:
         return self.row[indices[..., 0]]
 
 

@@ -39,7 +39,7 @@ class Cost(Spec):
 
     currency: str = ""
     """Its name, for the report."""
-    mobilisation: NonNegative = 0.0
+    mobilization: NonNegative = 0.0
     """Paid once."""
     per_shot: NonNegative = 0.0
     """For each shot."""
@@ -87,7 +87,7 @@ class Cost(Spec):
             laying = receivers / (self.receivers_per_day or np.inf)
             days = float(max(shooting, laying) / (1 - self.downtime))
         items = [
-            Item("Mobilisation", 1, self.mobilisation),
+            Item("Mobilisation", 1, self.mobilization),
             Item("Shots", shots, self.per_shot),
             Item("Receivers", receivers, self.per_receiver),
             Item("Source lines (km)", track / 1000, self.per_source_km),

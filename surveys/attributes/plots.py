@@ -24,7 +24,7 @@ _MOST_LEGS = 20_000
 def line_axis(grid: BinGrid) -> tuple[np.ndarray, str]:
     """The edges of a row of bins, and the name of their axis: x if the line runs along it."""
     edges = grid.size[0] * np.arange(grid.shape[0] + 1)
-    x, y = grid.centres(np.zeros(2, int)) - grid.size[0] / 2 * grid.frame[0]
+    x, y = grid.centers(np.zeros(2, int)) - grid.size[0] / 2 * grid.frame[0]
     if grid.frame[0, 0] == 1 and not isinstance(grid, CrookedGrid):
         return x + edges, "x (m)"
     return edges, f"distance from ({x:.0f}, {y:.0f}) (m)"
@@ -45,9 +45,7 @@ def map_figure(grid: BinGrid, count: int) -> tuple[Figure, list[Axes]]:
     return figure, panels[:count]
 
 
-def draw_map(
-    axes: Axes, layer: BinMap, outlines: Sequence[Outline] = (), colours: str = ""
-) -> None:
+def draw_map(axes: Axes, layer: BinMap, outlines: Sequence[Outline] = (), colors: str = "") -> None:
     """Values on the map, or along the line. Bins that are NaN, or count nothing, stay blank."""
     from matplotlib.transforms import Affine2D
 
@@ -73,11 +71,11 @@ def draw_map(
         interpolation="nearest",
         vmin=0 if counts else None,
         vmax=top,
-        cmap=colours or ("viridis" if counts else "plasma" if unit == "m" else "Spectral_r"),
+        cmap=colors or ("viridis" if counts else "plasma" if unit == "m" else "Spectral_r"),
     )
     draw_outlines(axes, outlines, filled=False)
     live = np.argwhere(~np.ma.getmaskarray(shown))
-    x, y = grid.centres(live if len(live) else np.array([(0, 0), grid.shape])).T
+    x, y = grid.centers(live if len(live) else np.array([(0, 0), grid.shape])).T
     rim = 2 * grid.size.max()
     axes.set(
         xlim=(x.min() - rim, x.max() + rim), ylim=(y.min() - rim, y.max() + rim), aspect="equal"
@@ -90,11 +88,11 @@ def draw_map(
 
 
 def plot_maps(
-    layers: Sequence[BinMap], outlines: Sequence[Outline] = (), colours: str = ""
+    layers: Sequence[BinMap], outlines: Sequence[Outline] = (), colors: str = ""
 ) -> Figure:
     figure, panels = map_figure(layers[0].grid, len(layers))
     for axes, layer in zip(panels, layers, strict=True):
-        draw_map(axes, layer, outlines, colours)
+        draw_map(axes, layer, outlines, colors)
         if len(layers) == 4:  # maps of one area need their coordinates once
             axes.label_outer(remove_inner_ticks=True)
     return figure
@@ -149,8 +147,8 @@ def plot_bins(
     figure, (spiders, gains) = new_figure(12, 5, 1, 2)
     every = -(-len(bins) // _MOST_LEGS)
     _draw_spiders(spiders, grid, bins[::every], vectors[::every])
-    for (name, gain), colour in zip(responses.items(), (BLUE, RED, GREEN, "black"), strict=False):
-        gains.plot(1000 * wavenumbers, 20 * np.log10(gain + 1e-9), color=colour, lw=1, label=name)
+    for (name, gain), color in zip(responses.items(), (BLUE, RED, GREEN, "black"), strict=False):
+        gains.plot(1000 * wavenumbers, 20 * np.log10(gain + 1e-9), color=color, lw=1, label=name)
     gains.set(xlabel="Wavenumber (cycles/km)", ylabel="Gain (dB)")
     gains.set(xlim=(0, 1000 * wavenumbers[-1]), ylim=(-50, 2))
     gains.set_title("Response to noise along the spread", fontsize="medium")
@@ -163,14 +161,14 @@ def _draw_spiders(axes: Axes, grid: BinGrid, bins: np.ndarray, vectors: np.ndarr
     from matplotlib.collections import LineCollection
 
     offsets, size = np.hypot(*vectors.T), grid.size[[0, 0]] if grid.is_line else grid.size
-    centres = grid.centres(bins)
-    tips = centres + vectors * 0.48 * size.min() / (offsets.max() or 1.0)
+    centers = grid.centers(bins)
+    tips = centers + vectors * 0.48 * size.min() / (offsets.max() or 1.0)
     order = np.argsort(-offsets)
     legs = LineCollection(
-        list(np.stack([centres, tips], axis=1)[order]), array=offsets[order], lw=0.8
+        list(np.stack([centers, tips], axis=1)[order]), array=offsets[order], lw=0.8
     )
     corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]) * size / 2 @ grid.frame
-    boxes = np.unique(centres, axis=0)[:, None] + corners
+    boxes = np.unique(centers, axis=0)[:, None] + corners
     axes.add_collection(LineCollection(list(boxes), colors=GREY, lw=0.6))
     axes.add_collection(legs)
     axes.autoscale()
@@ -186,7 +184,7 @@ def plot_stacking_chart(grid: BinGrid, sample: TraceSample) -> Figure:
     figure, (surface, subsurface) = new_figure(12, 4.8, 1, 2)
     sources, receivers = sample.sources[sample.shots, :2], sample.receivers[sample.channels, :2]
     bins = grid.indices((sources + receivers) / 2)
-    ahead = grid.centres(bins) - grid.centres(np.maximum(bins - [1, 0], 0))
+    ahead = grid.centers(bins) - grid.centers(np.maximum(bins - [1, 0], 0))
     ahead = np.where(bins[:, :1] > 0, ahead / grid.size[0], grid.frame[0])
     edges, along = line_axis(grid)
     midpoints = edges[0] + grid.size[0] * grid.coordinates((sources + receivers) / 2)[:, 0]

@@ -46,7 +46,7 @@ def write_attributes(
 ) -> None:
     """A group for each array. Those of maps also hold the x and y of their bins' centres."""
     with whole_file(path) as scratch, create(scratch, "attributes", provenance) as file:
-        centres: dict[BinGrid, list] = {}
+        centers: dict[BinGrid, list] = {}
         for key, array in arrays.items():
             group = file.create_group(key)
             if isinstance(array, Image):
@@ -60,11 +60,11 @@ def write_attributes(
             store_image(group, Image(array.values, axes, array.name, array.unit))
             azimuth = np.degrees(np.arctan2(*grid.frame[0])) % 360
             group.attrs.update(bin_size=grid.size, azimuth=azimuth)
-            if grid in centres:
-                group["x"], group["y"] = centres[grid]  # links, not copies
+            if grid in centers:
+                group["x"], group["y"] = centers[grid]  # links, not copies
             else:
-                group["x"], group["y"] = np.moveaxis(grid.all_centres(), -1, 0)
-                centres[grid] = [group["x"], group["y"]]
+                group["x"], group["y"] = np.moveaxis(grid.all_centers(), -1, 0)
+                centers[grid] = [group["x"], group["y"]]
 
 
 def read_attributes(path: Path | str) -> dict[str, BinMap | Image]:
@@ -74,15 +74,15 @@ def read_attributes(path: Path | str) -> dict[str, BinMap | Image]:
         for key, group in file.items():
             arrays[key] = image = load_image(group)
             if "bin_size" in group.attrs:
-                centres = np.stack([group["x"], group["y"]], axis=-1)
-                grid = _grid_of(centres, group.attrs["bin_size"], group.attrs["azimuth"])
+                centers = np.stack([group["x"], group["y"]], axis=-1)
+                grid = _grid_of(centers, group.attrs["bin_size"], group.attrs["azimuth"])
                 arrays[key] = BinMap(image.values, grid, image.name, image.unit)
     return arrays
 
 
-def _grid_of(centres: np.ndarray, size: np.ndarray, azimuth: float) -> BinGrid:
+def _grid_of(centers: np.ndarray, size: np.ndarray, azimuth: float) -> BinGrid:
     frame = frame_of(azimuth)
-    straight = centres[0, 0] - size / 2 @ frame, frame, size, (len(centres), centres.shape[1])
-    if np.allclose(BinGrid(*straight).all_centres(), centres, rtol=0, atol=1e-3):
+    straight = centers[0, 0] - size / 2 @ frame, frame, size, (len(centers), centers.shape[1])
+    if np.allclose(BinGrid(*straight).all_centers(), centers, rtol=0, atol=1e-3):
         return BinGrid(*straight)
-    return CrookedGrid(*straight, centres[:, 0])
+    return CrookedGrid(*straight, centers[:, 0])

@@ -57,7 +57,7 @@ class _Navigation:
 
     def add(self, line: str) -> None:
         if line[:5] in self.units:
-            self.units[line[:5]] = _metres_per_unit(line[32:])
+            self.units[line[:5]] = _meters_per_unit(line[32:])
         elif line.startswith("S"):
             x, y = self._place(line[46:55], line[55:64])
             point = field_number(line[19:25], "point number")
@@ -107,7 +107,7 @@ class _Navigation:
         )
 
 
-def _metres_per_unit(text: str) -> float:
+def _meters_per_unit(text: str) -> float:
     """From a header's value: a code, the unit's name, and its factor to metres."""
     if (factor := re.search(r"\d*\.\d+", text)) and float(factor[0]):
         return float(factor[0])

@@ -100,7 +100,7 @@ class _File:
         return "2.1" if 2 * sum(fits) > len(fits) else "0"
 
     @property
-    def metres_per_unit(self) -> float | None:
+    def meters_per_unit(self) -> float | None:
         if factor := re.match(r"\d*\.?\d+", self.headers.get("201", "")):
             return float(factor[0]) or None
         unit = self.headers.get("20", "").lower()
@@ -173,7 +173,7 @@ def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]
         rows[key] = len(rows)
         return *values, *(field_number(text[name], name, 0.0) for name in ("elevation", "depth"))
 
-    unit = file.metres_per_unit or sibling.metres_per_unit or 1.0
+    unit = file.meters_per_unit or sibling.meters_per_unit or 1.0
     x, y, elevation, depth = np.array(list(file.parse(read))).T * unit
     stations = Stations.at(
         np.column_stack([x, y, depth - elevation]),

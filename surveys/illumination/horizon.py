@@ -130,7 +130,7 @@ class Illumination(Spec):
         sources, shots = _representatives(sample.sources, sample.shots, most)
         receivers, channels = _representatives(sample.receivers, sample.channels, most)
         if isinstance(above, LayeredModel) and above.is_flat:
-            sources, receivers = (_levelled(at, mesh.points) for at in (sources, receivers))
+            sources, receivers = (_leveled(at, mesh.points) for at in (sources, receivers))
         down = mesh.slopes(above, "P", sources)
         up = mesh.slopes(above, "P" if mode == "PP" else "S", receivers)
         found = specular_points(down, up, shots, channels)
@@ -156,7 +156,7 @@ def _off_flat(
     return sources[:, :2] + (receivers - sources)[:, :2] * (down / (down + up))[:, None]
 
 
-def _levelled(stations: np.ndarray, horizon: np.ndarray) -> np.ndarray:
+def _leveled(stations: np.ndarray, horizon: np.ndarray) -> np.ndarray:
     """Stations on gentle ground, put on a few levels: in flat layers each costs a table."""
     z = stations[:, 2]
     if not 0 < np.ptp(z) < 0.2 * (np.median(horizon[..., 2]) - z.max()):

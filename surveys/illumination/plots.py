@@ -25,7 +25,7 @@ def plot_illumination(
     """Hits and their mean angle, with the horizon as contours or, under a line, as a profile."""
     grid = hits.grid
     figure, panels = map_figure(grid, 3 if grid.is_line else 2)
-    x, y = np.moveaxis(grid.all_centres(), -1, 0)
+    x, y = np.moveaxis(grid.all_centers(), -1, 0)
     z = depths(x, y)
     for axes, layer in zip(panels, (hits, angles), strict=False):
         draw_map(axes, layer, outlines)

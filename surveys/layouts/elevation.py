@@ -91,8 +91,8 @@ def _among_points(rows: np.ndarray, name: str) -> Heights:
     x, y = np.unique(rows[:, 0]), np.unique(rows[:, 1])
     if min(len(x), len(y)) > 1 and len(x) * len(y) == len(rows):
         return _on_grid(x, y, rows[:, 2].reshape(len(x), len(y)))
-    centre, values = rows[:, :2].mean(axis=0), rows[:, 2]
-    local = rows[:, :2] - centre
+    center, values = rows[:, :2].mean(axis=0), rows[:, 2]
+    local = rows[:, :2] - center
     across, along = np.linalg.eigh(local.T @ local)[1].T
     reach = 0.1 * np.ptp(local @ along) or np.inf
     if np.ptp(local @ across) < 0.1 * reach:
@@ -100,7 +100,7 @@ def _among_points(rows: np.ndarray, name: str) -> Heights:
         distances = (local @ along)[order]
         knots = np.r_[distances[0] - min(reach, 1e12), distances, distances[-1] + min(reach, 1e12)]
         profile = np.pad(values[order], 1, mode="edge")
-        return lambda places: np.interp((places - centre) @ along, knots, profile, np.nan, np.nan)
+        return lambda places: np.interp((places - center) @ along, knots, profile, np.nan, np.nan)
     sheet = Surface(points=rows.tolist())
     low, high = rows[:, :2].min(axis=0) - reach, rows[:, :2].max(axis=0) + reach
     return lambda at: np.where(((at >= low) & (at <= high)).all(axis=1), sheet.depth(*at.T), np.nan)
@@ -122,9 +122,9 @@ def read_ascii_grid(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
                 f"{header['cellsize']:g} m, and needs one for each of at least 2 x 2"
             )
         for axis, count in zip("xy", shape[::-1], strict=True):
-            centred = f"{axis}llcenter" in header
-            start = header[f"{axis}llcenter" if centred else f"{axis}llcorner"]
-            axes.append(start + header["cellsize"] * (np.arange(count) + 0.5 * (not centred)))
+            centered = f"{axis}llcenter" in header
+            start = header[f"{axis}llcenter" if centered else f"{axis}llcorner"]
+            axes.append(start + header["cellsize"] * (np.arange(count) + 0.5 * (not centered)))
     except (ValueError, LookupError, OverflowError) as error:
         fault = f"its header lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is not an ESRI ASCII grid: {fault}") from None

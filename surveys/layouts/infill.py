@@ -69,11 +69,11 @@ class Infill(Spec):
         planned = plan.unobstructed.sources.positions[:, :2]
         lost = np.array([change.before for change in plan.changes])
         nearest = planned[scipy.spatial.KDTree(planned).query(lost)[1]]
-        centres = nearest + np.round((lost - nearest) @ np.linalg.inv(steps)) @ steps
+        centers = nearest + np.round((lost - nearest) @ np.linalg.inv(steps)) @ steps
         moves, origin = lattice(steps, reach), planned[0]
         found: dict[tuple[int, int], np.ndarray] = {}
-        for centre in centres:
-            found.update(zip(place_keys(centre + moves, origin), centre + moves, strict=True))
+        for center in centers:
+            found.update(zip(place_keys(center + moves, origin), center + moves, strict=True))
         for key in place_keys(plan.geometry.sources.positions[:, :2], origin):
             found.pop(key, None)
         places = np.array(list(found.values())).reshape(-1, 2)

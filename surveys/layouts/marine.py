@@ -13,14 +13,14 @@ from simulator.spec import Count, NonNegative, Positive, Seed
 from surveys.attributes.bins import frame_of
 from surveys.layouts.layout import require_room
 from surveys.layouts.shapes import Rectangle
-from surveys.layouts.template import AreaTemplate, Nominal, metres
+from surveys.layouts.template import AreaTemplate, Nominal, meters
 from surveys.layouts.zones import ROLES, Role
 
 
 class Streamers(AreaTemplate):
     """A vessel that tows cables along parallel sail lines, the first through the origin.
 
-    The nominal fold is channels x group_spacing / (2 x sources x shot_spacing). A size of
+    The nominal fold is channels x receiver_spacing / (2 x sources x source_spacing). A size of
     [length, 0] is one line.
     """
 
@@ -33,7 +33,7 @@ class Streamers(AreaTemplate):
     """Distance between streamers (m)."""
     channels: Count
     """Groups in each streamer."""
-    group_spacing: Positive = 12.5
+    receiver_spacing: Positive = 12.5
     """Distance between groups (m)."""
     near_offset: NonNegative = 100.0
     """Distance (m) along the sail line from the sources to the first groups."""
@@ -41,13 +41,13 @@ class Streamers(AreaTemplate):
     """Sources side by side that fire in turn: 2 is flip-flop."""
     source_separation: Positive | None = None
     """Distance between them (m); by default cable_spacing / sources."""
-    shot_spacing: Positive = 25.0
+    source_spacing: Positive = 25.0
     """Distance (m) sailed from one shot to the next, of whichever source."""
     sail_line_spacing: Positive | None = None
     """Distance between sail lines (m); by default cables x cable_spacing / 2."""
     source_depth: NonNegative = 6.0
     """Depth of the sources (m)."""
-    cable_depth: NonNegative = 8.0
+    receiver_depth: NonNegative = 8.0
     """Depth of the streamers (m)."""
     feather: Annotated[float, Field(ge=-45, le=45)] = 0.0
     """Angle by which a current sets the cables to the right of the azimuth, on either heading."""
@@ -71,16 +71,16 @@ class Streamers(AreaTemplate):
 
     @property
     def _far_offset(self) -> float:
-        return self.near_offset + (self.channels - 1) * self.group_spacing
+        return self.near_offset + (self.channels - 1) * self.receiver_spacing
 
     @property
     def _bin_length(self) -> float:
-        return min(self.group_spacing / 2, self.sources * self.shot_spacing)
+        return min(self.receiver_spacing / 2, self.sources * self.source_spacing)
 
     def geometry(self) -> Geometry:
         lines = steps_within(self.extent[1], self._line_spacing) + 1
         length = self.extent[0] + self.run_out * self._far_offset / 2
-        pops = steps_within(length, self.shot_spacing) + 1
+        pops = steps_within(length, self.source_spacing) + 1
         require_room(float(lines) * (pops + self.cables * self.channels))
         block, place = np.divmod(np.arange(lines), self.racetrack or lines)
         heading = np.where(block % 2, -1, 1)
@@ -89,7 +89,7 @@ class Streamers(AreaTemplate):
         # Lines sailed back start where their midpoints fall on those of the others.
         bins = round((self.extent[0] + self.near_offset) / self._bin_length)
         start = np.where(heading < 0, bins * self._bin_length - self.near_offset, 0.0)
-        along = start[line] + heading[line] * pop * self.shot_spacing
+        along = start[line] + heading[line] * pop * self.source_spacing
         across = line * self._line_spacing
         guns = _abreast(self.sources, self._separation)[pop % self.sources] * heading[line]
         sources = Stations.at(
@@ -109,15 +109,15 @@ class Streamers(AreaTemplate):
         random = np.random.default_rng(self.seed)
         feather = np.radians(random.normal(self.feather, self.feather_variation, len(heading)))
         cable, group = np.divmod(np.arange(self.cables * self.channels), self.channels)
-        astern = group * self.group_spacing
+        astern = group * self.receiver_spacing
         along = -heading[:, None] * (self.near_offset + np.outer(np.cos(feather), astern))
         across = np.outer(heading, _abreast(self.cables, self.cable_spacing)[cable])
         across -= np.outer(np.sin(feather), astern)
         xy = np.stack([along, across], axis=-1) @ frame_of(self.azimuth)
-        return np.dstack([xy, np.full(along.shape, self.cable_depth)])
+        return np.dstack([xy, np.full(along.shape, self.receiver_depth)])
 
     def nominal(self) -> Nominal:
-        interval = self.sources * self.shot_spacing
+        interval = self.sources * self.source_spacing
         size = self._bin_length, self.cable_spacing / (2 * self.sources)
         across = _abreast(self.sources, self._separation)[0]
         across += _abreast(self.cables, self.cable_spacing)[0]
@@ -126,11 +126,11 @@ class Streamers(AreaTemplate):
             bins = bins.replace(size=None, length=size[0])
         parameters = {
             "Streamers": f"{self.cables} x {self.channels} channels",
-            "Group and cable spacing": metres(self.group_spacing, self.cable_spacing),
-            "Sources and their separation": f"{self.sources}, {metres(self._separation)}",
-            "Shot spacing, all and one source": f"{metres(self.shot_spacing)}, {metres(interval)}",
-            "Near and far offset": f"{metres(self.near_offset)} and {metres(self._far_offset)}",
-            "Sail line spacing and azimuth": f"{metres(self._line_spacing)}, {self.azimuth:g}°",
+            "Group and cable spacing": meters(self.receiver_spacing, self.cable_spacing),
+            "Sources and their separation": f"{self.sources}, {meters(self._separation)}",
+            "Shot spacing, all and each": f"{meters(self.source_spacing)}, {meters(interval)}",
+            "Near and far offset": f"{meters(self.near_offset)} and {meters(self._far_offset)}",
+            "Sail line spacing and azimuth": f"{meters(self._line_spacing)}, {self.azimuth:g}°",
             "Feather": f"{self.feather:g}° ± {self.feather_variation:g}°",
         }
         overlap = self.cables * self.cable_spacing / 2 / self._line_spacing
@@ -149,22 +149,34 @@ class Nodes(AreaTemplate):
     afloat: ClassVar[tuple[Role, ...]] = ("sources",)
 
     type: Literal["nodes"] = "nodes"
-    node_spacing: tuple[Positive, Positive]
-    """Distances (m) between nodes, and between their lines."""
+    receiver_spacing: Positive
+    """Distance between nodes along their lines (m)."""
+    receiver_line_spacing: Positive | None = None
+    """Distance between lines of nodes (m); by default the same."""
     staggered: bool = False
     """Shift every second line of nodes by half a spacing."""
     water_depth: NonNegative = 0.0
     """Depth of a flat seabed (m); `[survey.elevation]` gives any other."""
-    shot_spacing: tuple[Positive, Positive]
-    """Distances (m) between shots, and between their lines."""
+    source_spacing: Positive
+    """Distance between shots (m), on lines parallel to those of the nodes."""
+    source_line_spacing: Positive | None = None
+    """Distance between lines of shots (m); by default the same."""
     halo: NonNegative = 0.0
     """How far (m) the shots reach beyond the nodes."""
     source_depth: NonNegative = 6.0
     """Depth of the source (m)."""
 
     @property
+    def _node_steps(self) -> tuple[float, float]:
+        return self.receiver_spacing, self.receiver_line_spacing or self.receiver_spacing
+
+    @property
+    def _shot_steps(self) -> tuple[float, float]:
+        return self.source_spacing, self.source_line_spacing or self.source_spacing
+
+    @property
     def _first_shot(self) -> np.ndarray:
-        spacing = np.array(self.shot_spacing)
+        spacing = np.array(self._shot_steps)
         return (0.5 - np.ceil(self.halo / spacing - 1e-6)) * spacing
 
     def geometry(self) -> Geometry:
@@ -175,17 +187,17 @@ class Nodes(AreaTemplate):
             return Rectangle.from_table(table).stations()
 
         nodes = carpet(
-            np.zeros(2), self.water_depth, spacing=self.node_spacing, staggered=self.staggered
+            np.zeros(2), self.water_depth, spacing=self._node_steps, staggered=self.staggered
         )
-        shots = carpet(self._first_shot, self.source_depth, spacing=self.shot_spacing)
+        shots = carpet(self._first_shot, self.source_depth, spacing=self._shot_steps)
         return Geometry(shots, replace(nodes, ground=nodes.positions[:, 2]))
 
     def nominal(self) -> Nominal:
-        size = np.minimum(self.shot_spacing, self.node_spacing) / 2
+        size = np.minimum(self._shot_steps, self._node_steps) / 2
         parameters = {
-            "Node and line spacing": metres(*self.node_spacing),
-            "Shot and line spacing": metres(*self.shot_spacing),
-            "Source halo": metres(self.halo),
+            "Node and line spacing": meters(*self._node_steps),
+            "Shot and line spacing": meters(*self._shot_steps),
+            "Source halo": meters(self.halo),
             "Line azimuth": f"{self.azimuth:g}°",
         }
         return Nominal(self.bins_about(tuple(self._first_shot / 2), tuple(size)), None, parameters)

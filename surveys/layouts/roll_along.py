@@ -12,7 +12,7 @@ from simulator.spec import Count, NonNegative, Positive
 from surveys.attributes.bins import Bins
 from surveys.layouts.layout import require_room
 from surveys.layouts.route import Route
-from surveys.layouts.template import Nominal, Template, metres
+from surveys.layouts.template import Nominal, Template, meters
 
 
 class RollAlong(Template, Route):
@@ -100,14 +100,14 @@ class RollAlong(Template, Route):
             azimuth = np.degrees(np.arctan2(*track.directions[0]))
             bins = Bins(center=midpoint, azimuth=azimuth, length=length)
         parameters = {
-            "Line length": metres(round(track.length, 1)),
-            "Receiver spacing": metres(step),
-            "Source spacing": metres(self.source_spacing),
+            "Line length": meters(round(track.length, 1)),
+            "Receiver spacing": meters(step),
+            "Source spacing": meters(self.source_spacing),
             "Channels behind and ahead": f"{self._behind} and {self.channels - self._behind}",
-            "Near and far offset along the line": f"{metres(self._near)} and {metres(far)}",
+            "Near and far offset along the line": f"{meters(self._near)} and {meters(far)}",
         }
         if self.lateral_offset:
-            parameters["Lateral offset"] = metres(self.lateral_offset)
+            parameters["Lateral offset"] = meters(self.lateral_offset)
         return Nominal(bins, self.channels * length / self.source_spacing, parameters)
 
 

@@ -12,7 +12,7 @@ from simulator.grid import steps_within
 from simulator.runtime import require_memory
 from simulator.spec import Count, NonNegative, Positive
 from surveys.layouts.layout import require_room
-from surveys.layouts.template import AreaTemplate, Nominal, metres
+from surveys.layouts.template import AreaTemplate, Nominal, meters
 
 
 class Swaths(AreaTemplate):
@@ -78,8 +78,8 @@ class Swaths(AreaTemplate):
         stop = self.extent - start
         if (stop < first).any():
             raise InputError(
-                f"no shot fits in a size of {metres(*self.extent)} with a source_margin of "
-                f"{metres(*self.source_margin)}; enlarge the first or reduce the second"
+                f"no shot fits in a size of {meters(*self.extent)} with a source_margin of "
+                f"{meters(*self.source_margin)}; enlarge the first or reduce the second"
             )
         points = steps_within(stop[1] - first[1], self.source_spacing) + 1
         require_room(points)
@@ -106,20 +106,20 @@ class Swaths(AreaTemplate):
         width = self.live_lines * self.receiver_line_spacing
         inline, crossline = length / (2 * self.source_line_spacing), self.live_lines / 2
         parameters = {
-            "Receiver and line spacing": metres(self.receiver_spacing, self.receiver_line_spacing),
-            "Source and line spacing": metres(self.source_spacing, self.source_line_spacing),
+            "Receiver and line spacing": meters(self.receiver_spacing, self.receiver_line_spacing),
+            "Source and line spacing": meters(self.source_spacing, self.source_line_spacing),
             "Receiver line azimuth": f"{self.azimuth:g}°",
             "Patch": f"{self.live_lines} lines x {self.live_channels} channels",
-            "Patch size": metres(length, width),
+            "Patch size": meters(length, width),
             "Aspect ratio": f"{width / length:.2f}",
             "Inline x crossline fold": f"{inline:.4g} x {crossline:.4g}",
         }
         return Nominal(self.bins_about(tuple(midpoint), size), inline * crossline, parameters)
 
 
-def _window(centres: np.ndarray, width: int, total: int) -> tuple[np.ndarray, np.ndarray]:
+def _window(centers: np.ndarray, width: int, total: int) -> tuple[np.ndarray, np.ndarray]:
     """First and count of the ``width`` indices nearest each centre, of those below ``total``."""
-    first = np.floor(centres - width / 2 + 1 + 1e-6).astype(int)
+    first = np.floor(centers - width / 2 + 1 + 1e-6).astype(int)
     low, high = np.clip(first, 0, total), np.clip(first + width, 0, total)
     return low, high - low
 

@@ -73,14 +73,14 @@ class AreaTemplate(Template):
 
     def bins_about(self, midpoint: tuple[float, float], size: tuple[float, float]) -> Bins:
         """Bins along the lines, one of them centred on a midpoint given along and across."""
-        centre = self.on_map(np.r_[midpoint[0]], np.r_[midpoint[1]])[0, :2]
-        return Bins(center=tuple(centre), size=size, azimuth=self.azimuth)
+        center = self.on_map(np.r_[midpoint[0]], np.r_[midpoint[1]])[0, :2]
+        return Bins(center=tuple(center), size=size, azimuth=self.azimuth)
 
 
-def metres(*lengths: float) -> str:
+def meters(*lengths: float) -> str:
     """Lengths for a parameter sheet.
 
-    >>> metres(12.5, 2500)
+    >>> meters(12.5, 2500)
     '12.5 x 2,500 m'
     """
     return f"{' x '.join(f'{round(length, 3):,.10g}' for length in lengths)} m"

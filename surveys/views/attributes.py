@@ -44,11 +44,11 @@ class AttributesView(View):
     def write(self, output: Path) -> dict[str, Any]:
         """A row for each live bin, with the maps that share the fold's bins."""
         self.suffix(output, (".csv",))
-        centres, live = self.grid.all_centres(), self.maps["fold"].values > 0
+        centres, live = self.grid.all_centers(), self.maps["fold"].values > 0
         columns = {"x (m)": centres[live, 0], "y (m)": centres[live, 1]} | {
             with_unit(key, layer.unit): layer.values[live]
             for key, layer in self.maps.items()
-            if np.array_equal(layer.grid.all_centres(), centres)
+            if np.array_equal(layer.grid.all_centers(), centres)
         }
         with whole_file(output) as scratch:
             write_table(scratch, columns)

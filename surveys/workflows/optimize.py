@@ -159,7 +159,7 @@ def _report_trials(report: Report, study: Study, outcomes: dict[str, Outcome]) -
         ),
     )
     keys = ("miss_rate", "miss_interval", "median_error", "error_interval")
-    named = {"optimised": ours, "even": even}
+    named = {"optimized": ours, "even": even}
     found = {name: {key: getattr(each, key) for key in keys} for name, each in named.items()}
     return {"count": len(ours.errors), **found}
 

@@ -66,11 +66,11 @@ def _other_folds(sheet: Sheet, needs: Needs | None) -> list[BinMap]:
 def _report_inspected(sheet: Sheet, section: Section) -> None:
     coverage, grid, place = sheet.coverage, sheet.coverage.bins, sheet.study.attributes.inspect
     middle = coverage.typical_bin if place is None else grid.indices(np.array([place]))[0]
-    centre = grid.centres(middle)
+    center = grid.centers(middle)
     if not coverage.fold[tuple(middle)] or (
-        place and np.hypot(*(centre - place)) > grid.size.sum()
+        place and np.hypot(*(center - place)) > grid.size.sum()
     ):
-        x, y = grid.centres(coverage.typical_bin)
+        x, y = grid.centers(coverage.typical_bin)
         raise InputError(
             f"attributes.inspect = {list(place or ())} lies in no live bin; "
             f"[{x:.10g}, {y:.10g}] does"
@@ -96,6 +96,6 @@ def _report_inspected(sheet: Sheet, section: Section) -> None:
         "spider",
         plot_bins(grid, bins, vectors, gains, wavenumbers),
         "Each leg is a trace, and points from its source to its receiver. The stack is that of "
-        f"the {coverage.fold[tuple(middle)]:,} traces in the bin at ({centre[0]:.1f}, "
-        f"{centre[1]:.1f}) m.",
+        f"the {coverage.fold[tuple(middle)]:,} traces in the bin at ({center[0]:.1f}, "
+        f"{center[1]:.1f}) m.",
     )

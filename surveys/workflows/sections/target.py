@@ -19,7 +19,7 @@ def target_needs(sheet: Sheet) -> Needs | None:
     study, coverage = sheet.study, sheet.coverage
     if study.advice is None:
         return None
-    place, depth = coverage.bins.centres(coverage.typical_bin), None
+    place, depth = coverage.bins.centers(coverage.typical_bin), None
     if study.target:
         place, depth = np.array(study.target[:2]), study.target[2]
     elif study.illumination and study.model:

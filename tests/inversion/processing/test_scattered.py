@@ -25,8 +25,8 @@ SEA = LayeredModel(
     layers=[{"vp": SPEED, "density": 1000, "thickness": 20}, {"vp": 2000, "density": 1100}]
 )
 STREAMER = {"type": "streamer", "size": [160.0, 0.0], "azimuth": 90.0, "channels": 48}
-STREAMER |= {"group_spacing": 2.0, "shot_spacing": 2.0, "near_offset": 2.0}
-STREAMER |= {"source_depth": 0.0, "cable_depth": 0.0}
+STREAMER |= {"receiver_spacing": 2.0, "source_spacing": 2.0, "near_offset": 2.0}
+STREAMER |= {"source_depth": 0.0, "receiver_depth": 0.0}
 
 
 def sail(engine, model):

@@ -87,13 +87,13 @@ def test_spacing_zones_and_fired_shots_are_kept(small_study):
 
 def test_a_budget_is_kept(study, tmp_path):
     (tmp_path / "cost.csv").write_text("x,y,cost\n-1,0,0\n1,0,300\n")
-    cost = SiteCost(shot=100, per_metre=0.5, file=tmp_path / "cost.csv")
+    cost = SiteCost(per_shot=100, per_meter=0.5, file=tmp_path / "cost.csv")
     assert cost.at(np.array([[300.0, 400, 0], [-300, 400, 0]])).tolist() == [650, 350]
     placement = placed(study, shots=3, cost=cost, budget=1100, ghost_limit=1)
     assert placement.cost == cost.at(placement.chosen.positions).sum() <= 1100
     optimum = enumerated(study, 3, 1, lambda shots: cost.at(shots).sum() <= 1100)
     assert placement.best.score.entropy == pytest.approx(optimum, rel=0.005)
-    assert len(placed(study, cost=SiteCost(shot=100), budget=450).chosen) == 4
+    assert len(placed(study, cost=SiteCost(per_shot=100), budget=450).chosen) == 4
 
 
 def test_the_fewest_shots_for_a_goal(study):
@@ -167,6 +167,6 @@ def test_what_cannot_be_done_is_said(study, small_study):
             candidates=Disc(center=[100, 900], radius=9, spacing=9),
         )
     with pytest.raises(InputError, match="budget is 99, but the cheapest shot costs 100"):
-        placed(study, cost={"shot": 100}, budget=99)
+        placed(study, cost={"per_shot": 100}, budget=99)
     with pytest.raises(InputError, match="min_spacing = 5000 m"):
         placed(study, shots=2, min_spacing=5000)

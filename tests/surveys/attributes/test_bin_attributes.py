@@ -161,7 +161,7 @@ def test_the_stack_of_even_offsets_is_a_dirichlet_kernel():
 
 def test_a_land_crew_is_paid_for_its_slower_task():
     rates = {"per_shot": 10, "per_receiver": 2, "per_source_km": 100, "per_receiver_km": 50}
-    cost = Cost(**rates, mobilisation=500, per_day=1000, shots_per_day=30, receivers_per_day=21)
+    cost = Cost(**rates, mobilization=500, per_day=1000, shots_per_day=30, receivers_per_day=21)
     estimate = cost.replace(downtime=0.2).estimate(LAND.geometry())
     assert estimate.days == pytest.approx(84 / 21 / 0.8)
     assert estimate.total == pytest.approx(500 + 600 + 168 + 5 * 0.55 * 100 + 4 * 50 + 5000)

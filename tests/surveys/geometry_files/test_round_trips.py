@@ -30,7 +30,7 @@ TEMPLATES = [
         "sources": 2,
         "feather": 8,
     },
-    {"type": "nodes", "size": [400, 400], "node_spacing": [200, 200], "shot_spacing": [100, 100]},
+    {"type": "nodes", "size": [400, 400], "receiver_spacing": 200, "source_spacing": 100},
 ]
 MARINE = Streamers(size=[100, 0], origin=[612345, 6543210], cables=2, channels=4, feather=9)
 

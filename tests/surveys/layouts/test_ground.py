@@ -60,7 +60,7 @@ def test_stations_are_never_silently_off_the_ground(keys, message):
 
 def test_a_seabed_is_not_taken_for_the_surface():
     nodes = {"type": "nodes", "size": [400, 400], "water_depth": 90}
-    nodes |= {"node_spacing": [200, 200], "shot_spacing": [100, 100]}
+    nodes |= {"receiver_spacing": 200, "source_spacing": 100}
     model = {"layers": [{"vp": 1500, "thickness": 90}, ROCK]}
     study = Study(model=model, simulation={"engine": "acoustic"}, survey={"template": nodes})
     assert set(study.geometry().receivers.positions[:, 2]) == {90}

@@ -98,7 +98,7 @@ def test_a_design_without_a_size_fills_its_boundary():
 
 
 def test_shots_are_dropped_while_an_obstacle_lies_among_the_cables():
-    design = Streamers(size=[3000, 0], cables=2, channels=41, group_spacing=25, near_offset=100)
+    design = Streamers(size=[3000, 0], cables=2, channels=41, receiver_spacing=25, near_offset=100)
     buoy = {"points": [[1000, 0]], "buffer": 10, "applies_to": ["receivers"]}
     plan = Survey(template=design, exclusions=[buoy]).plan()
     assert [change.before[0] for change in plan.changes] == list(range(1100, 2101, 25))

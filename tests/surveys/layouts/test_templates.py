@@ -32,7 +32,7 @@ LAND = {
     "live_lines": 6,
     "live_channels": 32,
 }
-MARINE = {"size": [3000, 800], "cables": 4, "channels": 48, "group_spacing": 25, "sources": 2}
+MARINE = {"size": [3000, 800], "cables": 4, "channels": 48, "receiver_spacing": 25, "sources": 2}
 
 
 def coverage_of(template, **options):
@@ -45,7 +45,7 @@ def coverage_of(template, **options):
 
 def fold_within(coverage, centre, reach):
     """The different folds of the bins within a reach of a place."""
-    centres = coverage.bins.all_centres()
+    centres = coverage.bins.all_centers()
     return set(coverage.fold[np.linalg.norm(centres - centre, axis=-1) < reach].tolist())
 
 
@@ -196,7 +196,7 @@ def test_one_cable_on_one_line_has_one_row_of_bins():
 
 
 def test_nodes_lie_on_the_seabed_and_their_source_floats():
-    nodes = Nodes(size=[800, 400], node_spacing=[400, 400], shot_spacing=[50, 50], halo=200)
+    nodes = Nodes(size=[800, 400], receiver_spacing=400, source_spacing=50, halo=200)
     seabed = {"points": [[0, 0, -100], [800, 0, -180]]}
     geometry = Survey(template=nodes, elevation=seabed).geometry()
     assert geometry.receivers.positions[:3, 2] == pytest.approx([100, 140, 180])

@@ -107,7 +107,7 @@ def test_blending_halves_time_and_cost_and_only_dither_lets_it_be_undone(weigh):
 
 def test_a_towed_spread_is_deblended_by_channel_and_can_be_displaced(weigh):
     streamer = {"type": "streamer", "size": [400, 10], "azimuth": 90, "cables": 1, "channels": 3}
-    streamer |= {"group_spacing": 25, "near_offset": 150, "shot_spacing": 10}
+    streamer |= {"receiver_spacing": 25, "near_offset": 150, "source_spacing": 10}
     towed = study().replace(survey={"template": streamer})
     steps = [{"step": "deblend", "gather": "channel"}]
     facts = weigh(towed.replace(blending={"interval": 0.25, "dither": 0.12}, processing=steps))
