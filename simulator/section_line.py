@@ -89,16 +89,18 @@ class LineFit:
         return bool(np.ptp(self.northings) <= max(2 * self.width, _STRAIGHT * self.length, 1e-6))
 
     @property
-    def is_straight(self) -> bool:
-        """Whether three places or more lie on the line, but for rounding."""
-        return self.places > 2 and self.width <= _STRAIGHT * self.length
+    def section(self) -> SectionLine:
+        """The line, or if it is along x, the one whose x is the easting."""
+        middle = sum(self.northings) / 2
+        return SectionLine(origin=(0, middle), azimuth=90) if self.is_along_x else self.line
 
     @property
-    def is_line(self) -> bool:
-        return self.width <= _CROOKED * self.length + 1e-6
+    def is_straight(self) -> bool:
+        """Whether the stations lie on the line, but for rounding."""
+        return self.width <= _STRAIGHT * self.length
 
     def require_line(self, remedy: str) -> None:
-        if not self.is_line:
+        if self.width > _CROOKED * self.length + 1e-6:
             raise InputError(
                 f"the stations are too crooked for a 2-D section: they spread over "
                 f"{self.width:,.0f} m across their best straight line, which runs "

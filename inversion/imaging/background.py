@@ -1,6 +1,7 @@
 """The speeds that an image is made with, which need not be the earth's."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -10,13 +11,16 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from inversion.imaging.vertical import axis_of
 from inversion.velocity import VelocityTable
-from simulator import Axis, Grid, Image, InputError
+from simulator import Axis, Grid, Image, InputError, SectionLine
 from simulator.earth import AnyModel, EarthModel, GridModel, Layer, LayeredModel, UniformModel
 from simulator.files import read_image
 from simulator.runtime import require_memory
+from simulator.section import model_along
+from simulator.section.earth import grid_keys
 from simulator.spec import InputFile, NonNegative, Spec
 
 _MOST_NODES = 2_000_000  # of a model that is sampled here
+_ASIDE = 0.1  # of its length, by which a section of speeds may miss the image
 _SPEEDS = ("vp", "vs", "vp_gradient", "vs_gradient")
 
 
@@ -31,9 +35,10 @@ class MigrationVelocity(Spec):
     """RMS velocities as `shotpoint velocity` writes them, turned into layers by Dix's formula.
     Their times count from the mean depth of the stations."""
     file: InputFile | None = None
-    """P speeds (m/s) as an `.h5` image on x, y and z."""
+    """P speeds (m/s) as an `.h5` image on x, y and z, or on x and z."""
     model: AnyModel | None = None
-    """Another model, with the keys of `[model]`; its `grid` reads SEG-Y, `.npy` and raw files."""
+    """Another model, with the keys of `[model]`; its `grid` reads SEG-Y, `.npy` and raw files.
+    The x of a 2-D grid or of a profile is here that of the section, at any azimuth."""
     vp_vs: Annotated[float, Field(gt=1.155)] | None = None
     """Ratio of vp to vs for `picks` and `file`, which are otherwise fluids."""
     smooth: NonNegative = 0.0
@@ -49,25 +54,58 @@ class MigrationVelocity(Spec):
             raise InputError("vp_vs goes with picks or file; a model has its own vs")
         return self
 
-    def of(self, earth: EarthModel | None, grid: Grid, stations: np.ndarray) -> EarthModel:
-        """The model for an image on ``grid`` from ``stations`` [n, 3] (m), which may be none."""
+    def given(
+        self, earth: EarthModel | None, line: SectionLine | None, span: np.ndarray
+    ) -> EarthModel | None:
+        """The model as it stands, for the two x of ``span`` (m) along any ``line``.
+
+        Of one that is yet to be made from picks, only the ground is known.
+        """
+        if self.model and _is_section(self.model):
+            return self.model
+        model = self.model or earth
+        if self.picks or self.file:
+            model = UniformModel(vp=1500.0, topography=earth.topography if earth else None)
+        if model and line:
+            model = model_along(model, line, span)
+        return _from_file(self.file, self.vp_vs, model, line, span) if self.file else model
+
+    def of(
+        self,
+        earth: EarthModel | None,
+        grid: Grid,
+        stations: np.ndarray,
+        line: SectionLine | None = None,
+    ) -> EarthModel:
+        """The model for an image on ``grid`` from ``stations`` [n, 3] (m), which may be none.
+
+        With a ``line``, all three are on the axes of its section, and ``earth`` is on the map.
+        """
         corners = np.array([(axis.start, axis.stop) for axis in grid.axes]).T
         places = np.vstack([corners, stations])
         box = np.array([places.min(axis=0), places.max(axis=0)])
-        model = self.model or earth
+        if (model := self.given(earth, line, box[:, 0])) is None:
+            raise InputError("this needs a [model] table, or image.velocity")
         if self.picks:
             datum = float(stations[:, 2].mean()) if len(stations) else 0.0
             table = VelocityTable.read(self.picks)
+            if line and table.midpoints is not None and table.midpoints[:, 1].any():
+                midpoints = line.to_section(np.pad(table.midpoints, [(0, 0), (0, 1)]))
+                table = replace(table, midpoints=midpoints[:, :2])
             if len(stations):
                 _require_near(table, box, self.picks)
-            model = _from_picks(table, grid, box, datum, self.vp_vs)
-        elif self.file:
-            model = _from_file(self.file, self.vp_vs)
-        if model is None:
-            raise InputError("this needs a [model] table, or image.velocity")
+            model = _from_picks(table, grid, box, datum, self.vp_vs, model)
         if self.smooth and not isinstance(model, UniformModel):
             model = _smoothed(model, self.smooth, grid, box)
         return model if self.scale == 1 else scaled(model, self.scale)
+
+
+def _is_section(model: EarthModel) -> bool:
+    """Whether it is given as a 2-D grid or by profiles."""
+    is_drawn = isinstance(model, LayeredModel) and not model.is_planar
+    return (
+        bool(is_drawn or isinstance(model, GridModel) or model.topography) and not model.varies_in_y
+    )
 
 
 def _table(value: Any) -> Any:
@@ -105,15 +143,9 @@ def _gridded(
     like: EarthModel | None = None,
     interpolation: str = "linear",
 ) -> GridModel:
-    """Properties that are the same everywhere become numbers, or go if they play no part."""
-    keys = {}
-    for key, values in nodes.items():
-        if key == "vp" or np.any(values != np.ravel(values)[0]):
-            keys[key] = np.minimum(values, 1e9)  # a grid holds no infinite Q
-        elif 0 < abs(value := float(np.ravel(values)[0])) < np.inf:
-            keys[key] = value
+    """Under the ground of ``like``."""
     return GridModel.from_arrays(
-        **keys,
+        **grid_keys(nodes),
         spacing=dict(zip("xyz", map(float, steps), strict=True)),
         origin=[float(axis[0]) for axis in axes],
         interpolation=interpolation,
@@ -121,19 +153,40 @@ def _gridded(
     )
 
 
-def _from_file(path: Path, vp_vs: float | None) -> GridModel:
+def _from_file(
+    path: Path,
+    vp_vs: float | None,
+    like: EarthModel | None,
+    line: SectionLine | None,
+    span: np.ndarray,
+) -> EarthModel:
     image = read_image(path)
     if list(image.axes) == ["x", "z"]:
         axes = {"x": image.axes["x"], "y": np.zeros(1), "z": image.axes["z"]}
-        image = Image(image.values[:, None], axes, image.name, image.unit)
+        image = replace(image, values=image.values[:, None], axes=axes)
     if list(image.axes) != ["x", "y", "z"] or image.unit != "m/s" or image.values.min() <= 0:
         raise InputError(
             f"image.velocity.file: {path.name} holds {image.name} on {', '.join(image.axes)}, "
             "not speeds in m/s on x, y and z"
         )
-    nodes = list(image.axes.values())
+    if image.line:
+        image = _moved_onto(line, image, image.line, path)
+    nodes, vp = list(image.axes.values()), image.values
     steps = [axis_of(values).step for values in nodes]
-    return _gridded({"vp": image.values, "vs": image.values / (vp_vs or np.inf)}, nodes, steps)
+    model = _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, nodes, steps)
+    model = model_along(model, line, span) if line and model.varies_in_y else model
+    return model.model_copy(update={"topography": like.topography if like else None})
+
+
+def _moved_onto(line: SectionLine | None, image: Image, own: SectionLine, path: Path) -> Image:
+    """A section's x may start elsewhere than the image's, or run the other way."""
+    places = own.to_map(np.outer(image.axes["x"], [1, 0, 0]))
+    x, y, _ = (line.to_section(places) if line else places).T
+    if (np.abs(y).max() if line else np.ptp(y)) > _ASIDE * np.ptp(x):
+        wanted = f"runs {line.describe()}" if line else "does not"
+        raise InputError(f"{path.name} runs {own.describe()}, and the image {wanted}")
+    order = np.argsort(x)
+    return replace(image, values=image.values[order], axes=image.axes | {"x": x[order]}, line=None)
 
 
 def _lattice(grid: Grid, box: np.ndarray, along_y: bool, least: float = 0.0) -> Grid:
@@ -160,7 +213,12 @@ def _require_near(table: VelocityTable, box: np.ndarray, path: Path) -> None:
 
 
 def _from_picks(
-    table: VelocityTable, grid: Grid, box: np.ndarray, datum: float, vp_vs: float | None
+    table: VelocityTable,
+    grid: Grid,
+    box: np.ndarray,
+    datum: float,
+    vp_vs: float | None,
+    like: EarthModel,
 ) -> EarthModel:
     """One CMP gives flat layers. Between several, the slowness at each depth is linear."""
     columns = []
@@ -179,10 +237,11 @@ def _from_picks(
             layers=tuple(
                 Layer(vp=speed, vs=speed / (vp_vs or np.inf), thickness=thickness)
                 for speed, thickness in zip(speeds[[*inside, True]], thicknesses, strict=True)
-            )
+            ),
+            topography=like.topography,
         )
-    along_y = table.midpoints is not None and np.ptp(table.midpoints[:, 1]) > 0 and bool(grid.y)
-    nodes = _lattice(grid, box, bool(along_y))
+    along_y = table.midpoints is not None and np.ptp(table.midpoints[:, 1]) > 0
+    nodes = _lattice(grid, box, bool(along_y) and grid.shape[1] > 1)
     x, y, z = (axis.values for axis in nodes.axes)
     edges = np.append(z, z[-1] + nodes.z.step) - nodes.z.step / 2 - datum
     slowness = np.empty((len(columns), len(z)))
@@ -193,7 +252,7 @@ def _from_picks(
     cmps = [[table.cmp_at(east, north) for north in y] for east in x]
     vp = 1 / scipy.interpolate.make_interp_spline(table.cmps, slowness, k=1)(cmps)
     steps = [axis.step for axis in nodes.axes]
-    return _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, (x, y, z), steps)
+    return _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, (x, y, z), steps, like)
 
 
 def _smoothed(model: EarthModel, length: float, grid: Grid, box: np.ndarray) -> GridModel:

@@ -15,10 +15,10 @@ _Share = Annotated[float, Field(gt=0, lt=1)]
 
 @dataclass(frozen=True)
 class Centre:
-    """Lengths are in metres, along x, y and z."""
+    """Lengths are in metres, along the image's x, y and z."""
 
     position: tuple[float, ...]
-    """Of the peak, between the voxels."""
+    """Of the peak on the map, between the voxels."""
     value: float
     """The image there, or its envelope if it has a sign."""
     strength: float
@@ -56,7 +56,9 @@ class Centres(Spec):
             region = labels == labels[index]
             if not claimed[region].any():
                 places = zip(_summit(values, index), axes, strict=True)
-                position = tuple(float(np.interp(i, range(len(axis)), axis)) for i, axis in places)
+                position = image.on_map(
+                    [np.interp(i, range(len(axis)), axis) for i, axis in places]
+                )
                 size = tuple(map(_length, np.nonzero(region), axes))
                 edge = any(
                     n > 1 and i in (0, n - 1) for i, n in zip(index, values.shape, strict=True)

@@ -1,20 +1,25 @@
 """What every imaging method is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from itertools import islice
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
 from inversion.imaging.fit import require_fit, stations_of
-from inversion.processing import Step
-from simulator import Engine, Grid, Image, Traces, TraceSource
+from inversion.imaging.placement import Placement
+from simulator import Axis, Engine, Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.files.resume import Checkpoint
+from simulator.grid import Brick
 from simulator.runtime import on_cluster, progress, shared_map
+from simulator.section_line import LineFit
 from simulator.signatures import Source
 
 
@@ -49,18 +54,56 @@ class Migration(ABC):
         return {}
 
 
-class ImagingMethod(Grid):
+_NEAR_PLANE = 0.05  # of a line's length, within which it counts as on y = 0
+
+
+class ImagingMethod(Placement, Grid):
     """A way to image records on a grid: the `[image]` table.
 
     The model that ``check`` and ``prepare`` get is the one to image with: see ``background``.
+    With a ``line``, they and the records are on the section's axes.
     """
 
+    x: Axis
+    """Eastings (m), or for a section the distances along its `line`."""
+    y: Axis | None = None
+    """Northings (m). Without it the image is a 2-D section under the stations."""
     velocity: AnyVelocity = MigrationVelocity()
     """The speeds to image with."""
 
-    def after(self, steps: Sequence[Step]) -> Self:
-        """With the keys that were left out set for records that have been through ``steps``."""
+    @model_validator(mode="after")
+    def _check_line(self) -> Self:
+        if self.line and self.y:
+            raise InputError("a section along a line has no y; remove one of the two")
         return self
+
+    @property
+    def is_placed(self) -> bool:
+        return bool(self.line or self.y)
+
+    def under(self, stations: np.ndarray) -> Self:
+        """Stations that lie along y = 0, or cover an area about it, get that plane."""
+        if self.is_placed:
+            return self
+        fit = LineFit.of(stations)
+        (south, north), slack = fit.northings, _NEAR_PLANE * fit.length
+        plane = 0.0
+        if not (fit.is_along_x and south - slack <= 0 <= north + slack):
+            fit.require_line("give image.y for a volume, or image.line for a section through them")
+            if not fit.is_along_x:
+                return super().under(stations)
+            plane = (south + north) / 2
+        return self.model_copy(update={"y": Axis(start=plane, stop=plane, step=self.x.step)})
+
+    def points(self, brick: Brick = (slice(None),) * 3) -> np.ndarray:
+        """On the map."""
+        points = super().points(brick)
+        return self.line.to_map(points) if self.line else points
+
+    def require_inside(self, point: ArrayLike, what: str) -> None:
+        if self.line:
+            point, what = self.line.to_section(point), f"on the axes of image.line, {what}"
+        super().require_inside(point, what)
 
     def suited_to(self, engine: Engine | None, records: TraceSource) -> Self:
         """With the keys that were left out set for ``records`` from ``engine``."""
@@ -69,10 +112,13 @@ class ImagingMethod(Grid):
     def background(
         self, model: EarthModel | None, records: TraceSource | None = None
     ) -> EarthModel:
-        """``model`` as ``velocity`` changes or replaces it."""
+        """``model`` as ``velocity`` changes or replaces it, on the axes of a section.
+
+        The ``records`` must be on those axes too: see ``in_section``.
+        """
         needed = self.velocity.picks or self.velocity.smooth
         stations = stations_of(records) if records and needed else np.empty((0, 3))
-        return self.velocity.of(model, self, stations)
+        return self.velocity.of(model, self, stations, self.line)
 
     @abstractmethod
     def check(self, model: EarthModel, dt: float) -> None:
@@ -100,10 +146,11 @@ class ImagingMethod(Grid):
         checkpoint: Checkpoint | None = None,
     ) -> dict[str, Image]:
         """As ``migrate``: the "image" in depth, then the method's other results by name."""
-        model = self.background(model, records)
-        self.check(model, records.dt)
+        placed, records, source = self.in_section(records, source)
+        model, method = placed.background(model, records), placed.along_x()
+        method.check(model, records.dt)
         require_fit(records, model, source)
-        migration = self.prepare(records, model, source)
+        migration = method.prepare(records, model, source)
         sums = migration.zeros()
         done = checkpoint.restore(sums) if checkpoint else 0
         with progress("Migrating traces", len(records)) as advance:
@@ -113,7 +160,15 @@ class ImagingMethod(Grid):
                 if checkpoint:
                     checkpoint.save(sums, count)
                 advance(traces)
-        return {"image": migration.image(sums)} | migration.extras(sums)
+        found = {"image": migration.image(sums)} | migration.extras(sums)
+        return {
+            name: replace(image, line=placed.line) if "x" in image.axes else image
+            for name, image in found.items()
+        }
+
+    def along_x(self) -> Self:
+        """For a model and records that are on the section's axes."""
+        return self.model_copy(update={"line": None})
 
 
 def _add_all(migration: Migration, sums: np.ndarray, batches: Iterator[Traces]) -> Iterator[int]:

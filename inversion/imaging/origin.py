@@ -2,8 +2,7 @@
 
 from typing import Self
 
-import numpy as np
-
+from inversion.imaging.fit import stations_of
 from simulator import Engine, TraceSource
 from simulator.finite_difference import GridSettings
 from simulator.rays import RayEngine
@@ -26,8 +25,7 @@ class RecordOrigin(Spec):
             return self.with_defaults(free_surface=True)
         if not isinstance(engine, GridSettings):
             return self
-        north = [records.header(f"{end}_y") for end in ("source", "receiver")]
-        is_section = not (engine.y or engine.dimensions == 3 or np.ptp(north) > 1e-6)
+        is_section = engine.is_section(stations_of(records))
         return self.with_defaults(free_surface=engine.free_surface, line_source=is_section)
 
     def with_defaults(self, **keys: bool | float) -> Self:

@@ -52,7 +52,7 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
         known["dephase"] = _DEPHASING_STEPS.isdisjoint(names)
         if "deghost" in names:
             known["free_surface"] = False
-        return self.with_defaults(**known)
+        return super().after(steps).with_defaults(**known)
 
     def ungain(self, times: np.ndarray, dt: float) -> np.ndarray:
         """Factors that undo ``gain`` at ``times`` (s)."""
@@ -78,8 +78,8 @@ def require_on_plane(method: ImagingMethod, stations: np.ndarray) -> None:
     slack = 0.05 * max(np.ptp(stations[:, 0]), method.z.stop - method.z.start)
     if axis.size == 1 and not north.min() - slack <= axis.start <= north.max() + slack:
         raise InputError(
-            f"the image is the plane y = {axis.start:.10g} m, but the records lie at y = "
-            f"{north.min():.10g} to {north.max():.10g} m; give image.y"
+            f"the records lie {np.abs(north - axis.start).min():,.0f} m or more to the side of the "
+            "image's section; leave out image.y and image.line, or correct them"
         )
 
 

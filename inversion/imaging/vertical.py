@@ -8,6 +8,7 @@ from inversion.processing.sinc import sample_at
 from simulator import Axis, Image, InputError
 from simulator.earth import EarthModel
 from simulator.runtime import require_memory
+from simulator.section import model_under
 from simulator.traveltimes import Wave
 from simulator.traveltimes.gridded import speed_of
 
@@ -86,6 +87,7 @@ def to_time(
 ) -> Image:
     """An image on x, y and z, against two-way time from the depth ``datum`` at steps of ``dt``."""
     x, y, z = _axes(image, "z")
+    model = model_under(image, model)
     columns = Columns.of(model, x, y, axis_of(z), datum, waves)
     times = np.arange(0, max(columns.at(columns.times, z[-1:]).max(), 0) + dt / 2, dt)
     places = (columns.against_time(columns.depths, times) - z[0]) / axis_of(z).step
@@ -95,6 +97,7 @@ def to_time(
 def to_depth(image: Image, model: EarthModel, z: Axis, datum: float = 0.0) -> Image:
     """An image on x, y and two-way time from the depth ``datum``, on the depths ``z``."""
     x, y, times = _axes(image, "time")
+    model = model_under(image, model)
     columns = Columns.of(model, x, y, z, datum)
     places = (columns.at(columns.times, z.values) - times[0]) / axis_of(times).step
     return _resampled(image, places, {"x": x, "y": y, "z": z.values}, {})

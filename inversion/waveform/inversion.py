@@ -1,6 +1,6 @@
 """The `[inversion]` table, and the climb from low frequencies to high."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
 from inversion.imaging.fit import require_fit, stations_of
+from inversion.imaging.placement import Placement
 from inversion.imaging.wavefields import WaveSettings
 from inversion.waveform.descent import Evaluate, descend, remembered
 from inversion.waveform.misfit import Misfit
@@ -17,6 +18,7 @@ from simulator import Axis, Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel, GridModel
 from simulator.errors import warn
 from simulator.runtime import note, progress, require_memory
+from simulator.section import model_under
 from simulator.signatures import Source, Wavelet
 from simulator.spec import Count, NonNegative, Positive
 
@@ -52,7 +54,7 @@ class Inverted:
     def truth(self, model: EarthModel) -> Image:
         """The speeds of ``model`` on the same nodes."""
         points = np.stack(np.meshgrid(*self.start.axes.values(), indexing="ij"), axis=-1)
-        return Image(model.sample(points).vp, self.start.axes, "vp", "m/s")
+        return replace(self.start, values=model_under(self.start, model).sample(points).vp)
 
     def errors(self, model: EarthModel) -> tuple[float, float]:
         """RMS differences (m/s) from ``model`` over the whole grid, before and after."""
@@ -63,7 +65,7 @@ class Inverted:
         return float(before), float(after)
 
 
-class WaveformInversion(WaveSettings):
+class WaveformInversion(Placement, WaveSettings):
     """2-D acoustic full-waveform inversion for the P speed: the `[inversion]` table."""
 
     NODES: ClassVar = {4: 6.5, 8: 4.0}  # a fit feels errors of phase that an image does not
@@ -71,7 +73,7 @@ class WaveformInversion(WaveSettings):
     order: Literal[4, 8] = 8
     """Order of accuracy in space of the finite differences; topography needs 4."""
     x: Axis | None = None
-    """Nodes (m) of the speeds along the line; by default those of a gridded model."""
+    """Nodes (m) of the speeds along the line; by default those of a gridded start."""
     z: Axis | None = None
     """Their depths (m)."""
     start: AnyVelocity | None = None
@@ -101,9 +103,12 @@ class WaveformInversion(WaveSettings):
             raise InputError(f"vmin ({self.vmin:g} m/s) must lie below vmax ({self.vmax:g} m/s)")
         return self
 
-    def grid(self, model: EarthModel | None, north: float = 0.0) -> Grid:
-        """The nodes to solve for, in the plane y = ``north`` (m)."""
-        axes = {"x": self.x, "z": self.z}
+    def grid(self, model: EarthModel | None, stations: np.ndarray) -> Grid:
+        """The nodes to solve for, under ``stations`` [n, 3] (m) on the section's axes."""
+        axes, north = {"x": self.x, "z": self.z}, 0.0 if self.line else np.median(stations[:, 1])
+        span = np.array([stations[:, 0].min(), stations[:, 0].max()])
+        if not (self.x and self.z):
+            model = (self.start or MigrationVelocity()).given(model, self.line, span)
         if isinstance(model, GridModel):
             for name, nodes, step in zip(axes, model.axes[::2], model.steps[::2], strict=True):
                 axes[name] = axes[name] or Axis(start=nodes[0], stop=nodes[-1], step=step)
@@ -126,7 +131,7 @@ class WaveformInversion(WaveSettings):
             raise InputError("this needs a [model] table, or inversion.start")
         if model and not self.start:
             rule = rule.replace(smooth=model.speeds().vp_min / wavelet.dominant_frequency)
-        start = rule.of(model, grid, stations).without_bodies()
+        start = rule.of(model, grid, stations, self.line).without_bodies()
         vp = start.background(grid.points()).vp.reshape(grid.shape[::2]).astype(float)
         low, high = self.vmin or 0.8 * vp.min(), self.vmax or 1.25 * vp.max()
         free = grid.z.values >= (-np.inf if self.fixed_above is None else self.fixed_above)
@@ -162,8 +167,14 @@ class WaveformInversion(WaveSettings):
         work: Path | None = None,
     ) -> Inverted:
         """Fit ``records`` band by band, going on from what the folder ``work`` holds."""
+        placed, records, turned = self.in_section(records, source)
+        return placed._invert(records, model, turned or source, work)
+
+    def _invert(
+        self, records: TraceSource, model: EarthModel | None, source: Source, work: Path | None
+    ) -> Inverted:
         corners, stations = self.corners(source.wavelet, records.dt), stations_of(records)
-        grid = self.grid(model, float(np.median(stations[:, 1])))
+        grid = self.grid(model, stations)
         earth, start, bounds = self.starting(model, grid, stations, source.wavelet)
         require_fit(records, earth, source)
         _require_near(stations, grid, start.min() / corners[-1])
@@ -188,7 +199,8 @@ class WaveformInversion(WaveSettings):
                 )
             bands.append(Band(corner, misfit.domain.grid.x.step, misfits))
         before, after = (
-            Image.on_grid(grid, v.astype(np.float32), "vp", "m/s") for v in (start, vp)
+            replace(Image.on_grid(grid, v.astype(np.float32), "vp", "m/s"), line=self.line)
+            for v in (start, vp)
         )
         gathers = zip(("Observed", "Start", "Result"), misfit.gathers(start, vp), strict=True)
         return Inverted(before, after, bands, misfit(start), misfits[-1], dict(gathers))

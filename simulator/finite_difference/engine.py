@@ -7,6 +7,7 @@ from simulator.errors import InputError
 from simulator.finite_difference.plan import Plan
 from simulator.finite_difference.settings import GridSettings
 from simulator.finite_difference.solver import GridSolver
+from simulator.section import experiment_along, places_of
 
 
 class FiniteDifferenceEngine(GridSettings, Engine):
@@ -22,8 +23,10 @@ class FiniteDifferenceEngine(GridSettings, Engine):
     def prepare(self, experiment: Experiment) -> GridSolver:
         if self.scattered and not experiment.model.scatterers:
             raise InputError("simulation.scattered needs bodies; add [[model.scatterers]]")
+        if line := self.line_under(places_of(experiment.geometry)):
+            experiment = experiment_along(experiment, line)
         plan = Plan.of(self, experiment, elastic=isinstance(self, ElasticEngine))
-        return GridSolver(plan, self.scattered)
+        return GridSolver(plan, self.scattered, line)
 
 
 class ElasticEngine(FiniteDifferenceEngine):

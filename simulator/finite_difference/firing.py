@@ -12,6 +12,8 @@ from simulator.finite_difference.scheme import AXES, Scheme
 from simulator.finite_difference.staggered import StaggeredModel
 from simulator.signatures import Force, MomentTensor, Source
 
+_ASKEW = 0.02  # the share of a mechanism that may leave a section, as a rounded direction does
+
 
 def check_source(source: Source, scheme: Scheme, rocks: Medium) -> None:
     """Refuse a mechanism that the scheme, or the ``rocks`` at the shots, cannot carry."""
@@ -28,9 +30,10 @@ def check_source(source: Source, scheme: Scheme, rocks: Medium) -> None:
                 "a moment tensor in a fluid must be isotropic; put the shots in a solid and use "
                 "the elastic engine"
             )
-    if scheme.dimensions == 2 and abs(sideways) > 1e-9:
+    if scheme.dimensions == 2 and abs(sideways) > _ASKEW:
         raise InputError(
-            "the source pushes along y, out of the 2-D section; set simulation.dimensions = 3"
+            "the source pushes out of the 2-D section; turn it along the line (its axes are east, "
+            "north and down), or set simulation.dimensions = 3"
         )
 
 

@@ -26,7 +26,6 @@ _DISPERSION = {4: 3 / 640, 8: 35 / 294912}
 _FEWEST, _USUAL, _MOST = {4: 4.0, 8: 2.8}, {4: 5.5, 8: 3.5}, 8.0
 _PHASE_ERROR = 0.01  # radians, at half the highest frequency, along the longest path
 _SURFACE_NODES = 4.8  # for a Rayleigh wave that travels one cycle at that frequency
-_CROOKED = 0.1  # the most that a 2-D line may stray sideways, over its length
 _COURANT = 0.96  # of the stability limit
 
 
@@ -146,21 +145,16 @@ class _Planner:
         settings, geometry = self.settings, self.experiment.geometry
         if settings.y or settings.dimensions == 3:
             return False
-        (west, south, _), (east, north, _) = self.stations
         if not geometry.is_planar and (settings.dimensions or settings.x or settings.z):
-            spread = f"the stations lie from y = {south:.10g} to {north:.10g} m"
-            if not settings.dimensions or north - south > _CROOKED * (east - west):
-                raise InputError(
-                    f"the grid is 2-D, but {spread}; give simulation.y, or "
-                    "simulation.dimensions = 3"
-                )
-            warn(f"{spread}, and are moved onto the 2-D section halfway between")
-            return True
+            raise InputError(
+                "the grid is 2-D, but the stations lie on no straight line; give simulation.y, or "
+                "set simulation.dimensions to 3, or to 2 for a line that is a little crooked"
+            )
         is_3d = self.model.varies_in_y or self.model.scatterers
-        if geometry.is_planar and is_3d and not settings.dimensions:
+        if geometry.is_planar and is_3d and not (settings.dimensions or settings.line):
             warn(
-                f"the grid is the 2-D section at y = {self.stations[0, 1]:.10g} m, so bodies and "
-                "structure are taken to go on along y; set simulation.dimensions to 2 or 3"
+                "the grid is the 2-D section under the stations, so bodies and structure are "
+                "taken to go on across it; set simulation.dimensions to 2 or 3"
             )
         return geometry.is_planar
 

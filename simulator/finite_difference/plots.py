@@ -12,6 +12,7 @@ from simulator.earth.plots import draw_section
 from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.snapshots import Movie
 from simulator.image import Image
+from simulator.image_plot import axis_label
 from simulator.plotting import new_figure, with_unit
 
 if TYPE_CHECKING:
@@ -95,7 +96,9 @@ def _lay_out(movie: Movie, frames: list[int]) -> tuple[Figure, list[tuple[Axes, 
             )
             _mark_survey(each, movie)
             each.set(xlim=across[[0, -1]], ylim=down[[-1, 0] if "z" in movie.plane else [0, -1]])
-            each.set_title(_title(wave, movie.times[frame]))
+            each.set(
+                title=_title(wave, movie.times[frame]), xlabel=axis_label(image, movie.plane[0])
+            )
             each.label_outer()
             panels.append((each, shown))
         label = with_unit(image.name.capitalize(), image.unit)

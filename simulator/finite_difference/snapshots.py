@@ -133,7 +133,7 @@ class Snapshots(Spec):
             {"P": "divergence", "S": "curl"} if runs[0].wave.scheme.elastic else {"P": "divergence"}
         )
         waves = {
-            wave: Image(values, kept, f"{name} of velocity", "1/s", {"time": "s"})
+            wave: Image(values, kept, f"{name} of velocity", "1/s", {"time": "s"}, solver.line)
             for (wave, name), values in zip(names.items(), frames, strict=False)
         }
         model = solver.layout.experiment.model

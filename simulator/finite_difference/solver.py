@@ -21,6 +21,8 @@ from simulator.finite_difference.staggered import StaggeredModel
 from simulator.finite_difference.stations import check_stations, on_grid
 from simulator.geometry import Shot
 from simulator.runtime import format_bytes, progress, require_memory, thread_count
+from simulator.section import shot_along
+from simulator.section_line import SectionLine
 
 _STEPS_AT_ONCE = 96  # between checks for a blow-up, and moves of the region that is updated
 _VALUES_PER_SECOND = {2: 6e9, 3: 2.7e9}  # fields and coefficients that a core takes through a step
@@ -29,10 +31,15 @@ _discretising = threading.Lock()  # not a solver's own, since solvers are pickle
 
 
 class GridSolver(Solver):
-    """The model is put on the grid once, by the first shot, and shared."""
+    """The model is put on the grid once, by the first shot, and shared.
 
-    def __init__(self, layout: Plan, scattered: bool = False) -> None:
-        self.layout, self.scattered = layout, scattered
+    With a ``line``, the plan is on the axes of its section, and shots and records are on the map.
+    """
+
+    def __init__(
+        self, layout: Plan, scattered: bool = False, line: SectionLine | None = None
+    ) -> None:
+        self.layout, self.scattered, self.line = layout, scattered, line
         experiment = layout.experiment
         geometry, recording = experiment.geometry, experiment.recording
         sources = np.array([shot.source for shot in geometry])
@@ -80,7 +87,7 @@ class GridSolver(Solver):
             * values
             / _VALUES_PER_SECOND[scheme.dimensions]
             / thread_count(),
-        }
+        } | ({"line": self.line.model_dump(mode="json")} if self.line else {})
 
     def _describe_cells(self) -> str:
         return f"{' x '.join(f'{size:,}' for size in self._cells)} cells"
@@ -101,7 +108,8 @@ class GridSolver(Solver):
             + ", ".join(
                 f"{name} {round(axis.start, 2):.10g} to {round(axis.stop, 2):.10g} m"
                 for name, axis in axes
-            ),
+            )
+            + (f"; x is the distance {self.line.describe()}" if self.line else ""),
             f"Steps of {steps} m ({layout.nodes_per_wavelength:.1f} in the shortest wavelength); "
             f"{facts['steps']:,} time steps of {facts['time_step'] * 1e3:.3g} ms",
             f"A shot takes up to {self._describe_cells()} with {layout.absorber.cells} to absorb; "
@@ -120,16 +128,21 @@ class GridSolver(Solver):
         return self._media
 
     def record(self, shot: Shot) -> np.ndarray:
-        recording = self.layout.experiment.recording
-        total, *background = (self._record_in(medium, shot) for medium in self.media())
+        wanted, shot = self.layout.experiment.recording.components, shot_along(shot, self.line)
+        # Along a line, east and north each see their share of the section's x.
+        shares = dict(zip("xy", self.line.frame[0], strict=False)) if self.line else {}
+        names = ["x" if name in shares else name for name in wanted]
+        total, *background = (self._record_in(medium, shot, names) for medium in self.media())
         traces = total - background[0] if background else total
-        return traces.reshape(len(recording.components), len(shot.receivers), -1)
+        traces = traces.reshape(len(wanted), len(shot.receivers), -1)
+        traces *= np.reshape([shares.get(name, 1) for name in wanted], (-1, 1, 1))
+        return traces
 
-    def _record_in(self, medium: StaggeredModel, shot: Shot) -> np.ndarray:
+    def _record_in(self, medium: StaggeredModel, shot: Shot, components: list[str]) -> np.ndarray:
         clock, experiment = self.clock, self.layout.experiment
         run = Run(self, medium, shot)
         positions = on_grid(self.layout, shot.receivers)
-        receivers = run.wave.receivers(positions, experiment.recording.components)
+        receivers = run.wave.receivers(positions, components)
         stride = clock.every * max(1, _STEPS_AT_ONCE // clock.every)
         is_alone = len(experiment.geometry) == 1
         parts = []

@@ -7,14 +7,15 @@ import numpy as np
 
 from simulator.earth import EarthModel, GridModel, LayeredModel, Surface
 from simulator.errors import InputError, warn
+from simulator.image import Image
 from simulator.runtime import require_memory
 from simulator.section_line import SectionLine
 
 _SQUARE = 1e-6  # cosine of the angle to an axis, below which a line is square to it
 
 
-def model_along(model: EarthModel, line: SectionLine, span: tuple[float, float]) -> EarthModel:
-    """``model`` on the axes of the section along ``line``, of which ``span`` (m) is wanted.
+def model_along(model: EarthModel, line: SectionLine, span: np.ndarray) -> EarthModel:
+    """``model`` on the axes of the section along ``line``, between the two x of ``span`` (m).
 
     Planes, sheets and bodies are turned. Profiles and grids are cut, and go on square to the line.
     """
@@ -45,6 +46,11 @@ def model_along(model: EarthModel, line: SectionLine, span: tuple[float, float])
     return model.replace(**common)
 
 
+def model_under(image: Image, model: EarthModel) -> EarthModel:
+    """``model`` on the axes of ``image``."""
+    return model_along(model, image.line, image.axes["x"][[0, -1]]) if image.line else model
+
+
 def _surface_along(surface: Surface | None, line: SectionLine, ends: np.ndarray) -> Surface | None:
     if surface is None:
         return None
@@ -63,7 +69,7 @@ def _surface_along(surface: Surface | None, line: SectionLine, ends: np.ndarray)
 
 
 def _nodes_along(
-    model: GridModel, line: SectionLine, span: tuple[float, float], ends: np.ndarray
+    model: GridModel, line: SectionLine, span: np.ndarray, ends: np.ndarray
 ) -> dict[str, Any]:
     """The keys of a grid with a node wherever the line crosses a row of the model's."""
     z, direction = model.axes[2], line.frame[0]

@@ -51,7 +51,7 @@ def experiment_along(experiment: Experiment, line: SectionLine) -> Experiment:
         for end in (given.sources, given.receivers)
     )
     geometry = _Straightened(sources, receivers, max_offset=given.max_offset, of=given, line=line)
-    model = model_along(experiment.model, line, tuple(geometry.bounds[:, 0]))
+    model = model_along(experiment.model, line, geometry.bounds[:, 0])
     return Experiment(model, source_along(experiment.source, line), experiment.recording, geometry)
 
 

@@ -25,9 +25,10 @@ def snapshots(study: Study, output: Path | str) -> Result:
             for line in solver.describe()[:2]:
                 note(line)
             movie = study.snapshots.film(solver)
+        shot = study.geometry().shot(movie.shot.index)
         field = "scattered field" if engine.scattered else "wavefield"
         report.answer.append(
-            f"The {field} of shot {study.snapshots.shot} at {position(movie.shot.source)}, in "
+            f"The {field} of shot {study.snapshots.shot} at {position(shot.source)}, in "
             f"{len(movie.times)} frames to {solver.clock.end:g} s."
         )
         meaning = (

@@ -51,8 +51,11 @@ class LeastSquares(RayMethod):
         """From each voxel's reflection coefficient [x, y, z] to samples like those of ``records``.
 
         Only their headers and their time axis count, if the ``source`` is given.
+        Along a ``line``, their x and y point along and across it.
         """
-        pair = _Operator(self, records.read(), self.background(model, records), source)
+        placed, records, source = self.in_section(records, source)
+        model = placed.background(model, records)
+        pair = _Operator(placed.along_x(), records.read(), model, source)
         shape = int(np.prod(records.shape)), self.size
         return scipy.sparse.linalg.LinearOperator(shape, pair.model, pair.migrate, dtype=np.float32)
 

@@ -112,8 +112,8 @@ class Pair:
         east, north, _ = np.ptp(spread.box, axis=0)
         if not spread.is_areal and method.shape[1] == 1 and north > _ASKEW * east:
             raise InputError(
-                f"the image is a plane along x, but the records' line runs {east:.0f} m along x "
-                f"and {north:.0f} m along y; give an image.y that covers it"
+                f"the records' line runs {east:.0f} m along the image's section and {north:.0f} m "
+                "across it; leave out image.y and image.line, and the section will follow it"
             )
         if method.line_source and spread.is_areal:
             raise InputError("image.line_source needs stations along one line")

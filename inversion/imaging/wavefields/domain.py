@@ -68,11 +68,12 @@ class Domain:
         speeds = earth.speeds(*box)
         if is_section:
             box[:, 1] = plane = target.axes[1].start
-            if np.abs(stations[:, 1] - plane).max() > speeds.vp_min / wavelet.dominant_frequency:
+            aside = np.abs(stations[:, 1] - plane).max()
+            if aside > (wavelength := speeds.vp_min / wavelet.dominant_frequency):
                 raise InputError(
-                    f"the grid is the section at y = {plane:.10g} m, but the stations lie from "
-                    f"y = {stations[:, 1].min():.10g} to {stations[:, 1].max():.10g} m; turn a "
-                    "line so that it runs along x or, to migrate, give image.y"
+                    f"the stations lie up to {aside:,.0f} m to the side of the section, and 2-D "
+                    f"waves allow a wavelength of {wavelength:,.0f} m; split a crooked line or, "
+                    'to migrate, use image.method = "kirchhoff" or a volume with image.y'
                 )
         shortest = (speeds.slowest if elastic else speeds.vp_min) / wavelet.highest_frequency
         wanted = shortest / settings.NODES[settings.order]

@@ -39,6 +39,7 @@ def model(vp):
 
 START = 2000 + 0.5 * Z
 TRUE = START + 200 * bump(300, 200, 80)
+GRID = OPTIONS.grid(model(START), np.zeros((1, 3)))
 
 
 def shoot(components=("p",), free_surface=False):
@@ -55,10 +56,7 @@ def records():
 
 
 def misfit_of(records, **keys):
-    start = model(START)
-    return Misfit(
-        OPTIONS.replace(**keys), records, start, SOURCE, OPTIONS.grid(start), 10.0, 2800.0
-    )
+    return Misfit(OPTIONS.replace(**keys), records, model(START), SOURCE, GRID, 10.0, 2800.0)
 
 
 @pytest.mark.parametrize(
@@ -96,9 +94,9 @@ def test_gains_dead_traces_and_a_delay_do_not_spoil_the_fit(records):
 def test_a_point_sources_records_are_converted(records):
     distances = np.linalg.norm(records.positions("source") - records.positions("receiver"), axis=1)
     exact = SOURCE.wavelet(records.times - distances[:, None] / 2000) / distances[:, None]
-    rock, grid = UniformModel(vp=2000.0), OPTIONS.grid(model(START))
+    rock = UniformModel(vp=2000.0)
     options = OPTIONS.replace(line_source=False, min_offset=300.0)
-    misfit = Misfit(options, records.with_samples(exact), rock, SOURCE, grid, 15.0, 2000.0)
+    misfit = Misfit(options, records.with_samples(exact), rock, SOURCE, GRID, 15.0, 2000.0)
     assert misfit(np.full(START.shape, 2000.0)) < 0.01
 
 
@@ -148,7 +146,7 @@ def test_records_of_another_strength_get_a_warning(records):
     [
         ({"source_x": 5e3, "receiver_x": 5e3}, {}, "outside the model"),
         ({}, {"x": Axis(start=2000, stop=3000, step=20)}, "inversion.x covers 2000 to 3000"),
-        ({"receiver_y": 900.0}, {}, "runs along x"),
+        ({"receiver_y": 900.0}, {}, "to the side of the section"),
         ({}, {"frequencies": (9.0, 4.0)}, "must rise"),
         ({}, {"vmin": 2100.0}, "beyond the bounds"),
         ({}, {"vmin": 3e3, "vmax": 2e3}, "must lie below"),

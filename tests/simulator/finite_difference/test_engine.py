@@ -49,6 +49,10 @@ def prepare(engine, model=ROCK, source=EXPLOSION, at=(0, 0, 50), receivers=((300
     return engine.prepare(experiment(model, source, at, receivers, recording(time, "z")))
 
 
+def bent(by):
+    return [(150, by, 50), (300, 0, 50)]
+
+
 def test_the_scattered_field_is_with_minus_without():
     engine, model = ElasticEngine(dimensions=2, spacing=6.0), ROCK.replace(scatterers=[BODY])
     engine = engine.replace(time_step=6e-4, z=Axis(start=0, stop=396, step=6))
@@ -97,8 +101,12 @@ def test_a_solver_can_be_sent_to_a_cluster():
     [
         (ElasticEngine(spacing=20.0), {}, r"1700 m/s.* 41 m long at 41.5 Hz, or 2.1 steps of 20 m"),
         (AcousticEngine(), {"at": (0, 0, 0)}, "source on the free surface of a fluid is silent"),
-        (ElasticEngine(), {"model": ROCK.replace(scatterers=[BODY])}, "2-D section at y = 0 m"),
-        (ElasticEngine(dimensions=2), {"at": (0, 9, 50)}, "moved onto the 2-D section"),
+        (
+            ElasticEngine(),
+            {"model": ROCK.replace(scatterers=[BODY])},
+            "2-D section under the stations",
+        ),
+        (ElasticEngine(dimensions=2), {"receivers": bent(9)}, "moved up to 6 m sideways"),
     ],
 )
 def test_doubtful_input_is_warned_of(engine, keys, message):
@@ -117,7 +125,9 @@ def test_doubtful_input_is_warned_of(engine, keys, message):
             "receiver at x = 300 m lies outside",
         ),
         (ElasticEngine(z=Axis(start=20, stop=200, step=5)), {}, "free surface reaches z = 0"),
-        (ElasticEngine(dimensions=2), {"at": (0, 99, 9)}, "grid is 2-D, but the stations"),
+        (ElasticEngine(dimensions=2), {"receivers": bent(99)}, "too crooked.* 99 m across"),
+        (ElasticEngine(z=Axis(start=0, stop=99, step=5)), {"receivers": bent(9)}, "no straight"),
+        (ElasticEngine(line={"origin": [0, 0], "azimuth": 0}), {}, "300 m to the side of"),
         (ElasticEngine(scattered=True), {}, "needs bodies"),
         (
             ElasticEngine(dimensions=3),
@@ -130,7 +140,11 @@ def test_doubtful_input_is_warned_of(engine, keys, message):
             {"model": ROCK.replace(topography=[[0, 0], [99, 9]])},
             "order = 4",
         ),
-        (ElasticEngine(), {"source": Force(wavelet=RICKER, direction=(0, 1, 0))}, "along y"),
+        (
+            ElasticEngine(),
+            {"source": Force(wavelet=RICKER, direction=(0, 1, 0))},
+            "out of the 2-D section",
+        ),
         (ElasticEngine(), {"model": WATER, "source": MomentTensor(wavelet=RICKER, xz=1)}, "fluid"),
     ],
 )
