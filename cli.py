@@ -288,14 +288,14 @@ def migrate(
     flags: Flags, study: Study, records: Records, output: File, scheduler: Scheduler = None
 ) -> Any:
     """Image records with a study's model, to .h5."""
-    return surveys.migrate(flags.study(study), flags.traces(records), output, scheduler)
+    return surveys.migrate(flags.study(study), flags.traces(records), output, scheduler=scheduler)
 
 
 @command("gas-pocket", *TRACES, *STUDY)
 def invert(flags: Flags, study: Study, records: MaybeRecords = None, output: Folder = None) -> Any:
     """Find P speeds by waveform inversion."""
     folder = _named(output, study, "-invert")
-    return surveys.invert(flags.study(study), folder, flags.traces(records))
+    return surveys.invert(flags.study(study), flags.traces(records), folder)
 
 
 @command("ore-vsp-run/image.h5", *STUDY)

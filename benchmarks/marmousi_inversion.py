@@ -44,7 +44,7 @@ def marmousi(path, *changes):
 
 def whole_band_misfit(study, folder, name):
     """Of all traces, and of those more than a wavelength from their shot."""
-    grid = study.inversion.grid(study.model)
+    grid = study.inversion.grid(study.model, study.geometry().bounds)
     density = study.inversion.start.of(study.model, grid, np.empty((0, 3))).nodes.density
     vp = read_image(folder / name).values
     model = GridModel.from_arrays(vp=vp, density=density, spacing=24.0)
@@ -61,7 +61,7 @@ def whole_band_misfit(study, folder, name):
 if __name__ == "__main__":
     study, folder = marmousi(Path(sys.argv[1]).resolve(), *sys.argv[3:]), Path(sys.argv[2])
     with showing_progress():
-        facts = invert(study, folder).facts
+        facts = invert(study, [], folder).facts
     print(f"{facts['iterations']} iterations in {time.process_time():.0f} CPU s with the records")
     print(f"Records on {study.records().solver.plan()['spacing'][0]:g} m; bands on", end=" ")
     print(", ".join(f"{band['spacing']:.0f}" for band in facts["bands"]), "m")

@@ -6,16 +6,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import numpy as np
 from pydantic import PrivateAttr
 
 from inversion.classification import Classify
 from inversion.imaging import AnyMethod
 from inversion.imaging.centres import Centres
+from inversion.imaging.placement import Placement
 from inversion.processing import AnyStep, Setting
 from inversion.refraction import Refraction
 from inversion.velocity import VelocityAnalysis
 from inversion.waveform import WaveformInversion
-from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
+from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations, TraceSource
 from simulator.ambient import Ambient, AmbientSimulation
 from simulator.blending import BlendedSimulation, Blending
 from simulator.earth import AnyModel
@@ -25,6 +27,7 @@ from simulator.files import Provenance
 from simulator.files.text import read_text
 from simulator.finite_difference import Snapshots
 from simulator.instruments import AnyStage, Noise
+from simulator.section import places_of
 from simulator.signatures import AnySource
 from simulator.spec import Spec
 from surveys.advice import Advice
@@ -38,6 +41,7 @@ from surveys.overrides import apply_override
 from surveys.time_lapse import TimeLapse
 
 Table = TypeVar("Table")
+Placed = TypeVar("Placed", bound=Placement)
 
 
 class Study(Spec):
@@ -164,6 +168,19 @@ class Study(Spec):
             return BlendedSimulation(self.blending, *given)
         return AmbientSimulation(self.ambient, *given) if self.ambient else Simulation(*given)
 
+    def placed(self, table: Placed, records: TraceSource | None = None) -> Placed:
+        """With a 2-D section under the survey, whose x then survives stacking and editing.
+
+        It is left open for ``records`` that were made elsewhere.
+        """
+        if table.is_placed or self.survey is None:
+            return table
+        # Shots that the optimiser has yet to place may stand anywhere about the plane y = 0.
+        stations = np.zeros((1, 3)) if self.optimize else places_of(self.geometry())
+        placed = table.under(stations)
+        is_own = records is None or self.optimize or placed.lies_under(records, stations)
+        return placed if is_own else table
+
     def setting(self) -> Setting:
         """What processing steps may know of the survey."""
         return Setting(self.model, self.source, self.instruments)
@@ -177,7 +194,7 @@ class Study(Spec):
         """The scorer of the target's image."""
         model = need(self.model, "model")
         wavelet, dt = need(self.source, "source").wavelet, need(self.recording, "recording").dt
-        return Ambiguity(model, wavelet, dt, need(self.image, "image"), self.entropy)
+        return Ambiguity(model, wavelet, dt, self.placed(need(self.image, "image")), self.entropy)
 
 
 def need(table: Table | None, name: str) -> Table:

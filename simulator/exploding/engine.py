@@ -14,6 +14,8 @@ from simulator.geometry import Shot
 from simulator.grid import Axis, Grid
 from simulator.rays.arrivals import Mechanism
 from simulator.runtime import require_memory
+from simulator.section import experiment_along, shot_along
+from simulator.section_line import LineFit, SectionLine
 from simulator.spec import Positive
 
 
@@ -28,11 +30,18 @@ class ExplodingEngine(Engine):
     """Greatest depth (m) of the reflectors; by default the deepest whose echo arrives in time."""
 
     def prepare(self, experiment: Experiment) -> Solver:
-        return _SectionSolver(self, experiment)
+        fit = LineFit.of(experiment.geometry.sources.positions)
+        if fit.is_along_x:
+            return _SectionSolver(self, experiment, None)
+        fit.require_line("use another engine")
+        return _SectionSolver(self, experiment_along(experiment, fit.line), fit.line)
 
 
 class _SectionSolver(Solver):
-    def __init__(self, engine: ExplodingEngine, experiment: Experiment) -> None:
+    def __init__(
+        self, engine: ExplodingEngine, experiment: Experiment, line: SectionLine | None
+    ) -> None:
+        self.line = line
         self.experiment, model, recording = experiment, experiment.model, experiment.recording
         for shot in experiment.geometry:
             if np.abs(shot.receivers - shot.source).max(initial=0) > 1e-3:
@@ -114,7 +123,7 @@ class _SectionSolver(Solver):
         with self._lock:
             if self._section is None:
                 self._section = self._explode()
-        traces = self._section[self.nodes.index(shot.receivers)]
+        traces = self._section[self.nodes.index(shot_along(shot, self.line).receivers)]
         return np.multiply.outer(self.sizes, traces).astype(np.float32)
 
     def plan(self) -> dict[str, Any]:

@@ -136,7 +136,8 @@ def _method(ambiguity: Ambiguity) -> ScatteredMethod:
     if isinstance(grid, ScatteredMethod):
         return grid.replace(mode=ambiguity.mode)
     kind = Polarization if ambiguity.image == "polarization" else Coherency
-    return kind(x=grid.x, y=grid.y, z=grid.z, gate=gate, mode=ambiguity.mode, measure="semblance")
+    where = {key: getattr(grid, key, None) for key in ("x", "y", "z", "line")}
+    return kind(**where, gate=gate, mode=ambiguity.mode, measure="semblance")
 
 
 def point_records(

@@ -8,6 +8,7 @@ import scipy
 
 from simulator import Geometry, Image
 from simulator.earth import EarthModel, LayeredModel, UniformModel
+from simulator.section import model_under
 from simulator.signatures import Wavelet
 from surveys.scoring.reflectors import ReflectorScore, score_reflectors
 from surveys.scoring.scatterers import ScattererScore, distances_from, score_scatterers
@@ -43,6 +44,7 @@ def score_image(
     image: Image, model: EarthModel, wavelet: Wavelet, geometry: Geometry
 ) -> ImageQuality:
     """Score a depth image on x, y and z against ``model``, where ``geometry`` has midpoints."""
+    model = model_under(image, model)
     frequency, z = wavelet.dominant_frequency, image.axes["z"]
     signed = len(z) > 2 and image.values.min() < -0.1 * image.values.max()
     strength = replace(image, values=_envelope(image.values) if signed else np.abs(image.values))
@@ -54,7 +56,7 @@ def score_image(
     signal = min((score.strength for score in scatterers), default=0.0)
     truth, reflectors, similarity, footprint = None, [], None, None
     if not isinstance(model, UniformModel) and len(z) > 2:
-        truth = true_reflectivity(model, wavelet, image)
+        truth = replace(true_reflectivity(model, wavelet, image), line=image.line)
     if truth is not None and truth.values[covered].any():
         envelope = _envelope(truth.values)
         quiet &= covered[..., None] & (envelope < _QUIET * envelope[covered].max())
@@ -81,7 +83,8 @@ def _envelope(values: np.ndarray) -> np.ndarray:
 
 def _covered(image: Image, geometry: Geometry) -> np.ndarray:
     """The [x, y] columns well inside the range of the midpoints; all, if there are none."""
-    ends = geometry.sources.positions, geometry.receivers.positions
+    ends = [geometry.sources.positions, geometry.receivers.positions]
+    ends = [image.line.to_section(end) for end in ends] if image.line else ends
     low, high = np.mean([(end.min(axis=0), end.max(axis=0)) for end in ends], axis=0)
     low, high = low + _MARGIN * (high - low), high - _MARGIN * (high - low)
     masks = []

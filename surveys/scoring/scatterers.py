@@ -51,7 +51,8 @@ def score_scatterers(strength: Image, model: EarthModel, frequency: float) -> li
         profiles = (strength.values[(*index[:d], slice(None), *index[d + 1 :])] for d in range(3))
         widths = tuple(map(_half_width, profiles, axes, map(int, index)))
         error, peak = math.dist(found, body.position), float(strength.values[index])
-        scores.append(ScattererScore(body.position, found, error, widths, peak))
+        places = strength.on_map(body.position), strength.on_map(found)
+        scores.append(ScattererScore(*places, error, widths, peak))
     return scores
 
 

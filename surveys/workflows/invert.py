@@ -11,17 +11,19 @@ from simulator import InputError
 from simulator.earth import EarthModel, GridModel
 from simulator.files import write_image
 from simulator.files.formats import Paths, existing
+from simulator.section import experiment_along
 from surveys.report import Report, reporting
 from surveys.study import Study, need
+from surveys.workflows.migrate import line_facts
 from surveys.workflows.result import Result, counted
 from surveys.workflows.simulate import study_work, write_records
 from surveys.workflows.trace_input import TraceInput
 
 
-def invert(study: Study, output: Path | str, records: TraceInput | Paths = ()) -> Result:
+def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Result:
     """Fit ``records`` by the study's `[inversion]`, going on from a run that was stopped.
 
-    Without any, the study's own are simulated first, and the result is scored against its model.
+    Given no files, it simulates the study's own records and scores the result against its model.
     """
     records = TraceInput.of(records)
     files = [existing(path) for path in records.input_files()]
@@ -32,33 +34,37 @@ def invert(study: Study, output: Path | str, records: TraceInput | Paths = ()) -
         if not records.paths:
             truth, records = _simulate(study, options, path), TraceInput(path)
         with records.open() as file, study.named_in_errors():
-            options = options.suited_to(study.simulation, file)
+            options = study.placed(options, file).suited_to(study.simulation, file)
             found = options.invert(file, study.model, need(study.source, "source"), work)
         write_image(report.folder / "velocity.h5", found.velocity, study.provenance())
         write_image(report.folder / "start.h5", found.start, study.provenance())
         facts = _report_fit(report, found) | _report_speeds(report, found, truth)
+        facts |= line_facts(found.velocity)
         report.sections.reverse()
     return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
 
 
 def _options(study: Study) -> WaveformInversion:
-    """A model with no nodes of its own is sought on those of the image."""
+    """The section is the image's, and so are the nodes of a model that has none of its own."""
     options = study.inversion
-    if study.image and not isinstance(study.model, GridModel):
-        return options.replace(x=options.x or study.image.x, z=options.z or study.image.z)
-    return options
+    if study.image is None:
+        return options
+    keys = ["line"] if isinstance(study.model, GridModel) else ["line", "x", "z"]
+    return options.replace(**{k: getattr(options, k) or getattr(study.image, k) for k in keys})
 
 
 def _simulate(study: Study, options: WaveformInversion, path: Path) -> EarthModel:
     """Write the records, once the inversion's keys are known to be sound, and give their earth."""
     with study.named_in_errors():
-        records = study.records()
+        records, options = study.records(), study.placed(options)
         model, wavelet = records.experiment.model, records.experiment.source.wavelet
-        stations = records.experiment.geometry.bounds
+        seen = records.experiment
+        seen = experiment_along(seen, options.line) if options.line else seen
+        stations = seen.geometry.bounds
         options.corners(wavelet, records.recording.dt)
-        grid = options.grid(model, stations[0, 1])
+        grid = options.grid(model, stations)
         _, start, _ = options.starting(model, grid, stations, wavelet)
-        if np.allclose(start.ravel(), model.sample(grid.points()).vp, rtol=1e-6):
+        if np.allclose(start.ravel(), seen.model.sample(grid.points()).vp, rtol=1e-6):
             raise InputError(
                 "the start is the model that makes the records, so there is nothing to find; "
                 "give inversion.start other speeds, or smooth it"

@@ -16,7 +16,7 @@ from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
 from surveys.scoring import ImageQuality, score_image
 from surveys.study import Study, need
-from surveys.workflows.migrate import image_file
+from surveys.workflows.migrate import image_file, line_facts
 from surveys.workflows.optimize import widest_geometry
 from surveys.workflows.process import process_file
 from surveys.workflows.simulate import records_work, write_records
@@ -44,7 +44,8 @@ def check_loop(study: Study) -> Simulation:
     with study.named_in_errors():
         model, recording = need(study.model, "model"), need(study.recording, "recording")
         if study.image:
-            study.image.check(study.image.background(model), recording.dt)
+            method = study.placed(study.image)
+            method.check(method.background(model), recording.dt)
             if study.target:
                 study.ambiguity()
         records = study.records(widest_geometry(study))
@@ -77,7 +78,7 @@ def shoot(study: Study, survey: Geometry | Simulation, folder: Path) -> Pass:
     extras, wavelet = image_file(study, path, work), need(study.source, "source").wavelet
     image, geometry = extras.pop("image"), records.experiment.geometry
     quality = score_image(image, need(study.model, "model"), wavelet, geometry)
-    facts |= {"peak": list(image.peak)} | quality.facts()
+    facts |= {"peak": list(image.peak)} | line_facts(image) | quality.facts()
     return Pass(study, records, path, facts, gathers, image, quality, extras)
 
 

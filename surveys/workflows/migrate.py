@@ -1,6 +1,7 @@
 """Imaging records."""
 
 from pathlib import Path
+from typing import Any
 
 from simulator import Image
 from simulator.files import write_image
@@ -16,7 +17,7 @@ from surveys.workflows.trace_input import TraceInput
 
 
 def migrate(
-    study: Study, records: TraceInput | Paths, output: Path | str, scheduler: str | None = None
+    study: Study, records: TraceInput | Paths, output: Path | str, *, scheduler: str | None = None
 ) -> Result:
     """Image traces with the study's model and `[image]`, going on from a run that was stopped.
 
@@ -39,6 +40,7 @@ def migrate(
             write_image(path, extras[name], study.provenance())
         picked = centres_beside(study, image, Path(output), inputs)
     facts = {"peak": list(image.peak), "shape": list(image.values.shape)} | picked.facts
+    facts |= line_facts(image)
     wrote = [f"Wrote {path}" for path in (output, *paths.values())]
     return Result(
         facts | {"extras": {name: str(path) for name, path in paths.items()}},
@@ -46,12 +48,15 @@ def migrate(
     )
 
 
+def line_facts(image: Image) -> dict[str, Any]:
+    return {"line": image.line.model_dump(mode="json")} if image.line else {}
+
+
 def image_file(
     study: Study, records: TraceInput | Path, work: Path | None = None
 ) -> dict[str, Image]:
     """The images of trace files, by name. Unfinished sums are kept in the folder ``work``."""
     with TraceInput.of(records).open() as file, study.named_in_errors():
-        method = (
-            need(study.image, "image").after(study.processing).suited_to(study.simulation, file)
-        )
+        method = study.placed(need(study.image, "image"), file)
+        method = method.after(study.processing).suited_to(study.simulation, file)
         return method.images(file, study.model, study.source, Checkpoint(work) if work else None)
