@@ -49,7 +49,7 @@ class Plan:
     def of(cls, settings: GridSettings, experiment: Experiment, elastic: bool) -> "Plan":
         return _Planner(settings, experiment, elastic).plan()
 
-    def discretise(self, model: EarthModel | None = None) -> StaggeredModel:
+    def discretize(self, model: EarthModel | None = None) -> StaggeredModel:
         """The experiment's model, or another, on the planned grid."""
         return StaggeredModel(
             model or self.experiment.model,

@@ -27,7 +27,7 @@ from simulator.section_line import SectionLine
 _STEPS_AT_ONCE = 96  # between checks for a blow-up, and moves of the region that is updated
 _VALUES_PER_SECOND = {2: 6e9, 3: 2.7e9}  # fields and coefficients that a core takes through a step
 _CONE_SLACK, _CONE_CELLS = 1.1, 12  # numerical waves run a little ahead of true ones
-_discretising = threading.Lock()  # not a solver's own, since solvers are pickled
+_discretizing = threading.Lock()  # not a solver's own, since solvers are pickled
 
 
 class GridSolver(Solver):
@@ -118,11 +118,11 @@ class GridSolver(Solver):
 
     def media(self) -> list[StaggeredModel]:
         """The model on the grid and, for the scattered field, the same without its bodies."""
-        with _discretising:
+        with _discretizing:
             if not self._media:
                 model = self.layout.experiment.model
                 models = [model, model.without_bodies()][: 1 + self.scattered]
-                media = [self.layout.discretise(each) for each in models]
+                media = [self.layout.discretize(each) for each in models]
                 self.clock = replace(self.clock, dt=self.layout.stable_step(*media))
                 self._media = media
         return self._media
