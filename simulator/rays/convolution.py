@@ -57,7 +57,7 @@ class ConvolutionEngine(Engine):
     """Weaken each primary by the interfaces above it; with multiples this always holds."""
     blocked: bool = False
     """With `[model.log]`, use its layers and not every sample of the log."""
-    q_frequency: Positive | None = None
+    reference_frequency: Positive | None = None
     """Frequency (Hz) at which the model's speeds hold where it has Q; by default the wavelet's
     dominant one."""
 
@@ -112,7 +112,7 @@ class ConvolutionEngine(Engine):
         pulse = scipy.fft.rfft(wavelet(first + times) * np.exp(-damping * times))
         band = np.flatnonzero(np.abs(pulse) >= 1e-9 * np.abs(pulse).max()).max() + 1
         s = damping + 2j * np.pi * np.arange(band) / (size * dt)
-        absorption = -s * np.log(s / (2 * np.pi * (self.q_frequency or wavelet.dominant_frequency)))
+        absorption = -s * np.log(s / (2 * np.pi * (self.reference_frequency or wavelet.dominant_frequency)))
 
         # From the deepest interface up, each one wraps the response of all below it.
         delays, response = np.diff(column.times), np.zeros(band, complex)

@@ -15,6 +15,7 @@ _TIME, _SLOWNESS, _ATTENUATION, _RADIAL, _DOWN, _PRESSURE = range(6)
 _FIRST_NODES, _PASSES, _CUTS = 129, 5, 8
 _TOLERANCE = 1e-3  # in amplitude over two intervals, so a quarter of it within one
 _TIME_TOLERANCE = 1e-6  # s
+_LEAST_IMPEDANCE = 100.0  # Pa s/m, a quarter of air's
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,13 @@ def _is_rough(offsets: np.ndarray, values: np.ndarray) -> np.ndarray:
     errors = np.abs(values[:, :-2] + shares * (values[:, 2:] - values[:, :-2]) - values[:, 1:-1])
     sizes = np.abs(np.nan_to_num(values))
     bent = errors[..., _SLOWNESS] * widths > 100 * _TIME_TOLERANCE
-    for part in (slice(_RADIAL, _PRESSURE), slice(_PRESSURE, None)):
+    # What an S wave leaves in the pressure is round-off, which no refinement makes smooth.
+    faintest = _LEAST_IMPEDANCE * sizes[:, 1:-1, _RADIAL:_PRESSURE].max(axis=2)
+    for part, floor in ((slice(_RADIAL, _PRESSURE), 0.0), (slice(_PRESSURE, None), faintest)):
         size = sizes[..., part].max(axis=2)
         # Where a coefficient passes through zero, its neighbours set the scale.
         size = np.maximum(size[:, :-2], size[:, 2:]) + 0.01 * np.median(size, axis=1)[:, None]
-        bent |= errors[..., part].max(axis=2) > _TOLERANCE * size + 1e-25
+        bent |= errors[..., part].max(axis=2) > _TOLERANCE * (size + floor) + 1e-25
     marked = np.pad(bent.any(axis=0), 1)
     return marked[1:] | marked[:-1] | np.diff(np.isnan(values[..., _TIME])).any(axis=0)
 

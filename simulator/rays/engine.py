@@ -19,7 +19,7 @@ from simulator.spec import Count, NonNegative, Positive
 from simulator.traveltimes import Wave
 from simulator.traveltimes.strata import Strata
 
-_IN_GRIDS = ("direct", "refractions", "primaries", "converted", "air_wave")
+_IN_GRIDS = ("direct", "refractions", "primaries", "converted", "air-wave")
 _BYTES_PER_ARRIVAL = 300
 
 
@@ -44,7 +44,7 @@ class RayEngine(Engine):
     """Leave out multiples whose reflection coefficients at normal incidence multiply to less."""
     reflectors: tuple[Reflector, ...] = ()
     """The horizons that reflect in a gridded model."""
-    q_frequency: Positive | None = None
+    reference_frequency: Positive | None = None
     """Frequency (Hz) at which the model's speeds hold where it has Q; by default the wavelet's
     dominant one."""
     ground_roll_modes: Annotated[Count, Field(le=10)] = 1
@@ -71,8 +71,8 @@ class RaySolver(Solver):
             wavelet,
             self.mechanism.derivative,
             experiment.recording,
-            engine.q_frequency or self.frequency,
-            spare=GroundRoll.spare_time(model) if "ground_roll" in events else 0.05,
+            engine.reference_frequency or self.frequency,
+            spare=GroundRoll.spare_time(model) if "ground-roll" in events else 0.05,
         )
         waves: tuple[Wave, ...] = ("P",) if self.mechanism.explosive else ("P", "S")
         self.waves: GridWaves | LayerWaves
@@ -84,7 +84,7 @@ class RaySolver(Solver):
             self._check_layers(strata)
             limits = engine.multiple_order, engine.multiple_threshold, self.synthesis.window[1]
             self.waves = LayerWaves(experiment, Catalogue(strata, events, waves, *limits))
-        if not (self.waves.event_count or {"ground_roll", "air_wave"} & set(events)):
+        if not (self.waves.event_count or {"ground-roll", "air-wave"} & set(events)):
             raise InputError(
                 f"none of the events {', '.join(events)} reaches a receiver within the records; "
                 'add layers or "direct", or lengthen recording.duration'
@@ -92,7 +92,7 @@ class RaySolver(Solver):
         if model.scatterers:
             warn("the ray engine leaves out model.scatterers; the scattering engine records them")
         self.ground_roll = None
-        if "ground_roll" in events:
+        if "ground-roll" in events:
             self.ground_roll = GroundRoll(
                 model, self.mechanism, self.synthesis, engine.ground_roll_modes
             )
@@ -128,7 +128,7 @@ class RaySolver(Solver):
     def arrivals(self, shot: Shot) -> Arrivals:
         """Every pulse of a shot but the ground roll."""
         parts, engine = list(self.waves.arrivals(shot)), self.engine
-        if "air_wave" in engine.events:
+        if "air-wave" in engine.events:
             sound = self.frequency, engine.air_speed, engine.air_level
             parts.append(air_wave(self.experiment.model, self.mechanism, shot, *sound))
         return parts[0] if len(parts) == 1 else Arrivals.join(parts)

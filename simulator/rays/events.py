@@ -17,10 +17,10 @@ EventName = Literal[
     "primaries",
     "converted",
     "multiples",
-    "internal_multiples",
+    "internal-multiples",
     "ghosts",
-    "ground_roll",
-    "air_wave",
+    "ground-roll",
+    "air-wave",
 ]
 _GROUND = Turn(1, rises=False)
 _MOST_PATHS = 3000
@@ -120,7 +120,7 @@ class Catalogue:
 
     def _bounces(self, start: int, end: int) -> list[tuple[EventName, list[Turn]]]:
         """Runs of reflections from one layer to another, without their ghosts."""
-        strata, internal = self.strata, "internal_multiples" in self.families
+        strata, internal = self.strata, "internal-multiples" in self.families
         longest = 2 * self.order + 1 if internal or "multiples" in self.families else 1
         strengths, delays = self._normal_incidence()
         found: list[tuple[EventName, list[Turn]]] = []
@@ -133,7 +133,7 @@ class Catalogue:
             haunts_receiver = last == _GROUND and (count == 1 or turns[-2].layer >= end)
             if (end <= last.layer if last.rises else end >= last.layer) and not haunts_receiver:
                 deep = any(not turn.rises and turn != _GROUND for turn in turns)
-                multiple: EventName = "internal_multiples" if deep else "multiples"
+                multiple: EventName = "internal-multiples" if deep else "multiples"
                 found.append((multiple if count > 1 else "primaries", turns))
             if len(found) > _MOST_PATHS:
                 raise InputError(

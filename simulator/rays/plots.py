@@ -28,7 +28,7 @@ _COLOURS = {
     "primaries": BLUE,
     "converted": GREEN,
     "multiples": "darkorange",
-    "internal_multiples": "mediumorchid",
+    "internal-multiples": "mediumorchid",
 }
 _RAYS_DRAWN = 160  # about, in all
 _MOST_NAMED = 12
@@ -111,7 +111,7 @@ def _draw_times(
         x, colour = places[bundle.receivers], _COLOURS[event.family]
         faint = "multiples" in event.family
         style: dict[str, Any] = {"markersize": 1.5 if faint else 2.5, "zorder": 1 if faint else 2}
-        axes.plot(x, bundle.times, ".", color=colour, label=event.family.replace("_", " "), **style)
+        axes.plot(x, bundle.times, ".", color=colour, label=event.family.replace("-", " "), **style)
         if len(named) <= _MOST_NAMED and event in named:
             first = np.argmin(bundle.times)
             side = (
@@ -131,7 +131,7 @@ def _draw_times(
                 size="small",
             )
     offsets = shot.offsets[order]
-    if "air_wave" in solver.engine.events:
+    if "air-wave" in solver.engine.events:
         axes.plot(
             places[order], offsets / solver.engine.air_speed, color="deepskyblue", label="air wave"
         )

@@ -23,7 +23,7 @@ Spectra = Callable[[slice], np.ndarray]
 
 
 class Synthesis:
-    """Traces of one ``derivative`` of a wavelet. Q leaves speeds as given at ``q_frequency``.
+    """Traces of one ``derivative`` of a wavelet. Q leaves speeds as given at ``reference_frequency``.
 
     The transform is longer than the record by the share ``spare``, for tails to die away in.
     """
@@ -33,7 +33,7 @@ class Synthesis:
         wavelet: Wavelet,
         derivative: int,
         recording: Recording,
-        q_frequency: float,
+        reference_frequency: float,
         spare: float,
     ) -> None:
         self.recording, dt = recording, recording.dt
@@ -63,7 +63,7 @@ class Synthesis:
         )
         omega = 2 * np.pi * np.maximum(frequencies, 1e-30)
         self.gains = np.array([(frequencies > 0) / omega, omega**0, omega], np.float32)
-        self.advance = frequencies * np.log(omega / (2 * np.pi * q_frequency)) / np.pi
+        self.advance = frequencies * np.log(omega / (2 * np.pi * reference_frequency)) / np.pi
         """Cycles by which each frequency comes early, for each second of t*."""
 
     def traces(self, arrivals: Arrivals, count: int, more: Spectra | None = None) -> np.ndarray:

@@ -28,7 +28,7 @@ class Dynamite(FieldSource):
     """Mass (kg)."""
     radius: Positive = 4.0
     """Elastic radius (m) of a 1 kg charge in this ground."""
-    strength: Positive = 5e5
+    pressure: Positive = 5e5
     """Pressure (Pa) on that sphere."""
     vp: Positive = 1800.0
     """P speed (m/s) around the charge; it shapes the pulse only."""
@@ -51,7 +51,7 @@ class Dynamite(FieldSource):
         def spectrum(frequencies: np.ndarray) -> np.ndarray:
             s = 2j * np.pi * frequencies
             cavity = s / (s**2 + 2 * damping * ringing * s + ringing**2)
-            return radius * self.strength * cavity / (1 + s * rise) ** 3
+            return radius * self.pressure * cavity / (1 + s * rise) ** 3
 
         return Waveform.from_spectrum(spectrum, 0, 12 / (damping * ringing), rise / 16)
 

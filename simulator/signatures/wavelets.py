@@ -23,18 +23,18 @@ class Ormsby(Tabulated):
     """The zero-phase pulse with a trapezoidal spectrum."""
 
     type: Literal["ormsby"] = "ormsby"
-    frequencies: tuple[NonNegative, Positive, Positive, Positive]
+    corners: tuple[NonNegative, Positive, Positive, Positive]
     """The four corners (Hz)."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        a, b, c, d = self.frequencies
+        a, b, c, d = self.corners
         if not a < b <= c < d:
-            raise InputError(f"frequencies must rise, as in [5, 10, 40, 60], not {[a, b, c, d]}")
+            raise InputError(f"corners must rise, as in [5, 10, 40, 60], not {[a, b, c, d]}")
         return self
 
     def _sample(self) -> Waveform:
-        a, b, c, d = self.frequencies
+        a, b, c, d = self.corners
         scale = self.amplitude / (c + d - a - b)
 
         def low_pass(flat: float, zero: float, times: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ def test_ground_roll_agrees():
     experiment = Experiment(
         LayeredModel(layers=layers), Force(wavelet=Ricker(frequency=12.0)), recording, geometry
     )
-    engines = RayEngine(events=["ground_roll"], ground_roll_modes=3), ElasticEngine(dimensions=3)
+    engines = RayEngine(events=["ground-roll"], ground_roll_modes=3), ElasticEngine(dimensions=3)
     rays, waves = (Simulation(engine, experiment).record(0).samples[:, 95:] for engine in engines)
     misfit = np.linalg.norm(rays - waves) / np.linalg.norm(waves)
     print(f"Ground roll: {misfit:.1%}")

@@ -138,7 +138,7 @@ def test_a_station_on_the_ground_is_the_limit_of_a_buried_one():
 
 
 def test_every_event_is_reciprocal():
-    ends, keys = ([0, 0, 40], [700, 200, 450]), {"events": [*BODY_WAVES, "internal_multiples"]}
+    ends, keys = ([0, 0, 40], [700, 200, 450]), {"events": [*BODY_WAVES, "internal-multiples"]}
     keys["multiple_order"] = 1
     there = record(EARTH, *ends, Force(wavelet=RICKER, direction=[1, 0, 0]), **keys)[2]
     back = record(EARTH, *ends[::-1], Force(wavelet=RICKER), **keys)[0]
@@ -246,7 +246,7 @@ def test_a_smooth_grid_takes_a_coefficient_and_gives_the_direct_wave():
 
 
 def test_the_air_wave_travels_at_the_speed_of_sound():
-    found = record(ROCK, [0, 0, 0], [340, 0, 0], events=["air_wave"], air_speed=340)[2, 0]
+    found = record(ROCK, [0, 0, 0], [340, 0, 0], events=["air-wave"], air_speed=340)[2, 0]
     exact = 0.02 / (2400 * 3000 * 340) * derivative(RICKER, TIMES - 1, 1) / (60 * np.pi)
     assert misfit(found, exact) < 1e-3
 
@@ -285,8 +285,8 @@ THIN = LayeredModel(
         (GRID, {}, r"add \[\[simulation.reflectors\]\]"),
         (GRID, {"events": ["multiples"]}, "multiples needs a layered model"),
         (EARTH, {"reflectors": [{"points": [[0, 9]]}]}, "for gridded models"),
-        (UniformModel(**WATER), {"events": ["ground_roll"]}, "needs solid layers"),
-        (THIN, {"events": ["internal_multiples"]}, "raise simulation.multiple_threshold"),
+        (UniformModel(**WATER), {"events": ["ground-roll"]}, "needs solid layers"),
+        (THIN, {"events": ["internal-multiples"]}, "raise simulation.multiple_threshold"),
     ],
 )
 def test_bad_input(model, keys, message):

@@ -21,7 +21,7 @@ def ground_roll(model, source, start, end, duration=1.5):
     geometry = Geometry(Stations.at(start), Stations.at(end))
     recording = Recording(dt=0.004, duration=duration, components=tuple("xyzp"))
     experiment = Experiment(model, source, recording, geometry)
-    return Simulation(RayEngine(events=["ground_roll"]), experiment).record(0).samples.astype(float)
+    return Simulation(RayEngine(events=["ground-roll"]), experiment).record(0).samples.astype(float)
 
 
 def test_dispersion_agrees_with_disba():

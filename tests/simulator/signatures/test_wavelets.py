@@ -15,7 +15,7 @@ def test_the_ricker_spectrum_is_its_fourier_transform():
 
 
 def test_ormsby_has_a_trapezoid_and_its_peak():
-    wavelet, f = Ormsby(frequencies=(5, 10, 40, 60), amplitude=3), np.arange(0.0, 90, 0.5)
+    wavelet, f = Ormsby(corners=(5, 10, 40, 60), amplitude=3), np.arange(0.0, 90, 0.5)
     trapezoid = np.interp(f, [5, 10, 40, 60], [0, 1, 1, 0])
     assert wavelet(0.0) == pytest.approx(3)
     assert wavelet.spectrum(f) * 85 / 3 == pytest.approx(trapezoid, abs=0.04)
@@ -63,7 +63,7 @@ def test_a_minimum_phase_wavelet_is_its_own_equivalent():
     assert MinimumPhase(of=wavelet, floor=1e-7)(t) == pytest.approx(wavelet(t + onset), abs=0.01)
 
 
-@pytest.mark.parametrize("other", [Ricker(frequency=25), Ormsby(frequencies=(5, 10, 40, 60))])
+@pytest.mark.parametrize("other", [Ricker(frequency=25), Ormsby(corners=(5, 10, 40, 60))])
 def test_minimum_phase_keeps_the_spectrum_and_brings_the_energy_forward(other):
     wavelet, f = MinimumPhase(of=other), np.linspace(0, 90, 200)
     size = np.abs(other.spectrum(f))
