@@ -112,7 +112,8 @@ class ConvolutionEngine(Engine):
         pulse = scipy.fft.rfft(wavelet(first + times) * np.exp(-damping * times))
         band = np.flatnonzero(np.abs(pulse) >= 1e-9 * np.abs(pulse).max()).max() + 1
         s = damping + 2j * np.pi * np.arange(band) / (size * dt)
-        absorption = -s * np.log(s / (2 * np.pi * (self.reference_frequency or wavelet.dominant_frequency)))
+        reference = self.reference_frequency or wavelet.dominant_frequency
+        absorption = -s * np.log(s / (2 * np.pi * reference))
 
         # From the deepest interface up, each one wraps the response of all below it.
         delays, response = np.diff(column.times), np.zeros(band, complex)
