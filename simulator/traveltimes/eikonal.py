@@ -53,8 +53,6 @@ class TimeField:
     source: np.ndarray
     mean_slowness: np.ndarray
     """Time over straight distance (s/m), [x, y, z]."""
-    order: np.ndarray
-    """Flat indices of the nodes, the earliest first."""
     dimensions: int
 
     @property
@@ -129,8 +127,8 @@ def solve_eikonal(
     lattice = Lattice(slowness.shape, _in_space(steps, 1.0)[0], _in_space(first)[0])
     start = _inside(source, lattice, dimensions, "the source")
     at_source = float(lattice.interpolate(slowness, start)[0])
-    mean, order = march(slowness, lattice.spacing, start[0] - lattice.origin, at_source)
-    return TimeField(lattice, start[0], mean, order, dimensions)
+    mean = march(slowness, lattice.spacing, start[0] - lattice.origin, at_source)
+    return TimeField(lattice, start[0], mean, dimensions)
 
 
 def _in_space(points: np.ndarray, y: float = 0.0) -> np.ndarray:

@@ -54,7 +54,7 @@ class LatticeTimes:
         return self.solve(station).mean_slowness.reshape(-1, 1)
 
     def _tabulate_bends(self, station: np.ndarray) -> np.ndarray:
-        return bends_along_rays(self.solve(station), self.speeds)
+        return bends_along_rays(self.lattice, station, self.speeds, self._slowness.field(station))
 
     def _tabulate_spreading(self, station: np.ndarray) -> np.ndarray:
         return spreading_per_metre(self.lattice, station, self.speeds, self._bends.field(station))

@@ -17,11 +17,8 @@ BYTES_PER_NODE = 48
 
 def march(
     slowness: np.ndarray, spacing: np.ndarray, source: np.ndarray, source_slowness: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Mean slowness at each node, and the nodes' flat indices in order of arrival.
-
-    ``source`` (m) counts from the first node.
-    """
+) -> np.ndarray:
+    """Mean slowness at each node. ``source`` (m) counts from the first node."""
     pads = np.array([_PAD if size > 1 else 0 for size in slowness.shape])
     inner = tuple(slice(pad, pad + size) for pad, size in zip(pads, slowness.shape, strict=True))
     shape = tuple(slowness.shape + 2 * pads)
@@ -46,9 +43,7 @@ def march(
     order[: len(first)] = first
     origin, spacing = source + pads * spacing, np.array(spacing, float)
     _march(nodes.reshape(-1, 3), state.ravel(), order, len(first), shape, strides, spacing, origin)
-    unpadded = np.empty(shape, np.int32)
-    unpadded[inner] = np.arange(slowness.size, dtype=np.int32).reshape(slowness.shape)
-    return np.ascontiguousarray(nodes[..., _MEAN][inner]), unpadded.ravel()[order]
+    return np.ascontiguousarray(nodes[..., _MEAN][inner])
 
 
 @kernel

@@ -4,53 +4,30 @@ Directions are kept as bends, their differences from the straight line, which ar
 source and vanish in a uniform medium.
 """
 
+from typing import Any
+
 import numpy as np
 
-from simulator.runtime import kernel
-from simulator.traveltimes.bundle import dot, unit
-from simulator.traveltimes.eikonal import Lattice, TimeField
+from simulator.runtime import inline, kernel
+from simulator.traveltimes.eikonal import Lattice
+
+Vector = tuple[float, float, float]
 
 _STRONGEST_FOCUS = 3.0  # at the kinks of first arrivals, rays seem to diverge without bound
 
 
-def _straight(lattice: Lattice, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Distances of the nodes, and unit vectors to them [x, y, z, axis]."""
-    offsets = np.stack(np.broadcast_arrays(*lattice.offsets(source)), axis=-1)
-    return np.sqrt(dot(offsets, offsets)), unit(offsets)
-
-
-def _derivative(values: np.ndarray, lattice: Lattice, axis: int) -> np.ndarray:
-    if lattice.shape[axis] == 1:
-        return np.zeros_like(values)
-    order = min(2, lattice.shape[axis] - 1)
-    return np.gradient(values, lattice.spacing[axis], axis=axis, edge_order=order)  # type: ignore[call-overload]
-
-
-def bends_along_rays(field: TimeField, speeds: np.ndarray) -> np.ndarray:
-    """[node, 7]: the bend at the source, that at the node, and the ray's integral of speed over
-    length, per metre of straight distance."""
-    lattice, mean = field.lattice, field.mean_slowness
-    distances, straight = _straight(lattice, field.source)
-    slopes = np.stack([_derivative(mean, lattice, axis) for axis in range(3)], axis=-1)
-    arrival = unit(mean[..., None] * straight + distances[..., None] * slopes)
-    out = np.zeros((mean.size, 7), np.float32)
-    out[:, 3:6], out[:, 6] = (arrival - straight).reshape(-1, 3), 1 / mean.ravel()
-    # Near the source the ray is an arc, which bends equally at both ends.
-    out[:, :3] = -out[:, 3:6]
-    near = distances.ravel() < 1.8 * lattice.spacing[np.array(lattice.shape) > 1].max()
-    order = field.order[~near[field.order]]
-    straight, slowness = straight.reshape(-1, 3), (arrival / speeds[..., None]).reshape(-1, 3)
-    times = (mean * distances).ravel()
-    _carry(
-        out,
-        order,
-        times,
-        distances.ravel(),
-        straight,
-        slowness,
-        np.array(lattice.shape),
-        lattice.spacing,
+def bends_along_rays(
+    lattice: Lattice, source: np.ndarray, speeds: np.ndarray, mean_slowness: np.ndarray
+) -> np.ndarray:
+    """[node, 7] from the [node, 1] of a solution: the bend at the source, that at the node, and
+    the ray's integral of speed over length, per metre of straight distance."""
+    shape, spacing = np.array(lattice.shape), lattice.spacing
+    out, times, distances, straight, slowness = _arcs(
+        mean_slowness, speeds.ravel(), shape, spacing, lattice.origin - source
     )
+    order = np.argsort(times)
+    order = order[distances[order] >= 1.8 * spacing[shape > 1].max()]
+    _carry(out, order, times, distances, straight, slowness, shape, spacing)
     return out
 
 
@@ -61,22 +38,117 @@ def spreading_per_metre(
 
     It is the source's speed over the root of the solid angle per unit area of wavefront.
     """
-    distances, straight = _straight(lattice, source)
-    bend, unfocused = bends[:, :3].reshape(straight.shape), bends[:, 6].reshape(lattice.shape)
-    departure = unit(straight + bend)
-    x, y, z = (
-        np.eye(3)[axis]
-        - straight * straight[..., axis, None]
-        + distances[..., None] * _derivative(bend, lattice, axis)
-        for axis in range(3)
+    speed = float(lattice.interpolate(speeds, source[None])[0])
+    first = lattice.origin - source
+    return _spreading(bends, speed, np.array(lattice.shape), lattice.spacing, first)
+
+
+@kernel
+def _unit(x: float, y: float, z: float) -> tuple[Vector, float]:
+    """The direction and the length of a vector."""
+    length = np.sqrt(x * x + y * y + z * z)
+    inverse = 1 / max(length, 1e-150)
+    return (x * inverse, y * inverse, z * inverse), length
+
+
+@kernel
+def _volume(a: Vector, b: Vector, c: Vector) -> float:
+    return (
+        a[0] * (b[1] * c[2] - b[2] * c[1])
+        + a[1] * (b[2] * c[0] - b[0] * c[2])
+        + a[2] * (b[0] * c[1] - b[1] * c[0])
     )
-    speed = lattice.interpolate(speeds, source[None])[0]
-    if lattice.shape[1] == 1:
-        y = y * (speed / unfocused)[..., None]
-    areas = np.stack([dot(departure, np.cross(*pair)) for pair in ((y, z), (z, x), (x, y))], -1)
-    spreading = speed / np.maximum(dot(areas, areas), 1e-30) ** 0.25
-    focus = np.where(distances > 0, spreading / unfocused, 1)
-    return (unfocused * np.clip(focus, 1 / _STRONGEST_FOCUS, _STRONGEST_FOCUS)).reshape(-1, 1)
+
+
+@kernel
+def _stencil(place: int, size: int, stride: int, step: float) -> tuple[int, int, float, float]:
+    """Two neighbours of a node along an axis, and the weights that turn their differences from
+    it into a derivative of second order."""
+    inward = 1 if place == 0 else -1
+    if 0 < place < size - 1:
+        return stride, -stride, 0.5 / step, -0.5 / step
+    if size < 3:
+        return inward * stride * (size - 1), 0, inward / step, 0.0
+    return inward * stride, 2 * inward * stride, 2 * inward / step, -0.5 * inward / step
+
+
+@inline
+def _slope(values: np.ndarray, node: int, column: int, stencil: tuple[Any, ...]) -> float:
+    one, two, first, second = stencil
+    own = np.float64(values[np.uint64(node), column])
+    near, far = values[np.uint64(node + one), column], values[np.uint64(node + two), column]
+    return first * (near - own) + second * (far - own)
+
+
+@kernel
+def _arcs(
+    mean: np.ndarray, speeds: np.ndarray, shape: np.ndarray, spacing: np.ndarray, first: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The bends if each ray were an arc, as it is near the source; and each node's time,
+    distance, straight direction and slowness vector."""
+    count, (nx, ny, nz), (dx, dy, dz) = len(mean), shape, spacing
+    out = np.empty((count, 7), np.float32)
+    times, distances = np.empty(count, np.float32), np.empty(count, np.float32)
+    straight, slowness = np.empty((count, 3), np.float32), np.empty((count, 3), np.float32)
+    for row in range(nx * ny):
+        i, j = divmod(row, ny)
+        east, north = _stencil(i, nx, ny * nz, dx), _stencil(j, ny, nz, dy)
+        for k in range(nz):
+            node = row * nz + k
+            line, distance = _unit(first[0] + i * dx, first[1] + j * dy, first[2] + k * dz)
+            own = mean[node, 0]
+            arrival, _ = _unit(
+                own * line[0] + distance * _slope(mean, node, 0, east),
+                own * line[1] + distance * _slope(mean, node, 0, north),
+                own * line[2] + distance * _slope(mean, node, 0, _stencil(k, nz, 1, dz)),
+            )
+            times[node], distances[node], out[node, 6] = own * distance, distance, 1 / own
+            for axis in range(3):
+                bend = arrival[axis] - line[axis]
+                out[node, axis], out[node, 3 + axis] = -bend, bend
+                straight[node, axis] = line[axis]
+                slowness[node, axis] = arrival[axis] / speeds[node]
+    return out, times, distances, straight, slowness
+
+
+@inline
+def _turning(
+    bends: np.ndarray, node: int, axis: int, stencil: tuple[Any, ...], line: Vector, distance: float
+) -> Vector:
+    """Distance times the change of the take-off direction for each metre along an axis."""
+    return (
+        (axis == 0) - line[0] * line[axis] + distance * _slope(bends, node, 0, stencil),
+        (axis == 1) - line[1] * line[axis] + distance * _slope(bends, node, 1, stencil),
+        (axis == 2) - line[2] * line[axis] + distance * _slope(bends, node, 2, stencil),
+    )
+
+
+@kernel
+def _spreading(
+    bends: np.ndarray, speed: float, shape: np.ndarray, spacing: np.ndarray, first: np.ndarray
+) -> np.ndarray:
+    out, (nx, ny, nz), (dx, dy, dz) = np.empty((len(bends), 1), np.float32), shape, spacing
+    for row in range(nx * ny):
+        i, j = divmod(row, ny)
+        east, north = _stencil(i, nx, ny * nz, dx), _stencil(j, ny, nz, dy)
+        for k in range(nz):
+            node = row * nz + k
+            line, distance = _unit(first[0] + i * dx, first[1] + j * dy, first[2] + k * dz)
+            departure, _ = _unit(
+                line[0] + bends[node, 0], line[1] + bends[node, 1], line[2] + bends[node, 2]
+            )
+            x = _turning(bends, node, 0, east, line, distance)
+            y = _turning(bends, node, 1, north, line, distance)
+            z = _turning(bends, node, 2, _stencil(k, nz, 1, dz), line, distance)
+            unfocused = bends[node, 6]
+            if ny == 1:
+                y = y[0] * speed / unfocused, y[1] * speed / unfocused, y[2] * speed / unfocused
+            _, area = _unit(
+                _volume(departure, y, z), _volume(departure, z, x), _volume(departure, x, y)
+            )
+            focus = speed / (np.sqrt(max(area, 1e-15)) * unfocused) if distance > 0 else 1.0
+            out[node, 0] = unfocused * min(max(focus, 1 / _STRONGEST_FOCUS), _STRONGEST_FOCUS)
+    return out
 
 
 @kernel
