@@ -186,7 +186,7 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> Any:
     """Write synthetic records, as .sgy, .su, .h5 or .npy."""
-    return surveys.simulate(flags.study(study), output, dry_run, scheduler)
+    return surveys.simulate(flags.study(study), output, dry_run=dry_run, scheduler=scheduler)
 
 
 @command("marine-record -o pulse.png", *STUDY)
@@ -197,13 +197,13 @@ def signature(
     component: Annotated[str | None, _option("x|y|z|p", "[default: the first]")] = None,
 ) -> Any:
     """Draw the source pulse and each instrument's response."""
-    return surveys.signature(flags.study(study), output, component)
+    return surveys.signature(flags.study(study), output, component=component)
 
 
 @command("land-record -o rays.png", *STUDY)
 def rays(flags: Flags, study: Study, output: MaybeFile = None, shot: Shot = None) -> Any:
     """Draw a shot's rays and its time-distance curves."""
-    return surveys.rays(flags.study(study), output, shot)
+    return surveys.rays(flags.study(study), output, shot=shot)
 
 
 @command("marine-record -o synthetic.png", *STUDY)
@@ -215,7 +215,7 @@ def synthetic(
     at: Annotated[tuple[float, float], _option("X Y", "Map position (m).")] = (0, 0),
 ) -> Any:
     """Draw the 1-D convolutional synthetic of layers or a log."""
-    return surveys.synthetic(flags.study(study), output, traces, *at)
+    return surveys.synthetic(flags.study(study), output, traces=traces, at=at)
 
 
 @command("ore-lens-elastic", *STUDY)

@@ -26,7 +26,7 @@ def random_earth(seed: int) -> tuple[Traces, np.ndarray, np.ndarray]:
             "sources": {"layout": "points", "points": [[0, 0, 0]]},
             "receivers": {"layout": "points", "points": places},
         },
-        simulation={"engine": "ray", "events": ["primaries", "multiples", "internal_multiples"]},
+        simulation={"engine": "ray", "events": ["primaries", "multiples", "internal-multiples"]},
     )
     gather = Traces.join(study.records())
     weakest = np.abs(gather.samples[0, np.rint(times / gather.dt).astype(int)]).min()

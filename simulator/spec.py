@@ -134,6 +134,14 @@ def one_of(key: str, kinds: Sequence[type[Spec]], default: str | None = None) ->
             raise InputError(f"{key} is missing; choose from {', '.join(by_name)}")
         if not isinstance(name, str) or name not in by_name:
             raise InputError(f"unknown {key} {name!r}; {suggest(str(name), by_name)}")
+        known = by_name[name].model_fields
+        fitting = [other for other, kind in by_name.items() if set(table) <= set(kind.model_fields)]
+        if fitting and name not in fitting:  # the kind was changed, and its old keys were left
+            stale = next(given for given in table if given not in known)
+            raise InputError(
+                f'unknown key {stale!r}: it belongs to {key} = "{fitting[0]}". Leave it out, or '
+                f'--set the whole table to {{{key}="{name}"}}, which takes {", ".join(known)}'
+            )
         return by_name[name]
 
     return Choice(kinds, choose)

@@ -19,7 +19,7 @@ from surveys.study import Study, need
 from surveys.workflows.result import Result, counted
 
 
-def rays(study: Study, output: Path | str | None = None, shot: int | None = None) -> Result:
+def rays(study: Study, output: Path | str | None = None, *, shot: int | None = None) -> Result:
     """Draw the rays and times of a shot, counted from 1; by default the middle one."""
     output = Path(output or f"{study.name}-rays.png")
     refuse_to_overwrite(output, study.input_files())
@@ -68,11 +68,12 @@ def rays(study: Study, output: Path | str | None = None, shot: int | None = None
 def synthetic(
     study: Study,
     output: Path | str | None = None,
+    *,
     traces: Path | str | None = None,
-    x: float = 0.0,
-    y: float = 0.0,
+    at: tuple[float, float] = (0.0, 0.0),
 ) -> Result:
     """Draw the convolutional synthetic below a map position, and write it to ``traces``."""
+    x, y = at
     output = Path(output or f"{study.name}-synthetic.png")
     for path in filter(None, [output, traces]):
         refuse_to_overwrite(Path(path), study.input_files())

@@ -20,7 +20,7 @@ _SHOTS = 41  # fired for the repeatability index
 
 
 def signature(
-    study: Study, output: Path | str | None = None, component: str | None = None
+    study: Study, output: Path | str | None = None, *, component: str | None = None
 ) -> Result:
     """Draw the source, each stage and their total, by default for the first component."""
     output = Path(output or f"{study.name}-signature.png")

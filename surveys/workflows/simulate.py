@@ -14,7 +14,7 @@ from surveys.workflows.result import Result, counted
 
 
 def simulate(
-    study: Study, output: Path | str, dry_run: bool = False, scheduler: str | None = None
+    study: Study, output: Path | str, *, dry_run: bool = False, scheduler: str | None = None
 ) -> Result:
     """Write the study's records in shot order, going on from a run that was stopped.
 
