@@ -299,14 +299,14 @@ def invert(flags: Flags, study: Study, records: MaybeRecords = None, output: Fol
 
 
 @command("ore-vsp-run/image.h5", *STUDY)
-def centres(
+def centers(
     flags: Flags,
     image: Annotated[Path, Argument(metavar="IMAGE", help="An image file.")],
     output: MaybeFile = None,
     study: Settings = None,
 ) -> Any:
     """Pick the scattering centres of an image, to .csv."""
-    return surveys.centres(flags.study(study), image, _named(output, image, "-centres.csv"))
+    return surveys.centers(flags.study(study), image, _named(output, image, "-centers.csv"))
 
 
 @command("single-shot-vsp records.h5", *TRACES, *STUDY)

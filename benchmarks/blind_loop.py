@@ -11,7 +11,7 @@ import numpy as np
 
 from inversion.classification import Classification, Classify
 from inversion.imaging import Polarization
-from inversion.imaging.centres import Centres
+from inversion.imaging.centers import Centers
 from simulator import Axis, Experiment, Geometry, Recording, Simulation, Traces
 from simulator.earth import Sphere, UniformModel
 from simulator.instruments import Noise
@@ -40,8 +40,8 @@ def trial(seed: int, snr: float) -> tuple[str, Sphere, Classification]:
     body = Sphere(position=place, radius=radius, material=ore)
     experiment = Experiment(CRUST.replace(scatterers=[body]), SOURCE, RECORDING, GEOMETRY)
     records = Traces.join(Simulation(ScatteringEngine(), experiment, Noise(snr=snr, seed=seed)))
-    (centre,) = Centres(count=1).pick(IMAGE.migrate(records, CRUST))
-    return ore, body, Classify(position=centre.position).of(records, CRUST, SOURCE)
+    (center,) = Centers(count=1).pick(IMAGE.migrate(records, CRUST))
+    return ore, body, Classify(position=center.position).of(records, CRUST, SOURCE)
 
 
 def main(trials: int = 60, snr: int = 30) -> None:

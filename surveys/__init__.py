@@ -1,7 +1,7 @@
 """Choose a layout and judge it: the study, and one function for each command."""
 
 from surveys.study import Study, load_study
-from surveys.workflows.centres import centres
+from surveys.workflows.centers import centers
 from surveys.workflows.classify import classify
 from surveys.workflows.compare import compare, load_variants
 from surveys.workflows.design import design
@@ -26,7 +26,7 @@ __all__ = [
     "Result",
     "Study",
     "TraceInput",
-    "centres",
+    "centers",
     "classify",
     "compare",
     "convert",

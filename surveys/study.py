@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 
 from inversion.classification import Classify
 from inversion.imaging import AnyMethod
-from inversion.imaging.centres import Centres
+from inversion.imaging.centers import Centers
 from inversion.imaging.placement import Placement
 from inversion.processing import AnyStep, Setting
 from inversion.refraction import Refraction
@@ -89,7 +89,7 @@ class Study(Spec):
     """How `refraction` picks and interprets first breaks."""
     image: AnyMethod | None = None
     """The migration method and its grid."""
-    centres: Centres | None = None
+    centers: Centers | None = None
     """How scattering centres are picked from an image."""
     classify: Classify = Classify()
     """Where and how `classify` names a scatterer."""

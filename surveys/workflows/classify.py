@@ -9,7 +9,7 @@ import numpy as np
 
 from inversion.classification import Classification
 from inversion.classification.plots import plot_patterns, plot_ranking
-from inversion.imaging.centres import Centres
+from inversion.imaging.centers import Centers
 from simulator import InputError
 from simulator.errors import warn
 from simulator.files.formats import Paths, existing
@@ -50,9 +50,9 @@ def classify(study: Study, records: TraceInput | Paths, output: Path | str) -> R
 
 def _locate(report: Report, study: Study, records: TraceInput) -> tuple[float, ...]:
     image = image_file(study, records)["image"]
-    if not (centres := (study.centres or Centres()).pick(image)):
+    if not (centers := (study.centers or Centers()).pick(image)):
         raise InputError("the image is blank; give --position X,Y,Z, or check [image]")
-    first, *others = centres
+    first, *others = centers
     if first.on_edge:
         warn(f"the image peaks on its edge, at {position(first.position)}; widen it")
     caption = f"The strongest centre, at {position(first.position)}, is the one classified."

@@ -10,7 +10,7 @@ from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.resume import Checkpoint
 from simulator.runtime import using_cluster
 from surveys.study import Study, need
-from surveys.workflows.centres import centres_beside
+from surveys.workflows.centers import centers_beside
 from surveys.workflows.result import Result, position
 from surveys.workflows.simulate import study_work
 from surveys.workflows.trace_input import TraceInput
@@ -38,7 +38,7 @@ def migrate(
             refuse_to_overwrite(path, inputs)
         for name, path in paths.items():
             write_image(path, extras[name], study.provenance())
-        picked = centres_beside(study, image, Path(output), inputs)
+        picked = centers_beside(study, image, Path(output), inputs)
     facts = {"peak": list(image.peak), "shape": list(image.values.shape)} | picked.facts
     facts |= line_facts(image)
     wrote = [f"Wrote {path}" for path in (output, *paths.values())]

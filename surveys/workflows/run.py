@@ -13,7 +13,7 @@ from simulator.traces_plot import plot_traces
 from surveys.report import Report, reporting
 from surveys.scoring import ImageQuality, ReflectorScore
 from surveys.study import Study, need
-from surveys.workflows.centres import report_centres
+from surveys.workflows.centers import report_centers
 from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
 from surveys.workflows.loop import check_loop, shoot
 from surveys.workflows.optimize import report_placement
@@ -42,7 +42,7 @@ def run(study: Study, output: Path | str) -> Result:
             for name, extra in last.extras.items():
                 write_image(report.folder / f"image-{name}.h5", extra, study.provenance())
                 report.sections[-1].figure(f"image-{name}", *plot_extra(name, extra))
-            facts |= report_centres(report, study, [*images.values()][-1])
+            facts |= report_centers(report, study, [*images.values()][-1])
             _report_quality(report, last.quality)
         else:
             report.answer.insert(

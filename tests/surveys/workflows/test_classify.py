@@ -15,12 +15,12 @@ def table(path):
 def test_from_one_shot_to_a_position_and_a_name(shotpoint):
     shotpoint.json("simulate", "single-shot-vsp", "-o", "shot.h5")
     migrated = shotpoint.json(
-        "migrate", "single-shot-vsp", "shot.h5", "-o", "image.h5", "--set", "centres.count=3"
+        "migrate", "single-shot-vsp", "shot.h5", "-o", "image.h5", "--set", "centers.count=3"
     )
-    picked = shotpoint.json("centres", "image.h5", "-o", "picked.csv")
-    assert picked["centres"] == migrated["centres"]
+    picked = shotpoint.json("centers", "image.h5", "-o", "picked.csv")
+    assert picked["centers"] == migrated["centers"]
     (row,) = table("picked.csv")
-    assert [row] == table("image-centres.csv")
+    assert [row] == table("image-centers.csv")
     place = [float(row[f"{axis} (m)"]) for axis in "xyz"]
     assert place == pytest.approx((120, 80, 700), abs=10)  # half a voxel
 
@@ -41,8 +41,8 @@ def test_too_few_angles_are_said_plainly_and_bad_input_is_refused(shotpoint, sma
     assert "cannot tell" in said
     assert "[x, y, z]" in shotpoint.error(*command, "120,600")
     assert "check the position" in shotpoint.error(*command, "120,0,6000")
-    assert ".csv" in shotpoint.error("centres", "shot.h5", "-o", "picks.png")
-    assert "shot.h5" in shotpoint.error("centres", "shot.h5")
+    assert ".csv" in shotpoint.error("centers", "shot.h5", "-o", "picks.png")
+    assert "shot.h5" in shotpoint.error("centers", "shot.h5")
 
 
 @pytest.mark.slow
@@ -70,10 +70,10 @@ def test_three_components_save_shots(shotpoint, small_study):
 
 @pytest.mark.slow
 def test_the_boomer_line_finds_and_names_both_bodies(shotpoint):
-    centres = shotpoint.json("run", "boomer-line", "-o", "line")["centres"]
+    centers = shotpoint.json("run", "boomer-line", "-o", "line")["centers"]
     names = {}
-    for centre in centres:
-        where = ",".join(map(str, centre["position"]))
+    for center in centers:
+        where = ",".join(map(str, center["position"]))
         facts = shotpoint.json("classify", "boomer-line", "line/processed.h5", "--position", where)
         names[tuple(round(value) for value in facts["position"])] = facts["material"]
     assert names == {(20, 0, 13): "gas", (45, 0, 14): "metal"}
