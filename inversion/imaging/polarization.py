@@ -38,7 +38,7 @@ class Polarization(ScatteredMethod):
     a body's size or near field has delayed then peaks at the wrong bearing."""
     polarity: Literal["pattern", "ray"] = "pattern"
     """`pattern` undoes the reversals of the scatterer's radiation, fitted at each voxel."""
-    gain: Positive | None = None
+    agc: Positive | None = None
     """Window (s) of an automatic gain, the same on all components so that directions stay."""
     floor: NonNegative = 0.1
     """Motion below this share of the records' RMS counts as having no direction."""
@@ -80,8 +80,8 @@ class _PolarizationMigration(ScatteredMigration):
         motion = np.zeros((len(first), 3, traces.shape[1]), np.float32)
         for name, found in rows.items():
             motion[:, "xyz".index(name)] = traces.samples[found]
-        if self.method.gain:
-            window = max(1, round(self.method.gain / traces.dt))
+        if self.method.agc:
+            window = max(1, round(self.method.agc / traces.dt))
             power = scipy.ndimage.uniform_filter1d(np.mean(motion**2, axis=1, dtype=float), window)
             motion /= np.sqrt(np.maximum(power, 0) + self.method.floor**2 + 1e-30)[:, None]
         triples = traces[np.repeat(first, 3)].with_samples(motion.reshape(-1, traces.shape[1]))
@@ -110,7 +110,7 @@ class _PolarizationMigration(ScatteredMigration):
             ((count, power, energy),) = self.power_and_energy(sums)
             noise = count * len(self.axes) * self.gate * method.floor**2 + 1e-30
             return self.on_grid(power / (count * (energy + noise)), "polarised semblance")
-        if method.gain or "cosine" in method.alignment:
+        if method.agc or "cosine" in method.alignment:
             return self.on_grid(self.mean(sums), "alignment")
         return self.on_grid(self.mean(sums) * self.survey.rms, "aligned stack", self.survey.unit)
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from inversion.imaging.legs import Mode
 from inversion.imaging.method import ImagingMethod, Migration
 from inversion.imaging.rtm.migration import ReverseTimeMigration
 from inversion.imaging.wavefields import WaveSettings
@@ -20,7 +21,7 @@ class ReverseTime(WaveSettings, ImagingMethod):
     method: Literal["rtm"] = "rtm"
     elastic: bool = False
     """Send P and S waves through a solid, in 2-D; otherwise pressure waves alone."""
-    wave: Literal["PP", "PS"] = "PP"
+    mode: Mode = "PP"
     """The reflection to image; `PS` needs `elastic`."""
     mute: bool = True
     """Remove the direct wave and what comes ahead of it, and fade the image out near stations."""
@@ -33,8 +34,8 @@ class ReverseTime(WaveSettings, ImagingMethod):
 
     @model_validator(mode="after")
     def _check_waves(self) -> Self:
-        if self.wave == "PS" and not self.elastic:
-            raise InputError('wave = "PS" needs elastic = true')
+        if self.mode == "PS" and not self.elastic:
+            raise InputError('mode = "PS" needs elastic = true')
         if self.elastic and self.shape[1] > 1:
             raise InputError("elastic migration is 2-D; remove y, or set elastic = false")
         return self

@@ -106,7 +106,7 @@ class ReverseTimeMigration(Migration):
             sums[:, x.start : x.stop, y.start : y.stop] += part
 
     def _migrate(self, gather: Gather) -> tuple[tuple[range, ...], np.ndarray]:
-        clock, condition = self.clock, CONDITIONS[self.method.wave]
+        clock, condition = self.clock, CONDITIONS[self.method.mode]
         every = int(1 / (_MEETINGS * clock.wavelet.highest_frequency * clock.dt))
         shot = Correlation(self.domain, self.medium, clock, self.source, gather, every)
         shot.forward()
@@ -182,7 +182,7 @@ class ReverseTimeMigration(Migration):
         mean = sums[1].mean()
         energy = sums[1] + self.method.floor * mean if self.method.illumination else mean
         rock = self.medium.model.cell_average(self.domain.grid)
-        values = sums[0] / energy * CONDITIONS[self.method.wave].factor(rock)
+        values = sums[0] / energy * CONDITIONS[self.method.mode].factor(rock)
         if self.method.mute:
             distance = self.domain.grid.x.step * scipy.ndimage.distance_transform_edt(
                 ~self.occupied

@@ -51,7 +51,7 @@ def test_one_shot_finds_the_azimuth(one_shot):
     # Turned a quarter round the well, only the vertical motion still lines up.
     assert ring(alignment="narrow-cosine") < ring(alignment="cosine") < ring() < 0.85
     assert ring(alignment="narrow-projection") < ring(measure="semblance", gate=0.02) < ring()
-    assert ring(gain=0.1) < 0.85
+    assert ring(agc=0.1) < 0.85
 
 
 def test_a_single_sample_misses_the_delayed_pulse_of_the_exact_sphere():

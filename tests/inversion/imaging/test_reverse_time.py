@@ -185,7 +185,7 @@ def test_a_free_surface_turns_the_ghosts_into_a_zero_phase_pulse():
 def test_a_solid_gives_images_of_both_waves():
     records = simulated(LAYERS, ElasticEngine(free_surface=False), ("x", "z"))
     method = RTM.replace(elastic=True, line_source=True, velocity={"smooth": 20.0})
-    pp, ps = (method.replace(wave=wave).migrate(records, LAYERS, SOURCE) for wave in ("PP", "PS"))
+    pp, ps = (method.replace(mode=mode).migrate(records, LAYERS, SOURCE) for mode in ("PP", "PS"))
     assert depths(pp, 350, 400, 450) == pytest.approx(300, abs=5)
     assert pp.values[40, 0].max() == pytest.approx(R, rel=0.2)
     # The converted wave has opposite signs on the two sides of the shot, and its image one.
@@ -245,7 +245,7 @@ def changed(**columns):
         (FLAT.with_samples(FLAT.samples * np.nan), {}, "shot 1 holds NaN"),
         (FLAT.with_samples(FLAT.samples * 0), {}, "nothing to image"),
         (FLAT, {"elastic": True}, "is a fluid"),
-        (FLAT, {"wave": "PS"}, "needs elastic"),
+        (FLAT, {"mode": "PS"}, "needs elastic"),
         (FLAT, {"elastic": True, "y": X}, "is 2-D"),
         (FLAT, {"spacing": 0.001}, "of memory"),
     ],
