@@ -66,7 +66,7 @@ def _virtual_shots(done: Pass, records: int) -> Iterator[tuple[int, Traces]]:
             with open_traces(done.traces.with_name("records.h5")) as file:
                 for count in sorted({max(1, records >> k) for k in range(_HALVINGS + 1)}):
                     flow = [Select(keep={"shot": {"max": count}}), *steps[:index], one]
-                    shot = Flow(file, flow, done.study.setting(), done.traces.parent).read()
+                    shot = Flow(file, flow, done.study.setting(), scratch=done.traces.parent).read()
                     yield count, shot[shot.components == shot.components[0]]
             return
 

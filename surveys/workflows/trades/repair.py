@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from inversion.processing import Step
-from inversion.processing.outline import Gather, Outline, group_labels, positions
+from inversion.processing.outline import Gather, Outline, group_labels
 from simulator import Geometry, Image, Traces, TraceSource
 from simulator.files import open_traces
 from simulator.runtime import note
@@ -134,8 +134,8 @@ def _matches(ideal: Outline, other: Outline) -> np.ndarray:
     # Interpolated stations lie off a crooked line, so each takes the nearest true one.
     columns = [np.r_[ideal.components, other.components]]
     for end in ("source", "receiver"):
-        stations = np.unique(positions(ideal, end), axis=0)
-        both = np.vstack([positions(ideal, end), positions(other, end)])
+        stations = np.unique(ideal.positions(end), axis=0)
+        both = np.vstack([ideal.positions(end), other.positions(end)])
         columns.append(scipy.spatial.KDTree(stations).query(both)[1])
     labels = group_labels(columns, len(ideal) + len(other))
     rows = np.full(labels.max() + 1, -1)
