@@ -13,6 +13,7 @@ import scipy
 
 from inversion.imaging.fit import stations_of
 from inversion.imaging.wavefields import Correlation, Domain, Gather, low_pass, low_passed
+from inversion.waveform.stretch import StretchedPressure
 from simulator import Axis, Grid, InputError, Traces, TraceSource
 from simulator.earth import EarthModel, GridModel, Medium
 from simulator.finite_difference import StaggeredModel
@@ -197,7 +198,8 @@ class Misfit:
         )
         rates = np.diff(np.pad(fine, [(1, 1), (0, 0)]), axis=0)[::-1]
         # Velocities are recorded half a step before pressure, and time's reversal turns them round.
-        sums = run.backward(np.where(shot.gather.is_pressure, -rates[1:], rates[:-1]))[:, :, 0]
+        signals = np.where(shot.gather.is_pressure, -rates[1:], rates[:-1])
+        sums = run.backward(signals, StretchedPressure(run.wave, run.every))[:, :, 0]
         # The absorbing layer continues the grid's edges, which so take its share.
         i, _, k = run.wave.window.nodes()
         nx, _, nz = self.domain.grid.shape

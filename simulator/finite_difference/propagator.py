@@ -175,10 +175,7 @@ class Propagator:
         for axis in self.scheme.axes:
             n = AXES.index(axis)
             lanes = LANES if axis == "z" else 1
-            cells = self.window.shape[n] * lanes
-            places = np.arange(cells).reshape(-1, 1, lanes) + np.array([[0.0], [0.5]])
-            first = medium.top if axis == "z" else reach + absorber.cells
-            depth = np.maximum(first - places, places - (cells - reach - absorber.cells - 0.5))
+            depth = self.window.absorbing_depths(axis).reshape(2, -1, lanes).swapaxes(0, 1)
             damped = np.flatnonzero((depth > 0).any(axis=(1, 2)))
             slots[n, damped] = np.arange(len(damped))
             table = absorber.coefficients(

@@ -86,6 +86,14 @@ class Window:
         pairs = zip(self.grid_nodes(), self.origin, strict=True)
         return tuple(slice(nodes.min() - start, nodes.max() + 1 - start) for nodes, start in pairs)
 
+    def absorbing_depths(self, axis: str) -> np.ndarray:
+        """Steps into the layer of [node or half a step on, cell in memory] along an axis."""
+        pad = self.medium.scheme.reach + self.medium.absorber.cells
+        cells = self.shape["xyz".index(axis)] * (LANES if axis == "z" else 1)
+        places = np.arange(cells) + np.array([[0.0], [0.5]])
+        first = self.medium.top if axis == "z" else pad
+        return np.maximum(first - places, places - (cells - pad - 0.5))
+
     def box(self, bounds: ArrayLike | None) -> tuple[int, ...]:
         """West, east, south and north ends in memory of the columns between two corners (m)."""
         corners, ends = _corners(bounds).T.tolist(), [0, 1, 0, 1]

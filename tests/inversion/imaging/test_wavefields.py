@@ -79,8 +79,7 @@ def test_the_correlation_is_the_adjoint_of_born_modelling(wide, elastic, free_su
     image = clock.every * sums[0][run.wave.window.interior()][*nodes.T]
     if elastic:  # true pressure holds the stress across the section too
         image *= (2 * medium.pressure_weight(points)) ** 2
-    # Of the image's signs, or the two products could cancel down to their rounding errors.
-    scatterers = np.sign(image) * random.uniform(0.1, 1, len(points))
+    scatterers = random.normal(size=len(points))
 
     incident, scattered = Propagator(medium, clock.dt), Propagator(medium, clock.dt)
     shot, signal = fire(incident, source, gather.source, clock.signal() / run.scale)
@@ -89,4 +88,6 @@ def test_the_correlation_is_the_adjoint_of_born_modelling(wide, elastic, free_su
     born = scattered.advance(
         run.steps, scattered.sources(points, "p"), heard * scatterers, receivers
     )
-    assert image @ scatterers == pytest.approx(np.sum(born * data), rel=1e-4)
+    # Against the norms, since terms of both signs may leave the product itself near zero.
+    norms = np.linalg.norm(image) * np.linalg.norm(scatterers)
+    assert abs(image @ scatterers - np.sum(born * data)) < 3e-5 * norms

@@ -76,12 +76,12 @@ def test_the_gradient_passes_the_taylor_test(components, keys):
     assert central == pytest.approx(slope, rel=2e-4)
 
 
-def test_the_gradient_at_an_edge_holds_most_of_what_lies_beyond(records):
-    misfit, direction = misfit_of(records), bump(300, 0, 60)
-    slope = np.sum(misfit.evaluate(START).gradient * direction)
-    assert (misfit(START + direction) - misfit(START - direction)) / 2 == pytest.approx(
-        slope, rel=0.2
-    )
+def test_the_gradient_at_an_edge_holds_what_lies_beyond(records):
+    misfit = misfit_of(records)
+    gradient = misfit.evaluate(START).gradient
+    for direction in (bump(300, 0, 60), bump(0, 0, 60), bump(600, 400, 60)):
+        central = (misfit(START + 2 * direction) - misfit(START - 2 * direction)) / 4
+        assert central == pytest.approx(np.sum(gradient * direction), rel=5e-3)
 
 
 def test_gains_dead_traces_and_a_delay_do_not_spoil_the_fit(records):
