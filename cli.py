@@ -244,8 +244,10 @@ def process(
     """Apply the [[processing]] steps of a flow or study to traces."""
     if steps:
         return surveys.processing_steps()
-    study = flags.study(flow) if flow else None
-    return surveys.process(study, flags.traces(records), output, pictures, shot, cmp)
+    study = flags.study(flow) if flow or flags.set else None
+    return surveys.process(
+        study, flags.traces(records), output, pictures=pictures, shot=shot, cmp=cmp
+    )
 
 
 @command("line.sgy --vmin 1500 --vmax 4000", *TRACES, *STUDY)
