@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.enhancement import ScattererStep
-from inversion.processing.outline import Outline, rows_by_label
+from inversion.processing.outline import Outline, first_rows, rows_by_label
 from inversion.processing.scattered_paths import Mode, ScatteredPaths
 from inversion.processing.step import Setting, Stage, WholeLine, quotient
 from simulator.files.spool import SpooledTraces
@@ -62,7 +62,7 @@ class AngleGathers(_ByAngle):
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         paths, classes, flat = self.plan(line, setting)
-        firsts = np.unique(paths.pairs, return_index=True)[1]
+        firsts = first_rows(paths.pairs)
         order = np.argsort(paths.angles[firsts], kind="stable")
         pairs, firsts = rows_by_label(paths.pairs), firsts[order]
         headers = {"angle": paths.angles[firsts], "cmp": classes[firsts] + 1}

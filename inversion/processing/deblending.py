@@ -5,11 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from inversion.processing.lines import station_lines
 from inversion.processing.outline import Outline, group_labels, rows_by_label
 from inversion.processing.sinc import shifted
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine
-from simulator.errors import InputError
+from inversion.velocity.table import TIME
+from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
 from simulator.files.table import Column, read_table
 from simulator.runtime import parallel_map, track
@@ -17,9 +19,10 @@ from simulator.spec import InputFile
 from simulator.traces import Traces
 
 _FEWEST = 4  # shots in a gather, below which nothing can be called coherent
+_SHORTEST = 8  # shots in the average line, for the lines to be treated apart
 _SCHEDULE = {
     "shot": Column(("shot", "ffid", "record")),
-    "time": Column(("time", "firing time"), {"s": 1.0, "ms": 1e-3}),
+    "time": Column(("time", "firing time"), TIME),
 }
 
 
@@ -33,7 +36,7 @@ class Deblend(SparseStep):
     gather: Literal["receiver", "channel"] = "receiver"
     """What stays the same from shot to shot: the receiver's place, or a towed channel."""
     schedule: InputFile | None = None
-    """A table of `shot` and `time` (s). By default the header `firing_time`, which HDF5 keeps."""
+    """A table of `shot` and `time` (s). By default the header `firing_time`."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         times, shots = self._firing_times(line), line.header("shot")
@@ -51,24 +54,43 @@ class Deblend(SparseStep):
                 f"one {self.gather} has several traces of one shot and component; give the traces "
                 'coordinates with step = "geometry", or set gather = "channel"'
             )
-        self.check_size(line, largest)
+        layouts = self._layouts(line, gathers)
+        self.check_size(line, max(map(len, layouts)))
 
         def apply(store: SpooledTraces) -> Iterator[Traces]:
-            def separate(rows: np.ndarray) -> Traces:
-                gather = store.take(rows)
-                return gather.with_samples(self.separate(gather.samples, line.dt, times[rows]))
+            def separate(layout: np.ndarray) -> Traces:
+                real = layout >= 0
+                gather = store.take(layout[real])
+                cut = np.zeros((len(layout), line.samples), np.float32)
+                cut[real] = gather.samples
+                fired = times[np.where(real, layout, layout[0])]
+                return gather.with_samples(self.separate(cut, line.dt, fired)[real])
 
-            made = track(parallel_map(separate, gathers), "Deblending gathers", len(gathers))
-            return in_order(store, made, np.concatenate(gathers))
+            made = track(parallel_map(separate, layouts), "Deblending gathers", len(layouts))
+            rows = np.concatenate(layouts)
+            return in_order(store, made, rows[rows >= 0])
 
         return WholeLine(line, apply)
+
+    def _layouts(self, line: Outline, gathers: list[np.ndarray]) -> list[np.ndarray]:
+        """The rows of each gather along its lines of shots, with free traces (-1) between lines."""
+        if "source_x" not in line.names:
+            return gathers
+        sources, gap, layouts = line.positions("source"), np.full(self.traces // 2, -1), []
+        for rows in gathers:
+            lines = [rows[part] for part in station_lines(sources[rows])]
+            if len(rows) < _SHORTEST * len(lines) and len(lines) > 1:
+                warn("deblend: the shots form no long lines, so they will separate poorly")
+                lines = [np.concatenate(lines)]
+            layouts.append(np.concatenate([part for each in lines for part in (gap, each)][1:]))
+        return layouts
 
     def _firing_times(self, line: Outline) -> np.ndarray:
         if self.schedule is None:
             if "firing_time" not in line.names:
                 raise InputError(
                     "it needs firing times; give schedule, a table of shot and time, or records "
-                    "in HDF5 from a study with [blending]"
+                    "from a study with [blending]"
                 )
             return line.header("firing_time")
         table = read_table(self.schedule, _SCHEDULE, ("shot", "time"))

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.outline import Outline, group_labels
+from inversion.processing.outline import Outline, group_labels, offset_classes
 from inversion.processing.step import Setting, Stage, Step, WholeLine, quotient
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
@@ -32,14 +32,14 @@ class Difference(Step):
     """A median leaves no shadow of a strong scattered wave on the neighbouring shots."""
     gather: Literal["offset", "channel"] = "offset"
     """What stays the same from shot to shot; `channel` suits a streamer that wanders."""
-    offset_step: Positive = 0.01
-    """Offsets count as equal if they round to the same multiple of this (m)."""
+    offset_step: Positive | None = None
+    """Range (m) of offsets that count as equal. By default, a tenth of the usual step between
+    those of neighbouring traces."""
     matched: bool = False
     """Scale the average to each trace by least squares, for shots of uneven strength."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        by_offset = self.gather == "offset"
-        key = np.round(line.offsets() / self.offset_step) if by_offset else line.header("channel")
+        key = self._offset_classes(line) if self.gather == "offset" else line.header("channel")
         labels = group_labels([line.components, key], len(line))
         order, folds = np.argsort(labels, kind="stable"), np.bincount(labels)
         fold, first = folds[labels], (np.cumsum(folds) - folds)[labels]
@@ -69,6 +69,12 @@ class Difference(Step):
             yield from parallel_map(lambda rows: subtract(store, store.take(rows), rows), blocks)
 
         return WholeLine(line, apply)
+
+    def _offset_classes(self, line: Outline) -> np.ndarray:
+        offsets = line.signing()(line)
+        steps = np.abs(np.diff(offsets))
+        usual = float(np.median(steps[steps > 0])) if steps.any() else 1.0
+        return offset_classes(offsets, self.offset_step or usual / 10)
 
     def _remainder(self, samples: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
         """``neighbours`` are [shot, trace, time]."""

@@ -96,13 +96,11 @@ class Select(Step):
         return (matching(traces, self.keep) | (self.keep is None)) & ~matching(traces, self.drop)
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
+        names = {**(self.keep or {}), **(self.drop or {})}
+        held = {name: np.unique(line.known(name)) for name in names if name in line.names}
         rows, window = np.flatnonzero(self._chosen(line)), line.window(self.window)
         if not len(rows):
-            names = [
-                name for name in {**(self.keep or {}), **(self.drop or {})} if name in line.names
-            ]
-            held = [(name, np.unique(line.header(name))) for name in names]
-            spans = "".join(f"; {name} runs from {v[0]} to {v[-1]}" for name, v in held)
+            spans = "".join(f"; {name} runs from {v[0]} to {v[-1]}" for name, v in held.items())
             raise InputError(f"it leaves none of the {len(line):,} traces{spans}")
         delay = line.delay + window.start * line.dt
 
@@ -131,7 +129,7 @@ class Edit(GatherStep):
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         for name, where in (("kill", self.kill), ("reverse", self.reverse)):
-            if where and not matching(line, where).any():
+            if where and not matching(line, where).any() and "first_break" not in where:
                 warn(f"edit: no trace meets the condition of {name}")
         return self.across(line, self._edit) if self.noisy else each_trace(line, self._edit)
 

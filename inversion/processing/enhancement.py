@@ -8,9 +8,9 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from inversion.processing.outline import Outline, group_labels, positions, rows_by_label
+from inversion.processing.outline import Outline, first_rows, group_labels, rows_by_label
 from inversion.processing.sinc import shifted
-from inversion.processing.stacking import Stacker, first_rows
+from inversion.processing.stacking import Stacker
 from inversion.processing.step import Setting, Stage, Step, WholeLine
 from simulator.earth import EarthModel, UniformModel
 from simulator.errors import InputError, warn
@@ -61,7 +61,7 @@ class _Enhancement(Stacker, ScattererStep):
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         line.require_positions()
-        kept, moved = positions(line, self.kept), positions(line, self.moved)
+        kept, moved = line.positions(self.kept), line.positions(self.moved)
         cells = np.round((kept - kept.min(axis=0)) / self.spacing)
         labels = group_labels([line.components, *cells.T], len(line))
         gathers = rows_by_label(labels)
@@ -102,6 +102,8 @@ class _Enhancement(Stacker, ScattererStep):
                 return self.combine(gather.with_samples(shifted(gather.samples, -late)))
 
             samples = np.array(list(parallel_map(stack, range(len(gathers)))))
+            if not samples.any():
+                raise InputError(f"no wave in the records comes by way of {point.tolist()} m")
             ends = {
                 f"{self.moved}_{a}": np.full(len(samples), above[i]) for i, a in enumerate("xyz")
             }

@@ -1,6 +1,7 @@
 """Running steps one after another on a stream of traces."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,6 +32,7 @@ class Flow:
         records: TraceSource,
         steps: Sequence[Step],
         setting: Setting | None = None,
+        *,
         scratch: Path | None = None,
     ) -> None:
         self.records, self.steps, self._scratch = records, tuple(steps), scratch
@@ -38,10 +40,8 @@ class Flow:
         """The line before each step, and after the last."""
         self._stages: list[Stage] = []
         for index, step in enumerate(self.steps):
-            try:
+            with self._named_in_errors(index):
                 self._stages.append(step.prepare(self.output, setting or Setting()))
-            except InputError as error:
-                raise InputError(f"processing[{index}] ({step.step}): {error}") from None
             self.outlines.append(self._stages[-1].output)
 
     @property
@@ -72,7 +72,7 @@ class Flow:
         for first, stop in self._passes(fuse=watch is None):
             stages, line = self._stages[first:stop], self.outlines[first]
             if isinstance(stages[0], WholeLine):
-                pieces = self._whole_line(stages[0], pieces)
+                pieces = self._whole_line(first, stages[0], pieces)
             else:
                 chain = _Chain([stage for stage in stages if isinstance(stage, Piecewise)])
                 pieces = parallel_map(chain, chain.cut(pieces, line))
@@ -85,8 +85,14 @@ class Flow:
             yield from recut(pieces, np.diff(_blocks(self.output)).tolist())
 
     def _input(self) -> Iterator[Traces]:
+        start = 0
         with progress("Processing traces", len(self.records)) as advance:
             for block in self.records.blocks(4 * _BLOCK):
+                # Files check themselves. One such sample would spread through a filter or a stack.
+                if isinstance(self.records, Traces) and not np.isfinite(block.samples).all():
+                    trace = start + np.isfinite(block.samples).all(axis=1).argmin() + 1
+                    raise InputError(f"trace {trace} holds NaN or infinite samples; zero them")
+                start += len(block)
                 yield block
                 advance(len(block))
 
@@ -109,9 +115,18 @@ class Flow:
             and all(other is None or np.array_equal(other, bounds) for other in earlier)
         )
 
-    def _whole_line(self, stage: WholeLine, pieces: Iterator[Traces]) -> Iterator[Traces]:
-        with spooled(pieces, self._scratch) as line:
+    def _whole_line(
+        self, index: int, stage: WholeLine, pieces: Iterator[Traces]
+    ) -> Iterator[Traces]:
+        with spooled(pieces, self._scratch) as line, self._named_in_errors(index):
             yield from stage.apply(line)
+
+    @contextmanager
+    def _named_in_errors(self, index: int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"processing[{index}] ({self.steps[index].step}): {error}") from None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,13 @@ import scipy
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier
-from inversion.processing.outline import Outline, group_labels, positions, rows_by_label
+from inversion.processing.outline import (
+    Outline,
+    by_appearance,
+    first_rows,
+    group_labels,
+    rows_by_label,
+)
 from inversion.processing.step import Setting, Stage, Step, WholeLine, quotient
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
@@ -42,8 +48,8 @@ class VirtualShots(Step):
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         reach = line.samples_in("duration", self.duration)
-        stations = _by_appearance(line.labels("receiver"))
-        channels = _by_appearance(group_labels([line.components, stations], len(line)))
+        stations = by_appearance(line.labels("receiver"))
+        channels = by_appearance(group_labels([line.components, stations], len(line)))
         records, count = rows_by_label(line.labels("shot")), int(stations.max()) + 1
         if count < 2 or any(len(np.unique(channels[rows])) < len(rows) for rows in records):
             raise InputError(
@@ -53,7 +59,7 @@ class VirtualShots(Step):
         sources = np.array(self.sources or range(1, count + 1)) - 1
         if sources.max() >= count:
             raise InputError(f"sources names receiver {sources.max() + 1}, but there are {count}")
-        firsts = np.unique(channels, return_index=True)[1]
+        firsts = first_rows(channels)
         shots, origins, targets = _pairs(sources, stations[firsts], line.components[firsts])
         fourier = Fourier.of(line, reach)
         require_memory(
@@ -125,11 +131,6 @@ class VirtualShots(Step):
         return {"sum": after + before, "positive": after, "negative": before}[self.lags]
 
 
-def _by_appearance(labels: np.ndarray) -> np.ndarray:
-    """The labels, numbered afresh from 0 in the order in which they first appear."""
-    return np.argsort(np.argsort(np.unique(labels, return_index=True)[1]))[labels]
-
-
 def _pairs(sources: np.ndarray, stations: np.ndarray, components: np.ndarray) -> np.ndarray:
     """For each virtual trace, its shot from 0, and the channels at its source and its receiver."""
     parts = []
@@ -143,7 +144,7 @@ def _pairs(sources: np.ndarray, stations: np.ndarray, components: np.ndarray) ->
 def _headers(
     channels: Outline, shots: np.ndarray, origins: np.ndarray, targets: np.ndarray
 ) -> dict[str, np.ndarray]:
-    points = positions(channels, "receiver")
+    points = channels.positions("receiver")
     headers = {
         "shot": shots + 1,
         "channel": np.arange(len(shots)) - np.searchsorted(shots, shots) + 1,

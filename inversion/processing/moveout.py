@@ -8,14 +8,15 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from inversion.processing.outline import Outline, group_labels, rows_by_label
+from inversion.processing.outline import Outline, group_labels, offset_classes, rows_by_label
 from inversion.processing.sinc import sample_at
 from inversion.processing.step import Setting, Stage, Step, WholeLine, each_trace, quotient
 from inversion.processing.velocities import Velocities, VelocityStep
-from inversion.velocity.binning import line_frame, midpoints_of
+from inversion.velocity.binning import midpoints_of
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.runtime import parallel_map, require_memory, thread_count, track
+from simulator.section_line import line_frame
 from simulator.spec import Positive
 from simulator.traces import Traces
 
@@ -93,8 +94,8 @@ class Dmo(Step):
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         distances, cmps = np.abs(line.offsets()), line.require("cmp")
         cells, spacing = cmps - cmps.min(), _cmp_spacing(line)
-        width = self.offset_step or _usual_gap(cmps, distances)
-        classes = np.floor((distances - distances.min()) / width + 1e-6)
+        width = self.offset_step or _usual_gap(line)
+        classes = offset_classes(distances, width)
         sections = rows_by_label(group_labels([classes, line.components], len(line)))
         if line.times[-1] <= 4 * line.dt:
             raise InputError(
@@ -156,9 +157,12 @@ def _cmp_spacing(line: Outline) -> float:
     return abs(float(spacing))
 
 
-def _usual_gap(cmps: np.ndarray, distances: np.ndarray) -> float:
+def _usual_gap(line: Outline) -> float:
     """The distance (m) over which the fullest CMP holds a trace on either side of the source."""
+    one = line[line.rows_of_component()]
+    cmps, distances = one.header("cmp"), np.abs(one.header("offset"))
     numbers, folds = np.unique(cmps, return_counts=True)
     held = np.sort(distances[cmps == numbers[folds.argmax()]])
-    gaps = np.diff(held)
-    return float(np.quantile(gaps, 0.75, method="higher")) if gaps.any() else np.inf
+    # Repeated shots give gaps of nothing but the rounding of their coordinates.
+    gaps = np.diff(held)[np.diff(held) > 0.01 * np.ptp(held) / len(held)]
+    return float(np.quantile(gaps, 0.75, method="higher") if len(gaps) else 2 * distances.max())

@@ -9,6 +9,7 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.files import TraceFile
+from simulator.section_line import line_frame
 from simulator.traces import Traces, TraceSource, missing_header
 
 Gather = Literal["shot", "receiver", "cmp", "offset", "line"]
@@ -19,6 +20,7 @@ GATHER_HEADERS = {
     "offset": ("offset",),
     "line": (),
 }
+_CROOKED = 0.25  # the most that a 2-D spread is wide, over its length
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,16 @@ class Outline(TraceSource):
         """With columns whose values only the samples will tell."""
         return self.with_headers(dict.fromkeys(names, np.broadcast_to(np.nan, self.count)))
 
+    def known(self, name: str) -> np.ndarray:
+        """A column on which a step's plan depends, so that it cannot wait for the samples."""
+        column = self.header(name)
+        if column.dtype.kind == "f" and np.isnan(column).all():
+            raise InputError(
+                f"{name} is not known before the flow has run; write the traces that the earlier "
+                "steps give, and process those in a second flow"
+            )
+        return column
+
     def require(self, name: str) -> np.ndarray:
         """A column that another step writes."""
         if name not in self.names:
@@ -94,7 +106,7 @@ class Outline(TraceSource):
 
     def require_positions(self) -> None:
         def is_constant(axis: str) -> bool:
-            both = [self.header(f"{end}_{axis}") for end in ("source", "receiver")]
+            both = [self.known(f"{end}_{axis}") for end in ("source", "receiver")]
             return not np.ptp(np.concatenate(both))
 
         if not {"source_x", "receiver_x"} <= self.names or all(map(is_constant, "xyz")):
@@ -120,6 +132,19 @@ class Outline(TraceSource):
                 'set them first with step = "geometry"'
             )
         return self.header("offset")
+
+    def signing(self) -> Callable[[TraceSource], np.ndarray]:
+        """A function that gives the offsets (m) of any of these traces, with a sign on a 2-D line.
+
+        Headers often hold only the size. The two sides of a split spread would then be mixed.
+        """
+        if self.offsets().min() >= 0 and {"source_x", "receiver_x"} <= self.names:
+            rays = _map_rays(self)
+            frame = line_frame(np.vstack([rays, -rays]))
+            along, across = frame @ rays.T
+            if along.min() < 0 < along.max() and np.ptp(across) < _CROOKED * np.ptp(along):
+                return lambda some: np.copysign(some.header("offset"), _map_rays(some) @ frame[0])
+        return lambda some: some.header("offset")
 
     def require_below_nyquist(self, name: str, frequency: float) -> None:
         if frequency > self.nyquist * (1 + 1e-9):
@@ -173,9 +198,8 @@ class Outline(TraceSource):
         return "line"
 
 
-def positions(traces: TraceSource, end: str) -> np.ndarray:
-    """Rows of [x, y, z] (m) of each trace's "source" or "receiver"."""
-    return np.column_stack([traces.header(f"{end}_{axis}") for axis in "xyz"]).astype(float)
+def _map_rays(traces: TraceSource) -> np.ndarray:
+    return (traces.positions("receiver") - traces.positions("source"))[:, :2]
 
 
 def group_labels(columns: list[np.ndarray], count: int) -> np.ndarray:
@@ -189,6 +213,28 @@ def group_labels(columns: list[np.ndarray], count: int) -> np.ndarray:
         values, inverse = np.unique(column, return_inverse=True)
         labels = np.unique(labels * len(values) + inverse, return_inverse=True)[1]
     return labels
+
+
+def first_rows(labels: np.ndarray) -> np.ndarray:
+    """The row at which each of the ``labels`` first appears, in rising order of those."""
+    return np.unique(labels, return_index=True)[1]
+
+
+def by_appearance(labels: np.ndarray) -> np.ndarray:
+    """Labels from 0, numbered afresh in the order in which they first appear."""
+    return np.argsort(np.argsort(first_rows(labels)))[labels]
+
+
+def offset_classes(offsets: np.ndarray, step: float) -> np.ndarray:
+    """Offsets (m) in whole ``step``s, counted so that no edge splits a cluster of them.
+
+    >>> np.diff(offset_classes(np.array([12.49, 12.51, 37.49, 37.51]), 25.0)).tolist()
+    [0.0, 1.0, 0.0]
+    """
+    phases = np.sort(offsets % step)
+    gaps = np.diff(phases, append=phases[0] + step)
+    edge = (phases + gaps / 2)[np.argmax(gaps >= 0.9 * gaps.max())]
+    return np.floor((offsets - edge) / step)
 
 
 def run_bounds(labels: np.ndarray) -> np.ndarray:

@@ -83,7 +83,7 @@ def plot_change(before: Traces, after: Traces, title: str = "") -> Figure:
     limits = [clip_level(traces.samples) for traces in panels.values()]
     if before.unit == after.unit and limits[0] / 3 < limits[1] < 3 * limits[0]:
         limits[1] = limits[0]
-    if are_comparable(before, after):
+    if before.unit == after.unit and are_comparable(before, after):
         panels["Before minus after"] = before.with_samples(before.samples - after.samples)
         limits.append(max(limits))
     names = [name for name in dict.fromkeys(after.components.tolist()) if name in before.components]
@@ -119,13 +119,17 @@ def plot_spectra(gathers: dict[str, Traces], title: str = "") -> Figure:
     figure, axes = new_figure(13, 0.6 + 3.4 * len(gathers), len(gathers), 3)
     spectra = {name: amplitude_spectrum(_strongest(traces)) for name, traces in gathers.items()}
     highest = max(hertz[_decibels(size) >= -_RANGE].max() for hertz, size in spectra.values())
+    peaks = [float(size.max()) for _, size in spectra.values()]
+    # One reference shows what a filter took away, but would hide a spectrum after a large gain.
+    alike = len({traces.unit for traces in gathers.values()}) == 1 and max(peaks) < 30 * min(peaks)
+    peak, reference = (max(peaks), "the peak") if alike else (None, "its own peak")
     for row, (name, traces) in enumerate(gathers.items()):
         amplitudes, fk, lags = axes[3 * row : 3 * row + 3]
         for other in sorted(spectra, key=name.__eq__):
             hertz, size = spectra[other]
             colour = BLUE if other == name else GREY
-            amplitudes.plot(hertz, _decibels(size), color=colour, linewidth=1, label=other)
-        amplitudes.set(xlabel="Frequency (Hz)", ylabel="Amplitude (dB below its peak)")
+            amplitudes.plot(hertz, _decibels(size, peak), color=colour, linewidth=1, label=other)
+        amplitudes.set(xlabel="Frequency (Hz)", ylabel=f"dB below {reference}")
         amplitudes.set(xlim=(0, highest or None), ylim=(-_RANGE, 3), title=f"{name}: spectrum")
         amplitudes.grid(alpha=0.3)
         if len(gathers) > 1:
@@ -150,8 +154,8 @@ def _strongest(traces: Traces) -> Traces:
     return max(parts, key=lambda part: np.abs(part.samples).sum(dtype=float))
 
 
-def _decibels(size: np.ndarray) -> np.ndarray:
-    return 20 * np.log10((size.astype(float) + 1e-300) / (float(size.max()) + 1e-300))
+def _decibels(size: np.ndarray, peak: float | None = None) -> np.ndarray:
+    return 20 * np.log10((size.astype(float) + 1e-300) / (float(peak or size.max()) + 1e-300))
 
 
 def _draw_fk(axes: Axes, traces: Traces) -> None:

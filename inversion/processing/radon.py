@@ -1,6 +1,6 @@
 """Linear and parabolic Radon transforms, and the filters built on them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier, ramp
-from inversion.processing.outline import Gather, Outline
-from inversion.processing.stacking import first_rows, gather_components
+from inversion.processing.outline import Gather, Outline, first_rows
+from inversion.processing.stacking import gather_components
 from inversion.processing.step import (
     GatherStep,
     Piecewise,
@@ -105,7 +105,7 @@ class _RadonStep(GatherStep):
         largest = int(np.diff(line.bounds(self.gather)).max())
         needed = 16 * self.moveouts.size * (fourier.size + 5 * largest)
         require_memory(needed, f"{self.moveouts.size:,} moveouts", "lengthen moveouts.step")
-        return _Transforms(self, fourier, reference, power)
+        return _Transforms(self, fourier, reference, power, line.signing())
 
 
 @dataclass(frozen=True)
@@ -114,10 +114,11 @@ class _Transforms:
     fourier: Fourier
     reference: float
     power: int
+    offsets: Callable[[Traces], np.ndarray]
 
     def fit(self, gather: Traces) -> tuple[RadonTransform, np.ndarray]:
         """The transform for a gather's offsets, and the panel that fits its live traces."""
-        shapes = (gather.header("offset") / self.reference) ** self.power
+        shapes = (self.offsets(gather) / self.reference) ** self.power
         lags, live = np.outer(shapes, self.step.moveouts.values), gather.samples.any(axis=1)
         panel = RadonTransform(lags[live], self.fourier).fit(
             gather.samples[live], self.step.damping, self.step.iterations

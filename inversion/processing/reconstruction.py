@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from inversion.processing.outline import Gather, Outline, group_labels, positions, rows_by_label
+from inversion.processing.lines import station_lines
+from inversion.processing.outline import Gather, Outline, group_labels, rows_by_label
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine
 from simulator.errors import InputError
@@ -100,11 +101,11 @@ class Reconstruct(SparseStep):
         """The lines of stations in all gathers, and their spacing (m) if it is known."""
         end, number = _MOVING.get(gather, ("", ""))
         needed = {"shot", "channel", "source_x", "receiver_x"}
-        if not (end and needed <= line.names and np.ptp(positions(line, end), axis=0).any()):
+        if not (end and needed <= line.names and np.ptp(line.positions(end), axis=0).any()):
             return [_Run(rows, np.arange(len(rows))) for rows in groups], self.spacing
-        points, numbers = positions(line, end), line.header(number)
+        points, numbers = line.positions(end), line.header(number)
         groups = [rows[np.argsort(numbers[rows], kind="stable")] for rows in groups]
-        lines = [part for rows in groups for part in np.split(rows, _line_starts(points[rows]))]
+        lines = [rows[part] for rows in groups for part in station_lines(points[rows])]
         gaps = [np.linalg.norm(np.diff(points[rows], axis=0), axis=1) for rows in lines]
         every = np.concatenate(gaps)
         if not len(every):
@@ -127,20 +128,6 @@ class Reconstruct(SparseStep):
             pairs = zip(np.split(rows, cuts), np.split(cells, cuts), strict=True)
             runs += [_Run(part, places - places[0]) for part, places in pairs]
         return runs, spacing
-
-
-def _line_starts(points: np.ndarray) -> np.ndarray:
-    """The stations that begin a new line: the step to them turns sharply from those beside it.
-
-    >>> _line_starts(np.array([[0, 0], [1, 0], [3, 0], [3, 2], [2, 2], [0, 2]])).tolist()
-    [3]
-    """
-    steps = np.diff(points, axis=0)
-    if len(steps) < 2:
-        return np.empty(0, int)
-    lengths = np.linalg.norm(steps, axis=1)
-    turns = np.sum(steps[1:] * steps[:-1], axis=1) < 0.5 * lengths[1:] * lengths[:-1]
-    return np.flatnonzero(np.r_[True, turns] & np.r_[turns, True]) + 1
 
 
 def _placed(

@@ -11,7 +11,7 @@ from inversion.processing.fourier import Fourier
 from inversion.processing.moveout import Moveout
 from inversion.processing.outline import Outline, group_labels, rows_by_label
 from inversion.processing.sinc import sample_at
-from inversion.processing.statics import SurfaceStations
+from inversion.processing.statics import SurfaceStations, with_statics
 from inversion.processing.step import Setting, Span, Stage, WholeLine, quotient
 from inversion.processing.velocities import VelocityStep
 from simulator.errors import InputError
@@ -76,7 +76,7 @@ class ResidualStatics(VelocityStep):
                 delays = fit.solve(delays, lags, _lags(section[fit.inner], neighbours, reach))
             return stations.corrected(traces, -delays * line.dt, findings)
 
-        return WholeLine(line.with_unknown("source_static", "receiver_static"), apply, findings)
+        return WholeLine(with_statics(line), apply, findings)
 
 
 def _unit(samples: np.ndarray) -> np.ndarray:
@@ -113,7 +113,7 @@ class _Decomposition:
         """The delays (samples), from the lags and weights measured once ``start`` was removed."""
         trust = np.concatenate([traces[1], stacks[1]])
         if not trust.any():
-            raise InputError("residual-statics: no two traces of a CMP are live in the window")
+            raise InputError("no two traces of a CMP are live in the window")
         means = self._means(traces[1])
         spread = self._spread(means)
         target = np.concatenate([traces[0] - (means @ traces[0])[self.cmps], stacks[0]])

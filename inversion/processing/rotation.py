@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.outline import Outline, group_labels, positions
+from inversion.processing.outline import Outline, group_labels
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -27,7 +27,7 @@ _STEEPEST = 0.02  # sine of the least angle to the tool's axis at which a ray te
 
 def _vectors(traces: TraceSource, components: np.ndarray, names: str) -> np.ndarray:
     """Rows [component, receiver] of the ``names``: shot by shot, and from the top down."""
-    x, y, z = positions(traces, "receiver").T
+    x, y, z = traces.positions("receiver").T
     stations = group_labels([traces.header("shot"), z, x, y], len(traces))
     rows = [np.flatnonzero(components == name) for name in names]
     for name, each in zip(names, rows, strict=True):
@@ -41,7 +41,7 @@ def _vectors(traces: TraceSource, components: np.ndarray, names: str) -> np.ndar
 
 def _rays(traces: TraceSource) -> np.ndarray:
     """Unit vectors from each trace's source to its receiver."""
-    rays = positions(traces, "receiver") - positions(traces, "source")
+    rays = traces.positions("receiver") - traces.positions("source")
     return quotient(rays, np.linalg.norm(rays, axis=1, keepdims=True))
 
 
@@ -111,7 +111,7 @@ class Orient(Step):
         rows = _vectors(line, line.components, "xyz")
         line.require("first_break")
         line.samples_in("the window's length", self.window[1] - self.window[0])
-        places, shots = positions(line, "receiver")[rows[0]], line.header("shot")[rows[0]]
+        places, shots = line.positions("receiver")[rows[0]], line.header("shot")[rows[0]]
         tool = Orientation(inclination=self.inclination, azimuth=self.azimuth, roll=0.0)
         frames = tool.axes(places, shots)
         rays = np.einsum("rij,rj->ir", frames, _rays(line)[rows[0]])

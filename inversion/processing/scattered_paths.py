@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from inversion.processing.outline import Outline, group_labels, positions
+from inversion.processing.outline import Outline, first_rows, group_labels
 from inversion.processing.sinc import sample_at
 from simulator.earth import EarthModel
 from simulator.errors import InputError
@@ -49,7 +49,7 @@ class ScatteredPaths:
         host, wave = model.host(position), mode[1]
         if not host.speed(wave):
             raise InputError("the scatterer lies in a fluid, which carries no S wave; use PP")
-        sources, receivers = positions(line, "source"), positions(line, "receiver")
+        sources, receivers = line.positions("source"), line.positions("receiver")
         down = _rays(model, "P", position, sources)
         up = _rays(model, "S" if wave == "S" else "P", position, receivers)
         incident, ground = -down.departure, model.background(receivers)
@@ -89,7 +89,7 @@ class ScatteredPaths:
 def _rays(model: EarthModel, wave: Wave, position: np.ndarray, stations: np.ndarray) -> Rays:
     """From the scatterer to each row of ``stations``, which repeat."""
     labels = group_labels(list(stations.T), len(stations))
-    distinct = stations[np.unique(labels, return_index=True)[1]]
+    distinct = stations[first_rows(labels)]
     times = traveltimes_in(model.without_bodies(), wave, np.vstack([distinct, position]))
     rays = times.rays(position, distinct)
     parts = rays.times, rays.departure, rays.arrival, rays.amplitudes

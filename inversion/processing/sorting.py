@@ -98,11 +98,12 @@ class Sort(Step):
         if then == "distance":
             keys.insert(0, np.abs(line.offsets()))
         elif self.then or then in line.names:
-            keys.insert(0, line.header(then))
+            keys.insert(0, line.known(then))
         rows = np.lexsort(keys)
+        return WholeLine(replace(line[rows], order=self.by), lambda store: in_blocks(store, rows))
 
-        def apply(store: SpooledTraces) -> Iterator[Traces]:
-            blocks = np.array_split(rows, -(-len(rows) * line.samples // 2**20))
-            return map(store.take, track(blocks, "Sorting blocks", len(blocks)))
 
-        return WholeLine(replace(line[rows], order=self.by), apply)
+def in_blocks(store: SpooledTraces, rows: np.ndarray) -> Iterator[Traces]:
+    """The traces of these ``rows``, some megabytes at a time."""
+    blocks = np.array_split(rows, min(len(rows), -(-len(rows) * store.shape[1] // 2**20)))
+    return map(store.take, track(blocks, "Sorting blocks", len(blocks)))

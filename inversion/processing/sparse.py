@@ -9,6 +9,7 @@ import scipy
 from pydantic import Field
 
 from inversion.processing.outline import Outline
+from inversion.processing.sorting import in_blocks
 from inversion.processing.step import Step
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces, spooled
@@ -131,7 +132,5 @@ def in_order(
     store: SpooledTraces, gathers: Iterator[Traces], places: np.ndarray
 ) -> Iterator[Traces]:
     """The traces of ``gathers``, each moved to its row in ``places``. They wait by ``store``."""
-    rows = np.argsort(places)
     with spooled(gathers, store.folder) as line:
-        pieces = min(len(rows), -(-len(rows) * line.shape[1] // 2**20))
-        yield from map(line.take, np.array_split(rows, pieces))
+        yield from in_blocks(line, np.argsort(places))

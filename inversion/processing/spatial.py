@@ -32,7 +32,9 @@ def trace_grid(headers: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, 
     moves = [np.ptp(points, axis=0).max() for points in (source, receiver, source + receiver)]
     points = receiver if moves[1] else source
     if moves[2] <= max(moves[:2]) / 2:
-        points = headers.get("offset", np.zeros(count))[:, None].astype(float)
+        # Coordinates tell the two sides of a CMP apart, where offsets may have no sign.
+        offsets = headers.get("offset", np.zeros(count))[:, None].astype(float)
+        points = receiver - source if moves[1] and offsets.min() >= 0 else offsets
     points = points[(order := np.argsort(points[:, np.ptp(points, axis=0).argmax()]))]
     gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
     usual = float(np.quantile(gaps, 0.5, method="lower")) if count > 1 else 1.0
@@ -82,6 +84,8 @@ class Fk(GatherStep):
         fourier = Fourier.of(line)
 
         def change(gather: Traces) -> np.ndarray:
+            if len(gather) == 1:
+                return gather.samples
             cells, step = self._grid(gather.headers, len(gather))
             wavenumbers, spectra = fk_spectrum(gather.samples, cells, step, fourier)
             sides = {"both": np.abs(wavenumbers), "positive": wavenumbers, "negative": -wavenumbers}
@@ -198,7 +202,7 @@ class Median(GatherStep):
             if self.velocity:
                 lags = np.abs(gather.header("offset")) / (self.velocity * line.dt)
             events = aligned_median(gather.samples, lags, self.traces, self.samples)
-            return gather.samples - events if self.subtract else events
+            return (gather.samples - events) * (gather.samples != 0) if self.subtract else events
 
         return self.across(line, change)
 

@@ -8,7 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.gains import running_mean
-from inversion.processing.outline import Outline, group_labels, positions, rows_by_label
+from inversion.processing.outline import (
+    Outline,
+    by_appearance,
+    first_rows,
+    group_labels,
+    rows_by_label,
+)
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -33,15 +39,7 @@ _OVERBURDEN = 0.8  # AVO takes the interval velocity between this share of a tim
 def gather_components(line: Outline, bounds: np.ndarray) -> np.ndarray:
     """A label for each component of each gather, from 0 in order of first appearance."""
     gathers = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    return _as_they_appear(group_labels([gathers, line.components], len(line)))
-
-
-def first_rows(labels: np.ndarray) -> np.ndarray:
-    return np.unique(labels, return_index=True)[1]
-
-
-def _as_they_appear(labels: np.ndarray) -> np.ndarray:
-    return np.argsort(np.argsort(first_rows(labels)))[labels]
+    return by_appearance(group_labels([gathers, line.components], len(line)))
 
 
 class Stacker(Step):
@@ -121,8 +119,8 @@ class VerticalStack(Stacker):
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         line.require_positions()
-        places = np.hstack([positions(line, "source"), positions(line, "receiver")]).round(3)
-        labels = _as_they_appear(group_labels([*places.T, line.components], len(line)))
+        places = np.hstack([line.positions("source"), line.positions("receiver")]).round(3)
+        labels = by_appearance(group_labels([*places.T, line.components], len(line)))
         if labels.max() + 1 == len(line):
             raise InputError("no two traces share a source and a receiver position")
 

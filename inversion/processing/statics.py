@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from inversion.processing.outline import Outline, group_labels, positions
+from inversion.processing.outline import Outline, first_rows, group_labels
 from inversion.processing.sinc import shifted
 from inversion.processing.step import (
     Piecewise,
@@ -15,22 +15,23 @@ from inversion.processing.step import (
     Stage,
     Step,
     WholeLine,
-    each_trace,
     with_headers,
 )
 from inversion.refraction import Picks, delay_times
 from inversion.velocity.binning import map_positions
+from inversion.velocity.table import TIME
 from simulator.errors import InputError
 from simulator.files.table import LENGTH, Column, read_table
 from simulator.spec import InputFile, NonNegative, Positive
 from simulator.traces import Traces, TraceSource
 
 _ENDS = ("source", "receiver")
+_HEADERS = ("source_static", "receiver_static")
 _COLUMNS = {
     "station": Column(("station", "end", "kind"), text=True),
     "x": Column(("x", "easting"), LENGTH),
     "y": Column(("y", "northing"), LENGTH, required=False),
-    "static": Column(("static", "shift"), {"s": 1.0, "ms": 1e-3}),
+    "static": Column(("static", "shift"), TIME),
 }
 _NEAR = 0.5  # m between a trace's station and its row in a table
 
@@ -51,18 +52,22 @@ class Statics(Step):
         tables = self._tables(line)
 
         def statics(traces: TraceSource) -> np.ndarray:
-            total = np.full(len(traces), self.shift)
+            found = np.zeros((2, len(traces)))
             for end, (tree, values) in tables.items():
                 places = map_positions(traces, end)
                 distances, rows = tree.query(places)
                 if distances.max() > _NEAR:
                     x, y = places[distances.argmax()]
-                    raise InputError(f"{self.file} has no static for the {end} at ({x:g}, {y:g}) m")
-                total += values[rows]
-            return total
+                    raise InputError(
+                        f"{self.file} has no static for the {end} at ({x:.10g}, {y:.10g}) m"
+                    )
+                found[_ENDS.index(end)] = values[rows]
+            return found
 
-        _require_within_traces(statics(line), line)
-        return each_trace(line, lambda block: shifted(block.samples, statics(block) / line.dt))
+        _require_within_traces(statics(line).sum(axis=0) + self.shift, line)
+        return Piecewise(
+            with_statics(line), lambda block: _delayed(block, statics(block), self.shift)
+        )
 
     def _tables(self, line: Outline) -> dict[str, tuple["scipy.spatial.KDTree", np.ndarray]]:
         if self.file is None:
@@ -78,6 +83,21 @@ class Statics(Step):
             for end in _ENDS
             if end in ends
         }
+
+
+def with_statics(line: Outline) -> Outline:
+    """The line after a step that shifts its traces."""
+    return line.with_unknown(*_HEADERS, *line.names & {"first_break"})
+
+
+def _delayed(traces: Traces, statics: np.ndarray, shift: float = 0.0) -> Traces:
+    """Traces later by ``statics`` [end, trace] and ``shift`` (s), and their first breaks too."""
+    total = statics.sum(axis=0) + shift
+    pairs = zip(_HEADERS, statics, strict=True)
+    columns = {name: traces.headers.get(name, 0.0) + static for name, static in pairs}
+    if "first_break" in traces.headers:
+        columns["first_break"] = traces.header("first_break") + total
+    return with_headers(traces.with_samples(shifted(traces.samples, total / traces.dt)), **columns)
 
 
 def _require_within_traces(statics: np.ndarray, line: Outline) -> None:
@@ -98,12 +118,12 @@ class DatumStatics(Step):
     """The replacement velocity (m/s), of the ground that is added or taken away."""
 
     def _statics(self, traces: TraceSource) -> np.ndarray:
-        depths = traces.header("source_z") + traces.header("receiver_z") + 2 * self.elevation
+        depths = np.array([traces.header(f"{end}_z") for end in _ENDS]) + self.elevation
         return depths / self.velocity
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         line.require_positions()
-        _require_within_traces(self._statics(line), line)
+        _require_within_traces(self._statics(line).sum(axis=0), line)
 
         def levels(count: int) -> dict[str, np.ndarray]:
             return {f"{end}_z": np.full(count, 0.0 - self.elevation) for end in _ENDS} | {
@@ -111,10 +131,9 @@ class DatumStatics(Step):
             }
 
         def apply(block: Traces) -> Traces:
-            moved = block.with_samples(shifted(block.samples, self._statics(block) / line.dt))
-            return with_headers(moved, **levels(len(block)))
+            return with_headers(_delayed(block, self._statics(block)), **levels(len(block)))
 
-        return Piecewise(line.with_headers(levels(len(line))), apply)
+        return Piecewise(with_statics(line).with_headers(levels(len(line))), apply)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +150,7 @@ class SurfaceStations:
         places = np.vstack([map_positions(line, end) for end in _ENDS])
         ends = np.repeat([0, 1], len(line))
         labels = group_labels([ends, *places.round(2).T], len(places))
-        firsts = np.unique(labels, return_index=True)[1]
+        firsts = first_rows(labels)
         table = {"station": np.take(_ENDS, ends[firsts])}
         return cls(
             table | {"x (m)": places[firsts, 0], "y (m)": places[firsts, 1]}, labels.reshape(2, -1)
@@ -151,9 +170,7 @@ class SurfaceStations:
         findings |= self.table | {"static (ms)": (1e3 * statics).round(4)}
         start = 0
         for block in traces.blocks(2**18):
-            source, receiver = statics[self.of[:, start : start + len(block)]]
-            moved = block.with_samples(shifted(block.samples, (source + receiver) / block.dt))
-            yield with_headers(moved, source_static=source, receiver_static=receiver)
+            yield _delayed(block, statics[self.of[:, start : start + len(block)]])
             start += len(block)
 
 
@@ -174,23 +191,21 @@ class RefractionStatics(Step):
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         stations, findings = SurfaceStations.of_line(line), dict[str, np.ndarray]()
         line.require("first_break")
+        ends = line.positions("source"), line.positions("receiver")
 
         def apply(traces: TraceSource) -> Iterator[Traces]:
-            ends = [positions(line, end) for end in _ENDS]
-            picks = Picks(ends[0], ends[1], traces.header("first_break"))
+            picks = Picks(*ends, traces.header("first_break"))
             fit = delay_times(
-                picks, self.min_offset, self.max_offset or np.inf, self.weathering_velocity
+                picks,
+                min_offset=self.min_offset,
+                max_offset=self.max_offset or np.inf,
+                weathering_velocity=self.weathering_velocity,
             )
             thickness = fit.thickness(np.array([fit.source_delays, fit.receiver_delays]))
-            if not np.isfinite(thickness).all():
-                raise InputError(
-                    f"{self.step}: the first breaks show no layer slower than the refractor's "
-                    f"{fit.velocity:.0f} m/s; give weathering_velocity"
-                )
             thickness = stations.totals(thickness) / stations.totals(np.ones(1))
             statics = thickness * (1 / fit.velocity - 1 / fit.weathering_velocity)
             yield from stations.corrected(traces, statics, findings)
             findings["thickness (m)"] = thickness.round(3)
             findings["refractor velocity (m/s)"] = np.full(len(stations), round(fit.velocity, 1))
 
-        return WholeLine(line.with_unknown("source_static", "receiver_static"), apply, findings)
+        return WholeLine(with_statics(line), apply, findings)

@@ -68,15 +68,22 @@ class GatherStep(Step):
     """The traces that are treated together. By default, the gathers that they come in."""
 
     def across(self, line: Outline, change: Callable[[Traces], np.ndarray]) -> Piecewise:
-        """The stage that gives each gather the samples that ``change`` returns for it."""
+        """The stage that gives each gather the samples that ``change`` returns for it.
+
+        Dead traces stay dead.
+        """
+        bounds = gather_bounds(line, self.gather)
+        if np.diff(bounds).max() <= len(np.unique(line.components)):
+            raise InputError("it works across the traces of a gather, and no gather has two")
 
         def apply(gather: Traces) -> Traces:
             samples = np.empty_like(gather.samples)
             for rows in component_rows(gather.components):
                 samples[rows] = change(gather[rows])
+            samples[~gather.samples.any(axis=1)] = 0
             return gather.with_samples(samples)
 
-        return Piecewise(line, apply, gather_bounds(line, self.gather))
+        return Piecewise(line, apply, bounds)
 
 
 def each_trace(output: Outline, change: Callable[[Traces], np.ndarray]) -> Piecewise:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from inversion.processing.outline import Outline, positions
+from inversion.processing.outline import Outline
 from inversion.processing.step import Curve, Setting, Step
 from inversion.velocity import VelocityTable
 from inversion.velocity.binning import midpoints_of
@@ -131,7 +131,7 @@ def _model_table(model: EarthModel, line: Outline, latest: float) -> VelocityTab
         cmps, rows = np.unique(line.header("cmp"), return_index=True)
         chosen = np.unique(np.linspace(0, len(cmps) - 1, _MODEL_COLUMNS).round().astype(int))
         cmps, rows = cmps[chosen], rows[chosen]
-    sources, receivers = positions(line[rows], "source"), positions(line[rows], "receiver")
+    sources, receivers = line[rows].positions("source"), line[rows].positions("receiver")
     tops = (sources + receivers) / 2
     tops[:, 2] = np.minimum(sources[:, 2], receivers[:, 2])
     times, step = np.arange(line.dt, max(latest, 0) + 2 * line.dt, line.dt), _DEPTH_STEP * line.dt

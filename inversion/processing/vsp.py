@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.outline import Outline, group_labels, positions
+from inversion.processing.outline import Outline, first_rows, group_labels
 from inversion.processing.sinc import sample_at
 from inversion.processing.spatial import Odd, aligned_median
-from inversion.processing.stacking import first_rows, gather_components
+from inversion.processing.stacking import gather_components
 from inversion.processing.step import (
     GatherStep,
     Piecewise,
@@ -36,20 +36,18 @@ class FirstBreaks(Step):
     feature: Literal["onset", "peak"] = "onset"
     """`onset` for causal pulses, as in the field; `peak` for zero-phase ones, such as a Ricker."""
     component: Component | None = None
-    """The component whose picks serve all those of a receiver. By default `p`, or else `z`."""
+    """The component whose picks serve all those of a receiver. By default `z`, or else `p`."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        held = np.unique(line.components).tolist()
-        chosen = self.component or ("p" if "p" in held else "z" if "z" in held else held[0])
-        if chosen not in held:
-            raise InputError(f"there is no component {chosen}, only {', '.join(held) or 'unknown'}")
-        if len(held) > 1:
+        picked = line.rows_of_component(self.component)
+        chosen, several = line.components[picked[0]], len(picked) < len(line)
+        if several:
             line.require_positions()
 
         def apply(gather: Traces) -> Traces:
-            if len(held) == 1:
+            if not several:
                 return with_headers(gather, first_break=first_breaks(gather, self.feature))
-            stations = group_labels(list(positions(gather, "receiver").T), len(gather))
+            stations = group_labels(list(gather.positions("receiver").T), len(gather))
             picks, rows = np.full(len(gather), np.nan), gather.components == chosen
             picks[stations[rows]] = first_breaks(gather[rows], self.feature)
             return with_headers(gather, first_break=picks[stations])
@@ -82,7 +80,7 @@ def _arrivals(part: Traces) -> tuple[np.ndarray, np.ndarray]:
 
 def _vertical(levels: Traces, times: np.ndarray) -> np.ndarray:
     """First breaks as they would be from a source straight above, if rays are straight."""
-    rays = positions(levels, "receiver") - positions(levels, "source")
+    rays = levels.positions("receiver") - levels.positions("source")
     return quotient(times * rays[:, 2], np.linalg.norm(rays, axis=1))
 
 

@@ -221,7 +221,7 @@ class _Estimating(Step):
         def apply(traces: TraceSource) -> Iterator[Traces]:
             lags = np.sum(list(parallel_map(summed, traces.blocks(2**18))), axis=0)
             if not lags.any():
-                raise InputError(f"{self.step}: the traces hold only zeros in the window")
+                raise InputError("the traces hold only zeros in the window")
             lags *= scipy.signal.windows.tukey(2 * length - 1, 0.5)[length - 1 :]
             # The size, since a power that truncation has pushed below 0 is noise of that size.
             gain = np.sqrt(np.abs(2 * fourier.forward(lags).real - lags[0]))

@@ -9,7 +9,6 @@ from inversion.refraction.layers import MOST_LAYERS
 from inversion.refraction.picker import Feature, first_breaks
 from inversion.refraction.picks import Picks, equal_rows
 from inversion.refraction.tomography import Tomography
-from inversion.velocity.gathers import optional_header, read_rows, rows_of_component
 from simulator import InputError, TraceSource
 from simulator.runtime import parallel_map, track
 from simulator.spec import InputFile, Positive, Spec
@@ -36,12 +35,12 @@ class Refraction(Spec):
 
     def shots(self, traces: TraceSource) -> list[np.ndarray]:
         """The traces of each shot record, in order of shot number."""
-        if optional_header(traces, "source_x") is None:
+        if traces.optional_header("source_x") is None:
             raise InputError(
                 "refraction needs source and receiver coordinates, and the headers have none; "
                 "attach them with --geometry"
             )
-        rows, numbers = rows_of_component(traces, self.component), optional_header(traces, "shot")
+        rows, numbers = traces.rows_of_component(self.component), traces.optional_header("shot")
         # Field records often repeat a shot number, so the position counts too.
         keys = [traces.header(f"source_{axis}") for axis in "xyz"]
         keys = keys if numbers is None else [numbers, *keys]
@@ -50,7 +49,7 @@ class Refraction(Spec):
     def pick(self, traces: TraceSource) -> Picks:
         """A row for each trace of ``shots``, in that order; NaN where it has no first break."""
         shots = self.shots(traces)
-        gathers = (read_rows(traces, rows) for rows in shots)
+        gathers = map(traces.take, shots)
         picked = parallel_map(
             lambda gather: (
                 gather.positions("source"),

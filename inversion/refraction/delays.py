@@ -29,14 +29,15 @@ class DelayTimes:
         """Of the weathering (m) that causes ``delays`` (s)."""
         if not self.weathering_velocity < self.velocity:
             raise InputError(
-                f"depths need a weathering velocity below the refractor's {self.velocity:.0f} m/s, "
-                f"and it is {self.weathering_velocity:.0f} m/s; give one"
+                f"there is no layer slower than the refractor's {self.velocity:.0f} m/s; give a "
+                "weathering_velocity below that"
             )
         return delays / np.sqrt(self.weathering_velocity**-2 - self.velocity**-2)
 
 
 def delay_times(
     picks: Picks,
+    *,
     min_offset: float | None = None,
     max_offset: float = np.inf,
     weathering_velocity: float | None = None,

@@ -160,20 +160,22 @@ def plus_minus(picks: Picks, layers: FlatLayers) -> Refractor | None:
         heads[rows[np.argsort(heads.receivers[rows, 0])]] for rows in heads.shots() if len(rows)
     ]
     shots = shots[:: -(-len(shots) // 100) or 1]  # pairs grow as the square, and soon add nothing
-    rise = run = 0.0
-    rows = []
+    runs, rises, rows = [np.zeros(0)], [np.zeros(0)], []
     for west, east in combinations(shots, 2):
         low, high = west.sources[0, 0], east.sources[0, 0]
         x, a, b = np.intersect1d(west.receivers[:, 0], east.receivers[:, 0], return_indices=True)
         x, a, b = (column[(x > low) & (x < high)] for column in (x, a, b))
         if len(x) > 1:
-            rise += (x - x.mean()) @ (west.times[a] - east.times[b])
-            run += (x - x.mean()) @ (x - x.mean())
+            # Each receiver is set against one half the overlap away, so a blunder spoils little.
+            minus, half = west.times[a] - east.times[b], (len(x) + 1) // 2
+            runs.append(x[half:] - x[:-half])
+            rises.append(minus[half:] - minus[:-half])
         ends = [_time_at(west, high, layers), _time_at(east, low, layers)]
         if len(x) and (known := [time for time in ends if time is not None]):
             delays = (west.times[a] + east.times[b] - np.mean(known)) / 2
             rows.append(np.column_stack([x, west.receivers[a, 2], delays]))
-    if not rows or rise <= 0 or (velocity := 2 * run / rise) <= layers.velocities[-2]:
+    slope = _robust_slope(np.concatenate(runs), np.concatenate(rises))
+    if not rows or slope <= 0 or (velocity := 2 / slope) <= layers.velocities[-2]:
         return None
     table = np.vstack(rows)
     x, ground, delays = np.array(
@@ -182,6 +184,17 @@ def plus_minus(picks: Picks, layers: FlatLayers) -> Refractor | None:
     vertical = np.sqrt(layers.velocities[:-1] ** -2 - velocity**-2)
     depths = delays / np.average(vertical, weights=layers.thicknesses)
     return Refractor(float(velocity), x, ground, depths)
+
+
+def _robust_slope(runs: np.ndarray, rises: np.ndarray) -> float:
+    """Of the line through the origin that fits all but the outliers; 0 without any points."""
+    if not len(runs):
+        return 0.0
+    slope = np.median(rises / runs)
+    for _ in range(4):
+        weighted = runs * robust_weights(rises - slope * runs)
+        slope = weighted @ rises / (weighted @ runs)
+    return float(slope)
 
 
 def _time_at(shot: Picks, x: float, layers: FlatLayers) -> float | None:

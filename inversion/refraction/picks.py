@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 import scipy
 
-from inversion.velocity.binning import line_frame
 from inversion.velocity.table import TIME
 from simulator.errors import InputError, warn
 from simulator.files.table import LENGTH, Column, read_table, write_table
 from simulator.files.text import read_text
+from simulator.section_line import LineFit
 
 _ENDS = ("source", "receiver")
 _COLUMNS = {
@@ -22,6 +22,7 @@ _COLUMNS = {
     for short in [[letter + axis for letter in letters]]
 } | {"time": Column(("time", "t", "first break"), TIME)}
 _SLOWEST = 30.0  # m/s, below the loosest soil
+_ON_MAP = "y is north"  # in an .sgt file, where level ground would make y look like elevation
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,28 +84,23 @@ class Picks:
         source, receiver = index.reshape(2, -1)
         return positions, source, receiver
 
+    def line_fit(self) -> LineFit:
+        """The best straight line through the stations."""
+        return LineFit.of(np.vstack([self.sources, self.receivers]))
+
     def in_section(self) -> Self:
         """The picks in the plane y = 0; a line that is not along x gets x from its first end."""
-        positions = self.stations()[0][:, :2]
-        places = (positions - positions[0]) @ (frame := line_frame(positions)).T
-        length, width = np.ptp(places, axis=0)
-        if width > 0.25 * length:
-            raise InputError(
-                f"the stations spread over {length:,.0f} by {width:,.0f} m, and a section needs "
-                "a line; give the shots of one line"
-            )
-        if width > 0.05 * length:
-            warn(f"the line strays over a width of {width:,.0f} m, which a section ignores")
-        along_x = np.ptp(positions[:, 1]) == 0
-        origin = np.zeros(2) if along_x else positions[np.argmin(places[:, 0])]
+        fit = self.line_fit()
+        fit.require_line("give the shots of one line")
+        if fit.width > 0.05 * fit.length:
+            warn(f"the line strays over a width of {fit.width:,.0f} m, which a section ignores")
         sources, receivers = (
-            np.column_stack([(end[:, :2] - origin) @ frame[0], np.zeros(len(end)), end[:, 2]])
-            for end in (self.sources, self.receivers)
+            fit.section.to_section(end) * [1, 0, 1] + 0.0 for end in (self.sources, self.receivers)
         )
         return replace(self, sources=sources, receivers=receivers)
 
     def draped(self, topography: Path | str) -> Self:
-        """The picks with z from a table of x and elevation (m), in place of their own."""
+        """The picks with z from a table of x, as ``in_section``, and elevation (m)."""
         columns = {
             "x": Column(("x", "distance", "position"), LENGTH),
             "elevation": Column(("elevation", "height"), LENGTH),
@@ -112,15 +108,21 @@ class Picks:
         table = read_table(Path(topography), columns, unnamed=("x", "elevation"))
         order = np.argsort(table["x"])
         x, elevation = table["x"][order], table["elevation"][order]
-        low, high = self.stations()[0][[0, -1], 0]
+        section = self.in_section()
+        low, high = section.stations()[0][[0, -1], 0]
         if max(x[0] - low, high - x[-1]) > 0.1 * (high - low):
+            fit = self.line_fit()
+            along = "" if fit.is_along_x else f" along the line {fit.line.describe()}"
             raise InputError(
-                f"{topography} covers x = {x[0]:g} to {x[-1]:g} m, and the stations lie from "
-                f"{low:g} to {high:g} m; extend it to cover them"
+                f"{topography} covers x = {x[0]:.10g} to {x[-1]:.10g} m, and the stations lie from "
+                f"{low:.10g} to {high:.10g} m{along}; extend it to cover them"
             )
         sources, receivers = (
-            np.column_stack([end[:, :2], -np.interp(end[:, 0], x, elevation)])
-            for end in (self.sources, self.receivers)
+            np.column_stack([end[:, :2], -np.interp(placed[:, 0], x, elevation)])
+            for end, placed in (
+                (self.sources, section.sources),
+                (self.receivers, section.receivers),
+            )
         )
         return replace(self, sources=sources, receivers=receivers)
 
@@ -162,7 +164,7 @@ class Picks:
     def _sgt_lines(self) -> Iterator[str]:
         positions, source, receiver = self.stations()
         planar = not positions[:, 1].any()
-        yield f"{len(positions)} # shot/geophone points"
+        yield f"{len(positions)} # shot/geophone points" + ("" if planar else f", {_ON_MAP}")
         yield "#x y" if planar else "#x y z"
         for x, y, z in positions:
             yield " ".join(f"{value + 0.0:.12g}" for value in ((x, -z) if planar else (x, y, -z)))
@@ -190,13 +192,15 @@ def _read_csv(path: Path) -> Picks:
 
 
 def _read_sgt(path: Path) -> Picks:
-    lines = iter(enumerate(read_text(path).lower().split("\n"), 1))
+    text = read_text(path).lower()
+    lines = iter(enumerate(text.split("\n"), 1))
     points = _sgt_block(path, lines, "points", ("x", "y", "z"), {"x"})
     data = _sgt_block(path, lines, "measurements", ("s", "g", "t", "err"), {"s", "g", "t"})
     zeros = np.zeros(len(points["x"]))
     y, up = points.get("y", zeros), points.get("z", zeros)
     # A section's elevation is its y, even where an empty z column follows.
-    positions = np.column_stack([points["x"], y, 0 - up] if up.any() else [points["x"], up, 0 - y])
+    on_map = up.any() or _ON_MAP in text
+    positions = np.column_stack([points["x"], y, 0 - up] if on_map else [points["x"], up, 0 - y])
     valid = data.get("valid", np.ones(len(data["t"]))) != 0
     numbers = np.array([data["s"], data["g"]])[:, valid]
     if (wrong := ~np.isin(numbers, np.arange(1, len(positions) + 1))).any():

@@ -8,7 +8,7 @@ import scipy
 
 from inversion.refraction.layers import intercept_layers, robust_weights
 from inversion.refraction.picks import Picks
-from simulator import Image, InputError
+from simulator import Image, InputError, SectionLine
 from simulator.runtime import parallel_map, progress, require_memory
 from simulator.spec import Count, Positive, Spec
 from simulator.traveltimes import solve_eikonal
@@ -23,6 +23,8 @@ _FOLDS = 5
 
 @dataclass(frozen=True, eq=False)
 class Tomogram:
+    """A velocity section, and how well it explains the picks."""
+
     picks: Picks
     """The picks, in the plane of the section."""
     velocity: Image
@@ -36,7 +38,7 @@ class Tomogram:
     times: np.ndarray
     """Predicted for each pick (s)."""
     history: list[float]
-    """RMS misfit (s) at the start and after each iteration."""
+    """RMS misfit (s) of the picks in use, at the start and after each iteration."""
     withheld_rms: float | None
     """RMS error (s) in predicting the picks that were withheld to choose the smoothing."""
 
@@ -47,9 +49,9 @@ class Tomogram:
 
     @property
     def outliers(self) -> np.ndarray:
-        """Which picks lie so far off that they had less than half the usual weight, and by 2 %."""
+        """Which picks lie so far off that they had less than half the usual weight, and by 5 %."""
         residuals = self.picks.times - self.times
-        return (robust_weights(residuals) < 0.5) & (np.abs(residuals) > 0.02 * self.picks.times)
+        return (robust_weights(residuals) < 0.5) & (np.abs(residuals) > 0.05 * self.picks.times)
 
     @property
     def trimmed_rms(self) -> float:
@@ -65,8 +67,8 @@ class Tomography(Spec):
     depth: Positive | None = None
     """Below the ground (m); by default a third of the longest offset. Wells set their own."""
     error: Positive | None = None
-    """RMS misfit (s) to stop at. By default the smoothing is that which best predicts a withheld
-    fifth of the picks."""
+    """RMS misfit (s) to stop at, outliers apart. By default the smoothing is that which best
+    predicts a withheld fifth of the picks."""
     flatness: Positive | None = None
     """How much smoother the section is sideways than down: by default 3, or 1 between wells."""
     iterations: Count = 20
@@ -79,19 +81,23 @@ class Tomography(Spec):
                 f"tomography needs {_LEAST_PICKS} picks or more, from two shots or more; it has "
                 f"{len(picks)}, from {len(np.unique(picks.sources, axis=0))}"
             )
-        picks = picks.in_section()
-        problem = _Problem(picks, _Mesh.around(picks, self))
-        everything = np.ones(len(picks), bool)
-        withheld = np.random.default_rng(0).permutation(len(picks)) % _FOLDS == 0
-        fitted, judged = (everything, everything) if self.error else (~withheld, withheld)
+        fit, picks = picks.line_fit(), picks.in_section()
+        problem = _Problem(picks, _Mesh.around(picks, self), None if fit.is_along_x else fit.line)
+        found = self._fitted(problem, np.ones(len(picks), bool))
+        # Even with little weight, outliers have had a say in the smoothing and in the early rays.
+        return self._fitted(problem, ~found.outliers) if found.outliers.any() else found
 
+    def _fitted(self, problem: "_Problem", usable: np.ndarray) -> Tomogram:
+        """From the starting model, with the ``usable`` picks alone."""
+        withheld = usable & (np.random.default_rng(0).permutation(len(usable)) % _FOLDS == 0)
+        fitted, judged = (usable, usable) if self.error else (usable & ~withheld, withheld)
         state = problem.evaluate(problem.mesh.start)
         weight = 400 * np.sum(state.jacobian.data**2) / np.sum(problem.mesh.roughness.data**2)
-        history, best, least = [_rms(state.residuals)], (state, weight, 1), np.inf
+        history, best, least = [_rms(state.residuals[usable])], (state, weight, 1), np.inf
         with progress("Tomography", self.iterations) as advance:
             for _ in range(self.iterations):
                 state = problem.improve(state, weight, fitted)
-                history.append(_rms(state.residuals))
+                history.append(_rms(state.residuals[usable]))
                 score = np.mean(np.abs(state.residuals[judged]))
                 if score < 0.97 * least:
                     best, least = (state, weight, len(history)), score
@@ -106,8 +112,8 @@ class Tomography(Spec):
         if not self.error:
             withheld_rms = _rms(state.residuals[withheld])
             for _ in range(3):
-                state = problem.improve(state, weight, everything)
-                history.append(_rms(state.residuals))
+                state = problem.improve(state, weight, usable)
+                history.append(_rms(state.residuals[usable]))
         return problem.tomogram(state, history, withheld_rms)
 
 
@@ -198,8 +204,8 @@ class _State(NamedTuple):
 
 
 class _Problem:
-    def __init__(self, picks: Picks, mesh: _Mesh) -> None:
-        self.picks, self.mesh, self.shots = picks, mesh, picks.shots()
+    def __init__(self, picks: Picks, mesh: _Mesh, line: SectionLine | None) -> None:
+        self.picks, self.mesh, self.line, self.shots = picks, mesh, line, picks.shots()
         self.unsort = np.argsort(np.concatenate(self.shots))
 
     def slowness(self, model: np.ndarray) -> np.ndarray:
@@ -256,8 +262,10 @@ class _Problem:
         ]
         return Tomogram(
             picks,
-            Image((mesh.air / slowness).reshape(shape), axes, "velocity", "m/s"),
-            Image(state.lengths.sum(axis=0).reshape(shape), axes, "ray length", "m"),
+            Image((mesh.air / slowness).reshape(shape), axes, "velocity", "m/s", line=self.line),
+            Image(
+                state.lengths.sum(axis=0).reshape(shape), axes, "ray length", "m", line=self.line
+            ),
             mesh.ground,
             rays,
             picks.times - state.residuals,

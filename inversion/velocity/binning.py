@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from simulator import InputError, TraceSource
+from simulator.section_line import line_frame
 
 _LINE_WIDTH = 0.15  # scatter of midpoints across a line, as a share of that along it
 _EDGE = 1e-6  # share of a bin: a midpoint on an edge belongs to the bin above it
@@ -19,21 +20,6 @@ def map_positions(traces: TraceSource, end: str) -> np.ndarray:
 def midpoints_of(traces: TraceSource) -> np.ndarray:
     """Rows of [x, y] (m) halfway between each trace's source and receiver."""
     return (map_positions(traces, "source") + map_positions(traces, "receiver")) / 2
-
-
-def line_frame(points: np.ndarray) -> np.ndarray:
-    """Unit vectors along and across the best straight line through rows of [x, y].
-
-    The line runs east, or north if that is nearer.
-
-    >>> line_frame(np.array([[0.0, 0.0], [-3.0, -4.0]])).tolist()
-    [[0.6, 0.8], [-0.8, 0.6]]
-    """
-    east, north = (points - points.mean(axis=0)).T
-    angle = np.arctan2(2 * east @ north, east @ east - north @ north) / 2
-    angle += np.pi if angle < -np.pi / 4 else 0.0
-    cosine, sine = np.round([np.cos(angle), np.sin(angle)], 14)
-    return np.array([[cosine, sine], [-sine, cosine]])
 
 
 @dataclass(frozen=True, eq=False)

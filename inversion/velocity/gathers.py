@@ -1,6 +1,5 @@
 """The CMP gathers of a file in any order, found from its headers."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,33 +9,7 @@ from inversion.velocity.binning import CmpBins, midpoints_of
 from inversion.velocity.spectra import LEAST_FOLD
 from simulator import InputError, Traces, TraceSource
 from simulator.errors import warn
-from simulator.geometry import consecutive_runs
 from simulator.runtime import require_memory
-
-
-def optional_header(traces: TraceSource, name: str) -> np.ndarray | None:
-    with suppress(InputError):
-        return traces.header(name)
-    return None
-
-
-def rows_of_component(traces: TraceSource, component: str | None) -> np.ndarray:
-    """The traces of one component: by default z, or else p, or else the first there is."""
-    names = optional_header(traces, "component")
-    if names is None or not (names != "").any():
-        return np.arange(len(traces))
-    present = np.unique(names).tolist()
-    component = component or next(name for name in ("z", "p", *present) if name in present)
-    if component not in present:
-        raise InputError(f"the traces have no component {component}, only {', '.join(present)}")
-    return np.flatnonzero(names == component)
-
-
-def read_rows(traces: TraceSource, rows: np.ndarray) -> Traces:
-    """Those traces, for rising ``rows``."""
-    require_memory(8 * len(rows) * traces.shape[1], f"{len(rows):,} traces", "choose fewer")
-    runs = consecutive_runs(rows).tolist()
-    return Traces.join(traces.read(first, first + count) for first, count in runs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +27,10 @@ class CmpIndex:
         cls, source: TraceSource, component: str | None = None, spacing: float | None = None
     ) -> Self:
         """By the cmp header, or in bins ``spacing`` (m) long if that is given or there is none."""
-        rows = rows_of_component(source, component)
-        offsets, numbers = (optional_header(source, name) for name in ("offset", "cmp"))
+        rows = source.rows_of_component(component)
+        offsets, numbers = (source.optional_header(name) for name in ("offset", "cmp"))
         midpoints = None
-        if optional_header(source, "source_x") is not None:
+        if source.optional_header("source_x") is not None:
             midpoints = midpoints_of(source)
         if offsets is None or np.ptp(np.abs(offsets)) == 0:
             found = "none" if offsets is None else f"only {abs(offsets[0]):g} m"
@@ -70,7 +43,7 @@ class CmpIndex:
             raise InputError("binning needs source and receiver coordinates, and there are none")
         if midpoints is not None and (spacing or (scattered and not _varies(numbers))):
             numbers = CmpBins.fit(source, spacing).numbers(midpoints)
-        shots = optional_header(source, "shot")
+        shots = source.optional_header("shot")
         one_shot = shots is not None and not _varies(shots)
         if numbers is None:
             numbers = np.ones(len(source), int)
@@ -93,7 +66,9 @@ class CmpIndex:
     def gather(self, cmp: int, width: int = 1) -> Traces:
         """The traces of ``width`` CMPs about one, by rising offset."""
         chosen = within(self.numbers, cmp, width)
-        gather = read_rows(self.source, self.rows[chosen])
+        count = int(chosen.sum())
+        require_memory(8 * count * self.source.shape[1], f"{count:,} traces", "merge fewer CMPs")
+        gather = self.source.take(self.rows[chosen])
         gather.headers["cmp"] = self.numbers[chosen]
         return gather[np.argsort(self.offsets[chosen], kind="stable")]
 

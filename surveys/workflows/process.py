@@ -33,6 +33,7 @@ def process(
     study: Study | None,
     records: TraceInput | Paths,
     output: Path | str | None = None,
+    *,
     pictures: Path | str | None = None,
     shot: int | None = None,
     cmp: int | None = None,
@@ -56,7 +57,9 @@ def process(
             _require_steps(study)
     with records.open() as file, ExitStack() as stack:
         with study.named_in_errors():
-            flow = Flow(file, study.processing, study.setting(), _scratch(output or pictures))
+            flow = Flow(
+                file, study.processing, study.setting(), scratch=_scratch(output or pictures)
+            )
         facts, tables = _facts(flow), _table_paths(flow, Path(output)) if output else {}
         for path in tables.values():
             refuse_to_overwrite(path, inputs)
@@ -86,7 +89,7 @@ def process_file(study: Study, records: Path, output: Path) -> dict[str, Any]:
     """Apply the study's steps to a trace file, as one stage of a longer run."""
     with open_traces(records) as file:
         with study.named_in_errors():
-            flow = Flow(file, study.processing, study.setting(), _scratch(output))
+            flow = Flow(file, study.processing, study.setting(), scratch=_scratch(output))
         _write(study, flow, iter(flow), output, output)
     for index, path in _table_paths(flow, output).items():
         write_table(path, flow.findings[index])

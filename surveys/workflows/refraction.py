@@ -13,7 +13,6 @@ from inversion.refraction.plots import (
     plot_refractor,
     plot_tomogram,
 )
-from inversion.velocity.gathers import read_rows
 from simulator import InputError
 from simulator.errors import warn
 from simulator.files import write_image
@@ -80,7 +79,7 @@ def _picks(options: Refraction, records: TraceInput, report: Report | None) -> P
             chosen = range(0, len(shots), -(-len(shots) // _MOST_SHOTS))
             report.section("First breaks").figure(
                 "first-breaks",
-                plot_first_breaks([(read_rows(file, shots[i]), times[i]) for i in chosen]),
+                plot_first_breaks([(file.take(shots[i]), times[i]) for i in chosen]),
                 f"The {options.feature} of the first arrival, picked on {len(kept):,} of "
                 f"{len(picks):,} traces. To correct a pick, edit picks.csv and analyse that file.",
             )
@@ -100,7 +99,7 @@ def _interpret(report: Report, options: Refraction, picks: Picks) -> dict[str, A
             keys = {"x": refractor.x.tolist(), "depth": refractor.depths.tolist()}
             facts["refractor"] = {"velocity": refractor.velocity, **keys}
         if options.method == "tomography":
-            facts |= _report_tomography(report, options, section, refractor)
+            facts |= _report_tomography(report, options, picks, refractor)
     except InputError as error:
         if options.method == "tomography" and options.model_fields_set & {"method", "tomography"}:
             raise
@@ -135,9 +134,10 @@ def _report_layers(report: Report, options: Refraction, picks: Picks) -> dict[st
 def _report_refractor(report: Report, options: Refraction, picks: Picks) -> Refractor | None:
     refractor = plus_minus(picks, intercept_layers(picks, options.layers))
     if refractor:
+        ends = dict.fromkeys(f"{depth:,.1f}" for depth in np.quantile(refractor.depths, [0, 1]))
         report.answer.append(
             f"By plus-minus, the deepest refractor carries {refractor.velocity:,.0f} m/s and lies "
-            f"{refractor.depths.min():,.1f} to {refractor.depths.max():,.1f} m down."
+            f"{' to '.join(ends)} m down."
         )
         report.section("The refractor by plus-minus").figure(
             "refractor",
@@ -156,15 +156,16 @@ def _report_tomography(
 ) -> dict[str, Any]:
     tomogram = options.tomography.invert(picks)
     low, high = np.percentile(tomogram.velocity.values[tomogram.coverage.values > 0], [1, 99])
-    withheld = tomogram.withheld_rms
+    withheld, outliers = tomogram.withheld_rms, int(tomogram.outliers.sum())
     report.answer.append(
-        f"Tomography fits the picks to {_ms(tomogram.rms)} RMS with {low:,.0f} to {high:,.0f} m/s"
+        f"Tomography fits {len(tomogram.picks) - outliers:,} picks to {_ms(tomogram.trimmed_rms)} "
+        f"RMS with {low:,.0f} to {high:,.0f} m/s"
         + ("." if withheld is None else f", and predicts withheld picks to {_ms(withheld)}.")
     )
-    if outliers := int(tomogram.outliers.sum()):
+    if outliers:
         report.answer.append(
-            f"Without {counted(outliers, 'outlying pick')}, marked in residuals.csv, the misfit is "
-            f"{_ms(tomogram.trimmed_rms)}."
+            f"It sets aside {counted(outliers, 'outlier')}, marked in residuals.csv; the misfit of "
+            f"all picks is {_ms(tomogram.rms)}."
         )
     section = report.section("Tomography")
     section.figure(

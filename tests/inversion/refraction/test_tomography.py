@@ -76,7 +76,7 @@ def test_what_cannot_make_a_section_is_refused():
     with pytest.raises(InputError, match="enlarge the spacing"):
         Tomography(spacing=1e-4).invert(picks)
     picks.receivers[::2, 1] = 60
-    with pytest.raises(InputError, match="a section needs a line"):
+    with pytest.raises(InputError, match="too crooked for a 2-D section"):
         Tomography().invert(picks)
 
 
