@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulator import InputError, Stations
-from simulator.files.table import FOOT
 from simulator.files.text import read_text
 from simulator.moving_spread import NavigatedSpread
 from simulator.spec import InputFile, NonNegative, Spec
-from surveys.geometry_files.sps_reader import field_number
+from surveys.geometry_files.sps_reader import field_number, unit_named
 
 
 class P190Files(Spec):
@@ -70,6 +69,8 @@ class _Navigation:
                     self._add_group(group, line[79:80].strip() or "1")
 
     def _place(self, east: str, north: str) -> tuple[float, float]:
+        if not (east + north).strip():
+            raise InputError("it has no easting or northing; export it with grid coordinates")
         if len(north) < 9:
             raise InputError("the record is cut short before the end of a northing")
         unit = self.units["H2000"]
@@ -94,14 +95,18 @@ class _Navigation:
         self.has_groups = True
 
     def geometry(self) -> NavigatedSpread:
-        shots, channels = np.array(self.shots), np.array(self.channels)
-        positions = np.array(self.positions).reshape(-1, 3)
-        streamers, numbers = zip(*self.groups, strict=True)
+        """Channels follow the streamers and their group numbers, in whatever order they came."""
+        shots, names = np.array(self.shots), sorted(self.groups)
+        starts = np.r_[shots[:, 4].astype(int), len(self.channels)]
+        channels = np.argsort([self.groups[name] for name in names])[np.array(self.channels)]
+        order = np.lexsort((channels, np.repeat(np.arange(len(shots)), np.diff(starts))))
+        channels, positions = channels[order], np.array(self.positions).reshape(-1, 3)[order]
+        streamers, numbers = zip(*names, strict=True)
         first_seen = positions[np.unique(channels, return_index=True)[1]]
         return NavigatedSpread(
             Stations.at(shots[:, :3], lines=self.lines, numbers=shots[:, 3]),
             Stations.at(first_seen, lines=streamers, numbers=numbers),
-            starts=np.r_[shots[:, 4].astype(int), len(channels)],
+            starts=starts,
             channels=channels,
             positions=positions,
         )
@@ -111,4 +116,4 @@ def _meters_per_unit(text: str) -> float:
     """From a header's value: a code, the unit's name, and its factor to metres."""
     if (factor := re.search(r"\d*\.\d+", text)) and float(factor[0]):
         return float(factor[0])
-    return FOOT if re.search("feet|foot", text.lower()) else 1.0
+    return unit_named(text) or 1.0

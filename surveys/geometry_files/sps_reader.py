@@ -103,10 +103,7 @@ class _File:
     def meters_per_unit(self) -> float | None:
         if factor := re.match(r"\d*\.?\d+", self.headers.get("201", "")):
             return float(factor[0]) or None
-        unit = self.headers.get("20", "").lower()
-        if re.search("feet|foot|ft", unit):
-            return 1200 / 3937 if re.search(r"\bus|survey|american", unit) else FOOT
-        return 1.0 if "met" in unit else None
+        return unit_named(self.headers.get("20", ""))
 
     def parse(self, read: Callable[[str, Revision], Record]) -> Iterator[Record]:
         """Each record through ``read``; then one error for all the lines that it refused."""
@@ -126,6 +123,14 @@ class _File:
                 f"{self.path} (SPS rev {self.revision}), line {number}: {first}"
                 + (also if others else "")
             )
+
+
+def unit_named(text: str) -> float | None:
+    """The length (m) of the unit that a header names, if it is a foot or a metre."""
+    name = text.lower()
+    if re.search("feet|foot|ft", name):
+        return 1200 / 3937 if re.search(r"(?<![a-z])us|survey|american", name) else FOOT
+    return 1.0 if "met" in name else None
 
 
 def field_number(text: str, name: str, blank: float | None = None) -> float:

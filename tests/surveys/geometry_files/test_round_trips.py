@@ -85,9 +85,25 @@ def test_p190_gives_each_shot_its_own_spread(tmp_path, unit, origin):
     assert np.array_equal(traces(survey.replace(exclusions=[zone]).geometry()), traces(read)[8:])
 
 
+def test_p190_channels_follow_the_group_numbers_and_not_the_listing(tmp_path):
+    groups = {n: f"{n:04d}{50000 + 10 * n:9.1f}{3600000:9.1f}    " for n in (1, 2, 3)}
+    lines = [f"{'H2000GRID UNITS':32}2US SURVEY FEET"]
+    for point, listed in ((7, (3, 1, 2)), (8, (2, 3, 1))):
+        lines.append(f"S{'L1':18}{point:6d}322700.00N0733800.00W  49900.03600000.05000.0")
+        lines.append(f"R{''.join(groups[n] for n in listed)}1")
+    (tmp_path / "n.p190").write_text("\n".join(lines))
+    read = P190Files(files=[tmp_path / "n.p190"], receiver_depth=9).read()
+    assert read.receivers.numbers.tolist() == [1, 2, 3]
+    for shot in read:
+        assert shot.stations.tolist() == [0, 1, 2]
+        assert shot.offsets * 3937 / 1200 == pytest.approx([110, 120, 130], rel=1e-8)
+        assert shot.receivers[:, 2].tolist() == [9, 9, 9]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
+        (lambda lines: [*lines[:3], lines[3][:46]], "line 4: it has no easting or northing"),
         (lambda lines: lines[:3] + lines[4:], "line 4: an R record comes before"),
         (lambda lines: lines[:9] + lines[10:], "line 10: group 1 of streamer 1 is listed twice"),
         (lambda lines: [*lines[:4], lines[4][:45]], "line 5: the record is cut short"),
