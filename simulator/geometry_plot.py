@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.geometry import Geometry
 from simulator.moving_spread import MovingSpread
-from simulator.plotting import BLUE, GREEN, GREY, RED, label_axes, new_figure, plain
+from simulator.plotting import BLUE, GREEN, RED, label_axes, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,26 +85,28 @@ def add_legend(figure: Figure, axes: Axes) -> None:
         line.set_markersize(9)
 
 
+def station_marks(geometry: Geometry) -> list[Marks]:
+    """The receivers and the shots."""
+    name = "Receivers at the first shot" if isinstance(geometry, MovingSpread) else "Receivers"
+    return [
+        Marks(geometry.receivers.positions, name, "v", BLUE, 7.0),
+        Marks(geometry.sources.positions, "Shots", "*", RED, 13.0),
+    ]
+
+
 def plot_layout(
     geometry: Geometry,
     target: Sequence[float] | None = None,
-    candidates: np.ndarray | None = None,
-    before: np.ndarray | None = None,
+    *,
     outlines: Sequence[Outline] = (),
-    extra: Sequence[Marks] = (),
+    under: Sequence[Marks] = (),
+    over: Sequence[Marks] = (),
 ) -> Figure:
-    """A map, and a side view if the survey has depth. ``before`` are shots that were replaced."""
-    towed = isinstance(geometry, MovingSpread)
-    receivers = "Receivers at the first shot" if towed else "Receivers"
-    listed = [
-        (candidates, "Candidate shots", ".", GREY, 8.0),
-        (geometry.receivers.positions, receivers, "v", BLUE, 7.0),
-        (before, "Shots as written", "s", "#555555", 6.0),
-        (geometry.sources.positions, "Shots", "*", RED, 13.0),
-        *extra,
-        (None if target is None else np.array([target]), "Target", "o", GREEN, 8.0),
+    """A map, and a side view if the survey has depth, with marks under and over its stations."""
+    aim = Marks(np.reshape([] if target is None else target, (-1, 3)), "Target", "o", GREEN, 8.0)
+    layers = [
+        marks for marks in (*under, *station_marks(geometry), *over, aim) if len(marks.points)
     ]
-    layers = [Marks(at, *style) for at, *style in listed if at is not None and len(at)]  # type: ignore[arg-type]
     every = np.vstack([layer.points for layer in layers])
     extent = np.nanmax(every, axis=0) - np.nanmin(every, axis=0)
     views = [("x", "y")]
@@ -119,6 +121,7 @@ def plot_layout(
         axes.set_aspect("equal", adjustable="datalim")
         axes.set_title("Map" if up == "y" else "Side view", fontsize="medium")
         label_axes(axes, across, up)
+        axes.locator_params(axis="x", nbins=10 // len(views))
     add_legend(figure, panels[0])
     return figure
 
@@ -137,7 +140,7 @@ def plot_elevation(
     rows = np.vstack([np.column_stack([s.positions[:, :2], -s.ground]) for s in uneven])
     x, y, heights = rows[:: -(-len(rows) // _MOST_POINTS)].T
     size = np.clip(5e4 / len(x), 2, 40)
-    dots = axes.scatter(x, y, size, heights, marker="s", cmap="gist_earth", linewidths=0)
+    dots = axes.scatter(x, y, size, heights, marker="s", cmap="viridis", linewidths=0)
     draw_outlines(axes, outlines, filled=False)
     axes.set_aspect("equal")
     label_axes(axes, "x", "y")

@@ -97,14 +97,15 @@ def _offset_rules(needs: Needs, coverage: Coverage, window: Window | None) -> It
         "lengthen the spread, or the moveout will be too small to give velocities",
     )
     if needs.shallowest:
+        least, (x, y) = largest_least_offset(coverage)
         yield Rule(
             "near_offset",
             "Largest least offset within the full fold",
             needs.shallowest,
             True,
-            largest_least_offset(coverage),
+            least,
             "m",
-            "close up the lines or shorten the near offset, or the shallowest horizon has holes",
+            f"the shallowest horizon has a hole at ({x:.0f}, {y:.0f}), which needs nearer stations",
         )
     ranges = {"unmuted": ("inside the stretch mute", (0.0, needs.mute_offset))}
     if window:
@@ -129,9 +130,12 @@ def _between_full_fold(coverage: Coverage) -> np.ndarray:
     return np.array(between)
 
 
-def largest_least_offset(coverage: Coverage) -> float:
-    """Of the live bins within the edge of the full fold, those under obstacles included."""
-    return float(np.nanmax(coverage.least_offset[_between_full_fold(coverage).all(axis=0)]))
+def largest_least_offset(coverage: Coverage) -> tuple[float, np.ndarray]:
+    """It (m) and its [x, y], of the live bins within the edge of the full fold, those under
+    obstacles included."""
+    least = np.where(_between_full_fold(coverage).all(axis=0), coverage.least_offset, np.nan)
+    worst = np.unravel_index(np.nanargmax(least), least.shape)
+    return float(least[worst]), coverage.bins.centers(np.array(worst))
 
 
 def full_fold_reach(coverage: Coverage, place: np.ndarray) -> float:

@@ -11,11 +11,13 @@ from inversion.imaging.legs import Mode, traveltimes_of
 from inversion.imaging.phases import gate_samples
 from simulator import Geometry, Grid, Image, InputError, Shot
 from simulator.earth import EarthModel
+from simulator.errors import warn
 from simulator.runtime import progress
 from simulator.signatures import Wavelet
 from simulator.spec import NonNegative, Point, Positive, Spec
 from surveys.ambiguity.measures import Score, Weights, fill_image, score_rows
 from surveys.ambiguity.point import PointTarget, UnitPulse, Voxels
+from surveys.attributes.sample import sample_traces
 
 _BATCH = 2048  # traces summed in float32 before their sum moves to float64
 _MOST_TARGETS = 1000
@@ -154,6 +156,17 @@ class Ambiguity:
 
     def score(self, geometry: Geometry) -> Score:
         return self.assess(geometry)[0]
+
+    def warn_if_unrecorded(self, geometry: Geometry, until: float) -> None:
+        """The score counts every trace, even if the records end at ``until`` (s) too soon."""
+        sample, target = sample_traces(geometry, 10_000), self.targets[0]
+        times = target.times(0, sample.sources[sample.shots])
+        times += target.times(1, sample.receivers[sample.channels])
+        if (late := np.mean(times > until)) > 0.1:
+            warn(
+                f"the entropy counts the {late:.0%} of traces that end before the target's wave; "
+                f"it arrives by {times.max():.3g} s, so lengthen recording.duration"
+            )
 
 
 def _batches(geometry: Geometry) -> Iterator[list[Shot]]:

@@ -44,7 +44,7 @@ def plot_curve(placement: Placement) -> Figure:
     ):
         axes.plot(counts, scores[:, 1, measure], "o-", color=BLUE, label="Best evenly spread")
         axes.plot(counts, scores[:, 0, measure], "*-", color=RED, markersize=10, label="Optimised")
-        axes.axvline(len(placement.chosen), color=GREY, linestyle=":", label="Asked for")
+        axes.axvline(len(placement.chosen), color=GREY, linestyle=":", label="Chosen")
         axes.set(xlabel=f"Number of {placement.noun}s", ylabel=label, xticks=counts)
         axes.grid(alpha=0.3)
     panels[1].set_ylim(0, 1.05)

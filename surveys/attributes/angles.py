@@ -18,8 +18,10 @@ class Views(NamedTuple):
     to_sources: np.ndarray
     to_receivers: np.ndarray
     """Unit directions in which the two rays leave the target."""
+    times: np.ndarray
+    """From source to target to receiver (s)."""
     strengths: np.ndarray
-    """One over the product of their times, which stands for their spreading."""
+    """One over the product of its two times, which stands for their spreading."""
     weight: float
     """How many of the survey's traces each row stands for."""
 
@@ -28,17 +30,16 @@ def target_views(geometry: Geometry, traveltimes: Traveltimes, target: ArrayLike
     target = np.asarray(target, dtype=float)
     sample = sample_traces(geometry, 50_000 if isinstance(geometry, MovingSpread) else 500_000)
     down, up = (traveltimes.rays(target, ends) for ends in (sample.sources, sample.receivers))
-    times = down.times[sample.shots] * up.times[sample.channels]
-    strengths = 1 / np.maximum(times, 1e-3 * times.mean() + 1e-30)
-    return Views(
-        down.departure[sample.shots], up.departure[sample.channels], strengths, sample.weight
-    )
+    there, back = down.times[sample.shots], up.times[sample.channels]
+    strengths = 1 / np.maximum(there * back, 1e-3 * np.mean(there * back) + 1e-30)
+    directions = down.departure[sample.shots], up.departure[sample.channels]
+    return Views(*directions, there + back, strengths, sample.weight)
 
 
 def scattering_angle_counts(
     geometry: Geometry, traveltimes: Traveltimes, target: ArrayLike, classes: int = 36
 ) -> np.ndarray:
     """Traces in equal classes of scattering angle from 0 (forward) to 180 degrees (back)."""
-    to_sources, to_receivers, _, weight = target_views(geometry, traveltimes, target)
+    to_sources, to_receivers, *_, weight = target_views(geometry, traveltimes, target)
     counts = np.histogram(scattering_angles(-to_sources, to_receivers), classes, (0, 180))[0]
     return np.round(counts * weight).astype(np.int64)

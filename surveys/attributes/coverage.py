@@ -37,6 +37,11 @@ class Coverage:
     def azimuth_counts(self) -> np.ndarray:
         return self.rose.sum(axis=0)
 
+    @property
+    def has_one_azimuth(self) -> bool:
+        """Whether all traces run along one line, in either direction."""
+        return np.count_nonzero(self.azimuth_counts.reshape(2, -1).sum(axis=0)) <= 1
+
     @cached_property
     def full_fold(self) -> int:
         """The fold of the plateau: the one that most traces share."""
@@ -58,6 +63,7 @@ def count_fold(
     geometry: Geometry,
     grid: BinGrid,
     offsets: tuple[float, float] = (0.0, np.inf),
+    *,
     share: float = 0.5,
 ) -> np.ndarray:
     """Traces in each bin, of those within ``offsets`` (m, inclusive).

@@ -110,43 +110,50 @@ def _merged(counts: np.ndarray, step: float, most: int) -> tuple[np.ndarray, np.
     return np.add.reduceat(counts, starts), step * np.r_[starts, starts[-1] + group]
 
 
-def plot_offsets(coverage: Coverage) -> Figure:
-    """The histograms of fold and of offset, and the offset-azimuth rose."""
-    figure, (folds, offsets, placeholder) = new_figure(12, 3.9, 1, 3, width_ratios=[1, 1, 1.25])
-    slots: Any = placeholder.get_gridspec()
-    placeholder.remove()
-    counts, edges = _merged(np.bincount(coverage.fold.ravel())[1:], 1, 60)
-    folds.stairs(counts, edges + 0.5, fill=True, color=BLUE)
-    folds.set(xlabel="Fold (traces)", ylabel="Bins")
+def plot_offsets(coverage: Coverage, with_fold: bool = True) -> Figure:
+    """The histograms of fold and of offset, and the rose unless there is only one azimuth."""
+    widths = [1.0] * (1 + with_fold) + [1.25] * (not coverage.has_one_azimuth)
+    figure, panels = new_figure(12, 3.9, 1, len(widths), width_ratios=widths)
+    if with_fold:
+        counts, edges = _merged(np.bincount(coverage.fold.ravel())[1:], 1, 60)
+        panels[0].stairs(counts, edges + 0.5, fill=True, color=BLUE)
+        panels[0].set(xlabel="Fold (traces)", ylabel="Bins")
+    offsets = panels[with_fold]
     offsets.stairs(
         *_merged(coverage.offset_counts, coverage.offset_step, 48), fill=True, color=BLUE
     )
     offsets.set(xlabel="Horizontal offset (m)", ylabel="Traces")
-    rose: Any = figure.add_subplot(slots[2], projection="polar")
+    if not coverage.has_one_azimuth:
+        slot = panels[-1].get_subplotspec()
+        panels[-1].remove()
+        _draw_rose(figure.add_subplot(slot, projection="polar"), coverage, offsets.get_xticks())
+    return figure
+
+
+def _draw_rose(rose: Any, coverage: Coverage, ticks: np.ndarray) -> None:
     counts, edges = _merged(coverage.rose, coverage.offset_step, 20)
     sectors = np.radians(np.linspace(0, 360, counts.shape[1] + 1) - 180 / counts.shape[1])
     picture = rose.pcolormesh(sectors, edges, np.ma.masked_equal(counts, 0), vmin=0)
     rose.set(theta_zero_location="N", theta_direction=-1, rlabel_position=20)
     rose.set_xticks(np.radians([0, 90, 180, 270]), "NESW")
-    rings = [ring for ring in offsets.get_xticks() if 0 < ring <= edges[-1]]
+    rings = [ring for ring in ticks if 0 < ring <= edges[-1]]
     rings = rings[len(rings) > 3 :: 1 + (len(rings) > 3)]
     box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
     rose.set_yticks(rings, [f"{ring:g} m" for ring in rings], size="small", bbox=box)
-    figure.colorbar(picture, ax=rose, label="Traces", shrink=0.85)
-    return figure
+    rose.figure.colorbar(picture, ax=rose, label="Traces", shrink=0.85)
 
 
 def plot_bins(
     grid: BinGrid,
-    bins: np.ndarray,
-    vectors: np.ndarray,
+    legs: tuple[np.ndarray, np.ndarray] | None,
     responses: Mapping[str, np.ndarray],
     wavenumbers: np.ndarray,
 ) -> Figure:
-    """The traces of a few bins, as ``traces_in`` lists them, and gains against wavenumber."""
-    figure, (spiders, gains) = new_figure(12, 5, 1, 2)
-    every = -(-len(bins) // _MOST_LEGS)
-    _draw_spiders(spiders, grid, bins[::every], vectors[::every])
+    """Any traces of a few bins, as ``traces_in`` lists them, and gains against wavenumber."""
+    figure, (*spiders, gains) = new_figure(12, 5, 1, 2) if legs else new_figure(11, 3.4)
+    if legs:
+        every = -(-len(legs[0]) // _MOST_LEGS)
+        _draw_spiders(spiders[0], grid, *(rows[::every] for rows in legs))
     for (name, gain), color in zip(responses.items(), (BLUE, RED, GREEN, "black"), strict=False):
         gains.plot(1000 * wavenumbers, 20 * np.log10(gain + 1e-9), color=color, lw=1, label=name)
     gains.set(xlabel="Wavenumber (cycles/km)", ylabel="Gain (dB)")

@@ -13,6 +13,7 @@ from simulator.earth.surfaces import SurfaceOrPoints
 from simulator.spec import Count, MapPoint, Positive, Seed, Spec
 from surveys.attributes.bins import BinGrid, CrookedGrid, frame_of
 from surveys.attributes.sample import sample_traces
+from surveys.illumination.borehole import flat_reflections
 from surveys.illumination.mesh import LEVELS, Depths, Mesh, is_flat
 from surveys.illumination.specular import specular_points
 
@@ -141,19 +142,11 @@ class Illumination(Spec):
         medium, z = above.background(mesh.points), mesh.sample(mesh.points[..., 2], found[:, 1:3])
         ratio = 1.0 if mode == "PP" else float(np.mean(medium.vs / medium.vp))
         actual = sample.sources[sample.shots[traces]], sample.receivers[sample.channels[traces]]
-        places += _off_flat(*actual, z, ratio)
-        places -= _off_flat(sources[shots[traces]], receivers[channels[traces]], z, ratio)
+        places += flat_reflections(*actual, z, ratio)
+        places -= flat_reflections(sources[shots[traces]], receivers[channels[traces]], z, ratio)
         kept = angles <= self.max_angle
         points = np.column_stack([places[kept], depths(*places[kept].T)])
         return Hits(points, angles[kept], traces[kept], sample.weight)
-
-
-def _off_flat(
-    sources: np.ndarray, receivers: np.ndarray, z: np.ndarray, ratio: float
-) -> np.ndarray:
-    """[x, y] of steep straight rays' reflections at depths z; ``ratio`` is speed up over down."""
-    down, up = np.abs(z - sources[:, 2]) + 1e-6, ratio * np.abs(z - receivers[:, 2])
-    return sources[:, :2] + (receivers - sources)[:, :2] * (down / (down + up))[:, None]
 
 
 def _leveled(stations: np.ndarray, horizon: np.ndarray) -> np.ndarray:

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simulator import Image
-from simulator.geometry_plot import Outline
+from simulator import Geometry, Image
+from simulator.geometry_plot import Outline, add_legend, draw_marks, station_marks
 from simulator.image_plot import draw_slice
-from simulator.plotting import new_figure
+from simulator.plotting import label_axes, new_figure
 from surveys.attributes.plots import draw_map, line_axis, map_figure
+from surveys.attributes.sample import sample_traces
 from surveys.attributes.store import BinMap
+from surveys.illumination.borehole import flat_reflections
 from surveys.illumination.mesh import Depths
 
 if TYPE_CHECKING:
@@ -43,6 +45,41 @@ def plot_illumination(
     return figure
 
 
+def plot_borehole_coverage(geometry: Geometry, depth: float) -> Figure:
+    """Where traces meet flat reflectors: on the map at one ``depth``, and in section at all."""
+    figure, (plan, side) = new_figure(11, 5.4, 1, 2)
+    low, high = geometry.bounds
+    across = "x" if high[0] - low[0] >= high[1] - low[1] else "y"
+    x, y, _, angles = _reflections(geometry, 20_000, np.array([depth])).T
+    style = {"cmap": "viridis", "vmin": 0, "vmax": 60, "linewidths": 0}
+    plan.scatter(x, y, np.clip(8e3 / (len(x) + 1), 2, 16), angles, **style)
+    levels = np.linspace(low[2], 1.2 * max(high[2], depth) - 0.2 * low[2], 200)
+    x, y, z, angles = _reflections(geometry, 500, levels).T
+    dots = side.scatter(x if across == "x" else y, z, 2, angles, **style)
+    side.axhline(depth, color="black", linewidth=0.8, linestyle="--")
+    for axes, view in ((plan, ("x", "y")), (side, (across, "z"))):
+        for marks in station_marks(geometry):
+            draw_marks(axes, marks, *view)
+        axes.set_aspect("equal", adjustable="datalim")
+        label_axes(axes, *view)
+    plan.set_title(f"Reflection points at z = {depth:,.0f} m", fontsize="medium")
+    side.set_title("At every depth", fontsize="medium")
+    figure.colorbar(dots, ax=side, label="Angle of incidence (degrees)", extend="max")
+    add_legend(figure, plan)
+    return figure
+
+
+def _reflections(geometry: Geometry, most: int, depths: np.ndarray) -> np.ndarray:
+    """Rows of [x, y, z, angle] for a sample of traces, at the ``depths`` below both their ends."""
+    sample = sample_traces(geometry, most)
+    sources, receivers = sample.sources[sample.shots], sample.receivers[sample.channels]
+    trace, level = np.nonzero(np.maximum(sources, receivers)[:, 2:] <= depths)
+    sources, receivers, z = sources[trace], receivers[trace], depths[level]
+    offsets = np.hypot(*(receivers - sources)[:, :2].T)
+    angles = np.degrees(np.arctan2(offsets, 2 * z - sources[:, 2] - receivers[:, 2]))
+    return np.column_stack([flat_reflections(sources, receivers, z), z, angles])
+
+
 def plot_point_spread(slices: Mapping[str, Image]) -> Figure:
     """Slices, each with its contour at half the peak."""
     figure, panels = new_figure(12.5, 4.1, 1, len(slices))
@@ -55,4 +92,6 @@ def plot_point_spread(slices: Mapping[str, Image]) -> Figure:
             )
         axes.set_title("Map" if name == "xy" else f"Section along {name[0]}", fontsize="medium")
     figure.colorbar(picture, ax=panels, label="Amplitude, against the peak", shrink=0.8)
+    if len(panels) == 1:
+        panels[0].set_anchor("C")
     return figure

@@ -22,22 +22,31 @@ class PointSpread:
 
     A step d from the target delays a trace by p . d, where p is the sum of its two slowness
     vectors there. The image is the mean of the zero-phase wavelet at those delays, with each
-    trace as strong as its spreading leaves it.
+    trace as strong as its spreading leaves it. Arrivals after ``until`` (s) are not recorded.
     """
 
     def __init__(
-        self, geometry: Geometry, model: EarthModel, wavelet: Wavelet, target: ArrayLike
+        self,
+        geometry: Geometry,
+        model: EarthModel,
+        wavelet: Wavelet,
+        target: ArrayLike,
+        *,
+        until: float = np.inf,
     ) -> None:
         self.target = np.asarray(target, dtype=float)
         speed = model.host(self.target).vp
         self.wavelength = speed / wavelet.dominant_frequency
         views = target_views(geometry, traveltimes_in(model), target)
+        strengths = views.strengths * (views.times <= max(until, views.times.min()))
+        self.recorded = float(np.mean(views.times <= until))
+        """The share of the traces that hold the target."""
         sums = (views.to_sources + views.to_receivers).T.copy() / speed
         least, spread = sums.min(axis=1, keepdims=True), np.ptp(sums, axis=1, keepdims=True)
         classes = ((sums - least) * (_CLASSES / (1.001 * spread + 1e-12))).astype(int)
         cells = np.ravel_multi_index(tuple(classes), (_CLASSES,) * 3)
-        totals = np.bincount(cells, views.strengths)
-        moments = np.array([np.bincount(cells, axis * views.strengths) for axis in sums])
+        totals = np.bincount(cells, strengths)
+        moments = np.array([np.bincount(cells, axis * strengths) for axis in sums])
         means = np.ascontiguousarray(moments[:, totals > 0] / totals[totals > 0])
         self._shares = totals[totals > 0] / totals.sum()
         step = 1 / (16 * wavelet.highest_frequency)

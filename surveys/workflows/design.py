@@ -16,15 +16,17 @@ from simulator.traveltimes import traveltimes_in
 from surveys.ambiguity import Ambiguity, Score
 from surveys.attributes import Coverage, measure_coverage, scattering_angle_counts
 from surveys.attributes.plots import plot_angles, plot_fold, plot_offsets
-from surveys.attributes.store import write_attributes
+from surveys.attributes.store import coverage_arrays, write_attributes
 from surveys.geometry_files import write_geojson, write_sps, write_stations
+from surveys.illumination.borehole import is_borehole
+from surveys.illumination.plots import plot_borehole_coverage
 from surveys.report import Report, reporting
 from surveys.study import Study, need
 from surveys.workflows.result import Result, counted
 from surveys.workflows.sections.bins import report_bins
 from surveys.workflows.sections.layout import report_cost, report_layout, report_obstacles
 from surveys.workflows.sections.sampling import draw_sampling, sampling_facts, sampling_sentence
-from surveys.workflows.sections.sheet import Sheet
+from surveys.workflows.sections.sheet import Sheet, has_fold
 from surveys.workflows.sections.target import (
     report_advice,
     report_illumination,
@@ -32,6 +34,8 @@ from surveys.workflows.sections.target import (
     target_needs,
 )
 
+AMBIGUOUS = 0.8  # ghost ratio
+_FEW_SHOTS = 12  # round a well: the map shows their offsets and azimuths
 ENTROPY_EXPLAINED = (
     "Entropy measures how much of the image a point target smears over: lower is sharper. The "
     "ghost ratio is the strongest false image more than a wavelength from the target, against the "
@@ -48,7 +52,7 @@ def design(study: Study, output: Path | str) -> Result:
             ambiguity = study.ambiguity() if study.can_score_target else None
             grid = survey.bins(study.bins).grid(plan.unobstructed, plan.geometry)
             coverage = measure_coverage(plan.geometry, grid, study.attributes.offset_step)
-            facts = _tally(report, plan.geometry, coverage)
+            facts = _tally(report, study, plan.geometry, coverage)
             sheet = Sheet(study, plan, survey.nominal(), coverage, report, facts)
             _report_sections(sheet)
         if ambiguity:
@@ -70,9 +74,14 @@ def _report_sections(sheet: Sheet) -> None:
     report.answer.append(
         f"{counted(facts['sources'], 'shot')} into {counted(facts['receivers'], 'receiver')} "
         f"give {counted(facts['traces'], 'trace')} at offsets of {facts['offset_min']:,.1f} to "
-        f"{facts['offset_max']:,.1f} m. The fold reaches {facts['fold_max']:,} over "
-        f"{counted(facts['live_bins'], 'live bin')}."
+        f"{facts['offset_max']:,.1f} m."
     )
+    if sheet.has_fold:
+        full, most = sheet.coverage.full_fold, facts["fold_max"]
+        report.answer[-1] += (
+            f" The full fold is {full:,}{f', and at most {most:,},' * (most > full)} in bins of "
+            f"{sheet.coverage.bins.describe()}."
+        )
     report_layout(sheet)
     if samplings := need(study.survey, "survey").samplings():
         facts |= sampling_facts(samplings)
@@ -87,7 +96,9 @@ def _report_sections(sheet: Sheet) -> None:
     if angles is not None:
         axes = {"angle": (np.arange(len(angles)) + 0.5) * 180 / len(angles)}
         sheet.arrays["scattering_angles"] = Image(angles, axes, "traces", "", {"angle": "degrees"})
-    report_bins(sheet, needs)
+    sheet.arrays |= coverage_arrays(sheet.coverage)
+    if sheet.has_fold or study.attributes.model_fields_set:
+        report_bins(sheet, needs)
     report_obstacles(sheet)
     report_illumination(sheet)
     if target is not None:
@@ -105,7 +116,7 @@ def write_geometry(report: Report, study: Study, geometry: Geometry) -> None:
 
 
 def verdict(score: Score) -> str:
-    if score.ghost_ratio > 0.8:
+    if score.ghost_ratio > AMBIGUOUS:
         meaning = "a false image is about as strong as the true one, so its position is ambiguous"
     else:
         meaning = (
@@ -125,7 +136,7 @@ def report_coverage(
     with study.named_in_errors():
         coverage = measure_coverage(geometry, need(study.survey, "survey").bins(study.bins))
     _draw_coverage(report, study, layouts, coverage, study.target)
-    return _tally(report, geometry, coverage)
+    return _tally(report, study, geometry, coverage)
 
 
 def _draw_coverage(
@@ -137,16 +148,24 @@ def _draw_coverage(
     outlines: Sequence[Outline] = (),
 ) -> np.ndarray | None:
     """Gives the last layout's counts of scattering angles, if there is a target."""
-    section = report.section("Coverage")
-    section.figure(
-        "fold", plot_fold(coverage, outlines), "Traces whose midpoint falls in each bin."
-    )
-    section.figure(
-        "offsets",
-        plot_offsets(coverage),
-        "Live bins by fold, traces by offset, and traces by offset and by azimuth from source to "
-        "receiver.",
-    )
+    section, geometry = report.section("Coverage"), [*layouts.values()][-1]
+    if with_fold := has_fold(study, geometry):
+        caption = "Traces whose midpoint falls in each bin."
+        section.figure("fold", plot_fold(coverage, outlines), caption)
+    if in_well := is_borehole(geometry):
+        depth = geometry.bounds[1, 2] if target is None else np.asarray(target)[2]
+        section.figure(
+            "reflection-points",
+            plot_borehole_coverage(geometry, depth),
+            "Where flat reflectors below the stations would be seen, by straight rays.",
+        )
+    if with_fold or not in_well or len(geometry) > _FEW_SHOTS:
+        section.figure(
+            "offsets",
+            plot_offsets(coverage, with_fold),
+            f"{'Live bins by fold, and traces' if with_fold else 'Traces'} by offset"
+            f"{' and by azimuth from source to receiver' * (not coverage.has_one_azimuth)}.",
+        )
     if study.model and target is not None:
         rays = traveltimes_in(study.model)
         counts = {n: scattering_angle_counts(g, rays, target) for n, g in layouts.items()}
@@ -155,13 +174,14 @@ def _draw_coverage(
     return None
 
 
-def _tally(report: Report, geometry: Geometry, coverage: Coverage) -> dict[str, Any]:
+def _tally(report: Report, study: Study, geometry: Geometry, coverage: Coverage) -> dict[str, Any]:
     report.numbers |= {
         "Shots": f"{len(geometry):,}",
         "Receivers": f"{len(geometry.receivers):,}",
         "Source-receiver pairs": f"{geometry.trace_count:,}",
-        "Greatest fold": f"{coverage.fold.max():,}",
     }
+    if has_fold(study, geometry):
+        report.numbers["Full fold"] = f"{coverage.full_fold:,}"
     return coverage_facts(geometry, coverage)
 
 
@@ -183,6 +203,8 @@ def report_ambiguity(
     report: Report, study: Study, ambiguity: Ambiguity, layouts: Mapping[str, Geometry]
 ) -> list[Score]:
     """The expected image of the target under each layout; the last is kept as a file."""
+    if study.recording:
+        ambiguity.warn_if_unrecorded([*layouts.values()][-1], float(study.recording.times[-1]))
     assessed = {name: ambiguity.assess(geometry) for name, geometry in layouts.items()}
     scores = [score for score, _ in assessed.values()]
     images = {name: image for name, (_, image) in assessed.items()}

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from simulator import Geometry
-from simulator.geometry_plot import plot_layout
+from simulator.geometry_plot import INK, Marks, plot_layout
+from simulator.plotting import GREY
 from surveys.ambiguity import Outcome, Placement, Score, place
 from surveys.ambiguity.plots import plot_curve, plot_rivals, plot_trials
 from surveys.geometry_files import write_stations
 from surveys.report import Report, reporting
 from surveys.study import Study, need
-from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
+from surveys.workflows.design import AMBIGUOUS, report_ambiguity, report_coverage, write_geometry
 from surveys.workflows.result import Result, counted
 
 _EVEN = "Evenly spread"
@@ -74,10 +75,11 @@ def _report_layout(
     report: Report, study: Study, placement: Placement, written: Geometry | None
 ) -> None:
     section, noun = report.section("Layout"), placement.noun
-    sites = placement.candidates.positions if noun == "shot" else None
-    before = written.sources.positions if written and noun == "shot" else None
+    under = [Marks(placement.candidates.positions, f"Candidate {noun}s", ".", GREY, 8.0)]
+    if written and noun == "shot":
+        under.append(Marks(written.sources.positions, "Shots as written", "s", INK, 6.0))
     outlines = study.site().outlines()
-    picture = plot_layout(placement.best.geometry, study.target, sites, before, outlines=outlines)
+    picture = plot_layout(placement.best.geometry, study.target, outlines=outlines, under=under)
     section.figure("layout", picture, f"The chosen {noun}s.")
     rows = enumerate(placement.chosen.positions, 1)
     section.table(
@@ -90,8 +92,10 @@ def _report_rivals(
     report: Report, placement: Placement, written: Score | None, by_entropy: bool
 ) -> None:
     best, even = placement.best.score, placement.even[0]
-    rivals = [f"the best evenly spread layout ({even.name}) has {_pair(even.score)}"]
-    rivals += [f"the layout as written has {_pair(written)}"] if written else []
+    scores = {"optimised": best, "even": even.score} | ({"as written": written} if written else {})
+    entropies, ghosts = (
+        ", ".join(f"{score[i]:.2f} {name}" for name, score in scores.items()) for i in (0, 1)
+    )
     gained = (
         best.entropy < even.score.entropy - 0.005
         or best.ghost_ratio < even.score.ghost_ratio - 0.02
@@ -99,9 +103,11 @@ def _report_rivals(
     gained |= not by_entropy  # the trials judge that
     report.answer += [
         f"{counted(len(placement.chosen), placement.noun)} placed among "
-        f"{counted(len(placement.candidates), 'candidate')}. {verdict(best)}",
-        f"For comparison, {', and '.join(rivals)}."
-        + ("" if gained else " Optimising bought nothing over an even spread."),
+        f"{counted(len(placement.candidates), 'candidate')}, and compared with an even spread "
+        f"({even.name})." + " Optimising bought nothing." * (not gained),
+        f"Entropy, the smear of the target's image: {entropies}.",
+        f"Ghost ratio, its strongest false image: {ghosts}."
+        + " Its position is still ambiguous." * (best.ghost_ratio > AMBIGUOUS),
     ]
     section = report.section("Against other layouts")
     section.figure(
@@ -122,19 +128,21 @@ def _report_trials(report: Report, study: Study, outcomes: dict[str, Outcome]) -
         outcomes["Optimised"],
         outcomes[_EVEN],
     )
-    if not ours.differs_from(even):
-        meaning = "so few trials cannot tell them apart"
+    if not (ours.miss_rate or even.miss_rate):
+        meaning = "Lower optimize.trials.snr to tell them apart"
+    elif not ours.differs_from(even):
+        meaning = "So few trials cannot tell them apart"
     elif ours.miss_rate < even.miss_rate:
-        meaning = "optimising is a real gain"
+        meaning = "Optimising is a real gain"
     else:
-        meaning = "in such noise optimising bought nothing, and the even spread is safer"
+        meaning = "In such noise the even spread is safer"
     if ours.miss_rate > even.miss_rate and need(study.optimize, "optimize").objective == "entropy":
         meaning += (
             '. Entropy ignores amplitude; for weak signals set optimize.objective = "detection"'
         )
     report.answer.append(
-        f"In {counted(len(ours.errors), 'noisy trial')} the optimised layout missed the target in "
-        f"{ours.miss_rate:.0%} and the even spread in {even.miss_rate:.0%}: {meaning}."
+        f"Target missed in {counted(len(ours.errors), 'noisy trial')}: {ours.miss_rate:.0%} "
+        f"optimised, {even.miss_rate:.0%} even. {meaning}."
     )
     snr = options.stack_snr(need(study.recording, "recording"))
     section = report.section("Checked by noisy trials")

@@ -10,7 +10,7 @@ from surveys.attributes.coverage import traces_in
 from surveys.attributes.plots import plot_bins, plot_maps, plot_stacking_chart
 from surveys.attributes.responses import stack_response
 from surveys.attributes.sample import sample_traces
-from surveys.attributes.store import BinMap, coverage_arrays
+from surveys.attributes.store import BinMap
 from surveys.report import Section
 from surveys.study import need
 from surveys.workflows.sections.sheet import Sheet, measured
@@ -21,9 +21,7 @@ _SPIDERS = 4  # bins along a side
 
 def report_bins(sheet: Sheet, needs: Needs | None) -> None:
     coverage, section = sheet.coverage, sheet.report.section("Bin attributes")
-    arrays = coverage_arrays(coverage)
-    sheet.arrays |= arrays
-    layers = [layer for key in _MAPS if isinstance(layer := arrays[key], BinMap)]
+    layers = [layer for key in _MAPS if isinstance(layer := sheet.arrays[key], BinMap)]
     for i in (1, 2):  # the fringe's large values would hide the pattern within the full fold
         layers[i] = layers[i]._replace(top=float(layers[i].values[coverage.core].max()) or None)
     section.figure(
@@ -92,10 +90,13 @@ def _report_inspected(sheet: Sheet, section: Section) -> None:
     for name, gain in gains.items():
         key, axes = f"{name.lower().replace(' ', '_')}_response", {"wavenumber": wavenumbers}
         sheet.arrays[key] = Image(gain, axes, "gain", "", {"wavenumber": "cycles/m"})
+    legs = None if coverage.has_one_azimuth else (bins, vectors)
     section.figure(
-        "spider",
-        plot_bins(grid, bins, vectors, gains, wavenumbers),
-        "Each leg is a trace, and points from its source to its receiver. The stack is that of "
+        "bin-response",
+        plot_bins(grid, legs, gains, wavenumbers),
+        "Each leg is a trace, and points from its source to its receiver. "
+        * bool(legs)
+        + "The stack is that of "
         f"the {coverage.fold[tuple(middle)]:,} traces in the bin at ({center[0]:.1f}, "
         f"{center[1]:.1f}) m.",
     )

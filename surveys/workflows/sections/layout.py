@@ -33,9 +33,7 @@ def live_area(sheet: Sheet, bins: np.ndarray) -> tuple[float, str]:
 
 def report_layout(sheet: Sheet) -> None:
     geometry, section = sheet.plan.geometry, sheet.report.section("Layout")
-    picture = plot_layout(
-        geometry, sheet.study.target, outlines=sheet.outlines, extra=_marks(sheet)
-    )
+    picture = plot_layout(geometry, sheet.study.target, outlines=sheet.outlines, over=_marks(sheet))
     section.figure("layout", picture, "Sources and receivers.")
     if isinstance(geometry, MovingSpread) and geometry.trace_count > MOST_TOWED_TRACES:
         section.text(
@@ -70,21 +68,14 @@ def _marks(sheet: Sheet) -> list[Marks]:
 def _parameters(sheet: Sheet) -> dict[str, str]:
     geometry, coverage, nominal = sheet.plan.geometry, sheet.coverage, sheet.nominal
     rows = dict(nominal.parameters) if nominal else {}
-    rows["Bins"] = coverage.bins.describe()
     if nominal and nominal.fold:
         rows["Nominal fold, in the template's own bins"] = f"{nominal.fold:.4g}"
         sheet.facts["nominal_fold"] = nominal.fold
-    (area, unit), (full, _) = live_area(sheet, coverage.fold), live_area(sheet, coverage.core)
-    least = largest_least_offset(coverage)
+    least = largest_least_offset(coverage)[0]
     sheet.facts |= {"full_fold": coverage.full_fold, "largest_least_offset": least}
-    rows |= {
-        "Full fold, which most traces share": f"{coverage.full_fold:,}",
-        "Live bins, and those with 90 % of it": f"{measured(area, unit)}, {measured(full, unit)}",
-        "Largest least offset within the full fold": measured(least, "m"),
-        "Greatest offset": measured(coverage.offset_max, "m"),
-        f"Shots for each {unit} of live bins": f"{len(geometry) / area:,.0f}",
-        f"Traces for each {unit} of full fold": f"{coverage.fold[coverage.core].sum() / full:,.0f}",
-    }
+    if sheet.has_fold:
+        rows |= _fold_parameters(sheet, least)
+    rows["Greatest offset"] = measured(coverage.offset_max, "m")
     for role in () if isinstance(geometry, MovingSpread) or not nominal else ROLES:
         stations = getattr(geometry, role)
         length = measured(line_length(stations) / 1e3, "km")
@@ -93,6 +84,19 @@ def _parameters(sheet: Sheet) -> dict[str, str]:
         size = geometry.trace_count * len(recording.components) * (240 + 4 * recording.samples)
         rows["Records as SEG-Y"] = format_bytes(size)
     return rows
+
+
+def _fold_parameters(sheet: Sheet, least: float) -> dict[str, str]:
+    coverage = sheet.coverage
+    (area, unit), (full, _) = live_area(sheet, coverage.fold), live_area(sheet, coverage.core)
+    return {
+        "Bins": coverage.bins.describe(),
+        "Full fold, which most traces share": f"{coverage.full_fold:,}",
+        "Live bins, and those with 90 % of it": f"{measured(area, unit)}, {measured(full, unit)}",
+        "Largest least offset within the full fold": measured(least, "m"),
+        f"Shots for each {unit} of live bins": f"{len(sheet.plan.geometry) / area:,.0f}",
+        f"Traces for each {unit} of full fold": f"{coverage.fold[coverage.core].sum() / full:,.0f}",
+    }
 
 
 def report_obstacles(sheet: Sheet) -> None:
@@ -117,11 +121,12 @@ def report_obstacles(sheet: Sheet) -> None:
     )
     layers = _fold_lost(sheet, survey.infill.offsets if survey.infill else (0.0, np.inf))
     deepest = max(int(layers[0].values.max()), 1)
-    section.figure(
-        "fold-lost",
-        plot_maps([layer._replace(top=deepest) for layer in layers], sheet.outlines, "YlOrRd"),
-        "Fold without the obstacles, less the fold with them, where that is a loss.",
-    )
+    if sheet.has_fold:
+        section.figure(
+            "fold-lost",
+            plot_maps([layer._replace(top=deepest) for layer in layers], sheet.outlines, "YlOrRd"),
+            "Fold without the obstacles, less the fold with them, where that is a loss.",
+        )
     moves = [np.hypot(*(change.after - change.before)) for change in plan.changes]
     if len(plan.changes) > _LISTED:
         section.text(f"The first {_LISTED} stations follow; changes.csv lists all {len(moves):,}.")
@@ -189,7 +194,8 @@ def report_cost(sheet: Sheet) -> None:
             for item in estimate.items
         ]
         rows.append(["Total", "", "", f"{estimate.total:,.0f}"])
-        rows.append([f"For each {unit} of full fold", "", "", f"{estimate.total / area:,.0f}"])
+        if sheet.has_fold:
+            rows.append([f"For each {unit} of full fold", "", "", f"{estimate.total / area:,.0f}"])
         section.table(["Item", "Quantity", "Rate", f"Amount {cost.currency}"], rows)
     if estimate.days is not None:
         days = sheet.report.numbers["Crew days"] = f"{estimate.days:,.1f}"

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from simulator import Image
+from simulator import Geometry, Image
 from simulator.geometry_plot import Outline
 from surveys.attributes import Coverage
 from surveys.attributes.store import BinMap
+from surveys.illumination.borehole import is_borehole
 from surveys.layouts import Plan
 from surveys.layouts.template import Nominal
 from surveys.report import Report
@@ -31,6 +32,15 @@ class Sheet:
     @cached_property
     def outlines(self) -> list[Outline]:
         return self.plan.site.outlines()
+
+    @cached_property
+    def has_fold(self) -> bool:
+        return has_fold(self.study, self.plan.geometry)
+
+
+def has_fold(study: Study, geometry: Geometry) -> bool:
+    """Whether midpoints mean anything: not for noise or in a well, unless [bins] asks for them."""
+    return bool(study.bins.model_fields_set) or not (study.ambient or is_borehole(geometry))
 
 
 def measured(value: float, unit: str) -> str:

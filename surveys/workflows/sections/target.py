@@ -19,6 +19,8 @@ def target_needs(sheet: Sheet) -> Needs | None:
     study, coverage = sheet.study, sheet.coverage
     if study.advice is None:
         return None
+    if not sheet.has_fold:
+        warn("the rules of [advice] are for surface reflection surveys, which this is not")
     place, depth = coverage.bins.centers(coverage.typical_bin), None
     if study.target:
         place, depth = np.array(study.target[:2]), study.target[2]
@@ -144,7 +146,12 @@ def report_resolution(sheet: Sheet, target: ArrayLike) -> None:
     study = sheet.study
     if study.model is None or study.source is None:
         return
-    spread = PointSpread(sheet.plan.geometry, study.model, study.source.wavelet, target)
+    geometry, until = sheet.plan.geometry, study.recording.times[-1] if study.recording else np.inf
+    spread = PointSpread(geometry, study.model, study.source.wavelet, target, until=until)
+    section = sheet.report.section("Resolution at the target")
+    if not spread.recorded:
+        section.text("The records end before the target's wave; lengthen recording.duration.")
+        return
     slices = spread.slices()
     sheet.arrays |= {f"point_spread_{name}": image for name, image in slices.items()}
     sheet.facts["resolution"] = spread.resolution
@@ -152,15 +159,16 @@ def report_resolution(sheet: Sheet, target: ArrayLike) -> None:
         f"{measured(width, 'm') if width else 'unresolved'} in {axis}"
         for axis, width in zip("xyz", spread.resolution, strict=True)
     ]
-    section = sheet.report.section("Resolution at the target")
     section.text(
         f"A point at {position(spread.target.round(1))} migrates to a peak whose width at half its "
         f"height is {widths[0]}, {widths[1]} and {widths[2]}. The dominant wavelength there is "
         f"{measured(spread.wavelength, 'm')}."
     )
+    if geometry.is_planar and not spread.resolution[1]:
+        slices = {"xz": slices["xz"]}
     section.figure(
         "point-spread",
         plot_point_spread(slices),
-        "The point-spread function: a diffraction stack of all traces, with a zero-phase wavelet. "
-        "The contour is at half the peak.",
+        f"The point-spread function: a diffraction stack of the {spread.recorded:.0%} of traces "
+        "that record the point, with a zero-phase wavelet. The contour is at half the peak.",
     )

@@ -77,6 +77,15 @@ def test_design_reports_everything_that_the_study_asks_for(shotpoint, tmp_path):
         assert file["receiver_group_response/values"][500] == pytest.approx(0, abs=1e-9)
 
 
+def test_a_well_gets_reflection_points_in_place_of_fold(shotpoint, small_study, tmp_path):
+    deep = ["--set", "survey.receivers.first=700", "--set", "recording.duration=0.1"]
+    result = shotpoint("design", small_study, "-o", "out", *deep)
+    assert "full fold" not in result.stdout
+    assert "100% of traces that end before the target's wave" in result.stderr
+    drawn = {path.stem for path in (tmp_path / "out").glob("*.png")}
+    assert drawn == {"layout", "reflection-points", "angles", "expected-image"}
+
+
 def test_the_shallow_line_lies_in_its_optimum_window(shotpoint):
     facts = shotpoint.json("design", "groundwater-line", "-o", "out")
     near, far = facts["advice"]["window"]
