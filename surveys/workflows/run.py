@@ -4,6 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from inversion.imaging.plots import plot_extra
 from simulator import Geometry, Image
 from simulator.files import write_image
@@ -20,6 +22,8 @@ from surveys.workflows.optimize import report_placement
 from surveys.workflows.result import Result, counted, position
 from surveys.workflows.trades import check_trades, report_trades
 
+_UNEVEN = 30  # times the median trace's peak; on one scale, such a trace leaves the rest blank
+
 
 def run(study: Study, output: Path | str) -> Result:
     """Optimise, simulate, process, migrate and score, as far as the study asks, into a folder."""
@@ -35,7 +39,10 @@ def run(study: Study, output: Path | str) -> Result:
         for (title, gather), name in zip(
             last.gathers.items(), ("records", "processed"), strict=False
         ):
-            section.figure(name, plot_traces(gather, title), "From the middle of the survey.")
+            peaks = np.abs(gather.samples).max(axis=1)
+            uneven = bool(peaks.max() > _UNEVEN * np.median(peaks) > 0)
+            picture = plot_traces(gather, title, normalize=uneven)
+            section.figure(name, picture, "From the middle of the survey.")
         if last.quality:
             images = {name: done.image for name, done in passes.items() if done.image}
             facts |= _report_images(report, study, images, last.quality)
@@ -93,11 +100,15 @@ def _report_images(
     )
     report.answer.insert(
         0,
-        f"The migrated image peaks at {position(image.peak)}, {error:.0f} m from the {what} at "
-        f"{position(truth)}.",
+        f"The migrated image peaks at {position(image.peak)}, {_metres(error)} m from the "
+        f"{what} at {position(truth)}.",
     )
-    report.numbers = {"Peak to target": f"{error:.0f} m"} | report.numbers
+    report.numbers = {"Peak to target": f"{_metres(error)} m"} | report.numbers
     return {"target": list(truth), "peak_error": error}
+
+
+def _metres(length: float) -> str:
+    return f"{length:.0f}" if length >= 10 else f"{round(length, 2):.2g}"
 
 
 def _reflector_row(score: ReflectorScore) -> list[str]:
@@ -129,9 +140,9 @@ def _report_quality(report: Report, quality: ImageQuality) -> None:
                 [
                     position(score.position),
                     position(score.imaged_at),
-                    f"{score.position_error:.0f}",
+                    _metres(score.position_error),
                     ", ".join(
-                        "open" if width is None else f"{width:.0f}" for width in score.resolution
+                        "open" if width is None else _metres(width) for width in score.resolution
                     ),
                 ]
                 for score in quality.scatterers
