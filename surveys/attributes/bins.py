@@ -117,6 +117,17 @@ class BinGrid:
     def is_line(self) -> bool:
         return self.shape[1] == 1
 
+    @property
+    def azimuth(self) -> float:
+        return float(np.degrees(np.arctan2(*self.frame[0])))
+
+    def repeated(self) -> Bins:
+        """Bins of this size and in this place, for any survey."""
+        bins = Bins(center=self.centers(np.zeros(2, int)), azimuth=self.azimuth)
+        if self.is_line:
+            return bins.replace(length=self.size[0])
+        return bins.replace(size=tuple(self.size))
+
     def describe(self) -> str:
         return f"{self.size[0]:g} m" if self.is_line else f"{self.size[0]:g} x {self.size[1]:g} m"
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -162,13 +163,16 @@ def _key(line: str, point: str, index: str) -> _Key:
 def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]]:
     """Stations, and the row of each. The unit may stand in the sibling file's header alone."""
     rows: dict[_Key, int] = {}
+    fields = {
+        revision: itemgetter(*(slice(a - 1, b) for a, b in (columns | _MAP_COLUMNS).values()))
+        for revision, columns in _POINT_COLUMNS.items()
+    }
 
     def read(line: str, revision: Revision) -> tuple[float, ...]:
-        columns = _POINT_COLUMNS[revision] | _MAP_COLUMNS
-        text = {name: line[first - 1 : last] for name, (first, last) in columns.items()}
+        name, point, index, depth, east, north, height = fields[revision](line)
         try:
-            key = _key(text["line"], text["point"], text["index"])
-            values = [field_number(text[name], name) for name in ("easting", "northing")]
+            key = _key(name, point, index)
+            x, y = field_number(east, "easting"), field_number(north, "northing")
         except InputError as error:
             raise InputError(f"{error}; correct the line, or start it with H to skip it") from None
         if len(line) < 65:
@@ -176,7 +180,7 @@ def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]
         if key in rows:
             raise InputError(f"point {key[1]:.10g} of line {key[0]} is listed twice")
         rows[key] = len(rows)
-        return *values, *(field_number(text[name], name, 0.0) for name in ("elevation", "depth"))
+        return x, y, field_number(height, "elevation", 0.0), field_number(depth, "depth", 0.0)
 
     unit = file.meters_per_unit or sibling.meters_per_unit or 1.0
     x, y, elevation, depth = np.array(list(file.parse(read))).T * unit

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +100,7 @@ class _Labels:
         return [(f"{line:10.2f}", _fixed(p, 10, "point", 2), str(i)) for line, p, i in rows]
 
 
+@lru_cache(maxsize=2**14)  # the stations of a design share most of their values
 def _fixed(value: float, width: int, name: str, decimals: int = 1) -> str:
     """A number in ``width`` columns, with as many of its decimals as fit."""
     for digits in range(decimals, -1, -1):

@@ -118,8 +118,10 @@ class Survey(Spec):
         return self._sized(self.template).nominal() if self.template else None
 
     def bins(self, given: Bins | None = None) -> Bins:
-        """The ``given`` bins, completed by those of the template."""
+        """The ``given`` bins, completed by those of the template, or of the undecimated survey."""
         nominal, bins = self.nominal(), given or Bins()
+        if self.decimation and self.has_sources and not nominal:
+            return bins.completed_by(bins.grid(self._design(None)).repeated())
         return bins.completed_by(nominal.bins) if nominal else bins
 
     def plan(self, sources: Stations | None = None, *, topography: Surface | None = None) -> Plan:
@@ -139,7 +141,9 @@ class Survey(Spec):
             warn_of_replaced_ground(design, site, collars)
         bins = self.bins()
         # Moves by whole station spacings keep a template's midpoints at the centres of its bins.
-        steps = 2 * np.c_[list(bins.size)] * frame_of(bins.azimuth or 0.0) if bins.size else None
+        steps = None
+        if self.template and bins.size:
+            steps = 2 * np.c_[list(bins.size)] * frame_of(bins.azimuth or 0.0)
         plan = fit_to_site(design, site, collars, steps)
         if self.infill is None or sources is not None:
             return plan

@@ -80,13 +80,12 @@ def _report_inspected(sheet: Sheet, section: Section) -> None:
     offsets = np.hypot(*own.T) * (np.where(own @ grid.frame[0] < 0, -1, 1) if grid.is_line else 1)
     wavenumbers = np.linspace(0, 1.1 / grid.size[0], 1101)
     gains = {"Stack": stack_response(offsets, wavenumbers)}
-    azimuth = float(np.degrees(np.arctan2(*grid.frame[0])))
     for stage in sheet.study.instruments:
         if isinstance(stage, ReceiverGroup | SourceGroup):
             name = stage.type.replace("-", " ").capitalize()
-            gains[name] = np.abs(stage.array_response(wavenumbers, azimuth))
+            gains[name] = np.abs(stage.array_response(wavenumbers, grid.azimuth))
     if len(gains) > 1:
-        gains["Together"] = np.prod(list(gains.values()), axis=0)
+        gains["Total"] = np.prod(list(gains.values()), axis=0)
     for name, gain in gains.items():
         key, axes = f"{name.lower().replace(' ', '_')}_response", {"wavenumber": wavenumbers}
         sheet.arrays[key] = Image(gain, axes, "gain", "", {"wavenumber": "cycles/m"})

@@ -117,7 +117,7 @@ def report_illumination(sheet: Sheet) -> None:
     section = sheet.report.section("Illumination of the horizon")
     sheet.facts["illumination"] = {}
     for mode in dict.fromkeys(options.modes):
-        hits = options.hits(model, geometry, mode, float(np.degrees(np.arctan2(*bins.frame[0]))))
+        hits = options.hits(model, geometry, mode, bins.azimuth)
         share = len(np.unique(hits.traces)) * hits.weight / geometry.trace_count
         wave = f"P to {mode[1]}"
         facts = sheet.facts["illumination"][mode] = {"share_reflected": share, "hits_max": 0.0}
@@ -131,7 +131,8 @@ def report_illumination(sheet: Sheet) -> None:
             BinMap(counts, grid, f"{what} points, {wave}", "hits for each bin"),
             BinMap(angles, grid, "Mean angle of incidence", "degrees"),
         )
-        sheet.arrays |= {f"illumination_{mode}": layers[0], f"incidence_{mode}": layers[1]}
+        sheet.arrays[f"illumination_{mode.lower()}"] = layers[0]
+        sheet.arrays[f"incidence_{mode.lower()}"] = layers[1]
         sampled = f" One trace in {hits.weight:.3g} was traced." if hits.weight > 1 else ""
         section.figure(
             f"illumination-{mode.lower()}",

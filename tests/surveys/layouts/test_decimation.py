@@ -57,3 +57,13 @@ def test_placed_shots_are_all_kept_and_short_lines_refused():
     assert len(survey.geometry(Stations.at(np.eye(3)))) == 3
     with pytest.raises(InputError, match="lines of 3 or more sources"):
         survey.replace(sources={"layout": "points", "points": [[0, 0]]}).geometry()
+
+
+def test_a_decimated_survey_keeps_the_bins_of_the_full_one():
+    line = {"layout": "line", "start": [0, 0], "stop": [960, 1280], "spacing": 20}
+    full = Survey(sources=line | {"spacing": 100}, receivers=line)
+    thin = full.replace(decimation={"keep": 0.4})
+    ours, theirs = (survey.bins().grid(survey.geometry()) for survey in (thin, full))
+    assert ours.is_line
+    assert ours.size[0] == 10
+    np.testing.assert_allclose(ours.all_centers(), theirs.all_centers(), atol=1e-3)
