@@ -149,6 +149,8 @@ class Geometry:
     @cached_property
     def trace_count(self) -> int:
         """Source-receiver pairs; each component recorded makes that many traces."""
+        if self.relations and not self.limits_offsets:
+            return int(self.relations.runs[:, 1].sum())
         return sum(len(shot.stations) for shot in self)
 
     @cached_property

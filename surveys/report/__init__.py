@@ -33,7 +33,8 @@ class Section:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
         path = self.folder / f"{name}.png"
-        FigureCanvasAgg(figure).print_png(path)  # savefig would draw it twice
+        # savefig would draw it twice, and tighter packing takes twice as long to save a tenth.
+        FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 3})
         self.picture(path, caption)
 
     def picture(self, path: Path, caption: str) -> None:
