@@ -30,6 +30,7 @@ _TOLD = {
         "Updated velocity",
         "The speeds that would flatten the gathers. Give this file as image.velocity.",
     ),
+    "illumination": ("Illumination", "The energy that the sources bring, against its mean."),
     "residual": ("Residual", "What the model leaves of the records, as a share of their norm."),
 }
 

@@ -34,20 +34,20 @@ def remembered(evaluate: Evaluate, folder: Path) -> Evaluate:
 def descend(
     evaluate: Evaluate,
     start: np.ndarray,
-    smooth: np.ndarray,
+    scale: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     iterations: int,
     done: Callable[[int], None],
 ) -> tuple[np.ndarray, list[float]]:
     """The speeds found, and the misfit at the start and after each iteration.
 
-    The unknowns are the changes of speed over a scale that evens out how much the records feel
-    them. As that is diagonal, bounds stay bounds. It comes from the ``smooth`` speeds, since rough
-    ones would make their own roughness grow. ``done(1)`` follows each iteration.
+    The unknowns are the changes of speed over ``scale``, times their illumination, which evens out
+    how much the records feel them. As that is diagonal, bounds stay bounds. ``done(1)`` follows
+    each iteration.
     """
     first = evaluate(start)
     misfits = [first.misfit]
-    scale = smooth**3 / (first.illumination / first.illumination.mean() + _SHADOW)
+    scale = scale / (first.illumination / first.illumination.mean() + _SHADOW)
     steepest = np.abs(scale**2 * first.gradient / start)[bounds[0] < bounds[1]].max()
     if not steepest:
         return start, misfits

@@ -187,7 +187,9 @@ class WaveformInversion(Placement, WaveSettings):
                     note(f"Resuming band {number}")
                 evaluate = remembered(evaluate, folder)
             with progress(f"Band {number} of {len(corners)}", self.iterations) as done:
-                vp, misfits = descend(evaluate, vp, start, bounds, self.iterations, done)
+                vp, misfits = descend(
+                    evaluate, vp, misfit.scale(start), bounds, self.iterations, done
+                )
             note(
                 f"Below {corner:.3g} Hz the misfit fell from {misfits[0]:.3g} to {misfits[-1]:.3g}"
             )

@@ -79,6 +79,7 @@ class Misfit:
         self.domain = domain = Domain.around(grid, stations, start, wavelet, options)
         self._along = _averaging(grid.x, domain.grid.x)
         self._down = _averaging(grid.z, domain.grid.z)
+        self._shares = np.outer(self._along.sum(axis=0), self._down.sum(axis=0))
         # The start keeps the detail that its own cell averages give, and changes scale those.
         rock, given = start.cell_average(domain.grid), start.background(grid.points())
         self._density = rock.density[:, 0]
@@ -159,8 +160,15 @@ class Misfit:
         by_slowness = by_compliance * self._detail / self._density
         gradient = -2 / vp**3 * (self._along.T @ by_slowness @ self._down)
         lit = self._along.T @ sums[1] @ self._down
-        shares = np.outer(self._along.sum(axis=0), self._down.sum(axis=0))
-        return Evaluation(misfit / self._energy, gradient / self._energy, lit / shares)
+        return Evaluation(misfit / self._energy, gradient / self._energy, lit / self._shares)
+
+    def scale(self, smooth: np.ndarray) -> np.ndarray:
+        """Changes of speed that the records feel alike where they are lit alike.
+
+        Rough speeds would make their own roughness grow. Nodes differ a little in their share of
+        the waves' grid, which would print stripes on the result.
+        """
+        return smooth**3 / np.sqrt(np.clip(self._shares / np.median(self._shares), 0.8, 1.25))
 
     def gathers(self, *models: np.ndarray) -> list[Traces]:
         """The middle shot as the misfit sees it: observed, then for each of the ``models``."""

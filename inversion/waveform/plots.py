@@ -43,7 +43,7 @@ def plot_profiles(models: Mapping[str, Image]) -> Figure:
         for title, image in models.items():
             axes.plot(image.values[column, 0], z, color=_COLOURS[title], label=title, lw=1.2)
         axes.set(xlabel="P speed (m/s)", ylabel="Depth (m)", ylim=(z[-1], z[0]))
-        axes.set_title(f"x = {x[column]:.10g} m", fontsize="medium")
+        axes.set_title(f"x = {round(x[column], 1):.10g} m", fontsize="medium")
         axes.label_outer()
     panels[0].legend(frameon=False)
     return figure
@@ -55,23 +55,25 @@ def plot_misfits(bands: Sequence[Band]) -> Figure:
     for band in bands:
         axes.semilogy(first + np.arange(len(band.misfits)), band.misfits, "o-", color=BLUE, ms=3)
         label, place = f"{band.frequency:.3g} Hz", (first, band.misfits[0])
-        axes.annotate(label, place, (6, 0), textcoords="offset points", va="center")
+        axes.annotate(label, place, (2, 5), textcoords="offset points")
         first += len(band.misfits) - 1
     axes.set(xlabel="Iteration", ylabel="Misfit (share of the records' energy)")
     axes.locator_params(axis="x", integer=True)
+    axes.margins(y=0.1)
     return figure
 
 
 def plot_residuals(gathers: Mapping[str, Traces]) -> Figure:
-    """The "Observed" gather, and each other less that, on one scale."""
+    """The "Observed" gather, and each other less that, on the scale of the "Start"'s residual."""
     observed = gathers["Observed"]
     first = max(0, int(-observed.delay / observed.dt))
+    clip = clip_level(gathers["Start"].samples - observed.samples, 99)
     figure, panels = new_figure(13, 5, 1, len(gathers), sharey=True)
     for axes, (title, gather) in zip(panels, gathers.items(), strict=True):
         shown = gather.samples if gather is observed else gather.samples - observed.samples
         delay = gather.delay + first * gather.dt
         traces = replace(gather, samples=shown[:, first:], delay=delay)
-        draw_traces(axes, traces, clip_level(observed.samples, 95))
+        draw_traces(axes, traces, clip_level(shown, 95) if gather is observed else clip)
         axes.set_title(title if gather is observed else f"{title} less observed", fontsize="medium")
         axes.label_outer()
     return figure

@@ -44,4 +44,4 @@ def snapshots(study: Study, output: Path | str) -> Result:
         for wave, image in movie.waves.items():
             write_image(report.folder / f"{wave.lower()}-wave.h5", image, study.provenance())
     facts = {"times": movie.times.tolist(), "waves": list(movie.waves), "output": str(output)}
-    return Result(facts, [*report.answer, f"Wrote {Path(output) / 'report.html'}"])
+    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -9,6 +10,7 @@ import scipy
 from inversion.imaging.wavefields import Look, pressure
 from simulator.earth import Medium
 from simulator.finite_difference import Propagator
+from simulator.runtime import inline, kernel
 
 
 @dataclass(frozen=True)
@@ -42,15 +44,31 @@ def _rotation_slope(wave: Propagator, out: np.ndarray) -> None:
     A wave converted at a flat bed changes its sign at normal incidence, and the slope undoes that.
     """
     vx, vz = (wave.blocks(name).reshape(len(out), -1) for name in ("vx", "vz"))
-    curl = _difference(vx[1:-2].T).T - _difference(vz[:, 1:-2])
-    slope = _difference(curl)
     out[:] = 0
-    out.reshape(vx.shape)[3:-3, 2:-2] = (slope[:, 1:] + slope[:, :-1]) / 2
+    _curl_slope(np.ascontiguousarray(vx), np.ascontiguousarray(vz), out.reshape(vx.shape))
 
 
-def _difference(values: np.ndarray) -> np.ndarray:
-    """Of fourth order along the first axis; the first lies between values 1 and 2."""
-    return (27 * (values[2:-1] - values[1:-2]) - (values[3:] - values[:-3])) / 24
+@kernel
+def _curl_slope(vx: np.ndarray, vz: np.ndarray, out: np.ndarray) -> None:
+    """It runs every few time steps, where ``separate`` would take most of a migration's time."""
+    columns, cells = vx.shape
+    curl, slope = np.zeros_like(vx), np.zeros(cells, np.float32)
+    for i in range(1, columns - 2):
+        for k in range(cells - 3):
+            down = _difference(vx[i, k], vx[i, k + 1], vx[i, k + 2], vx[i, k + 3])
+            along = _difference(vz[i - 1, k + 1], vz[i, k + 1], vz[i + 1, k + 1], vz[i + 2, k + 1])
+            curl[i, k + 1] = down - along
+    for i in range(3, columns - 3):
+        for k in range(cells):
+            slope[k] = _difference(curl[i - 2, k], curl[i - 1, k], curl[i, k], curl[i + 1, k])
+        for k in range(cells - 4):
+            out[i, k + 2] = np.float32(0.5) * (slope[k + 1] + slope[k + 2])
+
+
+@inline
+def _difference(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Of fourth order, between b and c."""
+    return np.float32(27 / 24) * (c - b) - np.float32(1 / 24) * (d - a)
 
 
 CONDITIONS = {

@@ -194,12 +194,9 @@ class ReverseTimeMigration(Migration):
         )
 
     def extras(self, sums: np.ndarray) -> dict[str, Image]:
-        energy = _resampled(
-            np.log10(sums[1] / sums[1].mean() + 1e-6), self.domain.grid, self.method
-        )
-        return {
-            "illumination": Image.on_grid(self.method, 10**energy, "illumination", "of its mean")
-        }
+        level = 10 * np.log10(sums[1] / sums[1].mean() + 1e-6)
+        values = _resampled(level, self.domain.grid, self.method)
+        return {"illumination": Image.on_grid(self.method, values, "illumination", "dB")}
 
 
 def _resampled(values: np.ndarray, grid: Grid, onto: Grid) -> np.ndarray:

@@ -265,7 +265,8 @@ def test_the_loop_scores_a_migration(shotpoint):
     fewer = ("--set", "survey.sources.spacing=600", "--set", "source.wavelet.frequency=7")
     facts = shotpoint.json("run", "gas-pocket", "-o", "out", *fewer, "--set", "model.scatterers=[]")
     assert abs(facts["reflectors"][1]["depth_error"]) < 10
-    assert read_image("out/image-illumination.h5").values.min() > 0
+    top, *_, bottom = read_image("out/image-illumination.h5").values.mean(axis=(0, 1))
+    assert top > 0 > bottom
 
 
 @pytest.mark.slow
