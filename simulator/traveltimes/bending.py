@@ -29,14 +29,13 @@ def trace_bent(strata: Strata, route: Route, source: np.ndarray, receivers: np.n
         for first in range(0, len(ends), size)
     ]
     which, vertices = (np.concatenate(column) for column in zip(*parts, strict=True))
-    bundle = bender.bundle(which, vertices)
-    bundle = bundle[np.lexsort((bundle.times, bundle.receivers))]
-    # Two rays of a symmetric fold may tie in time, so twins are told apart by their paths.
-    fresh = np.ones(len(bundle), bool)
-    for back in range(1, min(len(shifts), len(bundle))):
-        apart = np.abs(bundle.vertices[back:] - bundle.vertices[:-back]).max(axis=(1, 2))
-        fresh[back:] &= (apart > 0.05) | (bundle.receivers[back:] != bundle.receivers[:-back])
-    return bundle[fresh]
+    # Several seeds find the same ray. Those of one receiver are neighbours in the list.
+    fresh, places = np.ones(len(which), bool), vertices[..., :2]
+    for back in range(1, min(len(shifts), len(which))):
+        later = back + np.flatnonzero(fresh[back:] & (which[back:] == which[:-back]))
+        fresh[later] = np.abs(places[later] - places[later - back]).max(axis=(1, 2)) > 0.05
+    bundle = bender.bundle(which[fresh], vertices[fresh])
+    return bundle[np.lexsort((bundle.times, bundle.receivers))]
 
 
 class _Bender:
@@ -114,8 +113,8 @@ class _Bender:
         cell = np.linalg.norm(shifts[min(1, len(shifts) - 1)])
         leash = np.where(shifts.any(axis=1), 3 * cell * reach[:, None], np.inf).ravel()
         origins, settled = vertices.copy(), np.zeros(len(vertices), bool)
-        active = np.arange(len(vertices))
-        for _ in range(_ITERATIONS):
+        active, visited = np.arange(len(vertices)), np.full(vertices[..., :2].shape, np.inf)
+        for iteration in range(_ITERATIONS):
             rays = vertices[active]
             steps = np.pad(self.evaluate(rays)[0], ((0, 0), (1, 1), (0, 0)))
             lengths = np.linalg.norm(np.diff(rays, axis=1), axis=2)
@@ -124,11 +123,16 @@ class _Bender:
             rays[..., :2] += steps / np.maximum(strain / 0.6, 1)[:, None, None]
             vertices[active], settled[active] = rays, strain < 1e-5
             alive = (strain >= 1e-5) & (wander < leash[active]) & (lengths.min(1) > THINNEST / 50)
+            # About a corner, where there is no ray, the steps go round in a cycle.
+            moved = np.abs(rays[..., :2] - visited[active]).max(axis=(1, 2))
+            alive &= moved > 1e-3 * np.minimum(strain, 0.6) * lengths.min(1)
+            if iteration % 4 == 3:
+                visited[active] = rays[..., :2]
             if not len(active := active[alive & np.isfinite(strain)]):
                 break
         return np.repeat(which, len(shifts))[settled], vertices[settled]
 
-    def evaluate(self, vertices: np.ndarray) -> tuple[np.ndarray, ...]:
+    def evaluate(self, vertices: np.ndarray, spreading: bool = False) -> tuple[np.ndarray, ...]:
         """Put ``vertices`` on their boundaries; then ``_newton``'s results, and the slopes."""
         vertices[:, 1:-1, 2], slopes, curvatures = self.shape(
             vertices[:, 1:-1, :2], self.boundaries
@@ -145,7 +149,7 @@ class _Bender:
             gradients[:] = rates[:, None] * np.insert(-tilts, 2, 1, axis=2)
         tangents = np.zeros((*vertices.shape[:2], 2, 3))
         tangents[:, 1:-1, :, :2], tangents[:, 1:-1, :, 2] = np.eye(2), slopes
-        for end in (0, -1):  # at the stations, across the ray
+        for end in (0, -1) if spreading else ():  # at the stations, across the ray
             chord = ends[1][:, end] - ends[0][:, end]
             bend = gradients[:, end] * (dot(chord, chord) / (2 * speeds[:, end, end]))[:, None]
             along = unit(chord - bend if end else chord + bend)
@@ -155,7 +159,7 @@ class _Bender:
         return *_newton(*map(np.ascontiguousarray, arrays)), slopes
 
     def bundle(self, which: np.ndarray, vertices: np.ndarray) -> Bundle:
-        _, times, slowness, spreading, caustics, slopes = self.evaluate(vertices)
+        _, times, slowness, spreading, caustics, slopes = self.evaluate(vertices, spreading=True)
         directions, normals = unit(slowness), unit(np.insert(-slopes, 2, 1, axis=2))
         down, leg = np.where(self.route.downward, 1, -1), self.route.refracted or 0
         if self.route.is_head_wave:
