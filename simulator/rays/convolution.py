@@ -1,14 +1,17 @@
 """The convolutional model: a plane wave straight down through the rocks below one place."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from simulator.earth import EarthModel, GridModel, LayeredModel
 from simulator.engine import Engine, Experiment, Solver
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.geometry import Shot
 from simulator.recording import Recording
 from simulator.runtime import require_memory
@@ -17,7 +20,8 @@ from simulator.spec import Positive
 
 _CELLS_PER_WAVELENGTH = 8  # where the rock changes smoothly
 _WRAP = 1e-5  # what is left of a reverberation that outlasts the transform's period
-_MOST_KEPT = 2**25  # samples of traces kept for the midpoints that shots share
+_SINC = 16  # samples on each side that shift a trace
+_MOST_KEPT = 2**24  # samples of traces kept for the midpoints that shots share
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +33,17 @@ class Column:
     density: np.ndarray
     qp: np.ndarray
 
-    @property
+    @cached_property
     def times(self) -> np.ndarray:
         """Two-way time (s) to the top of each cell."""
         return np.append(0, np.cumsum(2 * np.diff(self.tops) / self.vp[:-1]))
 
-    @property
+    def times_at(self, depths: ArrayLike) -> np.ndarray:
+        """Two-way times (s) from the ground; the first cell goes on upward."""
+        cells = np.maximum(np.searchsorted(self.tops, depths) - 1, 0)
+        return self.times[cells] + 2 * (depths - self.tops[cells]) / self.vp[cells]
+
+    @cached_property
     def impedances(self) -> np.ndarray:
         return self.vp * self.density
 
@@ -47,7 +56,8 @@ class Column:
 class ConvolutionEngine(Engine):
     """The 1-D synthetic below each midpoint: no moveout and no spreading.
 
-    `p` is the wavelet convolved with the earth's response, and `z` the same wave's velocity.
+    `p` is the wavelet convolved with the earth's response, whatever the kind of source, and `z`
+    the same wave's velocity. A station's depth shifts the trace by its vertical time.
     """
 
     engine: Literal["convolution"] = "convolution"
@@ -138,26 +148,64 @@ def require_reflectors(model: EarthModel) -> LayeredModel | GridModel:
 
 
 class _ConvolutionSolver(Solver):
+    """A station off the ground below its midpoint shifts the trace by the vertical time between."""
+
     def __init__(self, engine: ConvolutionEngine, experiment: Experiment) -> None:
         self.engine, self.experiment = engine, experiment
-        model = experiment.model
+        model, recording, box = experiment.model, experiment.recording, experiment.geometry.bounds
         level = isinstance(model, LayeredModel) and model.is_flat and not model.topography
         self.varies = np.array([not level, model.varies_in_y])
-        self._kept: dict[tuple[float, ...], np.ndarray] = {}
+        self._kept: dict[tuple[float, ...], tuple[Column, np.ndarray]] = {}
+        if model.scatterers:
+            warn("the convolution engine leaves out model.scatterers")
 
-    def _below(self, x: float, y: float) -> np.ndarray:
-        if (kept := self._kept.get((x, y))) is not None:
+        ground = model.topography.extent[:, 2] if model.topography else np.zeros(2)
+        relief = max(box[1, 2] - ground[0], ground[1] - box[0, 2])
+        top = np.append(box[0, :2], min(box[0, 2], ground[0]))
+        longest = 2 * relief / model.speeds(top, np.fmax(box[1], [*top[:2], ground[1]])).vp_min
+        self.lead = math.ceil(longest / recording.dt) + _SINC if relief else 0
+        self.axis = recording.replace(
+            delay=recording.delay - self.lead * recording.dt,
+            duration=(recording.samples - 1 + 2 * self.lead) * recording.dt,
+        )
+        deepest = max(
+            (ends.positions[:, 2] - ends.ground).max()
+            for ends in (experiment.geometry.sources, experiment.geometry.receivers)
+        )
+        if deepest > model.host(box[1]).vp / experiment.source.wavelet.dominant_frequency:
+            warn(
+                f"a station lies {deepest:.4g} m down, but the convolution engine only shifts the "
+                "ground's trace in time; the ray engine records in wells and on the sea floor"
+            )
+
+    def _below(self, x: float, y: float) -> tuple[Column, np.ndarray]:
+        if kept := self._kept.get((x, y)):
             return kept
-        wavelet, recording = self.experiment.source.wavelet, self.experiment.recording
-        latest = recording.times[-1] - wavelet.span[0]
+        wavelet = self.experiment.source.wavelet
+        latest = self.axis.times[-1] - wavelet.span[0]
         column = self.engine.column(self.experiment.model, wavelet, latest, x, y)
-        factors = {"p": 1.0, "z": -1 / column.impedances[0]}
-        scales = [factors.get(name, 0.0) for name in recording.components]
-        traces = np.outer(scales, self.engine.trace(column, wavelet, recording)).astype(np.float32)
-        if len(self._kept) * traces.size < _MOST_KEPT:
-            self._kept[x, y] = traces
-        return traces
+        trace = self.engine.trace(column, wavelet, self.axis)
+        if len(self._kept) * (trace.size + 4 * column.tops.size) < _MOST_KEPT:
+            self._kept[x, y] = column, trace
+        return column, trace
 
     def record(self, shot: Shot) -> np.ndarray:
+        recording = self.experiment.recording
+        samples = np.zeros((len(recording.components), len(shot.receivers), recording.samples))
         midpoints = ((shot.source + shot.receivers)[:, :2] / 2 * self.varies).round(6)
-        return np.stack([self._below(x, y) for x, y in midpoints.tolist()], axis=1)
+        for row, (x, y) in enumerate(midpoints.tolist()):
+            column, trace = self._below(x, y)
+            if self.lead:
+                early = column.times_at([shot.source[2], shot.receivers[row, 2]]).mean()
+                trace = _excerpt(trace, self.lead + early / recording.dt, recording.samples)
+            factors = {"p": 1.0, "z": -1 / column.impedances[0]}
+            samples[:, row] = np.outer([factors.get(c, 0) for c in recording.components], trace)
+        return samples.astype(np.float32)
+
+
+def _excerpt(trace: np.ndarray, start: float, count: int) -> np.ndarray:
+    """``count`` samples from one that lies between two, by a sinc under a Gaussian window."""
+    start = np.clip(start, _SINC, len(trace) - count - _SINC)
+    lags = np.arange(1 - _SINC, _SINC + 1) - start % 1
+    weights = np.sinc(lags) * np.exp(-8 * (lags / _SINC) ** 2)
+    return np.correlate(trace[int(start) + 1 - _SINC : int(start) + count + _SINC], weights)

@@ -53,6 +53,16 @@ def test_loss_agrees_with_the_ray_engine():
         assert one == pytest.approx(other, abs=2e-3 * float(np.abs(other).max()))
 
 
+@pytest.mark.parametrize("depths", [(6.3, 9.0), (-6.0, 8.0), (-31.0, -31.0)])
+def test_the_depths_of_the_stations_shift_the_trace_as_they_do_along_rays(depths):
+    ends = Geometry(*(Stations.at([0, 0, z]) for z in depths))
+    experiment = Experiment(stack([1000, 3000], 0.6), Explosion(wavelet=RICKER), RECORDING, ends)
+    plane = Simulation(ConvolutionEngine(), experiment).record(0).samples
+    point = Simulation(RayEngine(events=["primaries"]), experiment).record(0).samples
+    for one, other in zip(plane, point * (1200 - sum(depths)), strict=True):
+        assert one == pytest.approx(other, abs=1e-3 * float(np.abs(other).max()))
+
+
 def test_each_trace_shows_the_rock_below_its_midpoint():
     layers = [Layer(vp=2000, density=1000, thickness=200, dip=45), Layer(vp=2000, density=3000)]
     geometry = Geometry(Stations.at([0, 0, 0]), Stations.at([[0, 0, 0], [400, 0, 0]]))
