@@ -14,22 +14,32 @@ import scipy
 
 from simulator.engine import Experiment, Solver
 from simulator.errors import InputError, warn
-from simulator.geometry import Shot
+from simulator.geometry import Geometry, Shot
 from simulator.instruments.chain import Chain
 from simulator.instruments.filters import AntiAlias, Filter, Sampling
-from simulator.instruments.placement import Ghost, Orientation, ReceiverGroup, SourceGroup, Statics
+from simulator.instruments.placement import (
+    Ghost,
+    Group,
+    Orientation,
+    ReceiverGroup,
+    SourceGroup,
+    Statics,
+)
 from simulator.instruments.spread import Elements
 from simulator.instruments.stage import Taps
 from simulator.recording import Recording
 from simulator.signatures.carrier import Carrier
+from simulator.signatures.marine import AirGuns
 from simulator.signatures.sources import PointSource
 from simulator.signatures.variation import MOST_DEVIATIONS, Element, Variation
 from simulator.signatures.waveform import ramp
 from simulator.signatures.wavelet import Wavelet
+from simulator.spec import Spec
 
 _ONE_POINT = Taps(np.zeros((1, 3)), np.ones(1))
 _NEGLIGIBLE = 1e-3  # of the spectrum's peak
 _LONGEST_RINGING = 120.0  # s
+_ASKEW = 0.1  # tangent of the angle between an array and its line that deserves a warning
 _FLAT_SHARE = 0.8  # of the Nyquist frequency, as in a recorder's digital filter
 
 
@@ -69,7 +79,11 @@ class Acquisition:
             source=source.firing(self.pulse),
             recording=self._plan_time(experiment).replace(components=components),
             geometry=Elements.around(
-                geometry, np.array(list(self.points)), self.taps.offsets, bool(self.ghost)
+                geometry,
+                np.array(list(self.points)),
+                self.taps.offsets,
+                experiment.model.topography,
+                bool(self.ghost),
             ),
         )
         self._fixed: list[np.ndarray] | None = None
@@ -84,6 +98,12 @@ class Acquisition:
             raise InputError(
                 f"a ghost needs receivers below the sea surface, but one lies at z = {top:g} m"
             )
+        arrays: dict[str, Spec] = {f"the {g.label.lower()}": g for g in self.chain.all(Group)}
+        if isinstance(source := experiment.source, AirGuns) and source.guns and source.directivity:
+            arrays["the array of guns"] = source
+        for name, array in arrays.items():
+            if "azimuth" not in array.model_fields_set:
+                _check_heading(name, experiment.geometry)
 
     def _source_points(self, elements: list[Element]) -> dict[tuple[float, ...], list[Element]]:
         """The elements at each offset from the station; each offset is one run of the engine."""
@@ -234,6 +254,17 @@ class Acquisition:
             columns[name] = np.full(len(shot.stations), values[shot.index])
         repeats = len(self.recording.components)
         return {name: np.tile(column, repeats) for name, column in columns.items()}
+
+
+def _check_heading(name: str, geometry: Geometry) -> None:
+    """Warn if an array was left pointing east on a spread that runs another way."""
+    steps = np.diff(geometry.shot(len(geometry) // 2).receivers[:, :2], axis=0)
+    east, north = np.median(steps, axis=0) if len(steps) else (0.0, 0.0)
+    if abs(north) > _ASKEW * abs(east):
+        warn(
+            f"{name} lies east-west, but the receivers run at an azimuth of "
+            f"{np.degrees(np.arctan2(east, north)) % 180:.0f} degrees; give it an azimuth"
+        )
 
 
 def check_sampling(wavelet: Wavelet, dt: float, finer: int = 1) -> None:

@@ -5,14 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
+from simulator.earth import Surface
 from simulator.geometry import Geometry, Stations
 
 _MIRROR = np.array([1.0, 1.0, -1.0])
 
 
-def _spread_out(positions: np.ndarray, offsets: np.ndarray, mirrored: bool) -> np.ndarray:
-    """[tap, station, 3]; the mirror images in z = 0 follow the real taps."""
+def _spread_out(
+    positions: np.ndarray, offsets: np.ndarray, ground: Surface | None, mirrored: bool = False
+) -> np.ndarray:
+    """[tap, station, 3], rising and falling with the ``ground``; the mirror images in z = 0
+    follow the real taps."""
     points = positions + offsets[:, None]
+    if ground:
+        points[..., 2] += ground.depth(points[..., 0], points[..., 1])
+        points[..., 2] -= ground.depth(positions[:, 0], positions[:, 1])
     return np.concatenate([points, points * _MIRROR]) if mirrored else points
 
 
@@ -31,31 +38,38 @@ class Elements(Geometry):
     survey: Geometry
     source_offsets: np.ndarray
     receiver_offsets: np.ndarray
+    ground: Surface | None
     mirrored: bool
 
     @classmethod
     def around(
-        cls, survey: Geometry, sources: np.ndarray, receivers: np.ndarray, mirrored: bool
+        cls,
+        survey: Geometry,
+        sources: np.ndarray,
+        receivers: np.ndarray,
+        ground: Surface | None,
+        mirrored: bool,
     ) -> Geometry:
         """The ``survey`` with each station replaced by points at those offsets (m) from it."""
         if len(sources) == len(receivers) == 1 and not (
             mirrored or sources.any() or receivers.any()
         ):
             return survey
-        fired = _spread_out(survey.sources.positions, sources, False).swapaxes(0, 1)
-        heard = _spread_out(survey.receivers.positions, receivers, mirrored)
+        fired = _spread_out(survey.sources.positions, sources, ground).swapaxes(0, 1)
+        heard = _spread_out(survey.receivers.positions, receivers, ground, mirrored)
         return cls(
             _stations(survey.sources, fired, np.repeat(np.arange(len(survey)), len(sources))),
             _stations(survey.receivers, heard, np.tile(np.arange(heard.shape[1]), len(heard))),
             survey=survey,
             source_offsets=sources,
             receiver_offsets=receivers,
+            ground=ground,
             mirrored=mirrored,
         )
 
     def spread(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         shot = self.survey.shot(index // len(self.source_offsets))
-        points = _spread_out(shot.receivers, self.receiver_offsets, self.mirrored)
+        points = _spread_out(shot.receivers, self.receiver_offsets, self.ground, self.mirrored)
         stations = shot.stations + len(self.survey.receivers) * np.arange(len(points))[:, None]
         return stations.ravel(), points.reshape(-1, 3)
 
