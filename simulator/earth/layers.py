@@ -24,7 +24,8 @@ class Layer(Material):
     """One layer. Its properties are those at its top."""
 
     thickness: Positive | None = None
-    """Vertical thickness (m) below the model's `pivot`. The last layer has none."""
+    """Vertical thickness (m) below the model's `pivot`. The first counts from z = 0, whatever the
+    topography; the last layer has none."""
     vp_gradient: float = 0.0
     """Rise of vp per metre below the layer's top (1/s)."""
     vs_gradient: float = 0.0

@@ -52,7 +52,8 @@ class EarthModel(Spec):
     scatterers: tuple[AnyBody, ...] = ()
     """Embedded bodies. Where they overlap, the later one holds."""
     topography: SurfaceOrPoints | None = None
-    """Depth of the ground (m; negative on a hill), for a free surface. By default z = 0."""
+    """Depth of the ground (m; negative on a hill): the stations stand on it, and it is the free
+    surface. By default z = 0."""
 
     @abstractmethod
     def _properties(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Properties:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from simulator.engine import Engine, Experiment, Solver
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.exploding.one_way import OneWay
 from simulator.exploding.section import Nodes, echo_size
 from simulator.geometry import Shot
@@ -50,7 +50,7 @@ class _SectionSolver(Solver):
                     "heard elsewhere; put the receivers on the shots and set survey.max_offset = 0"
                 )
         places = experiment.geometry.sources.positions
-        stations = Nodes.of(places, "or use another engine")
+        stations = Nodes.of(places, "move them, or use another engine")
         self.mechanism, wavelet = Mechanism.of(experiment.source), experiment.source.wavelet
         rock = model.host(places[len(places) // 2])
         self.sizes = np.array([echo_size(self.mechanism, rock, c) for c in recording.components])
@@ -60,6 +60,13 @@ class _SectionSolver(Solver):
             raise InputError(f"the reflectors end at {depth:g} m, which is above the stations")
         low, high = places.min(axis=0), np.append(places.max(axis=0)[:2], depth)
         shortest = model.speeds(low, high).vp_min / wavelet.highest_frequency
+        if (relief := np.ptp(places[:, 2])) > shortest / 8:
+            warn(
+                f"exploding reflectors are heard at one level, z = {stations.datum:.4g} m, though "
+                f"the stations' depths differ by {relief:.3g} m; the ray engine follows the ground"
+            )
+        if rock.qp:
+            warn("exploding reflectors leave out the model's attenuation")
         self.margin = 0.7 * (depth - stations.datum) + 8 * shortest
         self.nodes = stations.padded(self.margin, math.ceil(2 * stations.x.step / shortest))
         self.inside = np.array([low, high])

@@ -118,7 +118,7 @@ class RayleighModes:
     """
 
     def __init__(self, model: EarthModel, frequencies: ArrayLike, modes: int = 1) -> None:
-        strata = _solid_strata(model)
+        strata = solid_strata(model)
         self.frequencies = np.array(frequencies, float, ndmin=1)
         if not (self.frequencies.min() > 0 and modes >= 1):
             raise InputError("Rayleigh modes need frequencies above 0 Hz, and at least one mode")
@@ -169,10 +169,14 @@ class RayleighModes:
         return np.array(shapes)
 
 
-def _solid_strata(model: EarthModel) -> Strata:
+def solid_strata(model: EarthModel) -> Strata:
+    """The layers of a model, which is refused if it has no Rayleigh modes to compute."""
     strata = Strata(model)
     if not strata.is_flat or model.topography:
-        raise InputError("ground roll needs flat layers under flat ground")
+        raise InputError(
+            "ground roll needs flat layers under flat ground; the elastic engine gives it in any"
+            " model"
+        )
     if not strata.rocks[:, 1].all():
         fluid = np.argmin(strata.rocks[1:, 1])
         raise InputError(f"ground roll needs solid layers; give model.layers[{fluid}] a vs")

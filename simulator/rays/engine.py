@@ -58,6 +58,10 @@ class RayEngine(Engine):
     def uses_surface(self) -> bool:
         return not {"ghosts", "multiples", "ground-roll"}.isdisjoint(self.events)
 
+    @property
+    def makes_ghosts(self) -> bool:
+        return "ghosts" in self.events
+
     def prepare(self, experiment: Experiment) -> "RaySolver":
         return RaySolver(self, experiment)
 
@@ -147,4 +151,10 @@ class RaySolver(Solver):
 
     def describe(self) -> list[str]:
         events, count = ", ".join(self.engine.events), self.waves.event_count
-        return [f"Rays: {events}. Routes to a receiver: at most {count:,}."]
+        lines = [f"Rays: {events}. Routes to a receiver: at most {count:,}."]
+        if self.experiment.model.topography:
+            lines.append(
+                "The topography places the stations and reflects any ghosts and multiples, which "
+                "are slow to trace; rays cross a valley as if it were rock."
+            )
+        return lines

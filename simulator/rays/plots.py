@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simulator.earth.plots import draw_section, view_box
-from simulator.plotting import BLUE, GREEN, GREY, RED, new_figure, plain
+from simulator.plotting import BLUE, GREEN, GREY, RED, new_figure, plain, with_unit
+from simulator.section import model_along
+from simulator.section_line import LineFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,25 +62,26 @@ def plot_rays(
 def _draw_paths(
     axes: Axes, solver: RaySolver, shot: Shot, events: Sequence[tuple[Event, Bundle]]
 ) -> None:
-    """Projected onto the x-z or the y-z plane, whichever the spread lies nearer."""
+    """Projected onto the section along a line, or else the nearer of the x-z and y-z planes."""
     from matplotlib.collections import LineCollection
 
     stations, model = np.vstack([shot.source, shot.receivers]), solver.experiment.model
+    fit = LineFit.of(stations)
+    place: Callable[[np.ndarray], np.ndarray] = np.asarray
+    if is_turned := not fit.is_along_x and fit.width < 0.1 * fit.length:
+        model, place = model_along(model, fit.line, np.array([0, fit.length])), fit.line.to_section
+    source, receivers = (stations := place(stations))[0], stations[1:]
     across = int(np.ptp(stations[:, 1]) > np.ptp(stations[:, 0]))
     simple = [pair for pair in events if "multiples" not in pair[0].family]
+    multiples = [pair for pair in events if "multiples" in pair[0].family]
     # Of the multiples only the two that come first are drawn; more would hide the rest.
-    drawn = (
-        simple
-        + sorted((p for p in events if "multiples" in p[0].family), key=lambda p: p[1].times.min())[
-            :2
-        ]
-    )
+    drawn = simple + sorted(multiples, key=lambda pair: pair[1].times.min())[:2]
     reached = [stations]
     for event, bundle in drawn[::-1]:
         count = 4 if "multiples" in event.family else int(np.clip(_RAYS_DRAWN / len(drawn), 3, 24))
         heard = np.unique(bundle.receivers)
         chosen = heard[np.linspace(0, len(heard) - 1, min(count, len(heard))).round().astype(int)]
-        paths = solver.waves.paths(bundle[np.isin(bundle.receivers, chosen)])
+        paths = [place(p) for p in solver.waves.paths(bundle[np.isin(bundle.receivers, chosen)])]
         lines = [path[:, [across, 2]] for path in paths]
         axes.add_collection(LineCollection(lines, colors=_COLOURS[event.family], linewidths=0.6))
         reached += paths
@@ -88,12 +91,14 @@ def _draw_paths(
     margin = max(0.04 * (high - low), 0.15 * np.ptp(points[:, 2]), 1.0)
     box[:, across] = low - margin, high + margin
     image = draw_section(
-        axes, model, box, "xy"[across] + "z", shot.source[1 - across], cmap="Greys", alpha=0.35
+        axes, model, box, "xy"[across] + "z", source[1 - across], cmap="Greys", alpha=0.35
     )
     axes.figure.colorbar(image, ax=axes, label="P speed (m/s)", pad=0.015)
-    axes.plot(*shot.receivers[:, [across, 2]].T, "v", color="black", markersize=3)
-    axes.plot(*shot.source[[across, 2]], "*", color=RED, markersize=14, markeredgecolor="white")
+    axes.plot(*receivers[:, [across, 2]].T, "v", color="black", markersize=3)
+    axes.plot(*source[[across, 2]], "*", color=RED, markersize=14, markeredgecolor="white")
     axes.set(xlim=box[:, across], ylim=box[::-1, 2], title="Rays")
+    if is_turned:
+        axes.set_xlabel(f"Distance (m) {fit.line.describe()}")
 
 
 def _draw_times(
@@ -106,6 +111,7 @@ def _draw_times(
         along = spans[:, np.argmax(np.ptp(spans[:, :2], axis=0))]
         label, places = "Offset (m)", np.copysign(shot.offsets, along)
     end, order = recording.times[-1], np.argsort(places)
+    margins = np.quantile(places, [0.1, 0.9])
     named = [event for event, _ in events if event.family in ("primaries", "converted")]
     for event, bundle in events:
         x, colour = places[bundle.receivers], _COLOURS[event.family]
@@ -114,13 +120,7 @@ def _draw_times(
         axes.plot(x, bundle.times, ".", color=colour, label=event.family.replace("-", " "), **style)
         if len(named) <= _MOST_NAMED and event in named:
             first = np.argmin(bundle.times)
-            side = (
-                "left"
-                if x[first] < np.quantile(places, 0.1)
-                else "right"
-                if x[first] > np.quantile(places, 0.9)
-                else "center"
-            )
+            side = ("left", "center", "right")[np.searchsorted(margins, x[first])]
             axes.annotate(
                 event.name,
                 (x[first], bundle.times[first]),
@@ -167,7 +167,7 @@ def draw_dispersion(axes: Axes, modes: RayleighModes, highest: float) -> None:
 
 
 def plot_synthetic(
-    column: Column, times: np.ndarray, traces: Mapping[str, np.ndarray], title: str = ""
+    column: Column, times: np.ndarray, traces: Mapping[str, np.ndarray], unit: str, title: str
 ) -> Figure:
     """The rocks, their reflectivity and the named ``traces``, all against two-way time."""
     figure, panels = new_figure(8 + 2.2 * len(traces), 8, 1, 4 + len(traces), sharey=True)
@@ -196,7 +196,8 @@ def plot_synthetic(
             times, 0, trace, where=(trace > 0).tolist(), interpolate=True, facecolor="black"
         )
         axes.set_title(name, size="medium")
-        axes.set(xlabel="Amplitude\n(wavelet's unit)", xlim=(-limit, limit))
+        axes.set(xlabel=with_unit("Amplitude", unit), xlim=(-limit, limit))
+        axes.ticklabel_format(axis="x", scilimits=(-3, 3))
     for axes in panels:
         axes.grid(axis="y", alpha=0.3)
         axes.locator_params(axis="x", nbins=3)

@@ -1,13 +1,13 @@
 """Waves along the ground: ground roll, and the air wave."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from simulator.earth import EarthModel
 from simulator.geometry import Shot
 from simulator.rays.arrivals import Arrivals, Mechanism
-from simulator.rays.dispersion import RayleighModes
+from simulator.rays.dispersion import RayleighModes, solid_strata
 from simulator.rays.synthesis import Spectra, Synthesis
 from simulator.traveltimes.bundle import unit
 
@@ -21,8 +21,13 @@ class GroundRoll:
         self, model: EarthModel, mechanism: Mechanism, synthesis: Synthesis, modes: int
     ) -> None:
         self.model, self.mechanism, self.synthesis = model, mechanism, synthesis
-        self.modes = RayleighModes(model, synthesis.frequencies[1:], modes)
+        solid_strata(model)
+        self._count = modes
         self._shapes: dict[float, np.ndarray] = {}
+
+    @cached_property
+    def modes(self) -> RayleighModes:
+        return RayleighModes(self.model, self.synthesis.frequencies[1:], self._count)
 
     @staticmethod
     def spare_time(model: EarthModel) -> float:

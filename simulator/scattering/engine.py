@@ -39,6 +39,14 @@ class ScatteringEngine(Engine):
     rays: RayEngine | None = None
     """Add the background's own waves from the ray engine, such as `{ events = ["primaries"] }`."""
 
+    @property
+    def uses_surface(self) -> bool:
+        return bool(self.rays and self.rays.uses_surface)
+
+    @property
+    def makes_ghosts(self) -> bool:
+        return bool(self.rays and self.rays.makes_ghosts)
+
     def prepare(self, experiment: Experiment) -> Solver:
         if self.direct and self.rays and "direct" in self.rays.events:
             raise InputError("simulation.direct and simulation.rays both add the direct waves")
@@ -152,11 +160,16 @@ class _ScatteringSolver(Solver):
         return {"theories": self.theories, "born_points": self._points}
 
     def describe(self) -> list[str]:
-        sums = [f"Born's integral sums {self._points:,} points for each trace"] * bool(self._points)
-        return [
-            f"{count:,} {'body' if count == 1 else 'bodies'} by {THEORY_NAMES[theory]}"
+        lines = [
+            f"{'One body scatters' if count == 1 else f'{count:,} bodies scatter'} the waves; "
+            f"the theory is {THEORY_NAMES[theory]}."
             for theory, count in Counter(self.theories).items()
-        ] + sums
+        ]
+        if self._points:
+            lines.append(f"Born's integral sums {self._points:,} points for each trace.")
+        if self.scene.model.topography:
+            lines.append("Scattered waves do not feel the topography: it only places the stations.")
+        return lines + (self.background.describe() if self.background else [])
 
     def record(self, shot: Shot) -> np.ndarray:
         recording = self.scene.recording

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.runtime import available_memory, format_bytes
 
 _MOST_MEMORY = 2**30  # bytes, for all stores of the process together
@@ -79,6 +79,10 @@ class FieldStore:
                 slab = np.empty((count, *self.shape), np.float32)
                 _in_memory[id(slab)] = slab
             else:
+                warn(
+                    "the stations' traveltimes outgrow the memory and go on in a temporary file; "
+                    "in a grid or dipping layers each station has its own; flat layers share a few"
+                )
                 slab = _on_disk((count, *self.shape), count * each)
         self._slabs.append(slab)
         self._used = 0

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from simulator import Experiment, InputError, Traces
-from simulator.earth import GridModel
+from simulator.earth import EarthModel, GridModel, LayeredModel
+from simulator.earth.placing import warn_if_misplaced
 from simulator.files import write_traces
 from simulator.files.formats import check_trace_output
 from simulator.files.output import refuse_to_overwrite
@@ -34,7 +35,8 @@ def rays(study: Study, output: Path | str | None = None, *, shot: int | None = N
             raise InputError(f"there is no shot {shot}; the survey has 1 to {len(geometry)}")
         if not len((fired := geometry.shot(shot - 1)).stations):
             raise InputError(f"no receiver hears shot {shot}; choose another with --shot")
-        engine = study.simulation
+        warn_if_misplaced(model, geometry.bounds)
+        engine = getattr(study.simulation, "rays", study.simulation)
         if not isinstance(engine, RayEngine):
             engine = RayEngine(events=("direct",)) if isinstance(model, GridModel) else RayEngine()
         recording = need(study.recording, "recording")
@@ -70,16 +72,21 @@ def synthetic(
     output: Path | str | None = None,
     *,
     traces: Path | str | None = None,
-    at: tuple[float, float] = (0.0, 0.0),
+    at: tuple[float, float] | None = None,
 ) -> Result:
-    """Draw the convolutional synthetic below a map position, and write it to ``traces``."""
-    x, y = at
+    """Draw the convolutional synthetic below a map position, and write it to ``traces``.
+
+    By default that is the middle of the survey, or else of the model.
+    """
     output = Path(output or f"{study.name}-synthetic.png")
     for path in filter(None, [output, traces]):
         refuse_to_overwrite(Path(path), study.input_files())
-    if not np.isfinite([x, y]).all():
-        raise InputError(f"the map position must be finite, not ({x:g}, {y:g})")
+    if at and not np.isfinite(at).all():
+        raise InputError(f"the map position must be finite, not ({at[0]:g}, {at[1]:g})")
     with study.named_in_errors():
+        model = need(study.model, "model")
+        x, y = at or _middle(study, model)
+        warn_if_misplaced(model, np.array([[x, y, 0.0]] * 2))
         wavelet, recording = (
             need(study.source, "source").wavelet,
             need(study.recording, "recording"),
@@ -88,9 +95,10 @@ def synthetic(
         engine = study.simulation
         engine = engine if isinstance(engine, ConvolutionEngine) else ConvolutionEngine()
         latest = recording.times[-1] - wavelet.span[0]
-        column = engine.column(need(study.model, "model"), wavelet, latest, x, y)
+        column = engine.column(model, wavelet, latest, x, y)
     if traces:
         check_trace_output(Path(traces), (1, recording.samples), recording.dt, recording.delay)
+    place = f"({x:.10g}, {y:.10g}) m"
     names = {
         "none": "Primaries",
         "internal": "With internal multiples",
@@ -98,7 +106,9 @@ def synthetic(
     }
     kinds = list(names)[: list(names).index(engine.multiples) + 1]
     found = {names[k]: engine.replace(multiples=k).trace(column, wavelet, recording) for k in kinds}
-    save_figure(plot_synthetic(column, recording.times, found, study.title), output)
+    unit, title = need(study.source, "source").unit, f"{study.title}: below {place}"
+    figure = plot_synthetic(column, recording.times, found, unit, title.removeprefix(": "))
+    save_figure(figure, output)
     if traces:
         headers = {
             f"{end}_{axis}": np.array([value])
@@ -113,9 +123,12 @@ def synthetic(
 
     within = column.times[1:] <= recording.times[-1]
     sizes = column.reflectivity[within]
-    facts: dict[str, Any] = {"samples": recording.samples, "dt": recording.dt}
-    summary = [f"{counted(len(sizes), 'interface')} within the record"]
-    if len(sizes):
+    depths = column.tops[1:][within][sizes != 0]
+    if isinstance(model, LayeredModel) and not model.log:  # a gradient is cut into many cells
+        depths = np.intersect1d(depths, model.interface_depths(x, y))
+    facts: dict[str, Any] = {"position": [x, y], "samples": recording.samples, "dt": recording.dt}
+    summary = [f"Below {place}: {counted(len(depths), 'interface')} within the record"]
+    if sizes.any():
         k = int(np.argmax(np.abs(sizes)))
         time, depth = column.times[k + 1], column.tops[k + 1]
         facts["strongest"] = {
@@ -125,4 +138,11 @@ def synthetic(
         }
         summary[0] += f"; the strongest, {sizes[k]:+.3f}, is at {depth:.1f} m and {time:.3f} s"
     written = [f"Wrote {path}" for path in (output, traces) if path]
-    return Result(facts | {"interfaces": len(sizes), "output": str(output)}, summary + written)
+    return Result(facts | {"interfaces": len(depths), "output": str(output)}, summary + written)
+
+
+def _middle(study: Study, model: EarthModel) -> tuple[float, float]:
+    box = study.geometry().bounds if study.survey and study.survey.has_sources else model.extent
+    middle = box.mean(axis=0)[:2]
+    x, y = np.where(np.isnan(middle), getattr(model, "pivot", 0.0), middle).round(3).tolist()
+    return x, y

@@ -1,10 +1,12 @@
 """Writing synthetic records."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simulator import Simulation
+from simulator import Simulation, Traces
+from simulator.errors import warn
 from simulator.files.formats import check_trace_output
 from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.resume import fingerprint, work_folder, write_shots
@@ -51,7 +53,20 @@ def _write(study: Study, records: Simulation, scratch: Path) -> None:
     for line in records.describe():
         note(line)
     work = records_work(study, records, scratch)
-    write_shots(scratch, work, records.shots, records.shape[0], study.provenance())
+    shots = partial(_warn_if_silent, records)
+    write_shots(scratch, work, shots, records.shape[0], study.provenance())
+
+
+def _warn_if_silent(records: Simulation, first: int) -> Iterator[Traces]:
+    is_silent = first == 0
+    for gather in records.shots(first):
+        is_silent = is_silent and not gather.samples.any()
+        yield gather
+    if is_silent:
+        causes = "check recording.duration, delay and components"
+        if records.chain.unit == "counts":
+            causes += ", or add a gain ahead of the converter"
+        warn(f"every sample of the records is zero; {causes}")
 
 
 def records_work(study: Study, records: Simulation, scratch: Path) -> Path:

@@ -34,6 +34,12 @@ def test_level_layers_echo_as_they_do_along_rays(source, keys):
     assert np.abs(found - wanted).max() < 0.06 * np.abs(wanted).max()
 
 
+def test_relief_that_the_section_flattens_is_pointed_out():
+    slope = Stations.at([[x, 0, x / 10] for x in range(0, 100, 20)])
+    with pytest.warns(UserWarning, match="depths differ by 8 m"):
+        record(ExplodingEngine(), stations=slope, duration=0.25)
+
+
 @pytest.mark.parametrize("shape", [(24, 1, 12), (8, 6, 5)])
 @pytest.mark.parametrize("sideways", [0, 400])
 def test_migration_is_the_transpose_of_modelling(shape, sideways):
