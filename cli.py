@@ -212,7 +212,7 @@ def synthetic(
     study: Study,
     output: MaybeFile = None,
     traces: Annotated[Path | None, _option("FILE", "Write the trace too.")] = None,
-    at: Annotated[tuple[float, float], _option("X Y", "Map position (m).")] = (0, 0),
+    at: Annotated[tuple[float, float] | None, _option("X Y", "[default: the middle]")] = None,
 ) -> Any:
     """Draw the 1-D convolutional synthetic of layers or a log."""
     return surveys.synthetic(flags.study(study), output, traces=traces, at=at)

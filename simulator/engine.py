@@ -52,6 +52,11 @@ class Engine(Spec):
         """Whether the records depend on where the model's surface lies."""
         return False
 
+    @property
+    def makes_ghosts(self) -> bool:
+        """Whether the records hold the surface's reflections at the stations."""
+        return self.uses_surface
+
     @abstractmethod
     def prepare(self, experiment: Experiment) -> Solver:
         """Check that the experiment suits this engine and plan it, without the heavy work."""

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 
 _display: ContextVar["Progress | None"] = ContextVar("display", default=None)
+_noted: ContextVar[set[str]] = ContextVar("noted")
 _LOG_INTERVAL = 10.0  # s between plain lines when stderr is not a terminal
 
 
@@ -30,6 +31,7 @@ def showing_progress(show: bool = True) -> Iterator[None]:
         console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     )
     token = _display.set(display)
+    _noted.set(set())
     try:
         with display:
             yield
@@ -38,8 +40,9 @@ def showing_progress(show: bool = True) -> Iterator[None]:
 
 
 def note(message: str) -> None:
-    """A line about the work ahead, such as its size."""
-    if _display.get() is not None:
+    """A line about the work ahead, such as its size. A command says each only once."""
+    if _display.get() is not None and message not in _noted.get():
+        _noted.get().add(message)
         print(message, file=sys.stderr)
 
 
