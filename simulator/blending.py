@@ -1,13 +1,15 @@
 """Shots that are fired before the echoes of others have died away."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from simulator.displaced import is_towed
 from simulator.engine import Engine, Experiment
 from simulator.errors import InputError, warn
+from simulator.geometry import Geometry, Relations, consecutive_runs
 from simulator.instruments import Noise, Stage
 from simulator.recording import Recording
 from simulator.runtime import require_memory
@@ -71,6 +73,19 @@ class Blending(Spec):
         return Schedule((ticks - ticks.min()) * dt, sources + 1, listening, unblended)
 
 
+def _overheard(geometry: Geometry, starts: np.ndarray, length: int) -> Geometry:
+    """Each shot into the receivers that are live for any record that runs during its own."""
+    if geometry.trace_count == len(geometry) * len(geometry.receivers):
+        return geometry
+    order, runs = np.argsort(starts), []
+    firsts, lasts = (np.searchsorted(starts[order], starts + end) for end in (1 - length, length))
+    for first, last in zip(firsts, lasts, strict=True):
+        live = [geometry.shot(index).stations for index in order[first:last]]
+        runs.append(consecutive_runs(np.unique(np.concatenate(live))))
+    relations = Relations(np.cumsum([0, *map(len, runs)]), np.vstack(runs))
+    return Geometry(geometry.sources, geometry.receivers, relations)
+
+
 class BlendedSimulation(Simulation):
     """Gathers cut from one continuous record at each shot's ``firing_time``, a header."""
 
@@ -93,11 +108,17 @@ class BlendedSimulation(Simulation):
             f"a continuous record of {self._size[1]:,} receivers by {length:,} samples",
             "use fewer shots or receivers, or shorten blending.interval",
         )
-        if geometry.trace_count < len(geometry) * len(geometry.receivers):
+        self._heard: Simulation = self
+        wider = _overheard(geometry, self._starts, recording.samples)
+        if wider.trace_count > geometry.trace_count and is_towed(geometry):
+            warn("a towed channel hears only the shots for which it is live, so blending is weak")
+        elif wider.trace_count > geometry.trace_count:
             warn(
-                "a receiver hears only the shots for which it is live, so the blended records "
-                "lack the interference of farther ones"
+                "receivers also hear shots for which they are not live, which deblend cannot take "
+                "out; to let it, record every shot at every receiver and select traces afterwards"
             )
+            self._heard = Simulation(engine, replace(experiment, geometry=wider), None, instruments)
+            self.solver = self._heard.solver
 
     def describe(self) -> list[str]:
         schedule = self.schedule
@@ -108,7 +129,7 @@ class BlendedSimulation(Simulation):
     def continuous(self) -> Traces:
         """All that each receiver records, timed from the first shot."""
         total, geometry = np.zeros(self._size, np.float32), self.experiment.geometry
-        for shot, signal in self._signals():
+        for shot, signal in self._heard._signals():
             total[:, shot.stations, self._span(shot.index)] += signal
         headers = receiver_headers(geometry, self.recording.components)
         return self._recorded(total, headers, 0, np.arange(len(geometry.receivers)))

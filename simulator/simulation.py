@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simulator.displaced import Displaced
+from simulator.displaced import as_planned
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError
 from simulator.geometry import Geometry, Shot
@@ -83,8 +83,7 @@ class Simulation:
 
     def headers(self, index: int) -> dict[str, np.ndarray]:
         """The header columns of a gather, without its samples."""
-        geometry = self.experiment.geometry
-        geometry = geometry.planned if isinstance(geometry, Displaced) else geometry
+        geometry = as_planned(self.experiment.geometry)
         shot = geometry.shot(index)
         headers = shot_headers(geometry, shot, self.recording.components)
         return headers | self._acquisition.headers(shot) if self._acquisition else headers

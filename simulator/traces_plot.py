@@ -37,7 +37,10 @@ def plot_traces(
         draw_traces(axes, traces[traces.components == name], limit)
         axes.set_title(_TITLES.get(name, ""), fontsize="medium")
         axes.label_outer()
-    figure.suptitle(plain(title))
+    if len(names) > 1:
+        figure.suptitle(plain(title))
+    else:
+        panels[0].set_title("\n".join(filter(None, [plain(title), panels[0].get_title()])))
     return figure
 
 
@@ -58,7 +61,7 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
             wiggle = place + abs(step) * np.clip(samples / limit, -1.5, 1.5) * 0.8
             axes.plot(wiggle, times, color="black", linewidth=0.5)
             axes.fill_betweenx(times, place, wiggle, wiggle > place, color="black", linewidth=0)
-        label += f"\none trace spacing is {limit / 0.8:.2g} {unit}"
+        label += f"\none trace spacing is {limit / 0.8:.2g} {unit}" * (unit != "relative")
     else:
         extent = (places[0] - step / 2, places[-1] + step / 2)
         picture = axes.imshow(
@@ -70,6 +73,7 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
             aspect="auto",
             interpolation_stage="data",
         )
+        axes.set_xlim(min(extent), max(extent))
         axes.figure.colorbar(picture, ax=axes, label=with_unit("Amplitude", unit), shrink=0.8)
     axes.set(xlabel=label, ylabel="Time (s)", ylim=(times[-1] + traces.dt / 2, times[0]))
     axes.ticklabel_format(useOffset=False, axis="x", style="plain")

@@ -11,6 +11,7 @@ from simulator.displaced import Displaced
 from simulator.earth import AnyModel, EarthModel, LayeredModel
 from simulator.earth.bodies import AnyBody
 from simulator.spec import Count, NonNegative, Positive, Seed, Spec
+from surveys.layouts.site import Site
 
 _Share = Annotated[float, Field(gt=-1, le=1)]
 
@@ -75,11 +76,17 @@ class TimeLapse(Spec):
                 raise InputError(f"time_lapse.layers, layer {change.layer}: {error}") from None
         return model.replace(layers=layers, log=None)
 
-    def repeated(self, geometry: Geometry) -> Geometry:
-        """The stations as the monitor survey finds them."""
+    def repeated(self, geometry: Geometry, site: Site | None = None) -> Geometry:
+        """The stations as the monitor survey finds them, on the ground of the ``site``."""
+
+        def heights(role: str, places: np.ndarray) -> np.ndarray:
+            return site.elevation(places) if site and role in site.grounded else 0 * places[:, 2]
+
         if not (self.source_error or self.receiver_error):
             return geometry
-        return Displaced.scatter(geometry, self.source_error, self.receiver_error, self.seed)
+        return Displaced.scatter(
+            geometry, self.source_error, self.receiver_error, self.seed, heights
+        )
 
 
 def nrms(base: ArrayLike, monitor: ArrayLike, axis: int | None = None) -> np.ndarray:

@@ -13,7 +13,6 @@ from simulator import InputError, Traces, TraceSource
 from simulator.files import CARRIED, TraceFile, sorted_traces, write_traces
 from simulator.files.formats import check_trace_output
 from simulator.files.output import whole_file
-from simulator.geometry import consecutive_runs
 from simulator.runtime import progress
 from simulator.traces_plot import plot_traces
 from surveys.views.view import View, ranges
@@ -91,8 +90,7 @@ class TracesView(View):
             ]
             if (step := -(-len(rows) // _MOST_DRAWN)) > 1:
                 title.append(f"one trace in {step}")
-            runs = consecutive_runs(rows[::step]).tolist()
-            traces = Traces.join(file.read(first, first + count) for first, count in runs)
+            traces = file.take(rows[::step])
         return plot_traces(traces, ", ".join(title), normalize=self.options.normalize)
 
     def write(self, output: Path) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import scipy
 
 from inversion.processing import Step
 from inversion.processing.outline import Gather, Outline, group_labels
-from simulator import Geometry, Image, Traces, TraceSource
+from simulator import Geometry, Image, Traces
 from simulator.files import open_traces
 from simulator.runtime import note
 from surveys.report import Section
@@ -100,12 +100,7 @@ def sample_gather(path: Path, kind: Gather) -> tuple[np.ndarray, Traces]:
             fullest = np.flatnonzero(sizes == sizes.max())
             rows = rows[labels == fullest[len(fullest) // 2]] if sizes.max() >= 8 else rows
         rows = rows[max(0, len(rows) // 2 - 300) :][:600]
-        return rows, read_rows(file, rows)
-
-
-def read_rows(file: TraceSource, rows: np.ndarray) -> Traces:
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
-    return Traces.join(file.read(run[0], run[-1] + 1) for run in runs)
+        return rows, file.take(rows)
 
 
 def _likeness(done: Pass, full: Pass, shown: np.ndarray) -> Likeness:
@@ -115,14 +110,14 @@ def _likeness(done: Pass, full: Pass, shown: np.ndarray) -> Likeness:
         def counterparts(traces: Traces, rows: np.ndarray) -> Traces:
             samples = np.zeros_like(traces.samples)
             if (there := rows >= 0).any():
-                samples[there] = read_rows(file, rows[there]).samples
+                samples[there] = file.take(rows[there]).samples
             return traces.with_samples(samples)
 
         energies, start = np.zeros(2), 0
         for block in ideal.blocks():
             found = counterparts(block, matches[start : start + len(block)])
             energies, start = energies + _energies(block.samples, found.samples), start + len(block)
-        gather = counterparts(read_rows(ideal, shown), matches[shown])
+        gather = counterparts(ideal.take(shown), matches[shown])
     return Likeness(_ratio(energies), _image_ratio(full.image, done.image), gather)
 
 

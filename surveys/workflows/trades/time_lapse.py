@@ -14,10 +14,11 @@ from surveys.study import Study, need
 from surveys.time_lapse import nrms
 from surveys.workflows.loop import Pass, shot_aside
 from surveys.workflows.trades.plots import plot_differences, plot_gathers
-from surveys.workflows.trades.repair import read_rows, sample_gather
+from surveys.workflows.trades.repair import sample_gather
 from surveys.workflows.trades.trade import Trade, Weighing
 
 _TITLES = ("Base", "Monitor less base", "The change alone", "With no change: what does not repeat")
+_NRMS = "an NRMS of {:.1f}%, and {:.1f}% with no change at all."
 _ROUND_OFF = 1e-5  # of the base's peak; a smaller change is none
 
 
@@ -31,7 +32,8 @@ def _again(study: Study, base: Simulation, changed: bool = True) -> Simulation:
     later |= {name: each.replace(seed=each.seed + fresh) for name, each in drawn.items() if each}
     if variation := source.variation:
         later["source"] = source.replace(variation=variation.replace(seed=variation.seed + fresh))
-    return study.model_copy(update=later).records(lapse.repeated(base.experiment.geometry))
+    geometry = lapse.repeated(base.experiment.geometry, study.site())
+    return study.model_copy(update=later).records(geometry)
 
 
 def _weigh(base: Pass) -> Weighing:
@@ -49,16 +51,18 @@ def _weigh(base: Pass) -> Weighing:
         ratio = _visibility(lambda: [[i.values for i in images]] if images else _blocks(passes))
         rows, gather = sample_gather(base.traces, "shot")
         with open_traces(monitor.traces) as later, open_traces(repeat.traces) as same:
-            shown = [gather.samples, *(read_rows(file, rows).samples for file in (later, same))]
+            shown = [gather.samples, *(file.take(rows).samples for file in (later, same))]
         monitor.traces.with_name("records.h5").replace(folder / "monitor.h5")
     live = by_trace[2] > 0
     total, floor = np.median(by_trace[:2, live], axis=1).tolist() if live.any() else (0.0, 0.0)
     threshold = need(study.time_lapse, "time_lapse").threshold
     seen, where = ratio >= threshold, "image" if images else "traces"
+    in_images = [float(nrms(images[0].values, other.values)) for other in images[1:]]
     facts = {
         "nrms": total,
         "nrms_unchanged": floor,
-        "image_nrms": float(nrms(images[0].values, images[1].values)) if images else None,
+        "image_nrms": in_images[0] if images else None,
+        "image_nrms_unchanged": in_images[1] if images else None,
         "change_to_noise": ratio if np.isfinite(ratio) else None,
         "change_seen": bool(seen),
     }
@@ -66,7 +70,8 @@ def _weigh(base: Pass) -> Weighing:
     size = "is nil" if not ratio else size if np.isfinite(ratio) else "is all that differs"
     sentences = [
         f"The change {'can' if seen else 'cannot'} be seen: in the {where} it {size}.",
-        f"The median trace has an NRMS of {total:.1f}%, and {floor:.1f}% with no change at all.",
+        *(["The images have " + _NRMS.format(*in_images)] if images else []),
+        "The median trace has " + _NRMS.format(total, floor),
     ]
 
     def draw(section: Section) -> None:
@@ -80,7 +85,8 @@ def _weigh(base: Pass) -> Weighing:
         gathers = {title: gather.with_samples(part) for title, part in _parts(*shown).items()}
         section.figure("difference-gather", plot_gathers(gathers), "One gather, on one scale.")
 
-    numbers = {"Change": "seen" if seen else "not seen", "NRMS": f"{total:.0f}%"}
+    numbers = {"Change": "seen" if seen else "not seen"}
+    numbers |= {"Image NRMS": f"{in_images[0]:.0f}%"} if images else {"NRMS": f"{total:.0f}%"}
     return Weighing(facts, sentences, numbers, draw)
 
 

@@ -89,8 +89,15 @@ def test_blended_records_are_windows_of_the_sum_of_the_shots_with_one_noise():
     (last,) = noisy.shots(40)
     np.testing.assert_array_equal(last.samples, noisy.continuous.samples[:, starts[40] :][:, :126])
     assert (last.header("firing_time") == records.schedule.times[40]).all()
-    with pytest.warns(ShotpointWarning, match="only the shots for which it is live"):
-        blended(survey={"max_offset": 250}).records()
+
+
+def test_a_rolling_spread_hears_the_shots_for_which_it_is_not_live():
+    with pytest.warns(ShotpointWarning, match="shots for which they are not live"):
+        rolling = Traces.join(blended(survey={"max_offset": 150}).records())
+    fixed = Traces.join(blended().records())
+    np.testing.assert_array_equal(
+        rolling.samples, fixed.samples[abs(fixed.header("offset")) <= 150]
+    )
 
 
 def test_blending_halves_time_and_cost_and_only_dither_lets_it_be_undone(weigh):
@@ -181,6 +188,15 @@ def test_a_displaced_survey_records_where_it_is_and_says_where_it_should_be():
         np.testing.assert_array_equal(later.headers[name], column)
     paths = np.linalg.norm(moved.shot(40).receivers - moved.sources.positions[40], axis=1)
     np.testing.assert_allclose(later.times[later.samples.argmax(axis=1)], paths / 2000, atol=0.0021)
+
+
+def test_displaced_stations_keep_to_their_line_and_to_the_ground():
+    slant = {"layout": "line", "start": [0, 0], "stop": [300, 400], "spacing": 50}
+    slope = {"points": [[-100, 0, -20], [400, 0, 80]]}
+    given = study(slant, slant, {"elevation": slope}, time_lapse={"receiver_error": 5})
+    x, y, z = given.time_lapse.repeated(given.geometry(), given.site()).shot(0).receivers.T
+    assert np.abs(x - np.arange(0, 301, 30)).max() > 2
+    assert (y, z) == (pytest.approx(x * 4 / 3), pytest.approx(-0.2 * x))
 
 
 @pytest.mark.parametrize(
