@@ -9,10 +9,10 @@ import scipy
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
+from simulator.displaced import is_towed
 from simulator.engine import Engine, Experiment
 from simulator.errors import InputError
 from simulator.instruments import Noise, Stage
-from simulator.moving_spread import MovingSpread
 from simulator.runtime import parallel_map, require_memory, track
 from simulator.simulation import Simulation, receiver_headers
 from simulator.spec import Count, Positive, Seed, Spec
@@ -48,7 +48,7 @@ class AmbientSimulation(Simulation):
     ) -> None:
         super().__init__(engine, experiment, noise, instruments)
         self.ambient, geometry, echo = ambient, experiment.geometry, self.recording
-        if isinstance(geometry, MovingSpread):
+        if is_towed(geometry):
             raise InputError("ambient noise needs receivers that stay in place, not a towed spread")
         self._length = round(ambient.length / echo.dt)
         if self._length < echo.samples - 1:
@@ -64,6 +64,11 @@ class AmbientSimulation(Simulation):
             needed + 64.0 * self._length * (self._channels + len(geometry)),
             f"the noise of {len(geometry):,} sources on {self._channels:,} channels",
             "use fewer sources, or shorten recording.duration or ambient.length",
+        )
+        require_memory(
+            ambient.records * (2000.0 + 200 * self._channels),
+            f"the headers of {ambient.records:,} records",
+            "use fewer ambient.records, of a greater length",
         )
         self._echo = echo
         self.recording = echo.replace(duration=(self._length - 1) * echo.dt, delay=0.0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simulator.plotting import ANGLE_LABEL, new_figure, plain, with_unit
+from simulator.plotting import ANGLE_LABEL, GREEN, new_figure, plain, with_unit
 from simulator.traces import Traces
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _TITLES = {"x": "x velocity", "y": "y velocity", "z": "z velocity", "p": "Pressu
 
 
 def plot_traces(
-    traces: Traces, title: str = "", clip: float = 99.0, normalize: bool = False
+    traces: Traces, title: str = "", *, clip: float = 99.0, normalize: bool = False
 ) -> Figure:
     """One panel for each component, clipped at the ``clip`` percentile of their magnitudes.
 
@@ -33,8 +33,12 @@ def plot_traces(
     units = np.array([traces.unit_of(name) for name in traces.components.tolist()])
     figure, panels = new_figure(min(4 + 3.5 * len(names), 14), 5.5, 1, len(names), sharey=True)
     for axes, name in zip(panels, names, strict=True):
-        limit = clip_level(traces.samples[units == traces.unit_of(name)], clip)
-        draw_traces(axes, traces[traces.components == name], limit)
+        alike = traces.samples[units == traces.unit_of(name)]
+        shown = traces[traces.components == name]
+        places = draw_traces(axes, shown, min(clip_level(alike, clip), _usual_peak(alike)))
+        if "first_break" in shown.headers:
+            axes.plot(places, shown.header("first_break"), "_", color=GREEN, label="First breaks")
+            axes.legend(loc="lower left")
         axes.set_title(_TITLES.get(name, ""), fontsize="medium")
         axes.label_outer()
     if len(names) > 1:
@@ -51,29 +55,43 @@ def clip_level(samples: np.ndarray, percentile: float = 99.0) -> float:
     return float(np.percentile(size[size > 1e-4 * largest], percentile)) if largest else 1.0
 
 
+def _usual_peak(samples: np.ndarray) -> float:
+    """That of the median live trace. Clipped above it, a few near traces would hide the rest."""
+    peaks = np.abs(samples).max(axis=1)
+    return float(np.median(peaks[peaks > 1e-4 * peaks.max()])) if peaks.any() else 1.0
+
+
 def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
     """Wiggles or an image, with ``limit`` as the largest magnitude; give each trace's place."""
     label, places = _trace_axis(traces)
-    step = (places[-1] - places[0]) / (len(places) - 1) if len(places) > 1 else 1.0
     times, unit = traces.times, traces.unit_of(traces.components[0])
     if len(traces) <= _WIGGLES_UP_TO:
+        step = np.median(np.abs(np.diff(places))) if len(places) > 1 else 1.0
         for place, samples in zip(places, traces.samples, strict=True):
-            wiggle = place + abs(step) * np.clip(samples / limit, -1.5, 1.5) * 0.8
+            wiggle = place + step * np.clip(samples / limit, -1.5, 1.5) * 0.8
             axes.plot(wiggle, times, color="black", linewidth=0.5)
             axes.fill_betweenx(times, place, wiggle, wiggle > place, color="black", linewidth=0)
         label += f"\none trace spacing is {limit / 0.8:.2g} {unit}" * (unit != "relative")
     else:
-        extent = (places[0] - step / 2, places[-1] + step / 2)
+        columns = _columns(places)
+        assert columns is not None
+        samples = np.full((columns.max() + 1, len(times)), np.nan, np.float32)
+        samples[columns] = traces.samples
+        half = np.ptp(places) / columns.max() / 2
         picture = axes.imshow(
-            traces.samples.T,
-            extent=(*extent, times[-1] + traces.dt / 2, times[0] - traces.dt / 2),
+            samples.T,
+            extent=(
+                places.min() - half,
+                places.max() + half,
+                times[-1] + traces.dt / 2,
+                times[0] - traces.dt / 2,
+            ),
             cmap="RdBu_r",
             vmin=-limit,
             vmax=limit,
             aspect="auto",
             interpolation_stage="data",
         )
-        axes.set_xlim(min(extent), max(extent))
         axes.figure.colorbar(picture, ax=axes, label=with_unit("Amplitude", unit), shrink=0.8)
     axes.set(xlabel=label, ylabel="Time (s)", ylim=(times[-1] + traces.dt / 2, times[0]))
     axes.ticklabel_format(useOffset=False, axis="x", style="plain")
@@ -81,7 +99,7 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
 
 
 def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
-    """The first header that advances evenly from trace to trace, or else the trace number."""
+    """The first header that advances evenly (offsets may have gaps), or else the trace number."""
     for name, label in (
         ("angle", ANGLE_LABEL),
         ("receiver_z", "Receiver depth (m)"),
@@ -98,14 +116,28 @@ def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
         # Receivers on a slope advance evenly in depth too, but are not in a well.
         if name == "receiver_z" and len(steps) and np.ptp(values) < _spread_width(traces):
             continue
-        if not (len(steps) and steps.mean()):
+        if not (len(steps) and ((steps > 0).all() or (steps < 0).all())):
             continue
-        wiggles = len(traces) <= _WIGGLES_UP_TO and name in ("offset", "angle")  # may be uneven
-        if np.allclose(steps, steps.mean(), rtol=0.1, atol=0) or (
-            wiggles and (steps / steps.mean() > 0).all()
-        ):
+        fits = name in ("offset", "angle") or np.allclose(steps, steps.mean(), 0.1, 0)
+        if fits and (len(traces) <= _WIGGLES_UP_TO or _columns(values) is not None):
             return label, values
     return "Trace", np.arange(1.0, len(traces) + 1)
+
+
+def _columns(places: np.ndarray) -> np.ndarray | None:
+    """Each trace's column in an image on an even axis, if that leaves few of them blank.
+
+    >>> _columns(np.array([-75.0, -50, 50, 75])).tolist()
+    [0, 1, 5, 6]
+    """
+    steps = np.abs(np.diff(places))
+    if np.allclose(steps, steps.mean(), rtol=0.1, atol=0):
+        return np.argsort(np.argsort(places))
+    for step in (np.median(steps), steps.min()):
+        columns = np.rint((places - places.min()) / step)
+        if np.diff(columns).all() and columns.max() < 5 * len(places):
+            return columns.astype(int)
+    return None
 
 
 def _spread_width(traces: Traces) -> float:

@@ -3,16 +3,17 @@
 import numpy as np
 
 from inversion.processing import Deblend
+from inversion.processing.outline import Gather
 from simulator.blending import BlendedSimulation
+from simulator.displaced import is_towed
 from simulator.files import write_traces
 from simulator.files.table import write_table
-from simulator.moving_spread import MovingSpread
 from surveys.report import Section
 from surveys.workflows.loop import Pass
 from surveys.workflows.result import counted
 from surveys.workflows.trades.plots import plot_schedule
 from surveys.workflows.trades.repair import Repair, in_decibels
-from surveys.workflows.trades.trade import Trade, Weighing
+from surveys.workflows.trades.trade import Trade, Weighing, in_words
 
 
 def _weigh(done: Pass) -> Weighing:
@@ -20,8 +21,8 @@ def _weigh(done: Pass) -> Weighing:
     assert isinstance(records, BlendedSimulation)
     schedule, geometry = records.schedule, records.experiment.geometry
     unblended = study.model_copy(update={"blending": None})
-    towed = isinstance(geometry, MovingSpread)
-    repair = Repair.measure(done, unblended, geometry, Deblend, "shot" if towed else "receiver")
+    shown: Gather = "shot" if is_towed(geometry) else "receiver"
+    repair = Repair.measure(done, unblended, geometry, Deblend, shown)
     pace = schedule.unblended / schedule.duration
     saved = 1 - 1 / pace
     facts = {
@@ -30,9 +31,10 @@ def _weigh(done: Pass) -> Weighing:
         "time_saved": saved,
         "blending_fold": schedule.fold,
     }
+    gain = f"{saved:.0%} of the shooting time" if saved >= 0.005 else "no time"
     sentences = [
-        f"Blending fires {counted(len(geometry), 'shot')} in {schedule.duration:,.0f} s in place "
-        f"of {schedule.unblended:,.0f} s, which saves {saved:.0%} of the shooting time."
+        f"Blending fires {counted(len(geometry), 'shot')} in {in_words(schedule.duration)} in "
+        f"place of {in_words(schedule.unblended)}, which saves {gain}."
     ]
     if cost := study.cost:
         rates = {name: getattr(cost, name) for name in ("shots_per_day", "speed")}
@@ -51,7 +53,10 @@ def _weigh(done: Pass) -> Weighing:
         section.figure("schedule", plot_schedule(schedule, records.continuous), caption)
         repair.draw(section, "deblending", ("Unblended", "Blended", "Deblended"))
 
-    numbers = {"Time saved": f"{saved:.0%}", "Against unblended": in_decibels(repair.final.records)}
+    numbers = {
+        "Time saved": f"{saved:z.0%}",
+        "Against unblended": in_decibels(repair.final.records),
+    }
     return Weighing(facts | repair.facts("blending"), sentences, numbers, draw)
 
 

@@ -13,7 +13,7 @@ from surveys.study import Study, need
 from surveys.workflows.loop import Pass
 from surveys.workflows.result import counted
 from surveys.workflows.trades.plots import plot_listening
-from surveys.workflows.trades.trade import Trade, Weighing
+from surveys.workflows.trades.trade import Trade, Weighing, in_words
 
 _HALVINGS = 4
 
@@ -26,8 +26,10 @@ def _check(study: Study, records: Simulation) -> None:
 def _weigh(done: Pass) -> Weighing:
     ambient, geometry = need(done.study.ambient, "ambient"), done.records.experiment.geometry
     time = ambient.records * ambient.length
-    opening = f"The survey listens to {counted(len(geometry), 'noise source')} for {time:,g} s."
-    numbers = {"Listening time": f"{time:,g} s"}
+    opening = (
+        f"The survey listens to {counted(len(geometry), 'noise source')} for {in_words(time)}."
+    )
+    numbers = {"Listening time": in_words(time)}
     shots = {count * ambient.length: shot for count, shot in _virtual_shots(done, ambient.records)}
     waves = {span: wave for span, shot in shots.items() if (wave := direct_wave(shot))}
     if time not in waves:
@@ -39,18 +41,21 @@ def _weigh(done: Pass) -> Weighing:
     shot, wave, least = shots[time], waves[time], min(waves)
     model = need(done.study.model, "model")
     true = 1 / float(np.mean(1 / model.background(shot.positions("receiver")).vp))
+    error = 100 * (wave.speed / true - 1)
     facts = {
         "listening_time": time,
         "virtual_speed": wave.speed,
-        "virtual_speed_error": 100 * (wave.speed / true - 1),
+        "virtual_speed_error": error,
         "virtual_snr": wave.snr,
     }
     sentences = [
         opening,
         f"The strongest wave of a virtual shot runs at {wave.speed:,.0f} m/s, "
-        f"{facts['virtual_speed_error']:+.1f}% from the P speed of {true:,.0f} m/s at the "
-        f"receivers. It stands {wave.snr:.1f} dB above the rest of the record"
-        + (f", against {waves[least].snr:.1f} dB after {least:,g} s." if least < time else "."),
+        f"{abs(error):.1f}% {'below' if error < 0 else 'above'} the P speed of {true:,.0f} m/s at "
+        f"the receivers. It stands {wave.snr:.1f} dB above the rest of the record"
+        + (
+            f", against {waves[least].snr:.1f} dB after {in_words(least)}." if least < time else "."
+        ),
     ]
     numbers |= {"Virtual wave": f"{wave.speed:,.0f} m/s", "Above the rest": f"{wave.snr:.1f} dB"}
     return Weighing(facts, sentences, numbers, lambda section: _draw(section, shots, waves, true))

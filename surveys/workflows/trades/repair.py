@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy
 
 from inversion.processing import Step
 from inversion.processing.outline import Gather, Outline, group_labels
-from simulator import Geometry, Image, Traces
+from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
 from simulator.runtime import note
 from surveys.report import Section
@@ -17,7 +17,8 @@ from surveys.study import Study
 from surveys.workflows.loop import Pass, shot_aside
 from surveys.workflows.trades.plots import plot_gathers
 
-_PLACES = [f"{end}_{axis}" for end in ("source", "receiver") for axis in "xyz"]
+_ENDS: tuple[Literal["source", "receiver"], ...] = ("source", "receiver")
+_PLACES = [f"{end}_{axis}" for end in _ENDS for axis in "xyz"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +36,30 @@ class Repair:
     raw: Likeness
     repaired: Likeness | None
     """None if the study lacks the step."""
+    noisy: Likeness | None
+    """The ideal survey with the study's noise, if it has any."""
 
     @classmethod
     def measure(
         cls, done: Pass, ideal: Study, geometry: Geometry, step: type[Step], shown: Gather
     ) -> "Repair":
-        """Shoot the ``ideal`` study without noise, and the study as it is without the ``step``."""
+        """Shoot the ``ideal`` study without and with noise, and this one without the ``step``."""
         others = tuple(each for each in done.study.processing if not isinstance(each, step))
-        ideal = ideal.model_copy(update={"noise": None, "processing": others})
+        ideal, folder = ideal.model_copy(update={"processing": others}), done.traces.parent
         note("Shooting the ideal survey, to compare")
-        with shot_aside(ideal, geometry, done.traces.parent) as full:
+        with shot_aside(ideal.model_copy(update={"noise": None}), geometry, folder) as full:
             rows, gather = sample_gather(full.traces, shown)
+
+            def likeness(study: Study, survey: Geometry | Simulation) -> Likeness:
+                with shot_aside(study, survey, folder) as other:
+                    return _likeness(other, full, rows)
+
             final = _likeness(done, full, rows)
+            noisy = likeness(ideal, geometry) if ideal.noise else None
             if others == done.study.processing:
-                return cls(gather, final, None)
-            unrepaired = done.study.model_copy(update={"processing": others})
-            with shot_aside(unrepaired, done.records, done.traces.parent) as raw:
-                return cls(gather, _likeness(raw, full, rows), final)
+                return cls(gather, final, None, noisy)
+            raw = likeness(done.study.model_copy(update={"processing": others}), done.records)
+            return cls(gather, raw, final, noisy)
 
     @property
     def final(self) -> Likeness:
@@ -61,8 +69,10 @@ class Repair:
         return {
             f"{name}_snr": self.final.records,
             f"{name}_snr_raw": self.raw.records,
+            f"{name}_snr_ideal": self.noisy and self.noisy.records,
             f"{name}_image_snr": self.final.image,
             f"{name}_image_snr_raw": self.raw.image,
+            f"{name}_image_snr_ideal": self.noisy and self.noisy.image,
         }
 
     def sentence(self, ideal: str, step: str) -> str:
@@ -70,11 +80,17 @@ class Repair:
             after = f" without {step} and {in_decibels(final)} with it" if self.repaired else ""
             return in_decibels(raw) + after
 
+        if self.raw.records is None and self.final.records is None:
+            return f"The traces are those of {ideal}."
         words = f"Against {ideal} without noise, the traces' signal to noise is "
         words += both(self.raw.records, self.final.records)
         if self.raw.image is not None:
             words += f"; the image's is {both(self.raw.image, self.final.image)}"
-        return f"{words}." if self.repaired else f'{words}. Add step = "{step}" to raise it.'
+        if self.noisy:
+            image = self.noisy.image is not None
+            words += f". The noise alone would give {in_decibels(self.noisy.records)}"
+            words += f", and {in_decibels(self.noisy.image)} in the image" * image
+        return f"{words}." if self.repaired else f'{words}. Add step = "{step}" to mend the traces.'
 
     def draw(self, section: Section, name: str, titles: tuple[str, str, str]) -> None:
         panels = {titles[0]: self.ideal, titles[1]: self.raw.gather}
@@ -127,14 +143,20 @@ def _matches(ideal: Outline, other: Outline) -> np.ndarray:
     if len(ideal) == len(other) and all((ideal.header(n) == other.header(n)).all() for n in names):
         return np.arange(len(ideal))
     # Interpolated stations lie off a crooked line, so each takes the nearest true one.
-    columns = [np.r_[ideal.components, other.components]]
-    for end in ("source", "receiver"):
+    columns, gaps = [np.r_[ideal.components, other.components]], np.zeros(len(other))
+    if "source_x" not in names:  # records of noise
+        columns.append(np.r_[ideal.header("shot"), other.header("shot")])
+    for end in filter(lambda end: f"{end}_x" in names, _ENDS):
         stations = np.unique(ideal.positions(end), axis=0)
         both = np.vstack([ideal.positions(end), other.positions(end)])
-        columns.append(scipy.spatial.KDTree(stations).query(both)[1])
+        distances, nearest = scipy.spatial.KDTree(stations).query(both)
+        columns.append(nearest)
+        gaps += distances[len(ideal) :]
     labels = group_labels(columns, len(ideal) + len(other))
     rows = np.full(labels.max() + 1, -1)
-    rows[labels[len(ideal) :]] = np.arange(len(other))
+    order = np.argsort(gaps, kind="stable")  # traces rebuilt inside an obstacle have no true place
+    claimed, firsts = np.unique(labels[len(ideal) :][order], return_index=True)
+    rows[claimed] = order[firsts]
     return rows[labels[: len(ideal)]]
 
 

@@ -22,6 +22,8 @@ def _weigh(done: Pass) -> Weighing:
     shown: Gather = "shot" if "receivers" in samplings else "receiver"
     repair = Repair.measure(done, ideal, ideal.geometry(), Reconstruct, shown)
 
+    kept = {f"{role.capitalize()} kept": f"{s.kept.mean():.0%}" for role, s in samplings.items()}
+
     def draw(section: Section) -> None:
         draw_sampling(section, samplings)
         repair.draw(section, "reconstruction", ("Full survey", "Decimated", "Reconstructed"))
@@ -29,7 +31,7 @@ def _weigh(done: Pass) -> Weighing:
     return Weighing(
         sampling_facts(samplings) | repair.facts("sampling"),
         [sampling_sentence(samplings), repair.sentence("the full survey", "reconstruct")],
-        {"Against the full survey": in_decibels(repair.final.records)},
+        kept | {"Against the full survey": in_decibels(repair.final.records)},
         draw,
     )
 

@@ -34,3 +34,14 @@ class Trade:
     scores: Columns
     prices: Columns = field(default_factory=dict)
     check: Callable[[Study, Simulation], object] = lambda study, records: None
+
+
+def in_words(seconds: float) -> str:
+    """A length of time for a sentence.
+
+    >>> in_words(2.46), in_words(320), in_words(9e4)
+    ('2.5 s', '320 s', '25.0 h')
+    """
+    if seconds >= 7200:
+        return f"{seconds / 3600:,.1f} h"
+    return f"{seconds:,.0f} s" if seconds >= 10 else f"{seconds:.2g} s"

@@ -130,6 +130,14 @@ def test_half_the_receivers_give_half_the_energy_until_they_are_rebuilt(weigh):
     assert facts["largest_gap"] == 30
 
 
+def test_traces_rebuilt_inside_an_obstacle_and_noise_are_not_charged_to_decimation(weigh):
+    survey = {"decimation": {"keep": 1}, "exclusions": [{"points": [[100, 0]], "buffer": 15}]}
+    given = study(receivers=line(10, 300), survey=survey, processing=[{"step": "reconstruct"}])
+    assert weigh(given)["sampling_snr"] is None
+    facts = weigh(given.replace(noise={"snr": 10}))
+    assert facts["sampling_snr_ideal"] == pytest.approx(facts["sampling_snr"])
+
+
 def test_ambient_records_are_one_unbroken_convolution_on_any_number_of_threads():
     given = listening(ambient={"records": 3, "length": 0.7})
     records = given.records()
@@ -205,6 +213,7 @@ def test_displaced_stations_keep_to_their_line_and_to_the_ground():
         ({"blending": {"dither": 0.3}}, "could swap a source's shots"),
         ({"blending": {"dither": 0, "sources": 4}}, "only 3 shots"),
         ({"ambient": {"records": 1, "length": 0.1}}, "shorter than the echoes"),
+        ({"ambient": {"records": 10**12, "length": 1}}, "use fewer ambient.records"),
         ({"ambient": {"records": 1, "length": 1}, "blending": {"dither": 0}}, "either"),
         ({"time_lapse": {"layers": [{"layer": 3}]}}, "layer 3, but there are 2"),
         ({"processing": [{"step": "deblend"}]}, "needs firing times"),
@@ -232,7 +241,7 @@ def test_comparing_sets_quality_against_listening_time(tmp_path):
     result = surveys.compare(studies, tmp_path / "out")
     short, long = result.facts["studies"]
     assert long["virtual_snr"] > short["virtual_snr"] + 4
-    assert "listening time (s) 16 (+700%)" in result.summary[1]
+    assert any("listening time 16 s (+700%)" in line for line in result.summary)
 
 
 @pytest.mark.slow
