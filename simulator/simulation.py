@@ -1,14 +1,16 @@
 """Shooting a survey: an engine's shots in parallel, as shot records in order."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from simulator.displaced import as_planned
+from simulator.earth.placing import warn_if_misplaced
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError
 from simulator.geometry import Geometry, Shot
-from simulator.instruments import Chain, Converter, Noise, Stage
+from simulator.instruments import Chain, Converter, Ghost, Noise, Stage
 from simulator.instruments.acquisition import Acquisition, check_sampling
 from simulator.runtime import available_memory, require_memory, shared_map, track
 from simulator.signatures.sources import PointSource
@@ -32,7 +34,14 @@ class Simulation:
     ) -> None:
         self.experiment, self.noise = experiment, noise
         source, geometry = experiment.source, experiment.geometry
+        warn_if_misplaced(experiment.model, geometry.bounds)
         self.chain = Chain(tuple(instruments), experiment.recording.dt)
+        if engine.makes_ghosts and (getattr(source, "ghost", False) or self.chain.find(Ghost)):
+            raise InputError(
+                f"{'the ghost instrument' if self.chain.find(Ghost) else 'source.ghost'} adds a "
+                "ghost that the engine makes too, so it would be doubled; leave it out, or switch "
+                'off the engine\'s free_surface or its event "ghosts"'
+            )
         ideal = isinstance(source, PointSource) and not (source.variation or instruments)
         self._acquisition = None if ideal else Acquisition(experiment, self.chain)
         self.recording = recording = (self._acquisition or experiment).recording
@@ -59,7 +68,8 @@ class Simulation:
         try:
             return engine.prepare(ideal)
         except InputError as error:
-            if ideal.geometry is self.experiment.geometry:
+            about_stations = re.search(r"\b(stations?|source|receivers?) ", str(error))
+            if ideal.geometry is self.experiment.geometry or not about_stations:
                 raise
             raise InputError(
                 f"{error} (the engine's stations include the elements of arrays and groups, and "

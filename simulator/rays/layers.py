@@ -61,9 +61,7 @@ class LayerWaves:
             if burial.min() < -_ON_GROUND:
                 raise InputError(
                     f'the event "ghosts" needs every station at or below the ground, but one lies '
-                    f"{-burial.min():.4g} m above it. If it is the mirror point of source.ghost or "
-                    "of a ghost instrument, the ghosts would be doubled: keep only one kind. "
-                    "For stations on hills, give model.topography"
+                    f"{-burial.min():.4g} m above it; for stations on hills, give model.topography"
                 )
             codes += burial <= _ON_GROUND
         return [

@@ -3,10 +3,18 @@
 import numpy as np
 import pytest
 
-from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations
+from simulator import (
+    Experiment,
+    Geometry,
+    InputError,
+    Recording,
+    ShotpointWarning,
+    Simulation,
+    Stations,
+)
 from simulator.earth import LayeredModel
 from simulator.finite_difference import AcousticEngine
-from simulator.instruments import Ghost
+from simulator.instruments import Ghost, ReceiverGroup
 from simulator.rays import RayEngine
 from simulator.signatures import AirGuns, Hammer, Sweep, Vibroseis
 
@@ -57,5 +65,18 @@ def test_mirror_points_give_the_ghosts_of_a_free_surface():
     expected = record(["primaries", "ghosts"], GUN)
     found = record(["primaries"], GUN.replace(ghost=True), Ghost())
     assert np.abs(found - expected).max() < 0.01 * np.abs(expected).max()
-    with pytest.raises(InputError, match="mirror points of ghosts"):
+    with pytest.raises(InputError, match="the ghost instrument adds a ghost"):
         record(["primaries", "ghosts"], GUN, Ghost())
+    with pytest.raises(InputError, match=r"source\.ghost adds a ghost"):
+        record(["primaries", "ghosts"], GUN.replace(ghost=True, directivity=False))
+
+
+def test_a_group_lies_on_the_ground_and_is_asked_to_follow_its_line():
+    hill = MODEL.replace(topography=[[-100, 20], [100, -20]])
+    line = Stations.at([[0, 0, 0], [0, 25, 0]])
+    experiment = Experiment(hill, Hammer(), Recording(dt=0.001, duration=0.2), Geometry(line, line))
+    group = ReceiverGroup(count=2, spacing=10)
+    with pytest.warns(ShotpointWarning, match="receivers run at an azimuth of 0 degrees"):
+        records = Simulation(RayEngine(events=["primaries", "ghosts"]), experiment, None, [group])
+    elements = records.solver.experiment.geometry.shot(0).receivers
+    assert elements[::2].tolist() == [[-5, 0, 1], [5, 0, -1]]

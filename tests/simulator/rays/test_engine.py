@@ -261,10 +261,17 @@ def test_records_do_not_depend_on_the_threads():
     assert np.array_equal(*runs)
 
 
+def test_round_off_in_the_pressure_of_s_waves_does_not_refine_the_tables():
+    model = LayeredModel(layers=[Layer(vp=900, vs=380, thickness=20), Layer(vp=2000, vs=900)])
+    push = Force(wavelet=RICKER)
+    solver = prepare(model, [[0, 0, 0]] * 10, [1500, 0, 0], push, events=["primaries"])
+    assert len(solver.waves._tabulated(0.0, 0.0).offsets) < 6000
+
+
 def test_ghosts_cannot_be_doubled_and_both_kinds_agree():
     sea = LayeredModel(layers=[Layer(**WATER, thickness=300), Layer(vp=2000, vs=800)])
     experiment = prepare(sea, [0, 0, 6], [[200, 0, 9]]).experiment
-    with pytest.raises(InputError, match="ghosts would be doubled"):
+    with pytest.raises(InputError, match="would be doubled"):
         Simulation(RayEngine(events=["direct", "ghosts"]), experiment, instruments=[Ghost()])
     mirrored = Simulation(RayEngine(events=["direct"]), experiment, instruments=[Ghost()])
     traced = Simulation(RayEngine(events=["direct", "ghosts"]), experiment)

@@ -121,7 +121,7 @@ def test_fields_spill_to_disk_and_are_computed_once_by_many_threads(monkeypatch)
             values[rows] = slab[slots]
         return values
 
-    with using_threads(4):
+    with using_threads(4), pytest.warns(UserWarning, match="temporary file"):
         assert all(np.array_equal(v, keys * [1, 2, 3]) for v in parallel_map(read, range(8)))
     assert len(calls) == 40
 

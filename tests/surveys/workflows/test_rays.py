@@ -1,9 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy
 
+from simulator.errors import collecting_warnings
 from simulator.files import read_traces
-from surveys import load_study
+from surveys import load_study, simulate, synthetic
 
 LINE = """
 [[model.layers]]
@@ -61,6 +64,29 @@ def test_synthetic_draws_and_writes_the_trace(shotpoint, line):
     trace = read_traces("trace.sgy")
     assert trace.samples[0, [150, 300, 450]] == pytest.approx([0.5, -0.25, 0.125], abs=1e-5)
     assert trace.positions("source").tolist() == [[5, 7, 0]]
+
+
+def test_synthetic_lies_under_the_survey_and_counts_no_gradient_as_interfaces(line):
+    facts = synthetic(load_study(line, ["model.layers.0.vp_gradient=1"]), line.with_name("s.png"))
+    assert (facts.facts["position"], facts.facts["interfaces"]) == ([400, 0], 1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [
+        (['recording.components=["y"]'], "every sample of the records is zero"),
+        (["model.layers.0.dip=1", "model.pivot=[5e5, 6e6]"], "pivot, 6,021 km from the survey"),
+        (["model.topography=[[5e5, 0], [6e5, 9]]"], "surfaces end 499 km from the survey"),
+        (["model.topography=[[0, -500], [900, -520]]"], "first layer is 800 m thick or more"),
+        (["model.topography=[[0, 500], [900, 520]]"], "heights are negative"),
+        (['model.scatterers=[{position=[0, 0, -90], radius=5, material="gas"}]'], "above the gr"),
+    ],
+)
+def test_slips_that_leave_a_study_valid_are_pointed_out(line, changes, doubt):
+    study = load_study(line, ['simulation={engine="ray", events=["direct"]}', *changes])
+    with collecting_warnings() as doubts, warnings.catch_warnings(action="ignore"):
+        simulate(study, line.with_name("records.h5"))
+    assert any(doubt in message for message in doubts)
 
 
 def test_the_synthetic_of_a_real_log_agrees_with_that_of_its_layers(shotpoint, shared, line):
