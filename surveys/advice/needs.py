@@ -105,6 +105,8 @@ class Advice(Spec):
             raise InputError(
                 f"frequencies should be [lowest, highest], not {list(self.frequencies)}"
             )
+        if self.velocity and self.velocity < 20:
+            raise InputError(f"velocity = {self.velocity:g} looks like km/s; give it in m/s")
         return self
 
     def earth(self, model: EarthModel | None) -> EarthModel:

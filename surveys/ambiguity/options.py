@@ -22,8 +22,8 @@ class Goal(Spec):
 
     entropy: Positive
     """Greatest entropy."""
-    ghost_ratio: Ratio = 1.0
-    """Greatest ghost ratio."""
+    ghost_ratio: Ratio = 0.5
+    """Greatest ghost ratio. At 1, a low entropy may hide a mirror image."""
 
 
 class Optimize(Spec):

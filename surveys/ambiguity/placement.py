@@ -113,7 +113,7 @@ def _receiver_placer(
         Search(scorer, Sites(live, np.zeros(len(live))), options.seed),
         Detection(ambiguity, recording, geometry, 1),
         geometry,
-        lambda count: {"even steps along the spread": _every_nth(live, count)},
+        lambda count: {"equal steps": _every_nth(live, count)},
     )
 
 

@@ -52,6 +52,13 @@ def _checked(shape: Shape, name: str) -> Shape:
     raise InputError(f"{name} is not a valid shape: {reason}")
 
 
+def seems_geographic(corners: np.ndarray) -> bool:
+    """Whether the least and the greatest [x, y] of something look like longitude and latitude."""
+    # Nothing worth mapping is under a metre wide, and few local grids have many decimals.
+    width, is_round = np.ptp(corners, axis=0).max(), (corners == corners.round(2)).all()
+    return bool((np.abs(corners) <= [180, 90]).all() and width < 1 and (width or not is_round))
+
+
 def is_geojson(path: Path) -> bool:
     return path.suffix.lower() in (".geojson", ".json")
 
@@ -92,9 +99,7 @@ def _read_geojson(path: Path) -> list[tuple[str, Shape]]:
     if not shapes:
         raise InputError(f"{path} holds no polygon, line or point")
     corners = shapely.total_bounds([shape for _, shape in shapes]).reshape(2, 2)
-    # Nothing worth mapping is under a metre wide, and few local grids have many decimals.
-    tiny = np.ptp(corners, axis=0).max() < 1 and (corners != corners.round(2)).any()
-    if (np.abs(corners) <= [180, 90]).all() and (tiny or 0 < np.ptp(corners, axis=0).max() < 1):
+    if seems_geographic(corners):
         raise InputError(
             f"{path} seems to be in longitude and latitude, near ({corners[0, 0]:g}, "
             f"{corners[0, 1]:g}); export it in the survey's projection, in metres"

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from simulator import Stations
+from simulator.errors import warn
 from simulator.files.output import whole_file
 from simulator.files.table import LENGTH, Column, read_table, write_table
 
@@ -17,6 +18,7 @@ STATION_COLUMNS = {
     "line": Column(("line",), required=False, text=True),
     "point": Column(("point",), required=False),
 }
+_DEEP = 30.0  # m: below shot holes and streamers
 
 
 def read_stations(path: Path | str) -> Stations:
@@ -25,6 +27,12 @@ def read_stations(path: Path | str) -> Stations:
     zeros = np.zeros_like(table["x"])
     ground = -table["elevation"] if "elevation" in table else None
     z = table.get("z", table.get("depth", zeros) - table.get("elevation", zeros))
+    spread = max(np.ptp(table["x"]), np.ptp(table["y"]))
+    if "z" in table and ground is None and z.min() > _DEEP and np.ptp(z) < 0.2 * spread:
+        warn(
+            f"{path}: z is depth, so these stations lie {z.min():g} to {z.max():g} m down. Name "
+            "the column elevation if it holds heights, or depth if it does not"
+        )
     return Stations.at(
         np.column_stack([table["x"], table["y"], z]),
         ground=ground,

@@ -13,6 +13,7 @@ from simulator.moving_spread import MovingSpread
 from simulator.spec import Count, NonNegative, Spec, one_of
 from surveys.attributes.bins import Bins, frame_of
 from surveys.geometry_files import P190Files, SpsFiles
+from surveys.layouts.coordinates import warn_of_coordinates
 from surveys.layouts.decimation import Decimation, Sampling, thinned
 from surveys.layouts.elevation import Elevation
 from surveys.layouts.ground import warn_of_replaced_ground
@@ -25,7 +26,7 @@ from surveys.layouts.roll_along import Broadside, EndOn, SplitSpread
 from surveys.layouts.site import Site
 from surveys.layouts.swaths import Brick, Orthogonal, Slanted, Zigzag
 from surveys.layouts.template import Nominal, Template
-from surveys.layouts.zones import ROLES, Boundary, Exclusion, Role
+from surveys.layouts.zones import ROLES, Boundary, Exclusion, Role, Zone
 
 
 def _grouped(value: Any) -> Any:
@@ -103,8 +104,7 @@ class Survey(Spec):
     def site(self, *, topography: Surface | None = None) -> Site:
         """The zones, and the survey's own elevations or else, on land, a model's ``topography``."""
         zones = [self.boundary.zone()] if self.boundary else []
-        for number, exclusion in enumerate(self.exclusions, 1):
-            zones += exclusion.zones(f"Exclusion {number}")
+        zones += [zone for exclusion in self._excluded for zone in exclusion]
         afloat = ROLES if self.p190 else self.template.afloat if self.template else ()
         grounded = tuple(role for role in self.elevation.applies_to if role not in afloat)
         if self.elevation.has_heights:
@@ -112,6 +112,10 @@ class Survey(Spec):
         if topography is None or afloat:
             return Site(tuple(zones), None, grounded)
         return Site(tuple(zones), lambda at: -topography.depth(*at.T[:2]), grounded)
+
+    @property
+    def _excluded(self) -> list[list[Zone]]:
+        return [each.zones(f"Exclusion {n}") for n, each in enumerate(self.exclusions, 1)]
 
     def nominal(self) -> Nominal | None:
         """The template on paper, if there is one."""
@@ -128,6 +132,7 @@ class Survey(Spec):
         """The geometry, with what the site did to it."""
         full, roles = self._design(sources), ROLES[sources is not None :]
         site = self.site(topography=topography)
+        warn_of_coordinates(full, self._excluded)
         samplings = self.decimation.samplings(full, roles) if self.decimation else {}
         design = thinned(full, samplings)
         if not (site.zones or site.heights or self.infill):

@@ -15,14 +15,29 @@ from surveys.layouts.layout import Layout, require_room
 
 _COLUMNS = {
     "md": Column(("md", "measured depth", "depth", "dept", "mdepth", "ahd"), LENGTH),
-    "inclination": Column(("inclination", "inc", "incl", "deviation", "devi", "drift"), ANGLE),
+    "inclination": Column(
+        ("inclination", "inc", "incl", "deviation", "devi", "drift"), ANGLE, required=False
+    ),
     "azimuth": Column(("azimuth", "azi", "azim", "az", "azimuth grid", "hazi"), ANGLE),
+    "dip": Column(("dip",), ANGLE, required=False),
 }
 
 
 def _tangents(inclination: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
     tilt, turn = np.radians(inclination), np.radians(azimuth)
     return np.column_stack([np.sin(tilt) * np.sin(turn), np.sin(tilt) * np.cos(turn), np.cos(tilt)])
+
+
+def _inclination(table: dict[str, np.ndarray], path: Path) -> np.ndarray:
+    """From the vertical. Mining logs give a dip from the horizontal instead, negative downward."""
+    if "inclination" in table:
+        return table["inclination"]
+    if "dip" not in table or table["dip"][0] > 0:
+        raise InputError(
+            f"{path} needs a column of inclination (0 is straight down) or of dip (-90 is "
+            "straight down, and the hole may not start upward)"
+        )
+    return 90 + table["dip"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +51,10 @@ class WellPath:
 
     @classmethod
     def read(cls, path: Path) -> "WellPath":
-        """From a deviation survey. One that starts below the collar is tied in vertically."""
-        table = read_table(path, _COLUMNS, unnamed=list(_COLUMNS))
-        depths, inclination, azimuth = (table[key] for key in _COLUMNS)
+        """From a deviation survey. Above its first row, a hole given by dip is straight, and one
+        given by inclination starts vertically."""
+        table = read_table(path, _COLUMNS, unnamed=("md", "inclination", "azimuth"))
+        depths, inclination, azimuth = table["md"], _inclination(table, path), table["azimuth"]
         if len(bad := np.flatnonzero(np.diff(depths, prepend=-1e-9) <= 0)):
             raise InputError(
                 f"{path}: measured depths must rise from 0, but data row {bad[0] + 1} has "
@@ -49,11 +65,13 @@ class WellPath:
         ):
             raise InputError(
                 f"{path}: data row {bad[0] + 1} has inclination {inclination[bad[0]]:g} and "
-                f"azimuth {azimuth[bad[0]]:g}; they must lie in 0 to 180 and -360 to 360 degrees"
+                f"azimuth {azimuth[bad[0]]:g}; they must lie in 0 to 180 and -360 to 360 degrees. "
+                "An angle from the horizontal belongs in a column named dip"
             )
         tangents = _tangents(inclination, azimuth)
         if depths[0] > 0:
-            depths, tangents = np.r_[0.0, depths], np.vstack([[0.0, 0.0, 1.0], tangents])
+            top = [0.0, 0.0, 1.0] if "inclination" in table else tangents[0]
+            depths, tangents = np.r_[0.0, depths], np.vstack([top, tangents])
         if len(depths) < 2 or np.sum(tangents[1:] * tangents[:-1], axis=1).min() < -0.999:
             raise InputError(f"{path} needs a row below the collar, and no U-turn between rows")
         return cls(depths, tangents)
@@ -94,11 +112,11 @@ class Well(Layout):
     spacing: Positive
     """Step in measured depth (m)."""
     deviation: InputFile | None = None
-    """A CSV survey with columns MD, inclination and azimuth."""
+    """A CSV survey with columns MD, inclination (or dip, negative downward) and azimuth."""
     inclination: Annotated[float, Field(ge=0, le=180)] = 0.0
-    """Of a straight hole, from the vertical."""
+    """Of a straight hole (degrees), from the vertical: a dip of -60 is 30."""
     azimuth: float = 0.0
-    """Of a straight hole, clockwise from north."""
+    """Of a straight hole (degrees), clockwise from north."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

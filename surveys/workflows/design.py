@@ -72,7 +72,7 @@ def _report_sections(sheet: Sheet) -> None:
     study, report, facts = sheet.study, sheet.report, sheet.facts
     needs = target_needs(sheet)
     report.answer.append(
-        f"{counted(facts['sources'], 'shot')} into {counted(facts['receivers'], 'receiver')} "
+        f"{counted(facts['sources'], 'shot')} and {counted(facts['receivers'], 'receiver')} "
         f"give {counted(facts['traces'], 'trace')} at offsets of {facts['offset_min']:,.1f} to "
         f"{facts['offset_max']:,.1f} m."
     )

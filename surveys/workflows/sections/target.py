@@ -133,12 +133,13 @@ def report_illumination(sheet: Sheet) -> None:
         )
         sheet.arrays[f"illumination_{mode.lower()}"] = layers[0]
         sheet.arrays[f"incidence_{mode.lower()}"] = layers[1]
+        within = f" within {options.max_angle:g}° of its normal" * (options.max_angle < 90)
+        sheet.report.answer.append(f"{share:.0%} of traces reflect {wave} off the horizon{within}.")
         sampled = f" One trace in {hits.weight:.3g} was traced." if hits.weight > 1 else ""
         section.figure(
             f"illumination-{mode.lower()}",
             plot_illumination(*layers, options.depths(model, geometry), sheet.outlines),
-            f"{share:.0%} of the traces reflect {wave} within {options.max_angle:g}° of the "
-            f"normal. Hits are counted in cells of {grid.describe()}, and scaled to bins of "
+            f"Hits are counted in cells of {grid.describe()}, and scaled to bins of "
             f"{bins.describe()} to compare with the fold.{sampled}",
         )
 
