@@ -1,6 +1,7 @@
 """Surfaces through points: interfaces and topography."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, model_validator
 
 from simulator.errors import InputError
+from simulator.files.ascii_grid import read_ascii_grid
 from simulator.files.table import LENGTH, Column, read_table
 from simulator.spec import InputFile, Spec
 
@@ -35,7 +37,7 @@ class Surface(Spec):
     """[x, z] (m) along a profile, where a repeated x is a vertical fault; or [x, y, z]."""
     file: InputFile | None = None
     """A table with the columns x, y (in 3-D), and depth or elevation. Without a header, the
-    last column is depth."""
+    last column is depth. An ESRI ASCII grid (.asc) holds elevations."""
     smooth: bool = False
     """Join the points by cubics, not by straight lines."""
 
@@ -47,7 +49,7 @@ class Surface(Spec):
         return self
 
     @cached_property
-    def _shape(self) -> "_Profile | _Sheet":
+    def _shape(self) -> "_Profile | _Raster | _Sheet":
         if self.file:
             nodes = _read_nodes(self.file)
         elif {len(point) for point in self.points} in ({2}, {3}):
@@ -55,7 +57,7 @@ class Surface(Spec):
         else:
             raise InputError("points should be all [x, z] or all [x, y, z]")
         if nodes.shape[1] == 3 and np.ptp(nodes[:, 1]) > 0:
-            return _Sheet(nodes, self.smooth)
+            return _Raster.of(nodes, self.smooth) or _Sheet(nodes, self.smooth)
         return _Profile(nodes[:, [0, -1]], self.smooth)
 
     @property
@@ -67,7 +69,7 @@ class Surface(Spec):
     def varies_in_y(self) -> bool:
         return self.nodes.shape[1] == 3
 
-    @property
+    @cached_property
     def extent(self) -> np.ndarray:
         """[least, greatest] of [x, y, z] (m); y is NaN for a profile."""
         corners = np.array([self.nodes.min(axis=0), self.nodes.max(axis=0)])
@@ -79,6 +81,12 @@ class Surface(Spec):
 
 
 def _read_nodes(path: Path) -> np.ndarray:
+    if path.suffix.lower() == ".asc":
+        x, y, heights = read_ascii_grid(path)
+        i, j = np.nonzero(np.isfinite(heights))
+        if len(i) < 3:
+            raise InputError(f"{path} has no data in nearly all of its cells")
+        return np.column_stack([x[i], y[j], -heights[i, j]])
     table = read_table(path, _COLUMNS, unnamed=("x", "y", "z"))
     if table.keys() == {"x", "y"}:  # two bare columns are a profile
         table["z"] = table.pop("y")
@@ -105,6 +113,28 @@ class _Profile:
         if self.spline is None:
             return np.asarray(np.interp(x, *self.nodes.T))
         return self.spline(np.clip(x, self.nodes[0, 0], self.nodes[-1, 0]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Raster:
+    """Points on every crossing of some rows and columns, which need no triangles."""
+
+    nodes: np.ndarray
+    spline: Any
+
+    @classmethod
+    def of(cls, nodes: np.ndarray, smooth: bool) -> Self | None:
+        (x, i), (y, j) = (np.unique(along, return_inverse=True) for along in nodes.T[:2])
+        if min(len(x), len(y)) < 4 or len(x) * len(y) != len(nodes):
+            return None
+        depths, order = np.full((len(x), len(y)), np.nan), 3 if smooth else 1
+        depths[i, j] = nodes[:, 2]
+        if np.isnan(depths).any():
+            return None
+        return cls(nodes, scipy.interpolate.RectBivariateSpline(x, y, depths, kx=order, ky=order))
+
+    def depth(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.asarray(self.spline.ev(x, y))  # beyond its edges it keeps their values
 
 
 class _Sheet:

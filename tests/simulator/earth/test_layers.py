@@ -120,3 +120,12 @@ def test_a_cell_with_any_water_has_no_shear():
 def test_impossible_layers_are_refused(layers, message):
     with pytest.raises(InputError, match=message):
         LayeredModel(layers=layers).background([0, 0, 2000])
+
+
+@pytest.mark.parametrize("gap", ["0", "-9999"])
+def test_a_terrain_model_gives_elevations_with_north_on_top(tmp_path, gap):
+    rows = [" ".join(str(10 * row + column) for column in range(5)) for row in (3, 2, 1, 0)]
+    head = "ncols 5\nnrows 4\nxllcenter 500000\nyllcenter 6000000\ncellsize 100\n"
+    (path := tmp_path / "dem.asc").write_text(head + "\n".join([*rows[:3], gap + rows[3][1:]]))
+    depths = Surface(file=path).depth([500150, 509000], [6000250, 6009000])
+    assert depths == pytest.approx([-26.5, -34])
