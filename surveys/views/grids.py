@@ -9,8 +9,8 @@ from simulator import Image
 from simulator.earth.grid_files import read_values
 from simulator.errors import warn
 from simulator.files import npy
+from simulator.files.ascii_grid import read_ascii_grid
 from simulator.files.text import read_text
-from surveys.layouts.elevation import read_ascii_grid
 from surveys.views.image import ImageView
 
 _LEAST_SIDE = 8  # nodes
