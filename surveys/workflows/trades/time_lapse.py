@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulator import Simulation
+from simulator.errors import warn
 from simulator.files import open_traces, write_image
 from simulator.runtime import note
 from simulator.spec import Spec
@@ -19,6 +20,7 @@ from surveys.workflows.trades.trade import Trade, Weighing
 
 _TITLES = ("Base", "Monitor less base", "The change alone", "With no change: what does not repeat")
 _NRMS = "an NRMS of {:.1f}%, and {:.1f}% with no change at all."
+_NIL = "is nil, so there is none, or it lies out of reach, or the engine leaves it out"
 _ROUND_OFF = 1e-5  # of the base's peak; a smaller change is none
 
 
@@ -52,6 +54,7 @@ def _weigh(base: Pass) -> Weighing:
         rows, gather = sample_gather(base.traces, "shot")
         with open_traces(monitor.traces) as later, open_traces(repeat.traces) as same:
             shown = [gather.samples, *(file.take(rows).samples for file in (later, same))]
+        _check_noise(monitor, repeat)
         monitor.traces.with_name("records.h5").replace(folder / "monitor.h5")
     live = by_trace[2] > 0
     total, floor = np.median(by_trace[:2, live], axis=1).tolist() if live.any() else (0.0, 0.0)
@@ -67,7 +70,7 @@ def _weigh(base: Pass) -> Weighing:
         "change_seen": bool(seen),
     }
     size = f"is {ratio:.1f} times what does not repeat, and {threshold:g} is needed"
-    size = "is nil" if not ratio else size if np.isfinite(ratio) else "is all that differs"
+    size = _NIL if not ratio else size if np.isfinite(ratio) else "is all that differs"
     sentences = [
         f"The change {'can' if seen else 'cannot'} be seen: in the {where} it {size}.",
         *(["The images have " + _NRMS.format(*in_images)] if images else []),
@@ -88,6 +91,18 @@ def _weigh(base: Pass) -> Weighing:
     numbers = {"Change": "seen" if seen else "not seen"}
     numbers |= {"Image NRMS": f"{in_images[0]:.0f}%"} if images else {"NRMS": f"{total:.0f}%"}
     return Weighing(facts, sentences, numbers, draw)
+
+
+def _check_noise(monitor: Pass, repeat: Pass) -> None:
+    """Noise that grows with the change would be counted as part of it."""
+    if not (monitor.study.noise and monitor.study.noise.snr):
+        return
+    later, same = (np.abs(done.gathers["As recorded"].samples).max() for done in (monitor, repeat))
+    if abs(later - same) > 0.1 * same:
+        warn(
+            "noise.snr counts from each record's peak, which the change alters, so the monitor's "
+            "noise changes too and is taken for signal; give noise.level instead"
+        )
 
 
 def _parts(base: np.ndarray, monitor: np.ndarray, repeat: np.ndarray) -> dict[str, np.ndarray]:

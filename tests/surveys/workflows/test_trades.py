@@ -183,6 +183,12 @@ def test_a_change_is_seen_until_noise_or_position_errors_hide_it(weigh):
     assert not weigh(study(time_lapse=change | {"source_error": 30}))["change_seen"]
 
 
+def test_noise_that_grows_with_the_change_gets_a_warning(weigh):
+    given = study(receivers=line(20, 490), time_lapse={"layers": [{"layer": 2, "vp": 1}]})
+    with pytest.warns(ShotpointWarning, match="give noise.level"):
+        weigh(given.replace(noise={"snr": 10}))
+
+
 def test_a_displaced_survey_records_where_it_is_and_says_where_it_should_be():
     errors = {"source_error": 8, "receiver_error": 3}
     given = study(line(5), line(4, 300), {"max_offset": 100}, time_lapse=errors)
