@@ -16,6 +16,7 @@ from surveys.workflows.trades.plots import plot_listening
 from surveys.workflows.trades.trade import Trade, Weighing, in_words
 
 _HALVINGS = 4
+_NOT_P = 10  # per cent from the P speed
 
 
 def _check(study: Study, records: Simulation) -> None:
@@ -57,6 +58,11 @@ def _weigh(done: Pass) -> Weighing:
             f", against {waves[least].snr:.1f} dB after {in_words(least)}." if least < time else "."
         ),
     ]
+    if abs(error) > _NOT_P:
+        sentences.append(
+            "So it is not the direct P wave: surface waves are slower, and sources off the line "
+            "leave false events that are faster."
+        )
     numbers |= {"Virtual wave": f"{wave.speed:,.0f} m/s", "Above the rest": f"{wave.snr:.1f} dB"}
     return Weighing(facts, sentences, numbers, lambda section: _draw(section, shots, waves, true))
 
@@ -92,8 +98,8 @@ INTERFEROMETRY = Trade(
     lambda study: study.ambient,
     _weigh,
     scores={
-        "virtual_snr": ("Virtual wave over the rest (dB)", ".1f"),
-        "virtual_speed_error": ("Its speed against P (%)", ".1f"),
+        "virtual_speed_error": ("Error in the strongest wave's speed (%)", "z.1f"),
+        "virtual_snr": ("That wave over the rest (dB)", ".1f"),
     },
     prices={"listening_time": ("Listening time (s)", ",.0f")},
     check=_check,

@@ -137,8 +137,10 @@ TIME_LAPSE = Trade(
     _weigh,
     scores={
         "change_to_noise": ("Change over what does not repeat", ".1f"),
+        "image_nrms": ("Image NRMS (%)", ".1f"),
+        "image_nrms_unchanged": ("Image NRMS with no change (%)", ".1f"),
         "nrms": ("Median NRMS (%)", ".1f"),
-        "nrms_unchanged": ("Unchanged NRMS (%)", ".1f"),
+        "nrms_unchanged": ("Median NRMS with no change (%)", ".1f"),
     },
     check=_again,
 )
