@@ -85,12 +85,12 @@ def add_legend(figure: Figure, axes: Axes) -> None:
         line.set_markersize(9)
 
 
-def station_marks(geometry: Geometry) -> list[Marks]:
+def station_marks(geometry: Geometry, sources: str = "Shots") -> list[Marks]:
     """The receivers and the shots."""
     name = "Receivers at the first shot" if isinstance(geometry, MovingSpread) else "Receivers"
     return [
         Marks(geometry.receivers.positions, name, "v", BLUE, 7.0),
-        Marks(geometry.sources.positions, "Shots", "*", RED, 13.0),
+        Marks(geometry.sources.positions, sources, "*", RED, 13.0),
     ]
 
 
@@ -101,11 +101,14 @@ def plot_layout(
     outlines: Sequence[Outline] = (),
     under: Sequence[Marks] = (),
     over: Sequence[Marks] = (),
+    sources: str = "Shots",
 ) -> Figure:
     """A map, and a side view if the survey has depth, with marks under and over its stations."""
     aim = Marks(np.reshape([] if target is None else target, (-1, 3)), "Target", "o", GREEN, 8.0)
     layers = [
-        marks for marks in (*under, *station_marks(geometry), *over, aim) if len(marks.points)
+        marks
+        for marks in (*under, *station_marks(geometry, sources), *over, aim)
+        if len(marks.points)
     ]
     every = np.vstack([layer.points for layer in layers])
     extent = np.nanmax(every, axis=0) - np.nanmin(every, axis=0)

@@ -41,9 +41,12 @@ class ImageQuality:
 
 
 def score_image(
-    image: Image, model: EarthModel, wavelet: Wavelet, geometry: Geometry
+    image: Image, model: EarthModel, wavelet: Wavelet, geometry: Geometry, *, layers: bool = True
 ) -> ImageQuality:
-    """Score a depth image on x, y and z against ``model``, where ``geometry`` has midpoints."""
+    """Score a depth image on x, y and z against ``model``, where ``geometry`` has midpoints.
+
+    Without ``layers``, as when processing has removed their reflections, only bodies are scored.
+    """
     model = model_under(image, model)
     frequency, z = wavelet.dominant_frequency, image.axes["z"]
     signed = len(z) > 2 and image.values.min() < -0.1 * image.values.max()
@@ -55,7 +58,7 @@ def score_image(
         quiet &= distances_from(image, body.position) > reach
     signal = min((score.strength for score in scatterers), default=0.0)
     truth, reflectors, similarity, footprint = None, [], None, None
-    if not isinstance(model, UniformModel) and len(z) > 2:
+    if layers and not isinstance(model, UniformModel) and len(z) > 2:
         truth = replace(true_reflectivity(model, wavelet, image), line=image.line)
     if truth is not None and truth.values[covered].any():
         envelope = _envelope(truth.values)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from inversion.processing import Flow
+from inversion.processing import Difference, Flow
 from inversion.processing.outline import Outline
 from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
@@ -77,7 +77,8 @@ def shoot(study: Study, survey: Geometry | Simulation, folder: Path) -> Pass:
         return Pass(study, records, path, facts, gathers, None, None, {})
     extras, wavelet = image_file(study, path, work), need(study.source, "source").wavelet
     image, geometry = extras.pop("image"), records.experiment.geometry
-    quality = score_image(image, need(study.model, "model"), wavelet, geometry)
+    layers = not any(isinstance(step, Difference) for step in study.processing)
+    quality = score_image(image, need(study.model, "model"), wavelet, geometry, layers=layers)
     facts |= {"peak": list(image.peak)} | line_facts(image) | quality.facts()
     return Pass(study, records, path, facts, gathers, image, quality, extras)
 

@@ -52,11 +52,11 @@ def run(study: Study, output: Path | str) -> Result:
             facts |= report_centers(report, study, [*images.values()][-1])
             _report_quality(report, last.quality)
         else:
-            report.answer.insert(
-                0, f"Simulated {counted(facts['traces'], 'trace')}. Add [image] to migrate them."
-            )
+            hint = " Add [image] to migrate them." * (not study.ambient)
+            report.answer.insert(0, f"Simulated {counted(facts['traces'], 'trace')}.{hint}")
         # The records and the image follow the coverage, ahead of the optimiser's details.
-        report.sections[2:] = report.sections[opening:] + report.sections[2:opening]
+        head = min(2, opening)
+        report.sections[head:] = report.sections[opening:] + report.sections[head:opening]
         facts |= report_trades(report, last)
     return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
 
@@ -65,8 +65,11 @@ def _report_layout(report: Report, study: Study) -> tuple[dict[str, Geometry], d
     geometry = study.geometry()
     layouts = {"As written": geometry}
     outlines = need(study.survey, "survey").site().outlines()
-    picture = plot_layout(geometry, study.target, outlines=outlines)
+    sources = "Noise sources" if study.ambient else "Shots"
+    picture = plot_layout(geometry, study.target, outlines=outlines, sources=sources)
     report.section("Layout").figure("layout", picture, "Sources and receivers.")
+    if study.ambient:  # noise has no midpoints, and nobody lays out its sources
+        return layouts, {"sources": len(geometry), "receivers": len(geometry.receivers)}
     facts = report_coverage(report, study, layouts)
     if study.target and study.image:
         score = report_ambiguity(report, study, study.ambiguity(), layouts)[-1]
