@@ -8,7 +8,7 @@ import numpy as np
 from simulator.displaced import as_planned
 from simulator.earth.placing import warn_if_misplaced
 from simulator.engine import Engine, Experiment, Solver
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.geometry import Geometry, Shot
 from simulator.instruments import Chain, Converter, Ghost, Noise, Stage
 from simulator.instruments.acquisition import Acquisition, check_sampling
@@ -47,6 +47,11 @@ class Simulation:
         self.recording = recording = (self._acquisition or experiment).recording
         if ideal:
             check_sampling(source.wavelet, recording.dt)
+        if (period := 1 / source.wavelet.dominant_frequency) > 2 * recording.duration:
+            warn(
+                f"the source's period is {period:.3g} s, and the records last only "
+                f"{recording.duration:g} s; check that its times are in s and frequencies in Hz"
+            )
         stations = max(len(shot.stations) for shot in geometry)
         channels = stations * len(recording.components)
         if noise:

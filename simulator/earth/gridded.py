@@ -84,6 +84,11 @@ class PropertyGrid(Spec):
             shape = shape or Shape(**dict(zip("xyz", found[name].shape, strict=True)))
         if shape is None:
             raise InputError("vp should be a file or an array; for one speed, use model.vp")
+        if shape.z == 1 and shape.y > 1:
+            raise InputError(
+                f"the grid is {shape.x} x {shape.y} x 1, with one node in depth; a section is "
+                "[x, z] or [x, 1, z]"
+            )
         units = {"vp": self.speed_unit, "vs": self.speed_unit, "density": self.density_unit}
         for name, unit in units.items():
             if name in found and _UNITS[unit] != 1:
@@ -117,9 +122,8 @@ class PropertyGrid(Spec):
                 )
             if np.any(wrong := ~((values >= least) & (values <= greatest))):
                 node = np.unravel_index(np.argmax(wrong), np.shape(wrong))
-                place = (
-                    f" at node {list(map(int, node))} and {wrong.sum() - 1:,} more" if node else ""
-                )
+                place = f" at node {list(map(int, node))}" if node else ""
+                place += f" and {wrong.sum() - 1:,} more" if wrong.sum() > 1 else ""
                 raise InputError(
                     f"{name} is {values[node]:g}{place}; it must lie between {least:g} and "
                     f"{greatest:g} in SI units, with no gaps or null values"

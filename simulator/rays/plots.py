@@ -17,18 +17,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from simulator.earth import EarthModel
     from simulator.geometry import Shot
+    from simulator.rays.branches import Branch
     from simulator.rays.convolution import Column
     from simulator.rays.dispersion import RayleighModes
     from simulator.rays.engine import RaySolver
-    from simulator.rays.events import Event
-    from simulator.traveltimes import Bundle
 
 _COLOURS = {
     "direct": "black",
     "refractions": RED,
     "primaries": BLUE,
     "converted": GREEN,
+    "scattered": "teal",
     "multiples": "darkorange",
     "internal-multiples": "mediumorchid",
 }
@@ -37,16 +38,16 @@ _MOST_NAMED = 12
 
 
 def plot_rays(
-    solver: RaySolver, shot: Shot, events: Sequence[tuple[Event, Bundle]], title: str = ""
+    solver: RaySolver, model: EarthModel, shot: Shot, branches: Sequence[Branch], title: str
 ) -> Figure:
-    """The rays of a shot's ``events`` and their times, with the dispersion of any ground roll."""
+    """The rays of a shot's ``branches`` and their times, and the dispersion of any ground roll."""
     roll = solver.ground_roll
     figure, panels = new_figure(
         17 if roll else 13, 6, 1, 3 if roll else 2, width_ratios=[3, 2.6, 1.8][: 3 if roll else 2]
     )
-    events = [(event, bundle) for event, bundle in events if not event.ghost]
-    _draw_paths(panels[0], solver, shot, events)
-    _draw_times(panels[1], solver, shot, events)
+    branches = [branch for branch in branches if not branch.ghost]
+    _draw_paths(panels[0], model, shot, branches)
+    _draw_times(panels[1], solver, shot, branches)
     if roll:
         draw_dispersion(panels[2], roll.modes, solver.experiment.source.wavelet.highest_frequency)
     entries = dict(zip(*panels[1].get_legend_handles_labels()[::-1], strict=True))
@@ -59,31 +60,38 @@ def plot_rays(
     return figure
 
 
-def _draw_paths(
-    axes: Axes, solver: RaySolver, shot: Shot, events: Sequence[tuple[Event, Bundle]]
-) -> None:
+def _spaced(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(most, count)).round().astype(int)
+
+
+def _worth_drawing(branches: Sequence[Branch]) -> list[Branch]:
+    """A few of each family, and the first two multiples; more would hide the rest."""
+    multiples = [branch for branch in branches if "multiples" in branch.family]
+    drawn = []
+    for family in (name for name in _COLOURS if "multiples" not in name):
+        own = [branch for branch in branches if branch.family == family]
+        drawn += [own[k] for k in _spaced(len(own), _MOST_NAMED)]
+    return drawn + sorted(multiples, key=lambda branch: branch.times.min())[:2]
+
+
+def _draw_paths(axes: Axes, model: EarthModel, shot: Shot, branches: Sequence[Branch]) -> None:
     """Projected onto the section along a line, or else the nearer of the x-z and y-z planes."""
     from matplotlib.collections import LineCollection
 
-    stations, model = np.vstack([shot.source, shot.receivers]), solver.experiment.model
+    stations = np.vstack([shot.source, shot.receivers])
     fit = LineFit.of(stations)
     place: Callable[[np.ndarray], np.ndarray] = np.asarray
     if is_turned := not fit.is_along_x and fit.width < 0.1 * fit.length:
         model, place = model_along(model, fit.line, np.array([0, fit.length])), fit.line.to_section
     source, receivers = (stations := place(stations))[0], stations[1:]
     across = int(np.ptp(stations[:, 1]) > np.ptp(stations[:, 0]))
-    simple = [pair for pair in events if "multiples" not in pair[0].family]
-    multiples = [pair for pair in events if "multiples" in pair[0].family]
-    # Of the multiples only the two that come first are drawn; more would hide the rest.
-    drawn = simple + sorted(multiples, key=lambda pair: pair[1].times.min())[:2]
-    reached = [stations]
-    for event, bundle in drawn[::-1]:
-        count = 4 if "multiples" in event.family else int(np.clip(_RAYS_DRAWN / len(drawn), 3, 24))
-        heard = np.unique(bundle.receivers)
-        chosen = heard[np.linspace(0, len(heard) - 1, min(count, len(heard))).round().astype(int)]
-        paths = [place(p) for p in solver.waves.paths(bundle[np.isin(bundle.receivers, chosen)])]
+    drawn, reached = _worth_drawing(branches), [stations]
+    for branch in drawn[::-1]:
+        count = 4 if "multiples" in branch.family else int(np.clip(_RAYS_DRAWN / len(drawn), 3, 24))
+        heard = np.unique(branch.receivers)
+        paths = [place(path) for path in branch.paths(heard[_spaced(len(heard), count)])]
         lines = [path[:, [across, 2]] for path in paths]
-        axes.add_collection(LineCollection(lines, colors=_COLOURS[event.family], linewidths=0.6))
+        axes.add_collection(LineCollection(lines, colors=_COLOURS[branch.family], linewidths=0.6))
         reached += paths
     points = np.vstack(reached)
     box = view_box(model, points)
@@ -95,15 +103,15 @@ def _draw_paths(
     )
     axes.figure.colorbar(image, ax=axes, label="P speed (m/s)", pad=0.015)
     axes.plot(*receivers[:, [across, 2]].T, "v", color="black", markersize=3)
+    for body in model.scatterers:
+        axes.plot(body.position[across], body.position[2], "o", color=_COLOURS["scattered"])
     axes.plot(*source[[across, 2]], "*", color=RED, markersize=14, markeredgecolor="white")
     axes.set(xlim=box[:, across], ylim=box[::-1, 2], title="Rays")
     if is_turned:
         axes.set_xlabel(f"Distance (m) {fit.line.describe()}")
 
 
-def _draw_times(
-    axes: Axes, solver: RaySolver, shot: Shot, events: Sequence[tuple[Event, Bundle]]
-) -> None:
+def _draw_times(axes: Axes, solver: RaySolver, shot: Shot, branches: Sequence[Branch]) -> None:
     spans, recording = shot.receivers - shot.source, solver.experiment.recording
     if np.ptp(spans[:, 2]) > np.ptp(shot.offsets):
         label, places = "Receiver depth (m)", shot.receivers[:, 2]
@@ -112,24 +120,21 @@ def _draw_times(
         label, places = "Offset (m)", np.copysign(shot.offsets, along)
     end, order = recording.times[-1], np.argsort(places)
     margins = np.quantile(places, [0.1, 0.9])
-    named = [event for event, _ in events if event.family in ("primaries", "converted")]
-    for event, bundle in events:
-        x, colour = places[bundle.receivers], _COLOURS[event.family]
-        faint = "multiples" in event.family
+    named = [b for b in branches if b.family in ("primaries", "converted", "scattered")]
+    for branch in branches:
+        x, times, colour = places[branch.receivers], branch.times, _COLOURS[branch.family]
+        faint = "multiples" in branch.family
         style: dict[str, Any] = {"markersize": 1.5 if faint else 2.5, "zorder": 1 if faint else 2}
-        axes.plot(x, bundle.times, ".", color=colour, label=event.family.replace("-", " "), **style)
-        if len(named) <= _MOST_NAMED and event in named:
-            first = np.argmin(bundle.times)
+        axes.plot(x, times, ".", color=colour, label=branch.family.replace("-", " "), **style)
+        if len(named) <= _MOST_NAMED and branch in named:
+            first = np.argmin(times)
             side = ("left", "center", "right")[np.searchsorted(margins, x[first])]
-            axes.annotate(
-                event.name,
-                (x[first], bundle.times[first]),
-                (0, 4),
-                textcoords="offset points",
-                ha=side,
-                color=colour,
-                size="small",
-            )
+            label_style: dict[str, Any] = {
+                "textcoords": "offset points",
+                "color": colour,
+                "size": "small",
+            }
+            axes.annotate(branch.name, (x[first], times[first]), (0, 4), ha=side, **label_style)
     offsets = shot.offsets[order]
     if "air-wave" in solver.engine.events:
         axes.plot(

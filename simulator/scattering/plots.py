@@ -133,7 +133,9 @@ def plot_composition_maps(inside: Material, host: Material) -> Figure:
         for name in MATERIALS:
             rock = named_material(name)
             axes.plot(rock.vp, rock.density, ".", color="black", markersize=4)
-            axes.annotate(name, (rock.vp, rock.density), (3, 3), textcoords="offset points", size=8)
+            side = "right" if rock.vp > speeds[-len(speeds) // 6] else "left"
+            place = rock.vp, rock.density
+            axes.annotate(name, place, (0, 5), textcoords="offset points", size=8, ha=side)
         axes.plot(host.vp, host.density, "s", color="black", fillstyle="none", label="Host")
         axes.plot(inside.vp, inside.density, "*", color="black", markersize=11, label="This body")
         axes.set(xlabel="vp of the body (m/s)", xlim=speeds[[0, -1]], ylim=densities[[0, -1]])

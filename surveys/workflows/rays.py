@@ -1,6 +1,7 @@
 """Looking at the rays of one shot, and at the 1-D synthetic below one place."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from simulator.files.output import refuse_to_overwrite
 from simulator.instruments.acquisition import check_sampling
 from simulator.plotting import save_figure
 from simulator.rays import ConvolutionEngine, RayEngine
+from simulator.rays.branches import branches_of, scattered_branches
 from simulator.rays.plots import plot_rays, plot_synthetic
 from surveys.study import Study, need
 from surveys.workflows.result import Result, counted
@@ -40,28 +42,28 @@ def rays(study: Study, output: Path | str | None = None, *, shot: int | None = N
         if not isinstance(engine, RayEngine):
             engine = RayEngine(events=("direct",)) if isinstance(model, GridModel) else RayEngine()
         recording = need(study.recording, "recording")
-        solver = engine.prepare(
-            Experiment(model, source.firing(source.wavelet), recording, geometry)
-        )
-        heard = (
-            (event, b[b.times <= recording.times[-1]]) for event, b in solver.waves.bundles(fired)
-        )
-        events = [(event, bundle) for event, bundle in heard if len(bundle)]
-    save_figure(plot_rays(solver, fired, events, study.title), output)
+        experiment = Experiment(model, source.firing(source.wavelet), recording, geometry)
+        scatters = not isinstance(study.simulation, RayEngine)
+        bare = replace(experiment, model=model.without_bodies())
+        solver = engine.prepare(bare if scatters else experiment)
+        branches = branches_of(solver, fired)
+        branches += scattered_branches(experiment, fired) if scatters else []
+        figure = plot_rays(solver, model, fired, branches, study.title)
+    save_figure(figure, output)
 
     listed = [
         {
-            "family": event.family,
-            "name": event.name,
-            "ghost": event.ghost,
-            "channels": (bundle.receivers + 1).tolist(),
-            "times": bundle.times.tolist(),
+            "family": branch.family,
+            "name": branch.name,
+            "ghost": branch.ghost,
+            "channels": (branch.receivers + 1).tolist(),
+            "times": branch.times.tolist(),
         }
-        for event, bundle in events
+        for branch in branches
     ]
-    counts = Counter("ghosts" if event.ghost else event.family for event, _ in events)
+    counts = Counter("ghosts" if branch.ghost else branch.family for branch in branches)
     routes = ", ".join(f"{family} {count}" for family, count in counts.items()) or "none"
-    summary = f"Shot {shot}, {counted(len(fired.stations), 'receiver')}. Routes: {routes}"
+    summary = f"Shot {shot}, {counted(len(fired.stations), 'receiver')}. Events: {routes}"
     return Result(
         {"shot": shot, "events": listed, "output": str(output)}, [summary, f"Wrote {output}"]
     )

@@ -6,7 +6,7 @@ import scipy
 
 from simulator.errors import collecting_warnings
 from simulator.files import read_traces
-from surveys import load_study, simulate, synthetic
+from surveys import load_study, rays, simulate, synthetic
 
 LINE = """
 [[model.layers]]
@@ -46,6 +46,17 @@ def test_rays_lists_and_draws_the_events(shotpoint, line):
     assert "no shot 2; the survey has 1 to 1" in shotpoint.error("rays", line, "--shot", 2)
 
 
+def test_rays_to_a_well_on_an_oblique_line_are_joined_and_visit_the_bodies(line):
+    changes = [
+        'survey.receivers={layout="points", points=[[30, 40, 100], [30, 40, 500]]}',
+        'model.scatterers=[{position=[0, 0, 140], radius=5, material="gas"}]',
+    ]
+    events = rays(load_study(line, changes), line.with_name("rays.png")).facts["events"]
+    (direct,), (body,) = ([e for e in events if e["name"] == name] for name in ("P", "P body 1"))
+    assert direct["channels"] == body["channels"] == [1, 2]
+    assert body["times"][0] == pytest.approx((140 + np.hypot(50, 40)) / 2000)
+
+
 def test_rays_in_a_grid(shotpoint, line):
     np.save("vp.npy", np.full((11, 6), 2000.0))
     grid = '[model.grid]\nvp = "vp.npy"\nspacing = 100.0\n' + LINE[LINE.index("[source]") :]
@@ -75,6 +86,7 @@ def test_synthetic_lies_under_the_survey_and_counts_no_gradient_as_interfaces(li
     ("changes", "doubt"),
     [
         (['recording.components=["y"]'], "every sample of the records is zero"),
+        (["source.wavelet.frequency=0.4"], "period is 2.5 s, and the records last only 1 s"),
         (["model.layers.0.dip=1", "model.pivot=[5e5, 6e6]"], "pivot, 6,021 km from the survey"),
         (["model.topography=[[5e5, 0], [6e5, 9]]"], "surfaces end 499 km from the survey"),
         (["model.topography=[[0, -500], [900, -520]]"], "first layer is 800 m thick or more"),
