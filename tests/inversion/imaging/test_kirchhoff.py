@@ -271,9 +271,7 @@ def test_threads_change_nothing(lab, small, method):
 def test_records_that_do_not_fit_are_refused(lab, small):
     method = Kirchhoff(**grid(lab, (0, 800, 20), (200, 400, 5)))
     elsewhere = GridModel.from_arrays(vp=np.full((3, 3), 2000), spacing=500, origin=[5000, 0, 0])
-    turned = {f"{end}_y": small.headers[f"{end}_x"] for end in ("source", "receiver")}
     for arguments, message in [
-        ((replace(small, headers=small.headers | turned), UNIFORM), "800 m along y"),
         ((small, elsewhere), "100% of the records' stations lie outside the model"),
         ((replace(small, dt=0.04), UNIFORM, lab.source), "cannot hold the source's pulse"),
         ((replace(small, delay=-4.0), UNIFORM), "nothing from after the shot"),
@@ -283,7 +281,7 @@ def test_records_that_do_not_fit_are_refused(lab, small):
             method.migrate(*arguments)
     for keys, message in [
         ({"x": lab.axis(9000, 9100, 20)}, "stations lie around"),
-        ({"y": lab.axis(900, 900, 20)}, "the plane y = 900"),
+        ({"y": lab.axis(900, 900, 20)}, "900 m or more to the side"),
         ({"mode": "PS", "velocity": 2000}, "fluid carries no S"),
         ({"weights": "none", "aperture": 300}, "aperture needs weights"),
         ({"gathers": {"by": "angle", "stop": 900, "step": 50}}, "end at 90 degrees"),

@@ -178,7 +178,7 @@ def test_what_is_no_even_stack_is_refused(lab, diffraction):
         (moved(source_x=jitter, receiver_x=jitter), "evenly spaced"),
         (moved(source_z=9 * jitter, receiver_z=9 * jitter), "share one depth"),
         (moved(source_x=5000, receiver_x=5000), "image.x 0 to 1000 m lies outside"),
-        (moved(source_y=5000, receiver_y=5000), "records lie at y = 5000"),
+        (moved(source_y=5000 + 50 * jitter, receiver_y=5000 + 50 * jitter), "too crooked"),
     ]:
         with pytest.raises(InputError, match=message):
             method.migrate(records, UNIFORM)

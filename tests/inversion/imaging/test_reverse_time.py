@@ -236,7 +236,7 @@ def changed(**columns):
     [
         (changed(source_x=9e4), {}, "before any wave from the image"),
         (changed(source_x=[400, 450]), {}, "sources up to 50 m apart"),
-        (changed(receiver_y=[0, 400]), {}, "y = "),
+        (changed(receiver_y=[0, 400]), {}, "400 m to the side of the section"),
         (changed(component=""), {}, "do not say what they record"),
         (changed(component="y"), {}, "component y cannot be used"),
         (FLAT, {"components": ("z",)}, "records hold p"),

@@ -177,5 +177,5 @@ def test_the_command_scores_its_own_records_and_reads_others(shotpoint):
 
     assert "nothing to find" in shotpoint.error("invert", *quick, "--set", "model.scatterers=[]")
     assert "keep inversion.frequencies below" in shotpoint.error(
-        "invert", "gas-pocket", "--set", "recording.dt=0.03"
+        "invert", *quick, "own/records.h5", "--dt", 0.08
     )

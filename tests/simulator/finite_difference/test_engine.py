@@ -106,7 +106,7 @@ def test_a_solver_can_be_sent_to_a_cluster():
             {"model": ROCK.replace(scatterers=[BODY])},
             "2-D section under the stations",
         ),
-        (ElasticEngine(dimensions=2), {"receivers": bent(9)}, "moved up to 6 m sideways"),
+        (ElasticEngine(dimensions=2), {"receivers": bent(9)}, "moved up to 4.5 m sideways"),
     ],
 )
 def test_doubtful_input_is_warned_of(engine, keys, message):

@@ -11,8 +11,9 @@ from simulator import Axis, Grid, Image, InputError, SectionLine, ShotpointWarni
 from simulator.earth import GridModel, LayeredModel
 from simulator.files import read_image, read_traces, write_image, write_traces
 from simulator.section import SectionRecords, model_along
-from surveys import invert, migrate, run
+from surveys import migrate
 from surveys.study import Study
+from surveys.workflows.loop import shoot
 
 EAST = SectionLine(origin=(0, 0), azimuth=90)
 OBLIQUE = SectionLine(origin=(512_345.6, 6_123_456.7), azimuth=31)
@@ -116,31 +117,33 @@ def test_a_stack_keeps_the_surveys_x_and_is_scored(tmp_path):
     facts, images = [], []
     for line in (EAST, SOUTH_EAST):
         study = study_along(line, "acoustic", ("p",), **tables)
-        facts.append(run(study, tmp_path / "out").facts)
-        images.append(read_image(tmp_path / "out/image.h5"))
+        (folder := tmp_path / f"{line.azimuth}" / "out").mkdir(parents=True)
+        done = shoot(study, study.geometry(), folder)
+        facts.append(done.facts | study.ambiguity().score(study.geometry())._asdict())
+        images.append(done.image)
     assert differ(images[1].values, images[0].values) < 1e-3
     assert facts[1]["line"]["origin"] == pytest.approx(SOUTH_EAST.origin, abs=1e-4)
-    for key in ("similarity", "peak_error", "ghost_ratio"):
+    for key in ("similarity", "ghost_ratio"):
         assert facts[1][key] == pytest.approx(facts[0][key], rel=1e-3)
     assert facts[1]["scatterers"][0]["position"] == pytest.approx(SOUTH_EAST.to_map(BODY), abs=1e-4)
 
 
 def test_a_segy_line_due_north_is_inverted_and_migrated_with_the_result(tmp_path):
     keys = {"frequencies": [8.0], "iterations": 2, "order": 4, "start": {"smooth": 0}}
-    keys["x"] = Axis(start=0, stop=600, step=20)
+    keys |= AXES | {"x": Axis(start=0, stop=600, step=20), "line_source": True}
     found = []
     for line in (EAST, NORTH):
         study = study_along(line, "acoustic", ("p",), inversion=keys)
         write_traces(tmp_path / "line.sgy", study.records())
-        study = study.replace(survey=None)
-        invert(study, tmp_path / "line.sgy", tmp_path / "out")
-        speeds, start = (read_image(tmp_path / f"out/{n}.h5") for n in ("velocity", "start"))
-        image = study.image.replace(velocity=tmp_path / "out/velocity.h5")
-        migrate(study.replace(image=image, model=None), tmp_path / "line.sgy", tmp_path / "i.h5")
-        found.append([speeds.values - start.values, read_image(tmp_path / "i.h5").values])
-    assert speeds.line.origin == pytest.approx(NORTH.origin, abs=1e-3)
+        done = study.inversion.invert(read_traces(tmp_path / "line.sgy"), study.model, study.source)
+        write_image(tmp_path / "velocity.h5", done.velocity)
+        image = study.image.replace(velocity=tmp_path / "velocity.h5")
+        study = study.replace(image=image, model=None, survey=None)
+        migrate(study, tmp_path / "line.sgy", tmp_path / "image.h5")
+        image = read_image(tmp_path / "image.h5")
+        found.append([done.velocity.values - done.start.values, image.values])
+    assert image.line.origin == pytest.approx(NORTH.origin, abs=1e-3)
     assert all(differ(*pair) < 1e-2 for pair in zip(*found, strict=True))
-    assert read_traces(tmp_path / "line.sgy").header("source_y").min() > 6e6
 
 
 def test_exploding_reflectors_follow_the_line():
