@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 else:
     ModelMetaclass = type(pydantic.BaseModel)
 
-_folder: ContextVar[Path] = ContextVar("folder", default=Path())
+_folders: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=())
 
 
 class _RaisesInputError(ModelMetaclass):
@@ -55,15 +55,15 @@ class Spec(pydantic.BaseModel, metaclass=_RaisesInputError):
         return table
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any], folder: Path = Path()) -> Self:
-        """Build from a parsed TOML table, whose file paths are relative to ``folder``."""
-        token = _folder.set(folder)
+    def from_table(cls, table: Mapping[str, Any], *folders: Path) -> Self:
+        """Build from a parsed TOML table, whose file paths are relative to one of ``folders``."""
+        token = _folders.set(folders)
         try:
             return cls.model_validate(table)
         except ValidationError as error:
             raise InputError(_describe(error)) from None
         finally:
-            _folder.reset(token)
+            _folders.reset(token)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some parameters changed."""
@@ -148,7 +148,8 @@ def one_of(key: str, kinds: Sequence[type[Spec]], default: str | None = None) ->
 
 
 def _existing(path: Path) -> Path:
-    path = (_folder.get() / path.expanduser()).resolve()
+    places = [(folder / path.expanduser()).resolve() for folder in _folders.get() or [Path()]]
+    path = next(filter(Path.is_file, places), places[-1])
     if not path.is_file():
         raise InputError(f"there is no file {path}; a path in a study is relative to that study")
     return path

@@ -229,7 +229,8 @@ def load_study(name: Path | str | None, overrides: Iterable[str] = ()) -> Study:
     for assignment in overrides:
         apply_override(table, assignment)
     try:
-        study = Study.from_table(table, path.parent)
+        here = [] if Path(name).is_file() else [Path()]  # nobody keeps files beside a bundled study
+        study = Study.from_table(table, path.parent, *here)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     study._path = path.resolve()

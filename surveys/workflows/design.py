@@ -34,7 +34,7 @@ from surveys.workflows.sections.target import (
     target_needs,
 )
 
-AMBIGUOUS = 0.8  # ghost ratio
+AMBIGUOUS = 0.9  # ghost ratio; the flanks of one broad peak may reach 0.8
 _FEW_SHOTS = 12  # round a well: the map shows their offsets and azimuths
 ENTROPY_EXPLAINED = (
     "Entropy measures how much of the image a point target smears over: lower is sharper. The "
@@ -120,7 +120,7 @@ def verdict(score: Score) -> str:
         meaning = "a false image is about as strong as the true one, so its position is ambiguous"
     else:
         meaning = (
-            f"the strongest false image has {score.ghost_ratio:.0%} of the true one's strength"
+            f"beyond a wavelength from it, nothing has over {score.ghost_ratio:.0%} of its peak"
         )
     return (
         f"The target's image has an entropy of {score.entropy:.2f} and a ghost ratio of "

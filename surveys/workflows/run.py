@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from inversion.imaging.plots import plot_extra
+from inversion.imaging.scattered import ScatteredMethod
 from simulator import Geometry, Image
 from simulator.files import write_image
 from simulator.geometry_plot import plot_layout
@@ -101,12 +102,14 @@ def _report_images(
         math.dist(truth, image.peak),
         "true target" if truth == study.target else "scatterer",
     )
-    report.answer.insert(
-        0,
-        f"The migrated image peaks at {position(image.peak)}, {_metres(error)} m from the "
-        f"{what} at {position(truth)}.",
-    )
-    report.numbers = {"Peak to target": f"{_metres(error)} m"} | report.numbers
+    # Among reflectors, the peak is usually one of them, and says nothing of the target.
+    if isinstance(study.image, ScatteredMethod) or not any(s.found for s in quality.reflectors):
+        report.answer.insert(
+            0,
+            f"The migrated image peaks at {position(image.peak)}, {_metres(error)} m from the "
+            f"{what} at {position(truth)}.",
+        )
+        report.numbers = {"Peak to target": f"{_metres(error)} m"} | report.numbers
     return {"target": list(truth), "peak_error": error}
 
 

@@ -170,7 +170,7 @@ def test_the_command_scores_its_own_records_and_reads_others(shotpoint):
     assert own["model_error"] < own["model_error_start"]
     assert "RMS error of the speeds fell" in Path("own/report.html").read_text()
 
-    found = Path("own/velocity.h5").resolve()
+    found = "own/velocity.h5"
     more = shotpoint.json("invert", *quick, "own/records.h5", "--set", f"inversion.start={found}")
     assert "model_error" not in more
     assert np.array_equal(*(read_image(f).values for f in (found, "gas-pocket-invert/start.h5")))
