@@ -108,17 +108,20 @@ class BlendedSimulation(Simulation):
             f"a continuous record of {self._size[1]:,} receivers by {length:,} samples",
             "use fewer shots or receivers, or shorten blending.interval",
         )
-        self._heard: Simulation = self
+        self._wider: Simulation | None = None
         wider = _overheard(geometry, self._starts, recording.samples)
         if wider.trace_count > geometry.trace_count and is_towed(geometry):
-            warn("a towed channel hears only the shots for which it is live, so blending is weak")
+            warn(
+                "a towed channel hears only the shots for which it is live, so some interference "
+                "is missing"
+            )
         elif wider.trace_count > geometry.trace_count:
             warn(
                 "receivers also hear shots for which they are not live, which deblend cannot take "
                 "out; to let it, record every shot at every receiver and select traces afterwards"
             )
-            self._heard = Simulation(engine, replace(experiment, geometry=wider), None, instruments)
-            self.solver = self._heard.solver
+            self._wider = Simulation(engine, replace(experiment, geometry=wider), None, instruments)
+            self.solver = self._wider.solver
 
     def describe(self) -> list[str]:
         schedule = self.schedule
@@ -129,7 +132,7 @@ class BlendedSimulation(Simulation):
     def continuous(self) -> Traces:
         """All that each receiver records, timed from the first shot."""
         total, geometry = np.zeros(self._size, np.float32), self.experiment.geometry
-        for shot, signal in self._heard._signals():
+        for shot, signal in (self._wider or self)._signals():
             total[:, shot.stations, self._span(shot.index)] += signal
         headers = receiver_headers(geometry, self.recording.components)
         return self._recorded(total, headers, 0, np.arange(len(geometry.receivers)))

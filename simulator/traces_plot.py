@@ -70,8 +70,9 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
         for place, samples in zip(places, traces.samples, strict=True):
             wiggle = place + step * np.clip(samples / limit, -1.5, 1.5) * 0.8
             axes.plot(wiggle, times, color="black", linewidth=0.5)
-            axes.fill_betweenx(times, place, wiggle, wiggle > place, color="black", linewidth=0)
-        label += f"\none trace spacing is {limit / 0.8:.2g} {unit}" * (unit != "relative")
+            axes.fill_betweenx(times, place, np.maximum(wiggle, place), color="black", linewidth=0)
+        spacing = float(f"{limit / 0.8:.2g}")
+        label += f"\none trace spacing is {spacing:g} {unit}" * (unit != "relative")
     else:
         columns = _columns(places)
         assert columns is not None

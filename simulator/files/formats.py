@@ -24,6 +24,8 @@ HeaderBytes = Mapping[str, str | int]
 
 
 def existing(path: Path | str) -> Path:
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder; name the files in it")
     if not Path(path).is_file():
         raise InputError(f"there is no file {path}")
     return Path(path)

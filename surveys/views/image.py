@@ -46,6 +46,8 @@ class ImageView(View):
                 np.save(file, self.image.values)
             return {"shape": list(self.image.values.shape)}
         traces = self._traces()
+        if output.suffix.lower() == ".su":  # which has no place for them
+            traces.headers = {n: c for n, c in traces.headers.items() if not n.endswith("line")}
         unit = "node" if self.kind == "grid" else "m"
         depth = f"; depth in place of time, 1 {unit} as 1 ms" * ("z" in self.image.axes)
         write_traces(output, traces, Provenance(f"{self.image.name} from {self.path.name}{depth}"))

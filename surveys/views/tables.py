@@ -199,7 +199,9 @@ def table_view(path: Path) -> View:
     """The first reader whose columns the file has."""
     if is_geojson(path):
         return _shapes(path)
-    if re.search(r"^\s*~[VCA]", read_text(path), re.MULTILINE | re.IGNORECASE):
+    if (text := read_text(path)).lstrip().startswith("<"):
+        raise InputError(f"{path} is a web page or XML; open it in a browser")
+    if re.search(r"^\s*~[VCA]", text, re.MULTILINE | re.IGNORECASE):
         return _log(path)
     if path.suffix.lower() == ".sgt":
         return _picks(path)

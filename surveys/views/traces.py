@@ -12,6 +12,7 @@ import numpy as np
 from simulator import InputError, Traces, TraceSource
 from simulator.files import CARRIED, TraceFile, sorted_traces, write_traces
 from simulator.files.formats import check_trace_output
+from simulator.files.numerals import number
 from simulator.files.output import whole_file
 from simulator.runtime import progress
 from simulator.traces_plot import plot_traces
@@ -22,13 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_DRAWN = 3000  # traces; a longer section is thinned
-_GATHERS = {"inline": "inline", "shot": "shot", "cmp": "CMP"}
+_GATHERS = ("inline", "shot", "cmp")
 _LEAST_GATHER = 3  # traces; in shorter runs a header only counts traces
 
 
 class TraceOptions(NamedTuple):
-    shot: int | None = None
-    cmp: int | None = None
+    select: tuple[str, ...] = ()
+    """The traces to draw, as "HEADER=VALUE"."""
     normalize: bool = False
     sort: tuple[str, ...] = ()
 
@@ -73,21 +74,14 @@ class TracesView(View):
             }
 
     def figure(self) -> Figure:
-        asked = {"shot": self.options.shot, "cmp": self.options.cmp}
+        asked = dict(text.partition("=")[::2] for text in self.options.select)
         with self.records.open() as file:
-            gather = {key: n for key, n in asked.items() if n is not None} or _first_gather(file)
+            gather = asked or _first_gather(file)
             rows = np.arange(len(file))
             for key, value in gather.items():
-                values = file.header(key)[rows]
-                if not len(rows := rows[values == value]):
-                    raise InputError(
-                        f"{self.records.name} has {key}s {values.min()} to {values.max()}, "
-                        f"but no {key} {value}"
-                    )
-            title = [
-                self.records.name,
-                *(f"{_GATHERS[key]} {value}" for key, value in gather.items()),
-            ]
+                rows = rows[_matching(file.header(key)[rows], key, value, self.records.name)]
+            title = [self.records.name]
+            title += [f"{'CMP' if key == 'cmp' else key} {value}" for key, value in gather.items()]
             if (step := -(-len(rows) // _MOST_DRAWN)) > 1:
                 title.append(f"one trace in {step}")
             traces = file.take(rows[::step])
@@ -118,10 +112,23 @@ def _blocks(traces: TraceSource, label: str) -> Iterator[Traces]:
             advance(len(block))
 
 
-def _first_gather(file: TraceFile) -> dict[str, int]:
+def _matching(values: np.ndarray, key: str, wanted: str, name: str) -> np.ndarray:
+    if values.dtype.kind == "U":
+        found, held = values == wanted, ", ".join(np.unique(values))
+    elif values.ndim > 1 or (value := number(wanted)) is None:
+        raise InputError(f"--select {key}={wanted}: give a header and a number, as in channel=12")
+    else:
+        found = np.isclose(values, value, rtol=0, atol=0.005)
+        held = f"{np.nanmin(values):.12g} to {np.nanmax(values):.12g}"
+    if not found.any():
+        raise InputError(f"{name} has {key} {held}, but no {key} {wanted}")
+    return found
+
+
+def _first_gather(file: TraceFile) -> dict[str, str]:
     headers = file.read_headers(range(min(len(file), _MOST_DRAWN)))
     for key in filter(headers.__contains__, _GATHERS):
         values = headers[key]
         if len(values) >= _LEAST_GATHER * (1 + np.count_nonzero(np.diff(values))):
-            return {key: int(values[0])}
+            return {key: str(values[0])}
     return {}

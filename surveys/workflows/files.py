@@ -1,9 +1,11 @@
 """Looking at, converting and drawing any file that the library reads."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from simulator import InputError
 from simulator.files.formats import Paths
 from simulator.files.output import refuse_to_overwrite
 from simulator.plotting import save_figure
@@ -50,12 +52,17 @@ def plot(
     *,
     shot: int | None = None,
     cmp: int | None = None,
+    select: Sequence[str] = (),
     normalize: bool = False,
     overrides: Sequence[str] = (),
 ) -> Result:
-    """Draw a file. Of traces: a ``shot``, a ``cmp``, or else the first gather or the section."""
+    """Draw a file. Of traces: the first gather or the section, unless others are asked for.
+
+    ``select`` names them by any headers, as in ``["channel=12", "component=z"]``.
+    """
+    named = (f"{key}={n}" for key, n in (("shot", shot), ("cmp", cmp)) if n is not None)
     files = TraceInput.of(files)
-    view = view_of(files, TraceOptions(shot, cmp, normalize), overrides)
+    view = view_of(files, TraceOptions((*named, *select), normalize), overrides)
     refuse_to_overwrite(Path(output), [*files.paths, *view.input_files()])
     save_figure(view.figure(), output)
     return Result({"output": str(output)}, [f"Wrote {output}"])
@@ -72,6 +79,16 @@ def convert(
     files = TraceInput.of(files)
     view = view_of(files, TraceOptions(sort=tuple(sort)), overrides)
     refuse_to_overwrite(Path(output), [*files.paths, *view.input_files()])
+    _refuse_next_in_series(Path(output), files.paths[-1])
     facts: dict[str, Any] = {"outputs": [str(output)]} | view.write(Path(output))
     what = f"{counted(facts['traces'], 'trace')} to " if "traces" in facts else ""
     return Result(facts, [f"Wrote {what}{', '.join(facts['outputs'])}"])
+
+
+def _refuse_next_in_series(output: Path, last: Path) -> None:
+    """`convert shot*.sgy` without an output would replace the last shot."""
+    if output.exists() and re.sub(r"\d+", "0", str(output)) == re.sub(r"\d+", "0", str(last)):
+        raise InputError(
+            f"{output} exists, and looks like one more input; name an output after the inputs, or "
+            "delete this file first"
+        )
