@@ -369,6 +369,9 @@ def plot(
     output: MaybeFile = None,
     shot: Shot = None,
     cmp: Cmp = None,
+    select: Annotated[
+        list[str] | None, _option("HEADER=VALUE", "Traces to draw, as in channel=12; repeatable.")
+    ] = None,
     normalize: Annotated[bool, Option("--normalize", help="Scale each trace to its peak.")] = False,
 ) -> Any:
     """Draw a file, as .png (the default), .pdf or .svg."""
@@ -378,6 +381,7 @@ def plot(
         picture,
         shot=shot,
         cmp=cmp,
+        select=select or (),
         normalize=normalize,
         overrides=flags.set or (),
     )

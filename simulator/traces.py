@@ -159,4 +159,6 @@ class Traces(TraceSource):
 
 
 def missing_header(name: str, present: Iterable[str]) -> InputError:
-    return InputError(f"the traces have no {name} header, only: {', '.join(present) or 'none'}")
+    hint = '; processing with step = "bin" adds it' * (name == "cmp")
+    held = ", ".join(present) or "none"
+    return InputError(f"the traces have no {name} header, only: {held}{hint}")

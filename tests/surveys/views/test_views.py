@@ -94,6 +94,17 @@ def test_info_and_plot_of_traces(shotpoint, records):
     shotpoint.json("plot", "bare.su", "--shot", 102, "--normalize", "-o", "p.svg")
     assert "bare.su, shot 102" in Path("p.svg").read_text()
     assert "101 to 103, but no shot 7" in shotpoint.error("plot", "bare.su", "--shot", 7)
+    picks = ["--select", "channel=5", "--select", "component=z"]
+    shotpoint.json("plot", "full.h5", *picks, "-o", "p.svg")
+    assert "full.h5, channel 5, component z" in Path("p.svg").read_text()
+    assert "and a number" in shotpoint.error("plot", "full.h5", "--select", "channel")
+
+
+def test_a_forgotten_output_does_not_cost_the_last_shot(shotpoint):
+    for number in (9, 10):
+        write_traces(f"shot{number}.su", Traces(np.full((1, 4), number), 0.004))
+    assert "one more input" in shotpoint.error("convert", "shot9.su", "shot10.su")
+    assert read_traces("shot10.su").samples.max() == 10
 
 
 @pytest.mark.parametrize(
