@@ -57,7 +57,7 @@ class ConversionStack(VelocityStep):
         count, velocities = int(np.prod(bins.shape)), self.velocities(line, setting, 2 * down)
         require_memory(32 * count * line.samples, f"{count:,} bins", "lengthen spacing")
         numbers = np.arange(1, count + 1)
-        headers = dict(zip(("midpoint_x", "midpoint_y"), bins.centres(numbers).T, strict=True))
+        headers = dict(zip(("midpoint_x", "midpoint_y"), bins.centers(numbers).T, strict=True))
         headers["midpoint_z"] = np.full(count, line.header("receiver_z").mean())
         output = section(line, numbers, headers | {"component": np.repeat(components, count)})
 
@@ -74,7 +74,7 @@ class ConversionStack(VelocityStep):
             rows, columns = np.nonzero(samples)
             points = sources[rows] + share[rows, columns, None] * reach[rows]
             cmps = bins.numbers(points)
-            inside = (np.abs((points - bins.centres(cmps)) @ bins.frame.T) <= bins.size).all(axis=1)
+            inside = (np.abs((points - bins.centers(cmps)) @ bins.frame.T) <= bins.size).all(axis=1)
             return samples[rows, columns][inside], ((cmps - 1) * line.samples + columns)[inside]
 
         def apply(store: SpooledTraces) -> Iterator[Traces]:

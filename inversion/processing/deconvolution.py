@@ -19,6 +19,7 @@ from inversion.processing.step import (
     quotient,
     relative,
 )
+from inversion.velocity.table import Speed
 from simulator.errors import InputError
 from simulator.instruments import Chain
 from simulator.signatures import Sweep, Vibroseis, Wavelet
@@ -30,7 +31,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 Reflection = Annotated[float, Field(ge=-1, le=1)]
 
 
-def stabilised_inverse(spectrum: np.ndarray, prewhitening: float) -> np.ndarray:
+def stabilized_inverse(spectrum: np.ndarray, prewhitening: float) -> np.ndarray:
     """1 / ``spectrum``, fading to 0 where its power falls under that share of its peak."""
     power = np.abs(spectrum) ** 2
     return quotient(spectrum.conj(), power + prewhitening * power.max(axis=-1, keepdims=True))
@@ -68,7 +69,7 @@ class Designature(SignatureStep):
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         wavelet = self.signature(setting)
         fourier = fourier_for(line, wavelet, self.desired)
-        response = stabilised_inverse(
+        response = stabilized_inverse(
             wavelet.waveform.spectrum(fourier.frequencies), self.prewhitening
         )
         response *= self.desired.waveform.spectrum(fourier.frequencies) if self.desired else line.dt
@@ -90,7 +91,7 @@ class RemoveInstruments(Step):
             raise InputError("it needs to know each trace's component, and the headers do not say")
         fourier = Fourier.of(line, line.samples + int(chain.ringing / line.dt))
         inverses = {
-            name: stabilised_inverse(chain.response(fourier.frequencies, name), self.prewhitening)
+            name: stabilized_inverse(chain.response(fourier.frequencies, name), self.prewhitening)
             for name in names
         }
 
@@ -169,7 +170,7 @@ class Deghost(Step):
     """Whose ghost to remove. At a receiver of `z`, the ghost has the opposite sign."""
     depth: Positive | None = None
     """Distance (m) below the reflecting surface. By default, each trace's own z."""
-    velocity: Positive = 1500.0
+    velocity: Speed = 1500.0
     """Speed (m/s) in between."""
     reflection: Reflection = -1.0
     """Reflection coefficient of that surface for pressure."""
@@ -186,7 +187,7 @@ class Deghost(Step):
             flipped = (block.components == "z") & (self.side == "receiver")
             kinds, kind = np.unique(np.where(flipped, -depths, depths), return_inverse=True)
             echoes = np.sign(kinds)[:, None] * fourier.delay(2 * np.abs(kinds) / self.velocity)
-            inverse = stabilised_inverse(1 + self.reflection * echoes, self.prewhitening)
+            inverse = stabilized_inverse(1 + self.reflection * echoes, self.prewhitening)
             return fourier.filter(block.samples, inverse.astype(np.complex64)[kind])
 
         return each_trace(line, change)
@@ -200,7 +201,7 @@ class Backus(Step):
     """Depth (m) of the water."""
     reflection: Reflection
     """Reflection coefficient R of the sea floor."""
-    velocity: Positive = 1500.0
+    velocity: Speed = 1500.0
     """Speed (m/s) in the water."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:

@@ -59,8 +59,8 @@ class Difference(Step):
                 alike = lengths[rows] == length
                 windows = order[starts[rows[alike]] + np.arange(length)[:, None]]
                 needed, places = np.unique(windows, return_inverse=True)
-                neighbours = store.take(needed).samples[places.reshape(windows.shape)]
-                samples[alike] = self._remainder(block.samples[alike], neighbours)
+                neighbors = store.take(needed).samples[places.reshape(windows.shape)]
+                samples[alike] = self._remainder(block.samples[alike], neighbors)
             return block.with_samples(samples)
 
         def apply(store: SpooledTraces) -> Iterator[Traces]:
@@ -76,13 +76,13 @@ class Difference(Step):
         usual = float(np.median(steps[steps > 0])) if steps.any() else 1.0
         return offset_classes(offsets, self.offset_step or usual / 10)
 
-    def _remainder(self, samples: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    def _remainder(self, samples: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
         """``neighbours`` are [shot, trace, time]."""
         if self.method == "median":
-            flat = np.median(neighbours, axis=0).astype(float)
+            flat = np.median(neighbors, axis=0).astype(float)
         else:
-            live = neighbours.any(axis=2).sum(axis=0)[:, None]
-            flat = quotient(neighbours.sum(axis=0, dtype=float), live)
+            live = neighbors.any(axis=2).sum(axis=0)[:, None]
+            flat = quotient(neighbors.sum(axis=0, dtype=float), live)
         if self.matched:
             flat *= quotient(np.sum(flat * samples, axis=1), np.sum(flat**2, axis=1))[:, None]
         return np.where(samples == 0, 0, samples - flat)

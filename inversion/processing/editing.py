@@ -22,12 +22,13 @@ from inversion.processing.step import (
     curve_at,
     each_trace,
 )
+from inversion.velocity.table import Speed
 from simulator.errors import InputError, warn
 from simulator.runtime import require_memory
 from simulator.spec import NonNegative, Positive, Spec
 from simulator.traces import Traces, TraceSource
 
-_NEIGHBOURS = 9  # traces among which `edit` judges the one in the middle
+_NEIGHBORS = 9  # traces among which `edit` judges the one in the middle
 
 
 class Match(Spec):
@@ -131,7 +132,7 @@ class Edit(GatherStep):
         for name, where in (("kill", self.kill), ("reverse", self.reverse)):
             if where and not matching(line, where).any() and "first_break" not in where:
                 warn(f"edit: no trace meets the condition of {name}")
-        return self.across(line, self._edit) if self.noisy else each_trace(line, self._edit)
+        return self.across(line, self._edit, 1) if self.noisy else each_trace(line, self._edit)
 
     def _edit(self, traces: Traces) -> np.ndarray:
         bad = matching(traces, self.kill)
@@ -142,9 +143,9 @@ class Edit(GatherStep):
             level = np.linalg.norm(samples[live].astype(float), axis=1)
             # The louder side counts, so that the rise towards the source is not taken for noise.
             around = np.lib.stride_tricks.sliding_window_view(
-                np.pad(level, _NEIGHBOURS // 2, mode="reflect"), _NEIGHBOURS
+                np.pad(level, _NEIGHBORS // 2, mode="reflect"), _NEIGHBORS
             )
-            sides = np.median(np.split(np.delete(around, _NEIGHBOURS // 2, 1), 2, 1), axis=2)
+            sides = np.median(np.split(np.delete(around, _NEIGHBORS // 2, 1), 2, 1), axis=2)
             samples[live[level > self.noisy * sides.max(axis=0)]] = 0
         return samples
 
@@ -157,7 +158,7 @@ class Mute(Step):
     """The upper line: a time (s), or pairs of [distance from the source (m), time (s)]."""
     bottom: Curve | None = None
     """The lower line, likewise."""
-    velocity: Positive | None = None
+    velocity: Speed | None = None
     """Both lines are later by the distance over this speed (m/s)."""
     inside: bool = False
     """Zero what lies between the lines, such as an air wave, and keep the rest."""
@@ -172,19 +173,31 @@ class Mute(Step):
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         sloping = self.velocity or len(self.top or ()) > 1 or len(self.bottom or ()) > 1
-        if sloping:
-            line.offsets()
+        held = np.unique(np.abs(line.offsets())) if sloping else np.zeros(1)
+        # Some distances are enough to show a mute that is in the wrong units.
+        gain = self._gain(line.times, held[:: len(held) // 200 + 1])
+        if not gain.any():
+            raise InputError(
+                f"it leaves nothing of traces that run from {line.delay:g} to "
+                f"{line.times[-1]:g} s; times are in s"
+            )
+        if gain.min() == 1 and self._gain(line.times, held[-1:]).min() == 1:
+            warn(f"mute: it changes nothing in traces that end at {line.times[-1]:g} s")
 
         def change(block: Traces) -> np.ndarray:
-            distance = np.abs(block.header("offset") if sloping else np.zeros(1))[:, None]
-            times = block.times - distance / (self.velocity or np.inf)
-            depth = np.minimum(  # how far inside the lines each sample lies
-                times - curve_at(self.top, distance) if self.top else np.inf,
-                curve_at(self.bottom, distance) - times if self.bottom else np.inf,
-            )
-            return block.samples * ramp(-depth if self.inside else depth, 0, self.taper)
+            distances = np.abs(block.header("offset")) if sloping else held
+            return block.samples * self._gain(block.times, distances)
 
         return each_trace(line, change)
+
+    def _gain(self, times: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        distance = distances[:, None]
+        times = times - distance / (self.velocity or np.inf)
+        depth = np.minimum(  # how far inside the lines each sample lies
+            times - curve_at(self.top, distance) if self.top else np.inf,
+            curve_at(self.bottom, distance) - times if self.bottom else np.inf,
+        )
+        return ramp(-depth if self.inside else depth, 0, self.taper)
 
 
 class Resample(Step):

@@ -12,6 +12,7 @@ from inversion.processing.outline import Outline, first_rows, group_labels, rows
 from inversion.processing.sinc import shifted
 from inversion.processing.stacking import Stacker
 from inversion.processing.step import Setting, Stage, Step, WholeLine
+from inversion.velocity.table import Speed
 from simulator.earth import EarthModel, UniformModel
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
@@ -30,7 +31,7 @@ End = Literal["source", "receiver"]
 class ScattererStep(Step):
     """A step that follows rays to one scatterer."""
 
-    velocity: Positive | None = None
+    velocity: Speed | None = None
     """A uniform P speed (m/s), in place of the study's `[model]`."""
 
     def background(self, setting: Setting) -> EarthModel:
@@ -74,15 +75,15 @@ class _Enhancement(Stacker, ScattererStep):
         size = fold * (24 * trials + 16 * _PHASES * line.samples)
         require_memory(size, f"a search of {trials:,} positions", "lengthen the steps of search")
         traveltimes = traveltimes_in(self.background(setting))
-        centres = np.array([kept[rows].mean(axis=0) for rows in gathers])
+        centers = np.array([kept[rows].mean(axis=0) for rows in gathers])
         findings: dict[str, np.ndarray] = {}
 
         def lags(number: int, points: np.ndarray) -> np.ndarray:
             """Samples [trace, point] on the leg that is removed, and to the bin's centre."""
             rows = gathers[number]
-            legs = [moved[rows], kept[rows], centres[number : number + 1]]
-            far, near, centre = (traveltimes.table(leg, points) for leg in legs)
-            return (far + near - centre) / line.dt
+            legs = [moved[rows], kept[rows], centers[number : number + 1]]
+            far, near, center = (traveltimes.table(leg, points) for leg in legs)
+            return (far + near - center) / line.dt
 
         def apply(store: SpooledTraces) -> Iterator[Traces]:
             def power(points: np.ndarray) -> np.ndarray:
@@ -111,7 +112,7 @@ class _Enhancement(Stacker, ScattererStep):
 
         numbers = np.arange(1, len(gathers) + 1)
         headers = {"shot": np.ones_like(numbers), "channel": numbers, "fold": np.bincount(labels)}
-        headers |= {f"{self.kept}_{axis}": centres[:, i] for i, axis in enumerate("xyz")}
+        headers |= {f"{self.kept}_{axis}": centers[:, i] for i, axis in enumerate("xyz")}
         headers["component"] = line.components[first_rows(labels)]
         output = replace(line, count=len(gathers), names=frozenset(), order=None)
         output = output.with_headers(headers).with_unknown(*(f"{self.moved}_{a}" for a in "xyz"))

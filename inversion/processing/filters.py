@@ -15,12 +15,13 @@ from simulator.traces import Traces
 
 
 def _check_corners(corners: tuple[float, ...]) -> tuple[float, ...]:
-    if corners[0] < 0 or sorted(corners) != list(corners) or corners[0] == corners[3]:
+    rising = len(corners) == 4 and sorted(corners) == list(corners) and 0 <= corners[0] < corners[3]
+    if not rising:
         raise InputError(f"should be four rising frequencies from 0 Hz up, not {list(corners)}")
     return corners
 
 
-Corners = Annotated[tuple[float, float, float, float], AfterValidator(_check_corners)]
+Corners = Annotated[tuple[float, ...], AfterValidator(_check_corners)]
 
 
 class Bandpass(Step):
@@ -28,7 +29,7 @@ class Bandpass(Step):
 
     step: Literal["bandpass"] = "bandpass"
     corners: Corners
-    """Frequencies (Hz) at which the gain leaves 0, reaches 1, leaves 1 and reaches 0."""
+    """Four frequencies (Hz), at which the gain leaves 0, reaches 1, leaves 1 and reaches 0."""
     phase: Literal["zero", "minimum"] = "zero"
     """A minimum-phase filter is causal: it keeps onsets, and delays peaks."""
 

@@ -76,6 +76,6 @@ def ramp(values: np.ndarray, start: float, stop: float) -> np.ndarray:
     return np.sin(0.5 * np.pi * np.clip((values - start) / (stop - start), 0, 1)) ** 2
 
 
-def band(frequencies: np.ndarray, corners: tuple[float, float, float, float]) -> np.ndarray:
+def band(frequencies: np.ndarray, corners: tuple[float, ...]) -> np.ndarray:
     """The gain of a band that rises between two corners (Hz) and falls between the other two."""
     return ramp(frequencies, *corners[:2]) * ramp(-frequencies, -corners[3], -corners[2])

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from inversion.velocity.binning import covers_area
 from simulator.errors import InputError
 from simulator.files import TraceFile
 from simulator.section_line import line_frame
@@ -20,7 +21,6 @@ GATHER_HEADERS = {
     "offset": ("offset",),
     "line": (),
 }
-_CROOKED = 0.25  # the most that a 2-D spread is wide, over its length
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,10 +140,9 @@ class Outline(TraceSource):
         """
         if self.offsets().min() >= 0 and {"source_x", "receiver_x"} <= self.names:
             rays = _map_rays(self)
-            frame = line_frame(np.vstack([rays, -rays]))
-            along, across = frame @ rays.T
-            if along.min() < 0 < along.max() and np.ptp(across) < _CROOKED * np.ptp(along):
-                return lambda some: np.copysign(some.header("offset"), _map_rays(some) @ frame[0])
+            ahead = line_frame(both := np.vstack([rays, -rays]))[0]
+            if (rays @ ahead).min() < 0 < (rays @ ahead).max() and not covers_area(both):
+                return lambda some: np.copysign(some.header("offset"), _map_rays(some) @ ahead)
         return lambda some: some.header("offset")
 
     def require_below_nyquist(self, name: str, frequency: float) -> None:

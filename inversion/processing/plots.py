@@ -127,8 +127,8 @@ def plot_spectra(gathers: dict[str, Traces], title: str = "") -> Figure:
         amplitudes, fk, lags = axes[3 * row : 3 * row + 3]
         for other in sorted(spectra, key=name.__eq__):
             hertz, size = spectra[other]
-            colour = BLUE if other == name else GREY
-            amplitudes.plot(hertz, _decibels(size, peak), color=colour, linewidth=1, label=other)
+            color = BLUE if other == name else GREY
+            amplitudes.plot(hertz, _decibels(size, peak), color=color, linewidth=1, label=other)
         amplitudes.set(xlabel="Frequency (Hz)", ylabel=f"dB below {reference}")
         amplitudes.set(xlim=(0, highest or None), ylim=(-_RANGE, 3), title=f"{name}: spectrum")
         amplitudes.grid(alpha=0.3)
@@ -197,10 +197,10 @@ def plot_findings(table: dict[str, np.ndarray], title: str = "") -> Figure:
     )
     for panel, name in zip(axes, columns, strict=True):
         labels = [along[0].upper() + along[1:] if len(along) > 5 else along, name.capitalize()]
-        for rows, colour in zip(component_rows(groups), (RED, BLUE), strict=False):
+        for rows, color in zip(component_rows(groups), (RED, BLUE), strict=False):
             values = [table[along][rows], table[name][rows]]
             style = "-" if along == "time (s)" else "."
-            panel.plot(*values[:: -1 if well else 1], style, color=colour, label=groups[rows[0]])
+            panel.plot(*values[:: -1 if well else 1], style, color=color, label=groups[rows[0]])
         panel.set(xlabel=labels[well], ylabel=labels[not well])
         panel.ticklabel_format(useOffset=False)
         panel.grid(alpha=0.3)

@@ -21,12 +21,13 @@ from inversion.processing.step import (
     quotient,
     with_headers,
 )
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.grid import Axis
 from simulator.runtime import require_memory
 from simulator.spec import Positive
 from simulator.traces import Traces
 
+_FEWEST = 3  # traces in a gather, below which all moveouts fit alike
 _NEGLIGIBLE = 1e-5  # share of a gather's energy that may lie above the frequencies solved for
 _LEAST_WEIGHT = 0.01  # of the mean: an event that one pass has missed can still come back
 
@@ -123,6 +124,12 @@ class _Transforms:
         panel = RadonTransform(lags[live], self.fourier).fit(
             gather.samples[live], self.step.damping, self.step.iterations
         )
+        power, step = (np.abs(panel) ** 2).sum(axis=0), self.step.moveouts.step
+        if 2 * power[self.fourier.frequencies * step * np.ptp(shapes) > 1].sum() > power.sum():
+            warn(
+                f"{self.step.step}: moveouts {step:g} s apart are too coarse for most of the "
+                "energy; shorten moveouts.step"
+            )
         return RadonTransform(lags, self.fourier), panel
 
     def events(self, gather: Traces, span: tuple[float, float]) -> np.ndarray:
@@ -166,10 +173,10 @@ class Radon(_RadonStep):
             raise InputError("give keep or reject, not both")
         if keep:
             _require_division("keep", self.moveouts, keep)
-            return self.across(line, lambda gather: transforms.events(gather, keep))
+            return self.across(line, lambda gather: transforms.events(gather, keep), _FEWEST)
         if reject:
             _require_division("reject", self.moveouts, reject)
-            return self.across(line, lambda g: g.samples - transforms.events(g, reject))
+            return self.across(line, lambda g: g.samples - transforms.events(g, reject), _FEWEST)
         return self._panels(line, transforms)
 
     def _panels(self, line: Outline, transforms: _Transforms) -> Stage:
@@ -207,4 +214,4 @@ class Demultiple(_RadonStep):
         below = (
             1.0 if self.start is None else ramp(line.times, self.start, self.start + 10 * line.dt)
         )
-        return self.across(line, lambda g: g.samples - below * transforms.events(g, span))
+        return self.across(line, lambda g: g.samples - below * transforms.events(g, span), _FEWEST)

@@ -10,6 +10,7 @@ from inversion.processing.lines import station_lines
 from inversion.processing.outline import Gather, Outline, group_labels, rows_by_label
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine
+from inversion.velocity.table import Speed
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.files.trace_headers import distances
@@ -51,7 +52,7 @@ class Reconstruct(SparseStep):
     dead traces are filled."""
     spacing: Positive | None = None
     """Station interval (m) of the full survey. By default, the least that is found."""
-    velocity: Positive | None = None
+    velocity: Speed | None = None
     """The slowest apparent velocity (m/s) of any event. Without it, evenly spaced gaps cannot be
     filled, since each wave and its alias fit alike."""
 
@@ -151,8 +152,8 @@ def _placed(
     shots, channels = line.header("shot")[before], blend("channel")
     if gather == "receiver":
         # A shot is known by its place, and stands in the order of its neighbours.
-        centimetres = [np.floor(100 * columns[f"source_{axis}"] + 0.4321) for axis in "xyz"]
-        labels = group_labels(centimetres, len(share))
+        centimeters = [np.floor(100 * columns[f"source_{axis}"] + 0.4321) for axis in "xyz"]
+        labels = group_labels(centimeters, len(share))
         turns = np.bincount(labels, blend("shot")) / np.bincount(labels)
         shots = np.argsort(np.argsort(turns, kind="stable"))[labels] + 1
     order = np.lexsort([channels, shots])

@@ -72,8 +72,8 @@ class ResidualStatics(VelocityStep):
                 measured, stacks = zip(*parallel_map(measure, gathers), strict=True)
                 lags[:, np.concatenate(gathers)] = np.hstack(measured)
                 section = _unit(np.array(stacks))
-                neighbours = section[fit.inner - 1] + section[fit.inner + 1]
-                delays = fit.solve(delays, lags, _lags(section[fit.inner], neighbours, reach))
+                neighbors = section[fit.inner - 1] + section[fit.inner + 1]
+                delays = fit.solve(delays, lags, _lags(section[fit.inner], neighbors, reach))
             return stations.corrected(traces, -delays * line.dt, findings)
 
         return WholeLine(with_statics(line), apply, findings)

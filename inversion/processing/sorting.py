@@ -73,7 +73,7 @@ class Bin(Step):
 
         def columns(traces: TraceSource) -> dict[str, np.ndarray]:
             numbers = bins.numbers(midpoints_of(traces))
-            east, north = bins.centres(numbers).T
+            east, north = bins.centers(numbers).T
             return {"cmp": numbers, "midpoint_x": east, "midpoint_y": north}
 
         return set_headers(line, columns)

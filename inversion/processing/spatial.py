@@ -10,7 +10,8 @@ from pydantic import AfterValidator, Field
 from inversion.processing.fourier import Fourier, ramp
 from inversion.processing.outline import Outline
 from inversion.processing.sinc import shifted
-from inversion.processing.step import GatherStep, Setting, Span, Stage, component_rows, quotient
+from inversion.processing.step import GatherStep, Setting, Stage, component_rows, quotient, rising
+from inversion.velocity.table import Speed
 from simulator.errors import InputError
 from simulator.spec import Count, Positive
 from simulator.traces import Traces
@@ -67,7 +68,7 @@ class Fk(GatherStep):
     """
 
     step: Literal["fk"] = "fk"
-    velocities: Span
+    velocities: Annotated[tuple[Speed, Speed], AfterValidator(rising)]
     """Apparent velocities (m/s): all that is slower than the first goes, and all that is faster
     than the second stays."""
     direction: Literal["both", "positive", "negative"] = "both"
@@ -79,13 +80,9 @@ class Fk(GatherStep):
         return (np.arange(count), self.spacing) if self.spacing else trace_grid(headers, count)
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        if self.velocities[0] <= 0:
-            raise InputError(f"velocities must be positive, not {list(self.velocities)}")
         fourier = Fourier.of(line)
 
         def change(gather: Traces) -> np.ndarray:
-            if len(gather) == 1:
-                return gather.samples
             cells, step = self._grid(gather.headers, len(gather))
             wavenumbers, spectra = fk_spectrum(gather.samples, cells, step, fourier)
             sides = {"both": np.abs(wavenumbers), "positive": wavenumbers, "negative": -wavenumbers}
@@ -121,17 +118,11 @@ class Fx(GatherStep):
     """Share of the power that is added to steady the filter."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        largest = int(np.diff(line.bounds(self.gather)).max())
-        if min(self.traces, largest) < 3 * self.taps:
-            raise InputError(
-                f"a filter of {self.taps} taps needs windows of {3 * self.taps} traces, but "
-                f"traces = {self.traces} and the largest gather has {largest}"
-            )
+        if self.traces < (least := 3 * self.taps):
+            raise InputError(f"{self.taps} taps need windows of {least} traces, not {self.traces}")
         samples = min(max(round(self.length / line.dt), 4), line.samples)
 
         def change(gather: Traces) -> np.ndarray:
-            if len(gather) < 3 * self.taps:
-                return gather.samples
             total, weight = np.zeros((2, *gather.shape))
             for rows, across in _windows(len(gather), self.traces):
                 for columns, down in _windows(line.samples, samples):
@@ -141,7 +132,7 @@ class Fx(GatherStep):
                     weight[rows, columns] += np.outer(across, down)
             return total / weight * (gather.samples != 0)
 
-        return self.across(line, change)
+        return self.across(line, change, least)
 
     def _predict(self, series: np.ndarray) -> np.ndarray:
         """The mean of the forward and backward predictions of each row, with one filter."""
@@ -188,7 +179,7 @@ class Median(GatherStep):
     """Traces in the window."""
     samples: Odd = 1
     """Samples in the window."""
-    velocity: Positive | None = None
+    velocity: Speed | None = None
     """Align events that leave the source at this speed (m/s). By default, flat ones."""
     subtract: bool = False
     """Remove the aligned events, and keep the rest."""

@@ -27,7 +27,7 @@ from inversion.processing.step import (
     with_headers,
 )
 from inversion.processing.velocities import VelocityStep
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
 from simulator.traces import Traces
 
@@ -81,6 +81,8 @@ def each_cmp(line: Outline, combine: Callable[[Traces], np.ndarray]) -> Stage:
     bounds = gather_bounds(line, "cmp")
     labels = gather_components(line, bounds)
     firsts, fold = first_rows(labels), np.bincount(labels)
+    if fold.max() == 1 < len(line):
+        warn('no CMP has more than one trace; if they are numbered wrongly, use step = "bin"')
     headers = {name: line.header(name)[firsts] for name in _OF_A_CMP if name in line.names}
     if {"source_x", "receiver_x"} <= line.names:
         for axis in "xyz":

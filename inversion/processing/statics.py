@@ -19,7 +19,7 @@ from inversion.processing.step import (
 )
 from inversion.refraction import Picks, delay_times
 from inversion.velocity.binning import map_positions
-from inversion.velocity.table import TIME
+from inversion.velocity.table import TIME, Speed
 from simulator.errors import InputError
 from simulator.files.table import LENGTH, Column, read_table
 from simulator.spec import InputFile, NonNegative, Positive
@@ -114,7 +114,7 @@ class DatumStatics(Step):
     step: Literal["datum-statics"] = "datum-statics"
     elevation: float = 0.0
     """Height (m) of the datum above z = 0."""
-    velocity: Positive
+    velocity: Speed
     """The replacement velocity (m/s), of the ground that is added or taken away."""
 
     def _statics(self, traces: TraceSource) -> np.ndarray:
@@ -185,7 +185,7 @@ class RefractionStatics(Step):
     """Distance (m) from which first breaks are head waves. By default, the crossover."""
     max_offset: Positive | None = None
     """Distance (m) up to which they come from the first refractor."""
-    weathering_velocity: Positive | None = None
+    weathering_velocity: Speed | None = None
     """Speed (m/s) in the layer. By default, that of the direct wave."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:

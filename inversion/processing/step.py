@@ -67,19 +67,22 @@ class GatherStep(Step):
     gather: Gather | None = None
     """The traces that are treated together. By default, the gathers that they come in."""
 
-    def across(self, line: Outline, change: Callable[[Traces], np.ndarray]) -> Piecewise:
+    def across(
+        self, line: Outline, change: Callable[[Traces], np.ndarray], least: int = 2
+    ) -> Piecewise:
         """The stage that gives each gather the samples that ``change`` returns for it.
 
-        Dead traces stay dead.
+        Dead traces stay dead, and gathers of fewer than ``least`` traces stay as they are.
         """
         bounds = gather_bounds(line, self.gather)
-        if np.diff(bounds).max() <= len(np.unique(line.components)):
-            raise InputError("it works across the traces of a gather, and no gather has two")
+        if (largest := -(-np.diff(bounds).max() // len(np.unique(line.components)))) < least:
+            raise InputError(f"it needs gathers of {least} traces, and the largest has {largest}")
 
         def apply(gather: Traces) -> Traces:
-            samples = np.empty_like(gather.samples)
+            samples = gather.samples.copy()
             for rows in component_rows(gather.components):
-                samples[rows] = change(gather[rows])
+                if len(rows) >= least:
+                    samples[rows] = change(gather[rows])
             samples[~gather.samples.any(axis=1)] = 0
             return gather.with_samples(samples)
 
@@ -135,7 +138,7 @@ def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _rising(span: tuple[float, float]) -> tuple[float, float]:
+def rising(span: tuple[float, float]) -> tuple[float, float]:
     if span[0] > span[1]:
         raise InputError(f"should be [least, greatest], not {list(span)}")
     return span
@@ -158,7 +161,7 @@ def curve_at(curve: tuple[tuple[float, float], ...], places: np.ndarray) -> np.n
     return np.interp(places, [place for place, _ in curve], [value for _, value in curve])
 
 
-Span = Annotated[tuple[float, float], AfterValidator(_rising)]
+Span = Annotated[tuple[float, float], AfterValidator(rising)]
 Curve = Annotated[
     tuple[tuple[float, float], ...], BeforeValidator(_as_pairs), AfterValidator(_in_order)
 ]

@@ -9,14 +9,14 @@ from pydantic import PlainSerializer, ValidatorFunctionWrapHandler, WrapValidato
 from inversion.processing.outline import Outline
 from inversion.processing.step import Curve, Setting, Step
 from inversion.velocity import VelocityTable
-from inversion.velocity.binning import midpoints_of
+from inversion.velocity.binning import covers_area, midpoints_of
 from simulator.earth import EarthModel
 from simulator.errors import InputError, warn
 from simulator.runtime import require_memory
 from simulator.spec import InputFile
 from simulator.traces import TraceSource
 
-_MODEL_COLUMNS = 64  # places along the line at which a model is sampled
+_MODEL_COLUMNS = 64  # places at which a model is sampled
 _DEPTH_STEP = 250.0  # m for each second of the sample interval
 
 
@@ -34,14 +34,18 @@ _Velocity = Annotated[Curve | None, WrapValidator(_or_model), PlainSerializer(la
 
 
 class Velocities:
-    """A table of picks, sampled at the given ``times`` (s) for any traces."""
+    """A table of picks, sampled at the given ``times`` (s) for any traces.
 
-    def __init__(self, table: VelocityTable, times: np.ndarray) -> None:
+    Their CMP numbers place them among the picks, or ``on_map`` their midpoints.
+    """
+
+    def __init__(self, table: VelocityTable, times: np.ndarray, on_map: bool) -> None:
         require_memory(8 * len(table.cmps) * len(times), "the velocities", "pick fewer CMPs")
-        self._cmps = table.cmps
+        self._table, self._on_map = table, on_map
 
         def sampled(at: Callable[[float, np.ndarray], np.ndarray]) -> np.ndarray:
-            return np.array([at(cmp, times) for cmp in table.cmps], np.float32)
+            values = np.array([at(cmp, times) for cmp in table.cmps], np.float32)
+            return values[:1] if (values == values[0]).all() else values
 
         self._speeds = sampled(table.at)
         self._etas = sampled(table.eta_at) if table.eta.any() else None
@@ -56,8 +60,10 @@ class Velocities:
     def _blend(self, values: np.ndarray, traces: TraceSource) -> np.ndarray:
         if len(values) == 1:
             return values
-        cmps = traces.header("cmp")
-        place = np.interp(cmps if np.ptp(cmps) else cmps[:1], self._cmps, np.arange(len(values)))
+        if self._on_map:
+            return self._table.weights_at(midpoints_of(traces)).astype(np.float32) @ values
+        cmps, picked = traces.header("cmp"), self._table.cmps
+        place = np.interp(cmps if np.ptp(cmps) else cmps[:1], picked, np.arange(len(values)))
         before = np.minimum(place.astype(int), len(values) - 2)
         share = (place - before).astype(np.float32)[:, None]
         return values[before] * (1 - share) + values[before + 1] * share
@@ -96,9 +102,17 @@ class VelocityStep(Step):
             raise InputError('velocity = "model" needs a [model] table in the same file')
         else:
             table = _model_table(setting.model, line, times[-1])
-        if len(table.cmps) > 1:
+        on_map = self.velocity == "model" or _needs_map(table, line)
+        if len(table.cmps) > 1 and not on_map:
             _check_numbers(table, line)
-        return Velocities(table, times)
+        return Velocities(table, times, on_map)
+
+
+def _needs_map(table: VelocityTable, line: Outline) -> bool:
+    """Whether midpoints can stand in for CMP numbers that are missing, or that cover an area."""
+    if table.midpoints is None or not {"source_x", "receiver_x"} <= line.names:
+        return False
+    return "cmp" not in line.names or covers_area(midpoints_of(line))
 
 
 def _check_numbers(table: VelocityTable, line: Outline) -> None:
@@ -125,15 +139,14 @@ def _check_numbers(table: VelocityTable, line: Outline) -> None:
 
 
 def _model_table(model: EarthModel, line: Outline, latest: float) -> VelocityTable:
-    """RMS velocities straight down from the midpoints of some CMPs, or else of the middle trace."""
-    cmps, rows = np.ones(1), np.array([len(line) // 2])
-    if "cmp" in line.names:
-        cmps, rows = np.unique(line.header("cmp"), return_index=True)
-        chosen = np.unique(np.linspace(0, len(cmps) - 1, _MODEL_COLUMNS).round().astype(int))
-        cmps, rows = cmps[chosen], rows[chosen]
-    sources, receivers = line[rows].positions("source"), line[rows].positions("receiver")
-    tops = (sources + receivers) / 2
-    tops[:, 2] = np.minimum(sources[:, 2], receivers[:, 2])
+    """RMS velocities straight down from midpoints that are spread evenly over the survey."""
+    midpoints, rows = midpoints_of(line), [0]
+    nearest = np.hypot(*(midpoints - midpoints[0]).T)
+    while len(rows) < _MODEL_COLUMNS and nearest.max() > 0.01:
+        rows.append(int(nearest.argmax()))
+        nearest = np.minimum(nearest, np.hypot(*(midpoints - midpoints[rows[-1]]).T))
+    levels = np.minimum(line.header("source_z")[rows], line.header("receiver_z")[rows])
+    tops = np.column_stack([midpoints[rows], levels])
     times, step = np.arange(line.dt, max(latest, 0) + 2 * line.dt, line.dt), _DEPTH_STEP * line.dt
     depths = np.arange(step / 2, 4500 * times[-1], step)
     speeds = []
@@ -141,6 +154,5 @@ def _model_table(model: EarthModel, line: Outline, latest: float) -> VelocityTab
         vp = np.maximum(model.background(top + depths[:, None] * [0, 0, 1]).vp, 30.0)
         elapsed = np.cumsum(2 * step / vp)
         speeds.append(np.interp(times, elapsed, np.sqrt(np.cumsum(2 * step * vp) / elapsed)))
-    return VelocityTable.of(
-        np.tile(times, len(cmps)), np.ravel(speeds), cmp=np.repeat(cmps, len(times))
-    )
+    cmp, x, y = np.repeat(np.column_stack([range(len(rows)), tops[:, :2]]), len(times), axis=0).T
+    return VelocityTable.of(np.tile(times, len(rows)), np.ravel(speeds), cmp=cmp, x=x, y=y)

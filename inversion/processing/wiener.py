@@ -155,7 +155,7 @@ class _FromTraces(GatherStep):
             taps[:, 0], taps[:, gap:] = 1, -solve_normal(lags, lags[:, gap:], self.prewhitening)
             return fourier.filter(traces.samples, fourier.forward(taps))
 
-        return self.across(line, change) if self.gather else each_trace(line, change)
+        return self.across(line, change, 1) if self.gather else each_trace(line, change)
 
 
 class Spiking(_FromTraces):

@@ -38,7 +38,7 @@ class Refraction(Spec):
         if traces.optional_header("source_x") is None:
             raise InputError(
                 "refraction needs source and receiver coordinates, and the headers have none; "
-                "attach them with --geometry"
+                'attach them with --geometry, or with step = "geometry" in a flow'
             )
         rows, numbers = traces.rows_of_component(self.component), traces.optional_header("shot")
         # Field records often repeat a shot number, so the position counts too.

@@ -95,8 +95,8 @@ def plot_tomogram(tomogram: Tomogram, refractor: Refractor | None = None) -> Fig
         figure, (section, rays) = new_figure(11, 2 + 17 * max(shape, 0.2), 2, 1, sharex=True)
     else:
         figure, (section, rays) = new_figure(10, 6, 1, 2, sharey=True)
-    colours = {"cmap": "viridis", "vmin": low, "vmax": high, "shading": "gouraud"}
-    mesh = section.pcolormesh(x, z, velocity.T, **colours)
+    colors = {"cmap": "viridis", "vmin": low, "vmax": high, "shading": "gouraud"}
+    mesh = section.pcolormesh(x, z, velocity.T, **colors)
     figure.colorbar(mesh, ax=section, label="Velocity (m/s)", extend="both")
     if not lit.all():
         section.contourf(x, z, lit.T.astype(float), [-1, 0.5], colors="white", alpha=0.75)
@@ -140,19 +140,19 @@ def _draw_curves(axes: Axes, picks: Picks, times: np.ndarray) -> np.ndarray:
     return places
 
 
-def _draw_refractor(axes: Axes, refractor: Refractor, colour: str) -> None:
+def _draw_refractor(axes: Axes, refractor: Refractor, color: str) -> None:
     label = f"Refractor, {refractor.velocity:,.0f} m/s"
     z = refractor.ground + refractor.depths
-    axes.plot(refractor.x, z, "o", color=colour, mec="black", mew=0.5, ms=4, label=label)
+    axes.plot(refractor.x, z, "o", color=color, mec="black", mew=0.5, ms=4, label=label)
 
 
 def _draw_stations(axes: Axes, picks: Picks) -> None:
     """With the axis labels: elevation if the stations stand above z = 0, else depth."""
-    for positions, style, colour, size, label in (
+    for positions, style, color, size, label in (
         (picks.receivers, "v", "black", 3, "Receivers"),
         (picks.sources, "*", RED, 9, "Sources"),
     ):
-        axes.plot(*np.unique(positions, axis=0).T[::2], style, color=colour, ms=size, label=label)
+        axes.plot(*np.unique(positions, axis=0).T[::2], style, color=color, ms=size, label=label)
     raised = np.median(picks.receivers[:, 2]) < 0
     axes.set(xlabel=_ALONG, ylabel="Elevation (m)" if raised else "Depth (m)")
     axes.ticklabel_format(useOffset=False, style="plain")

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy
 
-from inversion.refraction.layers import intercept_layers, robust_weights
+from inversion.refraction.layers import FlatLayers, intercept_layers, robust_weights
 from inversion.refraction.picks import Picks
 from simulator import Image, InputError, SectionLine
+from simulator.errors import warn
 from simulator.runtime import parallel_map, progress, require_memory
 from simulator.spec import Count, Positive, Spec
 from simulator.traveltimes import solve_eikonal
@@ -19,6 +20,8 @@ _AIR = 4.0  # slowness above the ground, against that at it
 _SPEEDS = (30.0, 9000.0)  # m/s
 _LEAST_PICKS = 20
 _FOLDS = 5
+_BLURS = (0.15, 0.4)  # of an interface in the two starting models, as a share of its depth
+_RISE = 0.1  # share by which their speed also grows down to the bottom
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +85,24 @@ class Tomography(Spec):
                 f"{len(picks)}, from {len(np.unique(picks.sources, axis=0))}"
             )
         fit, picks = picks.line_fit(), picks.in_section()
-        problem = _Problem(picks, _Mesh.around(picks, self), None if fit.is_along_x else fit.line)
+        line = None if fit.is_along_x else fit.line
+        # Smoothness is measured from the start, so its interfaces stay: try sharp and soft ones.
+        blurs = _BLURS if picks.on_surface else _BLURS[:1]
+        problems = [_Problem(picks, _Mesh.around(picks, self, blur), line) for blur in blurs]
+        problem = min(problems, key=_Problem.misfit_after_one_update)
         found = self._fitted(problem, np.ones(len(picks), bool))
         # Even with little weight, outliers have had a say in the smoothing and in the early rays.
-        return self._fitted(problem, ~found.outliers) if found.outliers.any() else found
+        if found.outliers.any():
+            found = self._fitted(problem, ~found.outliers)
+        if found.trimmed_rms > 0.1 * np.median(picks.times):
+            warn("tomography misses the picks by over a tenth of their times; check the picks")
+        return found
 
     def _fitted(self, problem: "_Problem", usable: np.ndarray) -> Tomogram:
         """From the starting model, with the ``usable`` picks alone."""
         withheld = usable & (np.random.default_rng(0).permutation(len(usable)) % _FOLDS == 0)
         fitted, judged = (usable, usable) if self.error else (usable & ~withheld, withheld)
-        state = problem.evaluate(problem.mesh.start)
-        weight = 400 * np.sum(state.jacobian.data**2) / np.sum(problem.mesh.roughness.data**2)
+        state, weight = problem.start, problem.first_weight
         history, best, least = [_rms(state.residuals[usable])], (state, weight, 1), np.inf
         with progress("Tomography", self.iterations) as advance:
             for _ in range(self.iterations):
@@ -133,18 +143,13 @@ class _Mesh:
     start: np.ndarray
 
     @classmethod
-    def around(cls, picks: Picks, options: Tomography) -> Self:
+    def around(cls, picks: Picks, options: Tomography, blur: float) -> Self:
         stations, surface = picks.stations()[0][:, ::2], picks.on_surface
         (west, top), (east, bottom) = stations.min(axis=0), stations.max(axis=0)
         if surface:
             layers = intercept_layers(picks)
             depth = options.depth or max(picks.offsets.max() / 3, 2 * layers.tops[-1])
             bottom += depth
-            # A gradient everywhere, or no ray would dive.
-            knots = np.append(1.8 * layers.tops, max(depth, 2 * layers.tops[-1]))
-            speeds = np.append(layers.velocities, 1.2 * layers.velocities[-1])
-        else:
-            knots, speeds = np.zeros(1), np.median(picks.distances / picks.times, keepdims=True)
         receivers = np.unique(picks.receivers[:, ::2], axis=0)
         several = receivers if len(receivers) > 2 else stations
         interval = np.median(scipy.spatial.KDTree(several).query(several, 2)[0][:, 1])
@@ -179,10 +184,22 @@ class _Mesh:
             ],
             format="csr",
         )
-        profile = np.log(np.interp(size[2] * np.arange(shape[2]), knots, 1 / speeds))
+        if surface:
+            profile = -_blurred(layers, size[2] * np.arange(shape[2]), blur, depth)
+        else:
+            profile = np.full(shape[2], np.log(np.median(picks.times / picks.distances)))
         # The first cell and a half above the ground stay rock, since stations lie between nodes.
         air = np.where(below.ravel() < -1.5 * step, _AIR, 1.0)
         return cls(x, z, ground, spread, air, roughness, np.tile(profile, shape[0]))
+
+
+def _blurred(layers: FlatLayers, depths: np.ndarray, blur: float, bottom: float) -> np.ndarray:
+    """The logarithm of the layers' speed, with each interface spread about its own depth."""
+    steps = np.log(layers.velocities[1:] / layers.velocities[:-1])
+    beyond = np.log(np.maximum(depths[:, None], 1e-9) / layers.tops[1:]) / blur
+    # A gradient everywhere, or no ray would dive.
+    gradient = _RISE * depths / bottom
+    return np.log(layers.velocities[0]) + scipy.special.expit(beyond) @ steps + gradient
 
 
 def _ground(picks: Picks, x: np.ndarray) -> np.ndarray:
@@ -207,6 +224,14 @@ class _Problem:
     def __init__(self, picks: Picks, mesh: _Mesh, line: SectionLine | None) -> None:
         self.picks, self.mesh, self.line, self.shots = picks, mesh, line, picks.shots()
         self.unsort = np.argsort(np.concatenate(self.shots))
+        self.start = self.evaluate(mesh.start)
+        self.first_weight = (
+            400 * np.sum(self.start.jacobian.data**2) / np.sum(mesh.roughness.data**2)
+        )
+
+    def misfit_after_one_update(self) -> float:
+        state = self.improve(self.start, self.first_weight, np.ones(len(self.picks), bool))
+        return float(np.mean(np.abs(state.residuals)))
 
     def slowness(self, model: np.ndarray) -> np.ndarray:
         return self.mesh.air * np.exp(self.mesh.spread @ model)

@@ -7,25 +7,17 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from inversion.velocity.cleaning import (
-    balanced,
-    without_white_noise,
-)
-from inversion.velocity.events import (
-    Event,
-    summit,
-)
+from inversion.velocity.cleaning import balanced, without_white_noise
+from inversion.velocity.events import Event, summit
 from inversion.velocity.gathers import CmpIndex, within
 from inversion.velocity.picker import pick_primaries
 from inversion.velocity.spectra import LEAST_FOLD, Scan, dominant_period, mute_slope, scan
-from inversion.velocity.table import VelocityTable
+from inversion.velocity.table import Speed, VelocityTable
 from simulator import Axis, Image, InputError, Traces, TraceSource
 from simulator.errors import warn
 from simulator.runtime import parallel_map, require_memory, track
 from simulator.spec import Count, Positive, Spec
 from simulator.traces import Component
-
-Speed = Annotated[float, Field(ge=30)]
 
 _GATE, _WINDOW = 1.25, 5.0  # periods, for semblance and for bandwidth
 _FEW_CMPS, _LOCATIONS = 20, 9
@@ -196,11 +188,11 @@ class VelocityAnalysis(Spec):
 
     def tabulate(self, index: CmpIndex, found: Mapping[int, list[Event]]) -> VelocityTable:
         """One table from the picks of each CMP."""
-        rows = [(cmp, index.centre(cmp), pick) for cmp, picks in found.items() for pick in picks]
+        rows = [(cmp, index.center(cmp), pick) for cmp, picks in found.items() for pick in picks]
         if not rows:
             raise InputError(
                 f"no reflection stands out between {self.vmin:g} and {self.vmax:g} m/s; widen that "
-                "range, filter the traces, or raise the fold with supergather"
+                "range, filter the traces, raise the fold with supergather, or undo any NMO"
             )
         if empty := [str(cmp) for cmp, picks in found.items() if not picks]:
             warn(f"no reflection stands out in CMP {', '.join(empty)}")

@@ -22,6 +22,12 @@ def midpoints_of(traces: TraceSource) -> np.ndarray:
     return (map_positions(traces, "source") + map_positions(traces, "receiver")) / 2
 
 
+def covers_area(points: np.ndarray) -> bool:
+    """Whether rows of [x, y] (m) are spread more widely than along a crooked line."""
+    along, across = ((points - points[0]) @ line_frame(points).T).std(axis=0)
+    return bool(across > _LINE_WIDTH * along + _EDGE)
+
+
 @dataclass(frozen=True, eq=False)
 class CmpBins:
     """Bins numbered from 1 along a line; over an area, row after row."""
@@ -52,17 +58,16 @@ class CmpBins:
             )
         spacing = spacing or float(f"{np.median(np.hypot(*steps.T)) / 2:.4g}")
         frame = line_frame(midpoints)
-        along, across = ((midpoints - midpoints[0]) @ frame.T).std(axis=0)
-        if across > _LINE_WIDTH * along + _EDGE:
+        if covers_area(midpoints):
             width = width or spacing
             frame = line_frame(np.vstack([steps, -steps])) if len(steps) else frame
         places = (midpoints - midpoints[0]) @ frame.T
         size = np.array([spacing, width or 2 * np.ptp(places[:, 1]) + spacing])
         # Bins are centred where midpoints cluster, so that scatter does not split a cluster.
-        centre = np.angle(np.exp(2j * np.pi * places / size).sum(axis=0) + _EDGE) / (2 * np.pi)
-        cells = np.floor(places / size - centre + 0.5 + _EDGE)
+        center = np.angle(np.exp(2j * np.pi * places / size).sum(axis=0) + _EDGE) / (2 * np.pi)
+        cells = np.floor(places / size - center + 0.5 + _EDGE)
         first, counts = cells.min(axis=0), np.ptp(cells, axis=0).astype(int) + 1
-        origin = midpoints[0] + ((first + centre) * size) @ frame
+        origin = midpoints[0] + ((first + center) * size) @ frame
         return cls(origin, frame, (spacing, float(size[1])), (int(counts[0]), int(counts[1])))
 
     def numbers(self, midpoints: np.ndarray) -> np.ndarray:
@@ -71,7 +76,7 @@ class CmpBins:
         along, across = cells.clip(0, np.array(self.shape) - 1).astype(np.int64).T
         return across * self.shape[0] + along + 1
 
-    def centres(self, numbers: np.ndarray) -> np.ndarray:
+    def centers(self, numbers: np.ndarray) -> np.ndarray:
         """Rows of [x, y] (m) of the centres of those CMPs."""
         across, along = np.divmod(np.asarray(numbers) - 1, self.shape[0])
         return self.origin + (np.column_stack([along, across]) * self.size) @ self.frame

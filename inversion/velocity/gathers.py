@@ -72,7 +72,7 @@ class CmpIndex:
         gather.headers["cmp"] = self.numbers[chosen]
         return gather[np.argsort(self.offsets[chosen], kind="stable")]
 
-    def centre(self, cmp: int) -> np.ndarray | None:
+    def center(self, cmp: int) -> np.ndarray | None:
         """The mean [x, y] (m) of a CMP's midpoints."""
         return None if self.midpoints is None else self.midpoints[self.numbers == cmp].mean(axis=0)
 

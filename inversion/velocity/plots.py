@@ -26,12 +26,15 @@ def plot_spectrum(spectrum: Spectrum, stretch: float) -> Figure:
     figure, (before, middle, after) = new_figure(12, 6.5, 1, 3, sharey=True, width_ratios=[2, 3, 2])
     gather, image = spectrum.gather, spectrum.image
     offsets, times = np.abs(gather.header("offset")), gather.times
-    shown = gather.samples * np.abs(times)
+    shown = _gained(gather.samples, times)
     limit = clip_level(shown, 99.5)
     _draw_gather(before, gather, shown, limit, "Before moveout")
     label = with_unit(image.name.capitalize(), image.unit)
-    mesh = middle.pcolormesh(*image.axes.values(), image.values.T, cmap="YlGnBu", vmin=0)
-    figure.colorbar(mesh, ax=middle, label=label, shrink=0.8)
+    # A few samples at the edge of the mute have any bandwidth.
+    wide = image.name == "bandwidth"
+    top = clip_level(image.values, 99.5 if wide else 100)
+    mesh = middle.pcolormesh(*image.axes.values(), image.values.T, cmap="YlGnBu", vmin=0, vmax=top)
+    figure.colorbar(mesh, ax=middle, label=label, shrink=0.8, extend="max" if wide else "neither")
     middle.set(xlabel="Velocity (m/s)", title=f"CMP {spectrum.cmp}", xlim=middle.get_xlim())
     if spectrum.rejected:
         time, velocity = np.array(spectrum.rejected).T[:2]
@@ -56,6 +59,12 @@ def plot_spectrum(spectrum: Spectrum, stretch: float) -> Figure:
     return figure
 
 
+def _gained(samples: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Multiplied by time, unless the later half is already about as loud as the earlier."""
+    early, late = (np.abs(half).mean() for half in np.array_split(samples, 2, axis=-1))
+    return samples * np.abs(times) if early > 1.5 * late else samples
+
+
 def _draw_gather(axes: Axes, gather: Traces, samples: np.ndarray, limit: float, title: str) -> None:
     """Traces at their true offsets; those that share one are averaged."""
     places, group = np.unique(np.abs(gather.header("offset")).round(1), return_inverse=True)
@@ -66,16 +75,16 @@ def _draw_gather(axes: Axes, gather: Traces, samples: np.ndarray, limit: float, 
 
 
 def plot_stacks(stacks: Image) -> Figure:
-    """Constant-velocity stacks side by side, each trace with a gain that grows with time."""
+    """Constant-velocity stacks side by side."""
     velocities, cmps, times = stacks.axes.values()
     figure, (axes,) = new_figure(12, 6)
-    shown = stacks.values * np.abs(times)
+    shown = _gained(stacks.values, times)
     limit, step = clip_level(shown, 99.7), velocities[1] - velocities[0]
     for velocity, panel in zip(velocities, shown, strict=True):
         if len(cmps) == 1:
             wiggle = velocity + step * np.clip(panel[0] / limit, -1.5, 1.5)
             axes.plot(wiggle, times, color="black", linewidth=0.4)
-            axes.fill_betweenx(times, velocity, wiggle, wiggle > velocity, color="black", lw=0)
+            axes.fill_betweenx(times, velocity, np.maximum(wiggle, velocity), color="black", lw=0)
         else:
             extent = (velocity - 0.48 * step, velocity + 0.48 * step, times[-1], times[0])
             axes.imshow(panel.T, "gray_r", vmin=-limit, vmax=limit, extent=extent, aspect="auto")

@@ -80,8 +80,8 @@ class Scan:
         peak among the ``reference`` velocities: [least, greatest] (m/s), or such a row for each
         time.
         """
-        centres = np.rint((np.array(times, float, ndmin=1) - self.times[0]) / self.dt).astype(int)
-        limits = np.broadcast_to(np.asarray(reference, float), (len(centres), 2))
+        centers = np.rint((np.array(times, float, ndmin=1) - self.times[0]) / self.dt).astype(int)
+        limits = np.broadcast_to(np.asarray(reference, float), (len(centers), 2))
         first = np.searchsorted(self.velocities, limits[:, 0])
         stop = np.searchsorted(self.velocities, limits[:, 1], side="right")
         if (empty := first >= stop).any():
@@ -95,14 +95,14 @@ class Scan:
         phases = np.pi * lags * np.arange(1, count + 1) / count
         cosines, sines = ((taper * wave(phases)).astype(np.float32) for wave in (np.cos, np.sin))
         padded = np.pad(self.stack, ((0, 0), (half, half)))
-        centres = centres.clip(0, len(self.times) - 1) + half
-        widths = np.zeros((len(centres), len(self.velocities)), np.float32)
+        centers = centers.clip(0, len(self.times) - 1) + half
+        widths = np.zeros((len(centers), len(self.velocities)), np.float32)
 
         def measure(start: int) -> None:
             part = slice(start, start + 32)
-            _widths(padded, centres[part], first[part], stop[part], cosines, sines, widths[part])
+            _widths(padded, centers[part], first[part], stop[part], cosines, sines, widths[part])
 
-        list(parallel_map(measure, range(0, len(centres), 32)))
+        list(parallel_map(measure, range(0, len(centers), 32)))
         return widths.T / np.float32(2 * self.dt * count)
 
 
@@ -220,7 +220,7 @@ def _normalise(sums: np.ndarray, fold: np.ndarray, energies: np.ndarray, half: i
 @kernel
 def _widths(
     stacks: np.ndarray,
-    centres: np.ndarray,
+    centers: np.ndarray,
     first: np.ndarray,
     stop: np.ndarray,
     cosines: np.ndarray,
@@ -232,11 +232,11 @@ def _widths(
     power, peaks = np.empty((len(stacks), count), np.float32), np.empty(len(stacks), np.float32)
     even, odd = np.empty(half, np.float32), np.empty(half, np.float32)
     bits = power.view(np.int32)  # these order as the powers do, and their maximum vectorises
-    for window in range(len(centres)):
-        centre, level = centres[window], np.float32(0)
+    for window in range(len(centers)):
+        center, level = centers[window], np.float32(0)
         for trial in range(len(stacks)):
             for lag in range(half):
-                later, earlier = stacks[trial, centre + lag], stacks[trial, centre - lag]
+                later, earlier = stacks[trial, center + lag], stacks[trial, center - lag]
                 even[lag], odd[lag] = later + earlier, later - earlier
             for block in range(0, count, lanes.LANES):
                 real = lanes.load(cosines, block) * even[0]

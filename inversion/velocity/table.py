@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import AfterValidator
 
+from inversion.velocity.binning import covers_area
 from simulator.errors import InputError, warn
 from simulator.files.table import FOOT, LENGTH, Column, read_table, write_table
+from simulator.section_line import line_frame
 
 TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _COLUMNS = {
@@ -26,6 +29,15 @@ _COLUMNS = {
 _HEADINGS = {"time": "time (s)", "velocity": "velocity (m/s)", "x": "x (m)", "y": "y (m)"}
 _SLOWEST, _FASTEST = 30.0, 9000.0  # m/s: beyond the loosest soil and the fastest rock
 _LATEST = 100.0  # s
+
+
+def _check_speed(speed: float) -> float:
+    if speed < _SLOWEST:
+        raise InputError(f"should be {_SLOWEST:g} or more, not {speed:g}: speeds are in m/s")
+    return speed
+
+
+Speed = Annotated[float, AfterValidator(_check_speed)]
 
 
 class Layers(NamedTuple):
@@ -125,6 +137,7 @@ class VelocityTable:
             raise InputError(f"{path}: {error}") from None
 
     def write(self, path: Path | str) -> None:
+        """As the CSV file that ``read`` takes."""
         columns = {"cmp": self.cmp, "time": self.time.round(6), "velocity": self.velocity.round(2)}
         if self.eta.any():
             columns["eta"] = self.eta
@@ -149,6 +162,7 @@ class VelocityTable:
         return self._interpolate(self.velocity, cmp, times)
 
     def eta_at(self, cmp: float, times: ArrayLike) -> np.ndarray:
+        """Anellipticity at two-way ``times`` (s)."""
         return self._interpolate(self.eta, cmp, times)
 
     def layers(self, cmp: int) -> Layers:
@@ -159,16 +173,27 @@ class VelocityTable:
         rows = self.rows(cmp)
         return dix(self.time[rows], self.velocity[rows], f" in CMP {cmp}")
 
-    def depths_at(self, cmp: float, times: ArrayLike) -> np.ndarray:
-        """Depths (m) of two-way ``times`` (s) through Dix's layers; the last layer has no base."""
-        times = np.asarray(times, float)
-        depths = np.zeros(times.shape)
-        for neighbour, weight in self._neighbours(cmp):
-            layers = self.layers(neighbour)
-            time, speed, depth = (column[np.isfinite(layers.velocity)] for column in layers)
-            layer = np.minimum(np.searchsorted(time, times), len(time) - 1)
-            depths += weight * (depth[layer] + (times - time[layer]) * speed[layer] / 2)
-        return depths
+    def weights_at(self, points: np.ndarray) -> np.ndarray:
+        """The share of each of ``cmps`` in the velocity at map points [..., 2] (m), as [..., cmp].
+
+        It is kriging with a linear variogram. If the CMPs lie along a line, only the distance along
+        it counts; values are then straight between the CMPs, and constant beyond them.
+        """
+        frame, places, solution = self._kriging
+        distances = np.linalg.norm((points @ frame.T)[..., None, :] - places, axis=-1)
+        return distances @ solution[:-1] + solution[-1]
+
+    @cached_property
+    def _kriging(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if self.midpoints is None:
+            raise InputError("the velocity picks need an x column (m) to be placed on the map")
+        places = self.midpoints[np.searchsorted(self.cmp, self.cmps)]
+        frame = line_frame(places)[: 2 if covers_area(places) else 1]
+        places = places @ frame.T
+        distances = np.linalg.norm(places[:, None] - places, axis=-1)
+        system = np.pad(distances, (0, 1), constant_values=1)
+        system[-1, -1] = 0
+        return frame, places, np.linalg.pinv(system, hermitian=True)[:, :-1]
 
     def cmp_at(self, x: float, y: float = 0.0) -> float:
         """The fractional CMP number of the point on the picked line nearest to (x, y) (m)."""
@@ -183,7 +208,7 @@ class VelocityTable:
         leg = np.argmin(np.hypot(*(corners[:-1] + share[:, None] * steps).T))
         return float(self.cmps[leg] + share[leg] * (self.cmps[leg + 1] - self.cmps[leg]))
 
-    def _neighbours(self, cmp: float) -> list[tuple[int, float]]:
+    def _neighbors(self, cmp: float) -> list[tuple[int, float]]:
         place = float(np.interp(cmp, self.cmps, np.arange(len(self.cmps))))
         before, share = int(place), place % 1
         pairs = ((before, 1 - share), (before + 1, share))
@@ -192,8 +217,8 @@ class VelocityTable:
     def _interpolate(self, values: np.ndarray, cmp: float, times: ArrayLike) -> np.ndarray:
         times = np.asarray(times, float)
         result = np.zeros(times.shape)
-        for neighbour, weight in self._neighbours(cmp):
-            rows = self.rows(neighbour)
+        for neighbor, weight in self._neighbors(cmp):
+            rows = self.rows(neighbor)
             result += weight * np.interp(times, self.time[rows], values[rows])
         return result
 

@@ -98,8 +98,8 @@ def _report_spectrum(report: Report, analysis: VelocityAnalysis, spectrum: Spect
     report.section(f"{analysis.method.capitalize()} at CMP {spectrum.cmp}").figure(
         name,
         plot_spectrum(spectrum, analysis.stretch),
-        f"{counted(len(spectrum.gather), 'trace')}{merged}, drawn with a gain that grows with "
-        "time. Rejected events are multiples of earlier ones, or fit no possible layer.",
+        f"{counted(len(spectrum.gather), 'trace')}{merged}, with a gain for display. "
+        "Rejected events are multiples of earlier ones, or fit no possible layer.",
     )
     write_image(report.folder / f"{name}.h5", spectrum.image)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import inversion.processing as p
 from inversion.processing.flow import recut
-from simulator import InputError, Traces, using_threads
+from simulator import InputError, ShotpointWarning, Traces, using_threads
 from simulator.manual import key_notes
 from simulator.signatures import Explosion, Ricker
 from simulator.spec import tag_of
@@ -80,11 +80,56 @@ def test_a_flow_equals_its_steps_one_by_one_on_any_number_of_threads(bench, monk
         ([p.Radon(moveouts=MOVEOUTS, keep=(1, 2))], "must take some"),
         ([p.Resample(dt=0.0020003)], "ratio of whole numbers"),
         ([p.VerticalStack()], "no two traces"),
+        ([p.Mute(top=300)], "leaves nothing"),
+        ([p.Select(keep={"channel": 1}), p.Median(gather="shot")], "has 1"),
+        ([p.FirstBreaks(), p.Select(drop={"first_break": {"max": 0.1}})], "not known before"),
+        ([p.FirstBreaks(), p.Sort(by="shot", then="first_break")], "not known before"),
     ],
 )
 def test_what_a_step_lacks_is_said_before_the_flow_starts(bench, steps, message):
     with pytest.raises(InputError, match=message):
         p.Flow(bench.line([0, 50, 100], range(0, 300, 25)), steps)
+
+
+def test_faults_that_only_the_samples_show_are_named(bench):
+    line = bench.noise(bench.line([0, 50], range(0, 300, 25), samples=50))
+    with pytest.raises(InputError, match=r"processing\[0\] \(enhancement-stack\): no wave"):
+        bench.run(line, p.EnhancementStack(velocity=2000, position=(5e5, 6e6, 100)))
+    line.samples[4, 9] = np.nan
+    with pytest.raises(InputError, match="trace 5 holds NaN"):
+        bench.run(line, p.Spreading())
+
+
+def test_slips_of_unit_are_caught(bench):
+    with pytest.raises(InputError, match="speeds are in m/s"):
+        p.Fk(velocities=(0.9, 1.3))
+    with pytest.warns(ShotpointWarning, match="changes nothing"):
+        p.Flow(bench.line([0], [10, 20]), [p.Mute(bottom=900)])
+    coarse = p.Radon(moveouts={"start": -0.4, "stop": 0.4, "step": 0.1})
+    with pytest.warns(ShotpointWarning, match="too coarse"):
+        bench.run(bench.events(bench.cmp(range(0, 500, 50)), 0.5), coarse)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [p.Radon(moveouts=MOVEOUTS | {"step": 0.004}, keep=(0.04, 0.3), iterations=1)],
+        [p.Difference(shots=3)],
+        [p.Bin(), p.Sort(by="cmp"), p.Fk(velocities=(3000, 4000)), p.Sort(by="shot")],
+    ],
+)
+def test_a_line_at_an_azimuth_with_unsigned_offsets_and_dead_traces(bench, steps):
+    line = bench.line(range(0, 201, 50), range(-100, 301, 25), 80, 0.004, max_offset=100)
+    line = bench.events(line, 0.15 + 4e-4 * line.header("offset") + 1e-4 * line.header("source_x"))
+    line.samples[12] = 0
+    turned = line[:]
+    turned.headers["offset"] = np.abs(line.header("offset"))
+    for end in ("source", "receiver"):
+        x = line.header(f"{end}_x")
+        turned.headers |= {f"{end}_x": 5e5 + 0.6 * x, f"{end}_y": 6e6 + 0.8 * x}
+    result = bench.run(turned, *steps)
+    assert bench.misfit(result, bench.run(line, *steps)) < 1e-3
+    assert not result.samples[12].any()
 
 
 def test_traces_without_geometry_are_told_how_to_get_it():

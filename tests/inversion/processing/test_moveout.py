@@ -1,10 +1,13 @@
+from itertools import product
+
 import numpy as np
 import pytest
 import scipy
 
 import inversion.processing as p
 from inversion.processing.sinc import sample_at
-from simulator import ShotpointWarning
+from simulator import ShotpointWarning, Traces
+from simulator.earth import GridModel
 
 
 def test_sinc_interpolation_to_sixty_percent_of_nyquist():
@@ -139,3 +142,35 @@ def test_avo_intercept_and_gradient(bench):
     for attribute, expected in (("intercept", 0.1), ("gradient", -0.3), ("product", -0.03)):
         result = bench.run(flat, p.Avo(velocity=2000, attribute=attribute))
         assert result.samples[0, 500] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("binning", [[], [p.Bin()]])
+def test_picks_over_an_area_are_placed_by_their_midpoints(bench, tmp_path, binning):
+    area = bench.line(range(0, 601, 100), range(0, 601, 50), samples=50)
+    area = Traces.join(area[:] for _ in range(5))
+    area.headers["source_y"] = area.headers["receiver_y"] = np.repeat(np.arange(5) * 100.0, 91)
+    corners = [f"{n},1,{2000 + x},{x},{y}" for n, (x, y) in enumerate(product((0, 600), (0, 400)))]
+    (tmp_path / "picks.csv").write_text("\n".join(["cmp,time,velocity,x,y", *corners]))
+    line = p.Flow(area, binning).output
+    speeds = p.Nmo(picks=tmp_path / "picks.csv").velocities(line, p.Setting()).speeds(line)
+    east = (area.header("source_x") + area.header("receiver_x")) / 2
+    np.testing.assert_allclose(speeds[:, 0], 2000 + east, rtol=0.01)
+
+
+def test_the_model_gives_each_midpoint_its_own_velocity_without_bins(bench, tmp_path):
+    np.save(tmp_path / "vp.npy", [[2000.0, 2000, 9000], [2500, 2500, 9000]])
+    model = GridModel(grid={"vp": tmp_path / "vp.npy", "spacing": 1000.0})
+    line = p.Flow(bench.line(range(0, 901, 100), range(0, 901, 50), samples=50), []).output
+    speeds = p.Nmo(velocity="model").velocities(line, p.Setting(model)).speeds(line)
+    points = (line.positions("source") + line.positions("receiver")) / 2
+    np.testing.assert_allclose(speeds[:, 20], model.background(points).vp, rtol=0.002)
+
+
+def test_dmo_is_the_same_for_several_components_and_rounded_offsets(bench):
+    line = bench.noise(bench.line(range(0, 401, 50), range(0, 401, 25), samples=60))
+    line = bench.run(line, p.Bin())
+    three = Traces.join([line] * 3)
+    three.headers["component"] = np.repeat(list("xyz"), len(line))
+    three.headers["offset"] += np.random.default_rng(0).uniform(-0.01, 0.01, len(three))
+    alone, together = (bench.run(each, p.Dmo(), p.Sort(by="shot")) for each in (line, three))
+    assert bench.misfit(together[together.components == "z"], alone) < 0.01

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from inversion.processing import Bin, Deblend, Flow, Reconstruct
 from inversion.processing.sparse import Windows
-from simulator import InputError, Recording, Traces, using_threads
+from simulator import InputError, Recording, ShotpointWarning, Traces, using_threads
 from simulator.blending import Blending
 from surveys.layouts import Decimation
 
@@ -167,3 +167,21 @@ def test_traces_without_headers_have_only_their_dead_ones_filled(bench):
 def test_what_cannot_be_reconstructed_is_refused(bench, steps, message):
     with pytest.raises(InputError, match=message):
         Flow(bench.line([0, 50], [0, 10, 30, 40, 60]), steps)
+
+
+def test_an_area_of_shots_in_any_order_is_taken_line_by_line(bench):
+    random = np.random.default_rng(0)
+    east, north = random.permutation(np.mgrid[0:450:150, 0:480:20].reshape(2, -1).T).T
+    truth = bench.line(east, [200], 160, DT)
+    truth.headers["source_y"] = north * 1.0
+    offsets = np.hypot(east - 200, north)
+    truth = bench.events(truth, np.hypot(0.2, offsets / 1900), np.hypot(0.4, offsets / 2500))
+    times = DT * np.cumsum(random.integers(40, 120, len(truth)))
+    cut = replace(truth, samples=blended(truth.samples, times))
+    cut.headers = truth.headers | {"firing_time": times}
+    assert snr(bench.run(cut, Deblend()), truth) > 25
+    kept = np.flatnonzero(~np.isin(north, [100, 260]))
+    assert len(bench.run(truth[kept], Reconstruct(gather="receiver"))) == len(truth)
+    cut.headers["source_x"] = random.uniform(0, 450, len(truth))
+    with pytest.warns(ShotpointWarning, match="no long lines"):
+        Flow(cut, [Deblend()])

@@ -49,3 +49,14 @@ def test_refraction_statics_take_out_a_weathered_layer(bench):
     result = bench.run(line, p.FirstBreaks(feature="peak"), p.RefractionStatics())
     statics = result.header("source_static") + result.header("receiver_static")
     assert statics == pytest.approx(layer * (1 / fast - 1 / slow), abs=0.001)
+
+
+def test_statics_add_up_in_the_headers_and_take_the_first_breaks_along(bench):
+    line = bench.line([0], range(20, 300, 20))
+    line = bench.events(line, 0.1 + line.header("offset") / 2000)
+    picked = bench.run(line, p.FirstBreaks(feature="peak"))
+    up = p.DatumStatics(elevation=20, velocity=2000)
+    moved = bench.run(picked, up, p.Statics(shift=0.006), up.replace(elevation=30))
+    np.testing.assert_allclose(moved.header("source_static"), 0.015)
+    again = bench.run(moved, p.FirstBreaks(feature="peak"))
+    np.testing.assert_allclose(moved.header("first_break"), again.header("first_break"), atol=2e-4)

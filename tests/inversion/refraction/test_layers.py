@@ -92,3 +92,9 @@ def test_the_two_layers_of_a_field_line(shared):
     layers = intercept_layers(Picks.read(shared / "data/picks/field_example_01.sgt"))
     assert layers.velocities == pytest.approx([314, 2120], rel=0.05)
     assert layers.intercepts[1] == pytest.approx(0.0455, abs=0.001)
+
+
+def test_plus_minus_is_not_led_by_skipped_cycles():
+    picks = line([0.0, 60.0, 120.0], np.arange(0, 121.0, 3), dipping_times(0.0))
+    picks.times[[32, 33, 34]] += 0.012
+    assert plus_minus(picks, intercept_layers(picks)).velocity == pytest.approx(2000, rel=0.005)

@@ -55,3 +55,12 @@ def test_elevations_topography_and_an_oblique_line(tmp_path):
     (tmp_path / "ground.txt").write_text("0 50\n2 52\n")
     with pytest.raises(InputError, match="covers x = 0 to 2 m"):
         picks.draped(tmp_path / "ground.txt")
+
+
+def test_a_level_line_to_the_north_keeps_its_place_and_takes_its_topography(tmp_path):
+    receivers = np.array([[0.0, 10, 0], [0, 20, 0]])
+    Picks(0 * receivers, receivers, np.array([0.01, 0.02])).write(tmp_path / "a.sgt")
+    picks = Picks.read(tmp_path / "a.sgt")
+    assert picks.receivers.tolist() == receivers.tolist()
+    (tmp_path / "ground.txt").write_text("0 50\n20 52\n")
+    assert picks.draped(tmp_path / "ground.txt").receivers.tolist() == [[0, 10, -51], [0, 20, -52]]

@@ -92,3 +92,21 @@ def test_nine_field_shots_against_their_published_picks(shared):
     ]
     assert np.median(np.abs(ours - published.times)) < 0.002
     assert Tomography().invert(published).rms < 0.002
+
+
+def test_two_layers_on_a_line_at_an_azimuth_with_a_run_of_late_picks():
+    stations = np.column_stack([np.arange(0, 97.0, 6), np.zeros(17)])
+    sources, receivers = pairs(stations[::4], stations)
+    offsets = np.abs(sources - receivers)[:, 0]
+    times = np.minimum(offsets / 400, offsets / 2000 + 14 * np.sqrt(400.0**-2 - 2000.0**-2))
+    times = np.random.default_rng(0).normal(times, 2e-4)
+    times[14:17] += 0.015
+    ends = [[5e5, 6e6, 0] + end[:, :1] * [0.6, 0.8, 0] for end in (sources, receivers)]
+    found = Tomography(error=3e-4).invert(Picks(*ends, times))
+    assert found.outliers.sum() == 3
+    assert found.trimmed_rms <= 3e-4
+    speeds = np.maximum.accumulate(np.median(found.velocity.values[20:-20], axis=0))
+    assert np.interp(1200, speeds, found.velocity.axes["z"]) == pytest.approx(7, abs=2)
+    np.testing.assert_allclose(
+        found.velocity.line.to_map([96, 0, 0]), ends[1][-1], atol=1e-3, rtol=0
+    )

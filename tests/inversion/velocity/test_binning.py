@@ -25,7 +25,7 @@ def test_a_surveyed_line_gets_its_nominal_numbers_in_any_order(degrees, seed):
     bins = CmpBins.fit(traces)
     nominal = np.add.outer(np.arange(0, 24, 2), np.arange(24)).ravel() + 1
     assert bins.numbers(midpoints_of(traces)).tolist() == nominal[order].tolist()
-    assert np.abs(bins.centres(nominal[order]) - midpoints_of(traces)).max() < 5
+    assert np.abs(bins.centers(nominal[order]) - midpoints_of(traces)).max() < 5
 
 
 def test_an_area_gets_rows_of_square_bins_along_the_receiver_lines():
@@ -34,7 +34,7 @@ def test_an_area_gets_rows_of_square_bins_along_the_receiver_lines():
     bins = CmpBins.fit(traces)
     assert (bins.size, bins.shape) == ((10, 10), (10, 30))
     midpoints = midpoints_of(traces)
-    np.testing.assert_allclose(bins.centres(bins.numbers(midpoints)), midpoints, atol=1e-6)
+    np.testing.assert_allclose(bins.centers(bins.numbers(midpoints)), midpoints, atol=1e-6)
 
 
 def test_headers_without_coordinates_are_refused():
