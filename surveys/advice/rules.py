@@ -35,6 +35,7 @@ class Rule(NamedTuple):
 def check_rules(
     needs: Needs, coverage: Coverage, recording: Recording | None, window: Window | None = None
 ) -> list[Rule]:
+    """Every rule that applies to the target, met or not."""
     last = float(recording.times[-1]) if recording else None
     return [
         *_bin_rules(needs, coverage),

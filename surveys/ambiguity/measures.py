@@ -8,6 +8,8 @@ from simulator.runtime import inline, kernel
 
 
 class Score(NamedTuple):
+    """How ambiguous a target's image is. Lower is better in both."""
+
     entropy: float
     ghost_ratio: float
 

@@ -95,7 +95,9 @@ class Optimize(Spec):
             )
         prices = (self.cost or SiteCost()).at(stations.positions)
         fired = shot.positions if (shot := self.fired_on(site)) else np.empty((0, 3))
-        sites = Sites(stations, prices, fired, self.min_spacing, self.budget or math.inf, legal)
+        heights = site.heights if site and "sources" in site.grounded else None
+        budget = self.budget or math.inf
+        sites = Sites(stations, prices, fired, self.min_spacing, budget, legal, heights)
         fewest = 1 if self.goal else self.shots or 1
         if fewest > len(stations):
             raise InputError(

@@ -10,6 +10,7 @@ import numpy as np
 from simulator import Stations
 from simulator.files.table import LENGTH, Column, read_table
 from simulator.spec import InputFile, MapPoint, NonNegative, Spec
+from surveys.layouts.elevation import Heights
 
 Choice = tuple[int, ...]  # site numbers, sorted
 Legal = Callable[[np.ndarray], np.ndarray]  # rows of [x, y, z] to a mask
@@ -57,6 +58,8 @@ class Sites:
     spacing: float = 0.0
     budget: float = math.inf
     legal: Legal | None = None
+    heights: Heights | None = None
+    """Of the ground, if the sites stand on it."""
 
     def __post_init__(self) -> None:
         self.positions, self._ground = self.candidates.positions, self.candidates.ground
@@ -107,6 +110,11 @@ class Sites:
         keep = self.legal(positions) if self.legal else np.ones(len(others), bool)
         others, first = others[keep], len(self)
         ground = self._ground[site] + share * (self._ground[others] - self._ground[site])
+        if self.heights and len(others):  # the ground is not straight between two sites
+            start, *ends = self.heights(self.positions[[site, *others]])
+            bulge = self.heights(positions[keep]) - start - share * (ends - start)
+            positions[keep, 2] -= bulge
+            ground -= bulge
         self.positions = np.vstack([self.positions, positions[keep]])
         self._ground = np.r_[self._ground, ground]
         self.prices = np.r_[self.prices, np.maximum(self.prices[others], self.prices[site])]

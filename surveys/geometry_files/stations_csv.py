@@ -42,6 +42,7 @@ def read_stations(path: Path | str) -> Stations:
 
 
 def write_stations(path: Path | str, stations: Stations) -> None:
+    """Write the columns x, y, z, elevation (of the ground), line and point."""
     x, y, z = stations.positions.T
     columns = {"x": x, "y": y, "z": z, "elevation": -stations.ground}
     with whole_file(path) as scratch:

@@ -91,7 +91,6 @@ def plot_point_spread(slices: Mapping[str, Image]) -> Figure:
                 *image.axes.values(), image.values.T, [0.5], colors="black", linewidths=0.8
             )
         axes.set_title("Map" if name == "xy" else f"Section along {name[0]}", fontsize="medium")
-    figure.colorbar(picture, ax=panels, label="Amplitude, against the peak", shrink=0.8)
-    if len(panels) == 1:
-        panels[0].set_anchor("C")
+    bar = panels[-1].inset_axes((1.05, 0, 0.05, 1))
+    figure.colorbar(picture, cax=bar, label="Amplitude, against the peak")
     return figure

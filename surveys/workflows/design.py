@@ -193,6 +193,7 @@ def coverage_facts(geometry: Geometry, coverage: Coverage) -> dict[str, Any]:
         "offset_min": coverage.offset_min,
         "offset_max": coverage.offset_max,
         "fold_max": int(coverage.fold.max()),
+        "full_fold": coverage.full_fold,
         "bins_at_fold_max": int(np.sum(coverage.fold == coverage.fold.max())),
         "live_bins": int(np.count_nonzero(coverage.fold)),
         "bin_size": coverage.bins.size.tolist(),

@@ -71,8 +71,7 @@ def _parameters(sheet: Sheet) -> dict[str, str]:
     if nominal and nominal.fold:
         rows["Nominal fold, in the template's own bins"] = f"{nominal.fold:.4g}"
         sheet.facts["nominal_fold"] = nominal.fold
-    least = largest_least_offset(coverage)[0]
-    sheet.facts |= {"full_fold": coverage.full_fold, "largest_least_offset": least}
+    least = sheet.facts["largest_least_offset"] = largest_least_offset(coverage)[0]
     if sheet.has_fold:
         rows |= _fold_parameters(sheet, least)
     rows["Greatest offset"] = measured(coverage.offset_max, "m")
@@ -92,7 +91,8 @@ def _fold_parameters(sheet: Sheet, least: float) -> dict[str, str]:
     return {
         "Bins": coverage.bins.describe(),
         "Full fold, which most traces share": f"{coverage.full_fold:,}",
-        "Live bins, and those with 90 % of it": f"{measured(area, unit)}, {measured(full, unit)}",
+        "Live bins": measured(area, unit),
+        "Bins with 90 % of the full fold": measured(full, unit),
         "Largest least offset within the full fold": measured(least, "m"),
         f"Shots for each {unit} of live bins": f"{len(sheet.plan.geometry) / area:,.0f}",
         f"Traces for each {unit} of full fold": f"{coverage.fold[coverage.core].sum() / full:,.0f}",

@@ -118,7 +118,7 @@ def report_illumination(sheet: Sheet) -> None:
     sheet.facts["illumination"] = {}
     for mode in dict.fromkeys(options.modes):
         hits = options.hits(model, geometry, mode, bins.azimuth)
-        share = len(np.unique(hits.traces)) * hits.weight / geometry.trace_count
+        share = np.count_nonzero(np.bincount(hits.traces)) * hits.weight / geometry.trace_count
         wave = f"P to {mode[1]}"
         facts = sheet.facts["illumination"][mode] = {"share_reflected": share, "hits_max": 0.0}
         if not share:

@@ -35,7 +35,16 @@ def test_stations_may_keep_their_z():
 def test_candidate_shots_stand_on_the_topography():
     optimize = {"shots": 1, "candidates": SURVEY["sources"]}
     study = Study(model=ROCK | {"topography": HILL}, survey=SURVEY, optimize=optimize)
-    np.testing.assert_allclose(study.optimize.sites(study.site()).positions[:, 2], [-35, -75, -15])
+    sites = study.optimize.sites(study.site())
+    np.testing.assert_allclose(sites.positions[:, 2], [-35, -75, -15])
+
+
+def test_shots_between_candidates_follow_the_ground():
+    optimize = {"shots": 1, "candidates": SURVEY["sources"] | {"count": 2}}
+    study = Study(model=ROCK | {"topography": HILL}, survey=SURVEY, optimize=optimize)
+    sites = study.optimize.sites(study.site())
+    summit = sites.stations(tuple(sites.between(0, 0.5)))
+    assert [*summit.positions[0], summit.ground[0]] == pytest.approx([400, 0, -75, -80])
 
 
 @pytest.mark.parametrize(
