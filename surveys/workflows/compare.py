@@ -28,7 +28,7 @@ _COUNTS = {
     "receivers": ("Receivers", ",d"),
     "traces": ("Source-receiver pairs", ",d"),
     "offset_max": ("Greatest offset (m)", ",.0f"),
-    "fold_max": ("Greatest fold", ",d"),
+    "full_fold": ("Full fold", ",d"),
     "live_bins": ("Live bins", ",d"),
     "cost": ("Cost", ",.0f"),
 } | PRICES
@@ -168,7 +168,7 @@ def _report(report: Report, cases: Mapping[str, _Case], currency: str) -> None:
     price = next((key for key in known if len(set(columns[key])) > 1), None)
     if len(set(columns["reflectors_found"])) == 1:
         table.pop("reflectors_found", None)
-    qualities = [key for key in _QUALITIES if key in table] or ["fold_max", "live_bins"]
+    qualities = [key for key in _QUALITIES if key in table] or ["full_fold", "live_bins"]
     first = next(iter(cases.values())).facts
     if len(cases) > 1:
         report.answer.append(f"{len(cases)} studies; changes are against {next(iter(cases))}.")

@@ -182,7 +182,7 @@ def test_attributes_come_back_on_their_bins(shotpoint, bins):
     coverage = measure_coverage(Geometry(stations, stations), bins)
     write_attributes("attributes.h5", coverage_arrays(coverage), Provenance())
     fold = read_attributes("attributes.h5")["fold"]
-    assert fold.grid.all_centres() == pytest.approx(coverage.bins.all_centres())
+    assert fold.grid.all_centers() == pytest.approx(coverage.bins.all_centers())
     assert shotpoint.json("info", "attributes.h5")["arrays"]["fold"][1] == coverage.fold.max()
     shotpoint.json("convert", "attributes.h5", "bins.csv")
     assert np.loadtxt("bins.csv", delimiter=",", skiprows=1)[:, 2].sum() == 9
