@@ -112,7 +112,7 @@ def _needs_map(table: VelocityTable, line: Outline) -> bool:
     """Whether midpoints can stand in for CMP numbers that are missing, or that cover an area."""
     if table.midpoints is None or not {"source_x", "receiver_x"} <= line.names:
         return False
-    return "cmp" not in line.names or covers_area(midpoints_of(line))
+    return "cmp" not in line.names or any(map(covers_area, (table.midpoints, midpoints_of(line))))
 
 
 def _check_numbers(table: VelocityTable, line: Outline) -> None:
