@@ -220,7 +220,7 @@ def _from_picks(
     vp_vs: float | None,
     like: EarthModel,
 ) -> EarthModel:
-    """One CMP gives flat layers. Between several, the slowness at each depth is linear."""
+    """One CMP gives flat layers. Between several, the slowness at each depth is blended."""
     columns = []
     for cmp in table.cmps:
         layers = table.layers(cmp)
@@ -249,8 +249,8 @@ def _from_picks(
         knots = np.r_[min(edges[0], 0) - 1, bases[:-1], max(edges[-1], bases[-1]) + 1]
         times = np.append(0, np.cumsum(np.diff(knots) / speeds))
         slowness[row] = np.diff(np.interp(edges, knots, times)) / nodes.z.step
-    cmps = [[table.cmp_at(east, north) for north in y] for east in x]
-    vp = 1 / scipy.interpolate.make_interp_spline(table.cmps, slowness, k=1)(cmps)
+    points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+    vp = 1 / np.array([table.weights_at(row) @ slowness for row in points])
     steps = [axis.step for axis in nodes.axes]
     return _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, (x, y, z), steps, like)
 
