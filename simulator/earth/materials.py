@@ -169,6 +169,7 @@ MATERIALS: Mapping[str, tuple[float, float, float]] = {
 
 
 def named_material(name: str) -> Material:
+    """One of the built-in materials, such as "granite" or "water"."""
     if name.lower() not in MATERIALS:
         raise InputError(f"unknown material {name!r}; {suggest(name, MATERIALS)}")
     vp, vs, density = MATERIALS[name.lower()]

@@ -24,14 +24,14 @@ def far_field(
     host: Material,
     mode: Mode,
     incident: ArrayLike,
-    polarisation: ArrayLike,
+    polarization: ArrayLike,
     directions: ArrayLike,
     frequencies: ArrayLike,
     theory: FarTheory = "auto",
 ) -> np.ndarray:
     """Complex vector amplitudes f (m), [direction, frequency, 3].
 
-    A plane wave travels along the unit vector ``incident``, with the displacement ``polarisation``
+    A plane wave travels along the unit vector ``incident``, with the displacement ``polarization``
     at the body's centre. At a distance r along each unit vector of ``directions``, the scattered
     displacement is f exp(-i k r) / r. The sign of the phase is that of NumPy's transforms.
     "auto" picks a theory that holds at the highest of the ``frequencies`` (Hz).
@@ -39,7 +39,7 @@ def far_field(
     for value, kind in ((mode, Mode), (theory, FarTheory)):
         if value not in get_args(kind):
             raise InputError(f"unknown choice {value!r}; {suggest(value, get_args(kind))}")
-    incident, polarisation = np.asarray(incident, float), np.asarray(polarisation, float)
+    incident, polarization = np.asarray(incident, float), np.asarray(polarization, float)
     directions = np.atleast_2d(np.asarray(directions, float))
     omega = 2 * np.pi * np.atleast_1d(np.asarray(frequencies, float))
     if not np.all(np.isfinite(omega) & (omega >= 0)):
@@ -53,7 +53,7 @@ def far_field(
     if chosen == "sphere":
         # At the smallest sizes the series loses its digits, and Rayleigh's limit is exact.
         exact = omega * regime.strictest_ka > 1e-3 * omega.max()
-        arguments = body, host, mode, incident, polarisation, directions
+        arguments = body, host, mode, incident, polarization, directions
         if not exact.all():
             amplitudes[:, ~exact] = far_field(*arguments, omega[~exact] / (2 * np.pi), "rayleigh")
         if exact.any():
@@ -62,12 +62,12 @@ def far_field(
                 1500 * orders * len(omega), "the sphere's series", "use fewer frequencies"
             )
             series = SphereSeries(body.reach, body.material, host, omega[exact], orders)
-            amplitudes[:, exact] = series.far_field(mode, incident, polarisation, directions)
+            amplitudes[:, exact] = series.far_field(mode, incident, polarization, directions)
         return amplitudes
 
     born = chosen == "born"
     contrast = BornContrast.of(body.material, host) if born else StaticContrast.of(body, host)
-    force, stress = contrast.sources(polarisation[None], incident[None] / speed_in)
+    force, stress = contrast.sources(polarization[None], incident[None] / speed_in)
     drive = force - directions @ stress[0] / speed_out
     along = directions * np.sum(drive * directions, axis=1, keepdims=True)
     change = (directions / speed_out - incident / speed_in)[:, None] * omega[:, None]
@@ -100,8 +100,8 @@ def scattering_amplitudes(
     east, north, down = np.eye(3)
     if mode == "SH":
         return far_field(body, host, "SS", down, north, directions, frequencies, theory) @ north
-    polarisation = down if mode.startswith("P") else east
-    vectors = far_field(body, host, mode, down, polarisation, directions, frequencies, theory)
+    polarization = down if mode.startswith("P") else east
+    vectors = far_field(body, host, mode, down, polarization, directions, frequencies, theory)
     measured = directions if mode.endswith("P") else np.column_stack([cosine, zero, -sine])
     return np.einsum("afi,ai->af", vectors, measured)
 
@@ -121,7 +121,7 @@ def cross_sections(
         raise InputError("a fluid carries no S waves; give the host a vs")
     frequencies = np.atleast_1d(frequencies)
     east, _, down = np.eye(3)
-    speed_in, polarisation = (host.vp, down) if wave == "P" else (host.vs, east)
+    speed_in, polarization = (host.vp, down) if wave == "P" else (host.vs, east)
     chosen = Regime(body, host, frequencies.max()).choose(theory, edges=False)
     modes: tuple[Mode, Mode] = ("PP", "PS") if wave == "P" else ("SP", "SS")
     sections = np.zeros((2, len(frequencies)))
@@ -136,7 +136,7 @@ def cross_sections(
         sines = np.sqrt(1 - cosines**2)[:, None]
         sides = np.broadcast_arrays(sines * np.cos(turn), sines * np.sin(turn), cosines[:, None])
         directions = np.stack(sides, axis=-1).reshape(-1, 3)
-        vectors = far_field(body, host, mode, down, polarisation, directions, frequencies, theory)
+        vectors = far_field(body, host, mode, down, polarization, directions, frequencies, theory)
         power = np.repeat(weights, spokes) @ np.sum(np.abs(vectors) ** 2, axis=-1)
         sections[row] = power * 2 * np.pi / spokes * speed / speed_in
     return sections

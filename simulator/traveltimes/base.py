@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 Wave = Literal["P", "S"]
+"""A kind of body wave."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,11 +37,13 @@ def scatter(study: Study, output: Path | str) -> Result:
             "pp_reversals": pattern.pp_reversals(),
             "ps_reversals": pattern.ps_reversals(),
         }
+        modes = {"P to P": facts["pp_reversals"], "P to S": facts["ps_reversals"]}
+        flips = [
+            f"{mode} reverses its polarity {_where(angles)}" if angles else f"{mode} never reverses"
+            for mode, angles in list(modes.items())[: 1 + bool(host.vs)]
+        ]
         report.answer.append(
-            f"A small sphere of this rock reverses its polarity {_where(facts['pp_reversals'])} "
-            "for P to P"
-            + (f", and {_where(facts['ps_reversals'])} for P to S" if host.vs else "")
-            + " (0 is forward, 180 is back)."
+            f"From a small sphere of this rock, {', and '.join(flips)} (0 is forward, 180 is back)."
         )
         if seen is not None:
             facts |= _report_coverage(report, seen, facts["pp_reversals"])
@@ -89,7 +91,7 @@ def _listed(angles: Sequence[float]) -> str:
 
 
 def _where(angles: Sequence[float]) -> str:
-    return f"at {_listed(angles)} degrees" if angles else "at no angle"
+    return f"at {_listed(angles)} degrees"
 
 
 def _report_coverage(report: Report, seen: np.ndarray, reversals: list[float]) -> dict[str, Any]:
