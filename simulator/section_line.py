@@ -1,6 +1,7 @@
 """Where a 2-D section lies on the map."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from simulator.errors import InputError
 from simulator.spec import MapPoint, Spec
 
-_STRAIGHT, _CROOKED = 1e-3, 0.1  # widths over the length: a ruled line, and the most for any line
+_STRAIGHT, CROOKED = 1e-3, 0.1  # widths over the length: a ruled line, and the most for any line
 
 
 class SectionLine(Spec):
@@ -37,6 +38,9 @@ class SectionLine(Spec):
     def to_map(self, points: ArrayLike) -> np.ndarray:
         """Positions [..., 3] (m) on the section's axes as map positions."""
         return np.asarray(points, float) @ self.frame + [*self.origin, 0]
+
+    def facts(self) -> dict[str, Any]:
+        return {"line_origin": list(self.origin), "line_azimuth": self.azimuth}
 
     def describe(self) -> str:
         east, north = (f"{round(value, 1) + 0.0:.10g}" for value in self.origin)
@@ -100,10 +104,10 @@ class LineFit:
         return self.width <= _STRAIGHT * self.length
 
     def require_line(self, remedy: str) -> None:
-        if self.width > _CROOKED * self.length + 1e-6:
+        if self.width > CROOKED * self.length + 1e-6:
             raise InputError(
                 f"the stations are too crooked for a 2-D section: they spread over "
                 f"{self.width:,.0f} m across their best straight line, which runs "
-                f"{self.length:,.0f} m {self.line.describe()}, and {_CROOKED:.0%} of that is the "
+                f"{self.length:,.0f} m {self.line.describe()}, and {CROOKED:.0%} of that is the "
                 f"most; {remedy}"
             )

@@ -95,6 +95,10 @@ class ImagingMethod(Placement, Grid):
             plane = (south + north) / 2
         return self.model_copy(update={"y": Axis(start=plane, stop=plane, step=self.x.step)})
 
+    def plane(self, stations: np.ndarray) -> float:
+        """NaN for a volume."""
+        return self.axes[1].start if self.shape[1] == 1 else np.nan
+
     def points(self, brick: Brick = (slice(None),) * 3) -> np.ndarray:
         """On the map."""
         points = super().points(brick)

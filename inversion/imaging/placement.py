@@ -9,13 +9,15 @@ from inversion.imaging.fit import stations_of
 from inversion.processing import Step
 from inversion.processing.rotation import Rotate
 from simulator import SectionLine, TraceSource
+from simulator.errors import warn
 from simulator.runtime import note
-from simulator.section import SectionRecords, source_along
-from simulator.section_line import LineFit
+from simulator.section import SectionRecords, Straightened, source_along
+from simulator.section_line import CROOKED, LineFit
 from simulator.signatures import Source
 from simulator.spec import Spec
 
 _SLACK = 0.05  # of a survey's length, by which its records may lie beyond it
+_SHORTENED = 0.01  # of the longest offset
 
 
 class Placement(Spec):
@@ -32,6 +34,10 @@ class Placement(Spec):
     @property
     def is_placed(self) -> bool:
         return self.line is not None
+
+    def plane(self, stations: np.ndarray) -> float:
+        """The y (m) of the section under ``stations``, which are on its axes."""
+        return 0.0 if self.line else float(np.median(stations[:, 1]))
 
     def under(self, stations: np.ndarray) -> Self:
         """With a section whose place was left out put under ``stations`` [n, 3] (m)."""
@@ -60,8 +66,30 @@ class Placement(Spec):
     ) -> tuple[Self, TraceSource, Source | None]:
         """These keys placed under ``records``, then those and the source on the section's axes."""
         placed = self if self.is_placed else self.under(stations_of(records))
-        if (line := placed.line) is None:
-            return placed, records, source
-        note(f"The section's x is the distance {line.describe()}")
-        turned = SectionRecords(records, line, rotated=bool(self.rotated))
-        return placed, turned, source and source_along(source, line)
+        if line := placed.line:
+            records = SectionRecords(records, line, rotated=bool(self.rotated))
+            source = source and source_along(source, line)
+            x = stations_of(records)[:, 0]
+            note(
+                f"The section's x is the distance {line.describe()}; the stations cover "
+                f"{round(x.min())} to {round(x.max())} m"
+            )
+        return placed, placed._straightened(records), source
+
+    def _straightened(self, records: TraceSource) -> TraceSource:
+        """The stations of a crooked line, moved square onto the section.
+
+        Left beside it, they would see a level reflector as if it were shallower.
+        """
+        stations = stations_of(records)
+        x, y, _ = stations.T
+        slack = _SLACK * np.ptp(x)
+        if not (1e-3 < np.ptp(y) <= CROOKED * np.ptp(x)):
+            return records
+        if not y.min() - slack <= (plane := self.plane(stations)) <= y.max() + slack:
+            return records
+        along, across, _ = np.subtract(*stations.reshape(2, -1, 3)).T
+        offsets = np.hypot(along, across)
+        if (lost := np.max(offsets - np.abs(along))) > _SHORTENED * offsets.max():
+            warn(f"the line is crooked, and the section shortens its offsets by up to {lost:.3g} m")
+        return Straightened(records, plane)

@@ -36,6 +36,9 @@ class ScatteredMethod(ImagingMethod):
     components: tuple[Component, ...] | None = None
     """Components to image; by default all velocities, or pressure if there are none."""
 
+    def _straightened(self, records: TraceSource) -> TraceSource:
+        return records  # a point is best found from where the stations truly are
+
     def values_kept(self, dt: float) -> int:
         """How many sums each voxel holds for a component."""
         gate = gate_samples(self.gate, dt)

@@ -105,7 +105,7 @@ class WaveformInversion(Placement, WaveSettings):
 
     def grid(self, model: EarthModel | None, stations: np.ndarray) -> Grid:
         """The nodes to solve for, under ``stations`` [n, 3] (m) on the section's axes."""
-        axes, north = {"x": self.x, "z": self.z}, 0.0 if self.line else np.median(stations[:, 1])
+        axes, north = {"x": self.x, "z": self.z}, self.plane(stations)
         span = np.array([stations[:, 0].min(), stations[:, 0].max()])
         if not (self.x and self.z):
             model = (self.start or MigrationVelocity()).given(model, self.line, span)

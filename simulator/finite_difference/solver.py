@@ -87,7 +87,7 @@ class GridSolver(Solver):
             * values
             / _VALUES_PER_SECOND[scheme.dimensions]
             / thread_count(),
-        } | ({"line": self.line.model_dump(mode="json")} if self.line else {})
+        } | (self.line.facts() if self.line else {})
 
     def _describe_cells(self) -> str:
         return f"{' x '.join(f'{size:,}' for size in self._cells)} cells"

@@ -10,7 +10,36 @@ from simulator.traces import Traces, TraceSource
 _LEAST_SHARE = 0.3  # of the motion along the line, that a lone horizontal must see to stand for it
 
 
-class SectionRecords(TraceSource):
+class _Moved(TraceSource):
+    """``records`` with some header columns replaced."""
+
+    def __init__(self, records: TraceSource, columns: dict[str, np.ndarray]) -> None:
+        self._records, self._columns = records, columns
+        self.dt, self.delay = records.dt, records.delay
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._records.shape
+
+    def header(self, name: str) -> np.ndarray:
+        return self._columns[name] if name in self._columns else self._records.header(name)
+
+    def read(self, start: int = 0, stop: int | None = None) -> Traces:
+        traces = self._records.read(start, stop)
+        own = {name: column[start:stop] for name, column in self._columns.items()}
+        return replace(traces, headers=traces.headers | own)
+
+
+class Straightened(_Moved):
+    """``records`` with every station at one ``y`` (m)."""
+
+    def __init__(self, records: TraceSource, y: float) -> None:
+        super().__init__(
+            records, dict.fromkeys(("source_y", "receiver_y"), np.full(len(records), y))
+        )
+
+
+class SectionRecords(_Moved):
     """``records`` with their positions on the section along ``line``, read piece by piece.
 
     East and north become x along the line and y to its left, unless they are ``rotated`` already.
@@ -18,8 +47,7 @@ class SectionRecords(TraceSource):
     """
 
     def __init__(self, records: TraceSource, line: SectionLine, *, rotated: bool = False) -> None:
-        self._records, self.dt, self.delay = records, records.dt, records.delay
-        self._columns: dict[str, np.ndarray] = {}
+        super().__init__(records, {})
         for end in ("source", "receiver"):
             east, north = (records.header(f"{end}_{axis}") for axis in "xy")
             along, across, _ = line.to_section(np.column_stack([east, north, 0 * east])).T
@@ -52,21 +80,13 @@ class SectionRecords(TraceSource):
         self._columns["component"] = names.copy()
         self._columns["component"][rows] = np.array(["x", "y"])[turned]
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._records.shape
-
-    def header(self, name: str) -> np.ndarray:
-        return self._columns[name] if name in self._columns else self._records.header(name)
-
     def read(self, start: int = 0, stop: int | None = None) -> Traces:
-        traces, part = self._records.read(start, stop), slice(start, stop)
-        samples = traces.samples
-        if self._partners is not None and len(traces):
-            own, other = self._weights[part].T[..., None]
-            samples = own * samples + other * self._samples_of(self._partners[part], traces, start)
-        headers = traces.headers | {name: column[part] for name, column in self._columns.items()}
-        return replace(traces, samples=samples, headers=headers)
+        traces = super().read(start, stop)
+        if self._partners is None or not len(traces):
+            return traces
+        own, other = self._weights[start:stop].T[..., None]
+        partners = self._samples_of(self._partners[start:stop], traces, start)
+        return traces.with_samples(own * traces.samples + other * partners)
 
     def _samples_of(self, rows: np.ndarray, at_hand: Traces, start: int) -> np.ndarray:
         """Those that are not ``at_hand`` are read in runs, as they may lie far apart."""

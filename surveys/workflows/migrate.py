@@ -49,7 +49,7 @@ def migrate(
 
 
 def line_facts(image: Image) -> dict[str, Any]:
-    return {"line": image.line.model_dump(mode="json")} if image.line else {}
+    return image.line.facts() if image.line else {}
 
 
 def image_file(

@@ -72,8 +72,8 @@ class Domain:
             if aside > (wavelength := speeds.vp_min / wavelet.dominant_frequency):
                 raise InputError(
                     f"the stations lie up to {aside:,.0f} m to the side of the section, and 2-D "
-                    f"waves allow a wavelength of {wavelength:,.0f} m; split a crooked line or, "
-                    'to migrate, use image.method = "kirchhoff" or a volume with image.y'
+                    f"waves allow a wavelength of {wavelength:,.0f} m; give one line's records "
+                    "or, to migrate, a volume with image.y"
                 )
         shortest = (speeds.slowest if elastic else speeds.vp_min) / wavelet.highest_frequency
         wanted = shortest / settings.NODES[settings.order]

@@ -7,7 +7,17 @@ import pytest
 
 from inversion.imaging import Kirchhoff, MigrationVelocity, ReverseTime, to_time
 from inversion.velocity import VelocityTable
-from simulator import Axis, Grid, Image, InputError, SectionLine, ShotpointWarning, Traces
+from simulator import (
+    Axis,
+    Geometry,
+    Grid,
+    Image,
+    InputError,
+    SectionLine,
+    ShotpointWarning,
+    Stations,
+    Traces,
+)
 from simulator.earth import GridModel, LayeredModel
 from simulator.files import read_image, read_traces, write_image, write_traces
 from simulator.section import SectionRecords, model_along
@@ -122,7 +132,7 @@ def test_a_stack_keeps_the_surveys_x_and_is_scored(tmp_path):
         facts.append(done.facts | study.ambiguity().score(study.geometry())._asdict())
         images.append(done.image)
     assert differ(images[1].values, images[0].values) < 1e-3
-    assert facts[1]["line"]["origin"] == pytest.approx(SOUTH_EAST.origin, abs=1e-4)
+    assert facts[1]["line_origin"] == pytest.approx(SOUTH_EAST.origin, abs=1e-4)
     for key in ("similarity", "ghost_ratio"):
         assert facts[1][key] == pytest.approx(facts[0][key], rel=1e-3)
     assert facts[1]["scatterers"][0]["position"] == pytest.approx(SOUTH_EAST.to_map(BODY), abs=1e-4)
@@ -200,6 +210,20 @@ def test_speeds_from_picks_files_and_sections_land_on_the_line(tmp_path):
             OBLIQUE,
             np.array([0, 600]),
         )
+
+
+@pytest.mark.parametrize("line", [EAST, OBLIQUE])
+def test_a_winding_line_puts_a_level_reflector_at_its_depth(line):
+    x = np.arange(0, 2001, 20.0)
+    places = line.to_map(np.column_stack([x, 70 * np.cos(x * np.pi / 1000), 0 * x]))
+    study = study_along(EAST, "ray", ("z",))
+    model = LayeredModel(layers=[{"vp": 2000.0, "thickness": 200.0}, {"vp": 2200.0}])
+    geometry = Geometry(Stations.at(places[::3]), Stations.at(places), max_offset=200.0)
+    study = study.replace(model=model, simulation={"engine": "ray", "events": ["primaries"]})
+    method = Kirchhoff(x=Axis(start=900, stop=1100, step=100), z=Axis(start=150, stop=250, step=2))
+    with pytest.warns(ShotpointWarning, match="shortens its offsets"):
+        image = method.migrate(Traces.join(study.records(geometry)), model, study.source)
+    assert image.peak[2] == pytest.approx(200, abs=2)  # 70 m aside, it would be 187
 
 
 def test_a_crooked_line_is_refused(shot):
