@@ -1,6 +1,6 @@
 """What a command reports."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,3 +24,12 @@ def position(point: Iterable[float]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def spanned(values: Collection[float], form: str) -> str:
+    """The least and the greatest of some values for a sentence, or one if they read alike.
+
+    >>> spanned([2.0, 1.0], ".1f"), spanned([18.01, 17.99], ".1f")
+    ('1.0 to 2.0', '18.0')
+    """
+    return " to ".join(dict.fromkeys(format(end(values), form) for end in (min, max)))
