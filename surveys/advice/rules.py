@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from simulator import Recording
 from surveys.advice.needs import Needs
@@ -11,6 +12,7 @@ from surveys.advice.window import Window
 from surveys.attributes.coverage import Coverage
 
 _ROUNDING = 1.005  # what shows as equal at three figures is not flagged
+_STRIPE = 6  # rows of bins
 
 
 class Rule(NamedTuple):
@@ -124,6 +126,10 @@ def _offset_rules(needs: Needs, coverage: Coverage, window: Window | None) -> It
 def _between_full_fold(coverage: Coverage) -> np.ndarray:
     """[axis, along, across]: whether a bin has full fold, or such bins on both sides."""
     core, between = coverage.fold >= coverage.full_fold, []
+    # Where two sail lines overlap, a thin stripe of full fold runs out into the taper.
+    rows = np.pad(core, ((0, 0), (_STRIPE, _STRIPE)), mode="edge")
+    wide = sliding_window_view(rows, 2 * _STRIPE + 1, axis=1).sum(axis=2) > _STRIPE
+    core = core & wide if (core & wide).any() else core
     for axis in (0,) if coverage.bins.is_line else (0, 1):
         before = np.logical_or.accumulate(core, axis)
         after = np.flip(np.logical_or.accumulate(np.flip(core, axis), axis), axis)

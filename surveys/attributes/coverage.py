@@ -40,7 +40,7 @@ class Coverage:
     @property
     def has_one_azimuth(self) -> bool:
         """Whether all traces run along one line, in either direction."""
-        return np.count_nonzero(self.azimuth_counts.reshape(2, -1).sum(axis=0)) <= 1
+        return bool(np.count_nonzero(self.azimuth_counts.reshape(2, -1).sum(axis=0)) <= 1)
 
     @cached_property
     def full_fold(self) -> int:

@@ -124,7 +124,7 @@ def plot_offsets(coverage: Coverage, with_fold: bool = True) -> Figure:
     )
     offsets.set(xlabel="Horizontal offset (m)", ylabel="Traces")
     if not coverage.has_one_azimuth:
-        slot = panels[-1].get_subplotspec()
+        slot: Any = panels[-1].get_subplotspec()
         panels[-1].remove()
         _draw_rose(figure.add_subplot(slot, projection="polar"), coverage, offsets.get_xticks())
     return figure

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def plot_borehole_coverage(geometry: Geometry, depth: float) -> Figure:
     low, high = geometry.bounds
     across = "x" if high[0] - low[0] >= high[1] - low[1] else "y"
     x, y, _, angles = _reflections(geometry, 20_000, np.array([depth])).T
-    style = {"cmap": "viridis", "vmin": 0, "vmax": 60, "linewidths": 0}
+    style: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 60, "linewidths": 0}
     plan.scatter(x, y, np.clip(8e3 / (len(x) + 1), 2, 16), angles, **style)
     levels = np.linspace(low[2], 1.2 * max(high[2], depth) - 0.2 * low[2], 200)
     x, y, z, angles = _reflections(geometry, 500, levels).T

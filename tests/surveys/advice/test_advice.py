@@ -4,7 +4,9 @@ import pytest
 from simulator import InputError, Recording
 from simulator.earth import Layer, LayeredModel, UniformModel
 from simulator.signatures import Ricker
+from surveys import load_study
 from surveys.advice import Advice, OptimumWindow, check_rules
+from surveys.advice.rules import largest_least_offset
 from surveys.attributes import measure_coverage
 from surveys.layouts import SplitSpread
 
@@ -95,3 +97,9 @@ def test_ground_roll_follows_from_the_model():
 def test_advice_names_what_it_lacks(change, message):
     with pytest.raises(InputError, match=message):
         needs_of(ADVICE.replace(**change))
+
+
+def test_stripes_of_overlap_do_not_carry_the_full_fold_into_the_taper():
+    survey = load_study("marine-3d", ["survey.exclusions=[]"]).survey
+    least, _ = largest_least_offset(measure_coverage(survey.geometry(), survey.bins()))
+    assert least < 500  # in the stripes' ends it is 1,420 m
