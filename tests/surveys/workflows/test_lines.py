@@ -129,11 +129,12 @@ def test_a_stack_keeps_the_surveys_x_and_is_scored(tmp_path):
         study = study_along(line, "acoustic", ("p",), **tables)
         (folder := tmp_path / f"{line.azimuth}" / "out").mkdir(parents=True)
         done = shoot(study, study.geometry(), folder)
-        facts.append(done.facts | study.ambiguity().score(study.geometry())._asdict())
+        plain = study.replace(model={"vp": 2000.0, "scatterers": study.model.scatterers})
+        facts.append(done.facts | plain.ambiguity().score(study.geometry())._asdict())
         images.append(done.image)
     assert differ(images[1].values, images[0].values) < 1e-3
     assert facts[1]["line_origin"] == pytest.approx(SOUTH_EAST.origin, abs=1e-4)
-    for key in ("similarity", "ghost_ratio"):
+    for key in ("similarity", "entropy", "ghost_ratio"):
         assert facts[1][key] == pytest.approx(facts[0][key], rel=1e-3)
     assert facts[1]["scatterers"][0]["position"] == pytest.approx(SOUTH_EAST.to_map(BODY), abs=1e-4)
 
