@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, model_validator
 
 from simulator import Geometry, InputError
 from simulator.displaced import Displaced
@@ -13,7 +13,14 @@ from simulator.earth.bodies import AnyBody
 from simulator.spec import Count, NonNegative, Positive, Seed, Spec
 from surveys.layouts.site import Site
 
-_Share = Annotated[float, Field(gt=-1, le=1)]
+
+def _share(value: float) -> float:
+    if not -1 < value <= 1:
+        raise InputError(f"is a share between -1 and 1, as -0.05 for 5 % less, not {value:g}")
+    return value
+
+
+_Share = Annotated[float, AfterValidator(_share)]
 
 
 class LayerChange(Spec):

@@ -4,10 +4,8 @@ from simulator.files.formats import open_traces, read_image, read_traces, write_
 from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile
 from simulator.files.sorting import sorted_traces
-from simulator.files.trace_headers import CARRIED
 
 __all__ = [
-    "CARRIED",
     "Provenance",
     "TraceFile",
     "open_traces",

@@ -9,6 +9,8 @@ from importlib import metadata
 
 @dataclass(frozen=True)
 class Provenance:
+    """The title and the study that a file is written with."""
+
     title: str = ""
     study: str = ""
     """The study as JSON, with its seeds and any overrides."""

@@ -46,9 +46,7 @@ class SegyTraces(TraceFile):
         self.dt = sample_interval(path, self._interval(some, dt is None) / 1e6, dt)
         self._find_time_axis(self._dialect.delays(some, moved))
         self._find_columns(some, moved)
-        units = {code: unit for unit, code in trace_headers.UNIT_CODES.items()}
-        if self._layout.preamble and len(codes := np.unique(field(some, 203))) == 1:
-            self.unit = units.get(int(codes[0]), "")
+        self.unit = self._dialect.unit(some)
         self._check_ibm()
 
     def _binary(self, name: str) -> float:
@@ -103,7 +101,7 @@ class SegyTraces(TraceFile):
                         f"{farthest / 1e3:,.0f} km from their source; attach others with --geometry"
                     )
         self._names = [name for name in columns if name in names]
-        self._spares = spare_bytes.held(some)
+        self._spares = [name for name in spare_bytes.held(some) if name != spare_bytes.UNIT]
 
     def _check_ibm(self) -> None:
         """IEEE floats under an IBM label read without error, and wrongly."""

@@ -9,12 +9,14 @@ import numpy as np
 
 from simulator.errors import warn
 
+UNIT = "the unit code"  # no column: what SEG-Y has at byte 203, for SU
 # Stored files depend on these places and on their order, which is that of the mark's bits.
 PLACES = {
     "firing_time": (slice(216, 224), ">f8"),
     "first_break": (slice(224, 228), ">f4"),
     "angle": (slice(228, 232), ">f4"),
     "moveout": (slice(232, 236), ">f4"),
+    UNIT: (slice(212, 214), ">i2"),
 }
 _MARK, _BITS = slice(236, 239), 239
 _LETTERS = np.frombuffer(b"SPT", np.uint8)

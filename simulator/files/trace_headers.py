@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.errors import InputError, suggest
 from simulator.files import spare_bytes
-from simulator.traces import COMPONENT_UNITS, Traces
+from simulator.traces import Traces
 
 SIZE = 240
 CARRIED = ("segy_header", "su_header")
@@ -195,11 +195,13 @@ class Dialect:
             self._put_delay(rows, gather.delay)
         if new.keys() & _STATICS.keys():
             self._put_statics(rows, {name: (old | new).get(name, 0.0) for name in _STATICS})
+        if (unit := UNIT_CODES.get(gather.unit)) and self.su:
+            columns = columns | {spare_bytes.UNIT: np.array(unit)}
+        elif unit:
+            field(rows, 203)[:] = unit
         spare_bytes.write(rows, columns)
         field(rows, 115, ">u2")[:] = gather.shape[1] if gather.shape[1] < 2**16 else 0
         field(rows, 117, ">u2")[:] = microseconds
-        if gather.unit in UNIT_CODES and not self.su:
-            field(rows, 203)[:] = UNIT_CODES[gather.unit]
         return rows
 
     def lost(self, gather: Traces) -> list[str]:
@@ -213,12 +215,13 @@ class Dialect:
                 middle = (columns[f"source_{axis}"] + columns[f"receiver_{axis}"]) / 2
                 if middle.any() and np.abs(middle - columns[f"midpoint_{axis}"]).max() > 0.5:
                     kept.remove(f"midpoint_{axis}")
-        lost = [name for name in columns if name not in kept]
-        # Read back without its unit, a component would be taken to have its physical one.
-        mistaken = {COMPONENT_UNITS.get(name, gather.unit) for name in set(gather.components)}
-        if gather.unit and mistaken != {gather.unit} and (self.su or gather.unit not in UNIT_CODES):
-            lost.append(f"the unit ({gather.unit})")
-        return lost
+        unit = [] if gather.unit in ("", *UNIT_CODES) else [f"the unit ({gather.unit})"]
+        return [name for name in columns if name not in kept] + unit
+
+    def unit(self, rows: np.ndarray) -> str:
+        """The unit of the samples, if all the headers state the same one."""
+        codes = spare_bytes.read(rows, spare_bytes.UNIT) if self.su else field(rows, 203)
+        return next((unit for unit, code in UNIT_CODES.items() if (codes == code).all()), "")
 
     def _carried_by(self, gather: Traces) -> np.ndarray | None:
         if self.carried in gather.headers:

@@ -39,6 +39,7 @@ def using_cluster(address: str | None) -> Iterator[None]:
 
 
 def on_cluster() -> bool:
+    """Whether the caller is within ``using_cluster``."""
     return _cluster.get() is not None
 
 

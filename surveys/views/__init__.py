@@ -38,6 +38,8 @@ def view_of(files: TraceInput, options: TraceOptions, overrides: Sequence[str] =
 
 
 def _other_than_traces(files: TraceInput, path: Path) -> View | None:
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty")
     match kind_of(path):
         case "traces":
             return None

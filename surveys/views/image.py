@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from simulator import Image, InputError, Traces
 from simulator.files import Provenance, write_traces
 from simulator.files.hdf5 import made_by
 from simulator.files.output import whole_file
+from simulator.image_plot import plot_images
 from surveys.views.view import View, ranges
 
 if TYPE_CHECKING:
@@ -38,7 +40,19 @@ class ImageView(View):
         }
 
     def figure(self) -> Figure:
-        return plot_result(self.image, self.path.name)
+        image, (first, *plane) = self.image, self.image.axes
+        if first != "time" or len(plane) != 2:
+            return plot_result(image, self.path.name)
+        # Snapshots: a cut along time would not be a picture of the wave.
+        times, axes = image.axes["time"], {name: image.axes[name] for name in plane}
+        return plot_images(
+            {
+                f"{self.path.name}, {times[i]:.3g} s": replace(
+                    image, values=image.values[i], axes=axes
+                )
+                for i in len(times) * np.arange(1, 4) // 4
+            }
+        )
 
     def write(self, output: Path) -> dict[str, Any]:
         if self.suffix(output, (".sgy", ".segy", ".su", ".npy")) == ".npy":

@@ -67,7 +67,7 @@ class TableView(View):
         figure, panels = new_figure(5.5 + 2.2 * count, 5.5, 1, count)
         groups = np.zeros(len(self)) if self.groups is None else self.groups
         joined = self.joined and len(np.unique(groups)) <= _MOST_LINES
-        marker = "" if joined and len(self) > _MOST_MARKED else "."
+        marker = "" if joined and len(self) > _MOST_MARKED else "o" if len(self) < 50 else "."
         style = {"marker": marker, "linewidth": 0.7 * joined}
         groups = groups if joined else np.zeros(len(self))
         for axes, (across, up) in zip(panels, self.panels, strict=True):

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from simulator import InputError, Traces, TraceSource
-from simulator.files import CARRIED, TraceFile, sorted_traces, write_traces
+from simulator.files import TraceFile, sorted_traces, write_traces
 from simulator.files.formats import check_trace_output
 from simulator.files.numerals import number
 from simulator.files.output import whole_file
+from simulator.files.trace_headers import CARRIED
 from simulator.runtime import progress
 from simulator.traces_plot import plot_traces
 from surveys.views.view import View, ranges
@@ -28,6 +29,8 @@ _LEAST_GATHER = 3  # traces; in shorter runs a header only counts traces
 
 
 class TraceOptions(NamedTuple):
+    """What `plot` and `convert` may ask of traces alone."""
+
     select: tuple[str, ...] = ()
     """The traces to draw, as "HEADER=VALUE"."""
     normalize: bool = False

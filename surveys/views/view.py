@@ -22,6 +22,8 @@ def ranges(arrays: Mapping[str, np.ndarray]) -> dict[str, list[float]]:
 
 
 class View(ABC):
+    """One kind of file."""
+
     kind: str
 
     @abstractmethod

@@ -163,6 +163,6 @@ def test_what_a_format_drops_is_named(tmp_path):
     traces = Traces(np.ones((1, 3)), 0.004, 0, columns, "relative")
     with pytest.warns(ShotpointWarning, match="SEG-Y has no place for tool_roll;"):
         write_traces(tmp_path / "r.sgy", traces)
-    assert read_traces(tmp_path / "r.sgy").unit == "relative"
-    with pytest.warns(ShotpointWarning, match=r"for inline, tool_roll, the unit \(relative\);"):
+    with pytest.warns(ShotpointWarning, match="SU has no place for inline, tool_roll;"):
         write_traces(tmp_path / "r.su", traces)
+    assert read_traces(tmp_path / "r.sgy").unit == read_traces(tmp_path / "r.su").unit == "relative"
