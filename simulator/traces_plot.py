@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -99,13 +100,18 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
     return places
 
 
+def is_section(headers: Mapping[str, np.ndarray]) -> bool:
+    """Whether these are stacked traces, which count as one shot of zero offset."""
+    return "cmp" in headers and "offset" in headers and not headers["offset"].any()
+
+
 def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
     """The first header that advances evenly (offsets may have gaps), or else the trace number."""
     for name, label in (
         ("angle", ANGLE_LABEL),
         ("receiver_z", "Receiver depth (m)"),
         ("offset", "Offset (m)"),
-        ("receiver_x", "Receiver x (m)"),
+        ("receiver_x", "Midpoint x (m)" if is_section(traces.headers) else "Receiver x (m)"),
         ("midpoint_x", "Midpoint x (m)"),
         ("source_x", "Source x (m)"),
         ("channel", "Channel"),

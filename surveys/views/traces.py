@@ -16,7 +16,7 @@ from simulator.files.numerals import number
 from simulator.files.output import whole_file
 from simulator.files.trace_headers import CARRIED
 from simulator.runtime import progress
-from simulator.traces_plot import plot_traces
+from simulator.traces_plot import is_section, plot_traces
 from surveys.views.view import View, ranges
 from surveys.workflows.trace_input import TraceInput
 
@@ -130,6 +130,8 @@ def _matching(values: np.ndarray, key: str, wanted: str, name: str) -> np.ndarra
 
 def _first_gather(file: TraceFile) -> dict[str, str]:
     headers = file.read_headers(range(min(len(file), _MOST_DRAWN)))
+    if is_section(headers):
+        headers.pop("shot", None)
     for key in filter(headers.__contains__, _GATHERS):
         values = headers[key]
         if len(values) >= _LEAST_GATHER * (1 + np.count_nonzero(np.diff(values))):

@@ -100,6 +100,15 @@ def test_info_and_plot_of_traces(shotpoint, records):
     assert "and a number" in shotpoint.error("plot", "full.h5", "--select", "channel")
 
 
+def test_a_stack_is_drawn_as_a_section(shotpoint):
+    x, one = 10.0 * np.arange(1, 5), np.ones(4, int)
+    headers = {"shot": one, "cmp": np.arange(4), "source_x": x, "receiver_x": x}
+    write_traces("stack.su", Traces(np.eye(4), 0.004, 0, headers))
+    shotpoint.json("plot", "stack.su", "-o", "p.svg")
+    picture = Path("p.svg").read_text()
+    assert ("Midpoint x" in picture, "shot 1" in picture) == (True, False)
+
+
 def test_a_forgotten_output_does_not_cost_the_last_shot(shotpoint):
     for number in (9, 10):
         write_traces(f"shot{number}.su", Traces(np.full((1, 4), number), 0.004))
