@@ -143,6 +143,9 @@ def _score(study: Study, looped: bool, folder: Path) -> _Case:
     with shot_aside(study, geometry, folder) as done:
         for weighing in weigh_trades(done).values():
             facts |= weighing.facts
+    if "virtual_snr" in facts:  # the fold and offsets of noise sources mean nothing
+        idle = coverage_facts(geometry, coverage).keys() - {"sources", "receivers"}
+        facts = {key: value for key, value in facts.items() if key not in idle}
     if done.quality is None:
         return _Case(geometry, coverage, facts, None, None)
     facts |= done.quality.facts()
