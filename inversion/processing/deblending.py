@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from inversion.processing.lines import station_lines
+from inversion.processing.lines import SHORTEST_LINE, station_lines
 from inversion.processing.outline import Outline, group_labels, rows_by_label
 from inversion.processing.sinc import shifted
 from inversion.processing.sparse import SparseStep, in_order
@@ -19,7 +19,6 @@ from simulator.spec import InputFile
 from simulator.traces import Traces
 
 _FEWEST = 4  # shots in a gather, below which nothing can be called coherent
-_SHORTEST = 8  # shots in the average line, for the lines to be treated apart
 _SCHEDULE = {
     "shot": Column(("shot", "ffid", "record")),
     "time": Column(("time", "firing time"), TIME),
@@ -79,7 +78,7 @@ class Deblend(SparseStep):
         sources, gap, layouts = line.positions("source"), np.full(self.traces // 2, -1), []
         for rows in gathers:
             lines = [rows[part] for part in station_lines(sources[rows])]
-            if len(rows) < _SHORTEST * len(lines) and len(lines) > 1:
+            if len(rows) < SHORTEST_LINE * len(lines) and len(lines) > 1:
                 warn("deblend: the shots form no long lines, so they will separate poorly")
                 lines = [np.concatenate(lines)]
             layouts.append(np.concatenate([part for each in lines for part in (gap, each)][1:]))

@@ -37,17 +37,27 @@ def stabilized_inverse(spectrum: np.ndarray, prewhitening: float) -> np.ndarray:
     return quotient(spectrum.conj(), power + prewhitening * power.max(axis=-1, keepdims=True))
 
 
+def reshaped(line: Outline, step: Step) -> Outline:
+    """The line after a step that changes the pulse."""
+    return replace(line, reshaped_by=step.step)
+
+
 class SignatureStep(Step):
     """A step that knows the source's pulse."""
 
     wavelet: AnyWavelet | None = None
     """The pulse in the traces. By default, that of the study's source."""
 
-    def signature(self, setting: Setting) -> Wavelet:
+    def signature(self, line: Outline, setting: Setting) -> Wavelet:
         if self.wavelet:
             return self.wavelet
         if setting.source is None:
             raise InputError("it needs a wavelet, or a [source] table in the same file")
+        if line.reshaped_by:
+            raise InputError(
+                f"after {line.reshaped_by}, the traces no longer hold the source's pulse; give "
+                "theirs as wavelet"
+            )
         return setting.source.wavelet
 
 
@@ -67,13 +77,13 @@ class Designature(SignatureStep):
     """Share of the pulse's peak power below which frequencies are given up."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        wavelet = self.signature(setting)
+        wavelet = self.signature(line, setting)
         fourier = fourier_for(line, wavelet, self.desired)
         response = stabilized_inverse(
             wavelet.waveform.spectrum(fourier.frequencies), self.prewhitening
         )
         response *= self.desired.waveform.spectrum(fourier.frequencies) if self.desired else line.dt
-        return fourier.stage(relative(line), response)
+        return fourier.stage(reshaped(relative(line), self), response)
 
 
 class RemoveInstruments(Step):

@@ -93,6 +93,12 @@ class Select(Step):
     window: Span | None = None
     """The first and last time (s) to keep."""
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.keep or self.drop or self.window):
+            raise InputError("give keep, drop or window")
+        return self
+
     def _chosen(self, traces: TraceSource) -> np.ndarray:
         return (matching(traces, self.keep) | (self.keep is None)) & ~matching(traces, self.drop)
 
@@ -127,6 +133,12 @@ class Edit(GatherStep):
     """The condition for traces whose polarity is wrong."""
     noisy: Annotated[float, Field(gt=1)] | None = None
     """Zero any trace whose RMS is this many times that of its neighbours on both sides."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.kill or self.reverse or self.noisy):
+            raise InputError("give kill, reverse or noisy")
+        return self
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         for name, where in (("kill", self.kill), ("reverse", self.reverse)):

@@ -3,7 +3,11 @@
 import numpy as np
 import scipy
 
+from inversion.velocity.binning import covers_area
 from simulator.section_line import line_frame
+
+SHORTEST_LINE = 8
+"""Stations in the average line, for lines to be treated apart."""
 
 
 def station_lines(points: np.ndarray) -> list[np.ndarray]:
@@ -24,6 +28,25 @@ def station_lines(points: np.ndarray) -> list[np.ndarray]:
     # The step to a new line turns sharply from both of those beside it.
     starts = np.flatnonzero(np.r_[True, turns] & np.r_[turns, True]) + 1
     return np.split(rows, starts if len(turns) else [])
+
+
+def station_positions(headers: dict[str, np.ndarray], count: int) -> list[np.ndarray]:
+    """Rows of [x, y, z] (m) of the sources and of the receivers; 0 where the headers have none."""
+    return [
+        np.column_stack([headers.get(f"{end}_{axis}", np.zeros(count)) for axis in "xyz"])
+        for end in ("source", "receiver")
+    ]
+
+
+def gather_lines(headers: dict[str, np.ndarray], count: int) -> list[np.ndarray]:
+    """The rows of each line of a 3-D shot, receiver gather or stack; all rows of other gathers."""
+    source, receiver = station_positions(headers, count)
+    for moving, other in ((receiver, source), (source, receiver)):
+        alone = not np.ptp(other, axis=0).any() or np.array_equal(moving, other)
+        if alone and covers_area(moving[:, :2]):
+            lines = station_lines(moving)
+            return lines if count >= SHORTEST_LINE * len(lines) else [np.arange(count)]
+    return [np.arange(count)]
 
 
 def _turns(points: np.ndarray) -> np.ndarray:

@@ -36,6 +36,8 @@ class Outline(TraceSource):
     unit: str = ""
     order: Gather | None = None
     """The gathers that an earlier step has sorted the traces into."""
+    reshaped_by: str = ""
+    """The last step that has changed the source's pulse in the traces."""
 
     @classmethod
     def of(cls, records: TraceSource) -> "Outline":

@@ -19,7 +19,10 @@ from simulator.spec import Positive
 from simulator.traces import Traces
 
 _OFF_GRID = 0.3  # share of the spacing by which a station may be out of place
-_MOVING = {"shot": ("receiver", "channel"), "receiver": ("source", "shot")}
+_MOVING: dict[str, tuple[Literal["source", "receiver"], str]] = {
+    "shot": ("receiver", "channel"),
+    "receiver": ("source", "shot"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +103,7 @@ class Reconstruct(SparseStep):
         self, line: Outline, gather: Gather, groups: list[np.ndarray]
     ) -> tuple[list[_Run], float | None]:
         """The lines of stations in all gathers, and their spacing (m) if it is known."""
-        end, number = _MOVING.get(gather, ("", ""))
+        end, number = _MOVING.get(gather, (None, ""))
         needed = {"shot", "channel", "source_x", "receiver_x"}
         if not (end and needed <= line.names and np.ptp(line.positions(end), axis=0).any()):
             return [_Run(rows, np.arange(len(rows))) for rows in groups], self.spacing

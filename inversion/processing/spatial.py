@@ -8,6 +8,7 @@ import scipy
 from pydantic import AfterValidator, Field
 
 from inversion.processing.fourier import Fourier, ramp
+from inversion.processing.lines import gather_lines, station_positions
 from inversion.processing.outline import Outline
 from inversion.processing.sinc import shifted
 from inversion.processing.step import GatherStep, Setting, Stage, component_rows, quotient, rising
@@ -26,10 +27,7 @@ def trace_grid(headers: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, 
     The grid follows the receivers, or the sources if only they move, or the offsets if both move
     about one midpoint. It runs towards growing x, y or depth, and may have empty cells.
     """
-    source, receiver = (
-        np.column_stack([headers.get(f"{end}_{axis}", np.zeros(count)) for axis in "xyz"])
-        for end in ("source", "receiver")
-    )
+    source, receiver = station_positions(headers, count)
     moves = [np.ptp(points, axis=0).max() for points in (source, receiver, source + receiver)]
     points = receiver if moves[1] else source
     if moves[2] <= max(moves[:2]) / 2:
@@ -61,7 +59,22 @@ def fk_spectrum(
     return -np.fft.fftfreq(size, step), scipy.fft.fft(spectra, axis=0, overwrite_x=True)
 
 
-class Fk(GatherStep):
+class _AlongLines(GatherStep):
+    """A step that takes each line of stations in a 3-D gather alone."""
+
+    def parts(self, headers: dict[str, np.ndarray], components: np.ndarray) -> list[np.ndarray]:
+        return [
+            rows[line]
+            for rows in component_rows(components)
+            for line in gather_lines(_places(headers, rows), len(rows))
+        ]
+
+
+def _places(headers: dict[str, np.ndarray], rows: np.ndarray | slice) -> dict[str, np.ndarray]:
+    return {name: headers[name][rows] for name in _PLACES if name in headers}
+
+
+class Fk(_AlongLines):
     """Reject a fan of apparent velocities, such as ground roll, in the f-k plane.
 
     Traces must be evenly spaced, though some may be missing. Aliased energy escapes the fan.
@@ -93,9 +106,10 @@ class Fk(GatherStep):
         stage, components = self.across(line, change), line.components
         columns = {name: line.header(name) for name in _PLACES if name in line.names}
         for start, stop in pairwise(line.bounds(self.gather)):
-            for rows in component_rows(components[start:stop]):
+            headers = _places(columns, slice(start, stop))
+            for rows in self.parts(headers, components[start:stop]):
                 try:
-                    self._grid({name: c[start + rows] for name, c in columns.items()}, len(rows))
+                    self._grid(_places(headers, rows), len(rows))
                 except InputError as error:
                     raise InputError(
                         f"it needs evenly spaced traces, but for traces {start + 1} to {stop} "
@@ -104,7 +118,7 @@ class Fk(GatherStep):
         return stage
 
 
-class Fx(GatherStep):
+class Fx(_AlongLines):
     """Keep what is predictable from trace to trace at each frequency: events, not random noise."""
 
     step: Literal["fx"] = "fx"
@@ -171,7 +185,7 @@ def _odd(count: int) -> int:
 Odd = Annotated[int, Field(ge=1, le=999), AfterValidator(_odd)]
 
 
-class Median(GatherStep):
+class Median(_AlongLines):
     """The running median across traces: it keeps aligned events, and rejects spikes and dips."""
 
     step: Literal["median"] = "median"

@@ -67,6 +67,10 @@ class GatherStep(Step):
     gather: Gather | None = None
     """The traces that are treated together. By default, the gathers that they come in."""
 
+    def parts(self, headers: dict[str, np.ndarray], components: np.ndarray) -> list[np.ndarray]:
+        """The rows of a gather that are treated together."""
+        return component_rows(components)
+
     def across(
         self, line: Outline, change: Callable[[Traces], np.ndarray], least: int = 2
     ) -> Piecewise:
@@ -80,7 +84,7 @@ class GatherStep(Step):
 
         def apply(gather: Traces) -> Traces:
             samples = gather.samples.copy()
-            for rows in component_rows(gather.components):
+            for rows in self.parts(gather.headers, gather.components):
                 if len(rows) >= least:
                     samples[rows] = change(gather[rows])
             samples[~gather.samples.any(axis=1)] = 0

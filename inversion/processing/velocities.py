@@ -26,7 +26,15 @@ def _or_model(value: Any, curve: ValidatorFunctionWrapHandler) -> Any:
             f'should be a number, pairs of [time, velocity] or "model", not {value!r}; '
             "a file goes under picks"
         )
-    return value if isinstance(value, str) else curve(value)
+    if isinstance(value, str) or (pairs := curve(value)) is None:
+        return value
+    try:
+        VelocityTable.of(*np.transpose(pairs))
+    except InputError:
+        raise InputError(
+            f"should be in m/s, not km/s, and any pairs [time (s), velocity], not {value}"
+        ) from None
+    return pairs
 
 
 # Not a union with the text: each fault would then be reported once for each of its members.
@@ -102,7 +110,7 @@ class VelocityStep(Step):
             raise InputError('velocity = "model" needs a [model] table in the same file')
         else:
             table = _model_table(setting.model, line, times[-1])
-        on_map = self.velocity == "model" or _needs_map(table, line)
+        on_map = isinstance(self.velocity, str) or _needs_map(table, line)
         if len(table.cmps) > 1 and not on_map:
             _check_numbers(table, line)
         return Velocities(table, times, on_map)

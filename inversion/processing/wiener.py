@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from inversion.processing.deconvolution import Share, SignatureStep, fourier_for
+from inversion.processing.deconvolution import Share, SignatureStep, fourier_for, reshaped
 from inversion.processing.fourier import Fourier
 from inversion.processing.outline import Gather, Outline
 from inversion.processing.step import (
@@ -109,7 +109,7 @@ class Shaping(SignatureStep):
     """Share of the pulse's energy that is added as white noise."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        wavelet, length = self.signature(setting), line.samples_in("length", self.length)
+        wavelet, length = self.signature(line, setting), line.samples_in("length", self.length)
         fourier = fourier_for(line, wavelet, self.desired)
 
         def sampled(pulse: Wavelet) -> tuple[int, np.ndarray]:
@@ -125,7 +125,7 @@ class Shaping(SignatureStep):
         filters, errors = _filters_by_lead(given, wanted, length, self.prewhitening)
         lead = errors.argmin() + 2 - len(given) - length + goal - start
         response = fourier.forward(filters[errors.argmin()]) * fourier.delay(lead * line.dt)
-        return fourier.stage(relative(line), response)
+        return fourier.stage(reshaped(relative(line), self), response)
 
 
 class _FromTraces(GatherStep):
@@ -167,7 +167,7 @@ class Spiking(_FromTraces):
     step: Literal["spiking"] = "spiking"
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
-        return self.prediction_error(line, 1)
+        return self.prediction_error(reshaped(line, self), 1)
 
 
 class Predictive(_FromTraces):
@@ -261,8 +261,8 @@ class ZeroPhase(_Estimating, SignatureStep):
         if self.estimate and self.wavelet:
             raise InputError("give wavelet or estimate = true, not both")
         if self.estimate:
-            return self.estimating(line, zero_phase=True)
-        wavelet = self.signature(setting)
+            return self.estimating(reshaped(line, self), zero_phase=True)
+        wavelet = self.signature(line, setting)
         fourier = fourier_for(line, wavelet)
         phase = np.angle(wavelet.waveform.spectrum(fourier.frequencies))
-        return fourier.stage(line, np.exp(-1j * phase))
+        return fourier.stage(reshaped(line, self), np.exp(-1j * phase))

@@ -42,9 +42,12 @@ def plot_first_breaks(shots: Sequence[tuple[Traces, np.ndarray]]) -> Figure:
         else:
             axes.plot(numbers + np.clip(shown.T, -1, 1) * 0.6, times, color="black", linewidth=0.5)
         axes.plot(numbers, 1e3 * picks, "_", color=RED, mew=1.5, ms=min(10, 250 / len(gather) + 1))
-        x, _, z = gather.positions("source")[0]
+        source = zip("xyz", gather.positions("source")[0].round(2) + 0.0, strict=True)
+        place = ", ".join(
+            f"{axis} = {value:.10g}" for axis, value in source if value or axis == "x"
+        )
         axes.set(xlabel="Trace", ylabel=_TIME, ylim=(times[-1], times[0]))
-        axes.set_title(f"Source at x = {x:.10g} m, z = {z + 0.0:.6g} m", fontsize="medium")
+        axes.set_title(f"Source at {place} m", fontsize="medium")
     for axes in panels[len(shots) :]:
         axes.set_axis_off()
     return figure
@@ -155,6 +158,6 @@ def _draw_stations(axes: Axes, picks: Picks) -> None:
         axes.plot(*np.unique(positions, axis=0).T[::2], style, color=color, ms=size, label=label)
     raised = np.median(picks.receivers[:, 2]) < 0
     axes.set(xlabel=_ALONG, ylabel="Elevation (m)" if raised else "Depth (m)")
-    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.ticklabel_format(useOffset=False, style="plain", axis="x")
     if raised:
         axes.yaxis.set_major_formatter(lambda z, _: f"{0.0 - z:g}")

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy
+from threadpoolctl import threadpool_limits
 
 from inversion.refraction.layers import FlatLayers, intercept_layers, robust_weights
 from inversion.refraction.picks import Picks
@@ -89,11 +90,13 @@ class Tomography(Spec):
         # Smoothness is measured from the start, so its interfaces stay: try sharp and soft ones.
         blurs = _BLURS if picks.on_surface else _BLURS[:1]
         problems = [_Problem(picks, _Mesh.around(picks, self, blur), line) for blur in blurs]
-        problem = min(problems, key=_Problem.misfit_after_one_update)
-        found = self._fitted(problem, np.ones(len(picks), bool))
-        # Even with little weight, outliers have had a say in the smoothing and in the early rays.
-        if found.outliers.any():
-            found = self._fitted(problem, ~found.outliers)
+        # BLAS's threads gain nothing on these vectors, and spin against those of the shots.
+        with threadpool_limits(1, "blas"):
+            problem = min(problems, key=_Problem.misfit_after_one_update)
+            found = self._fitted(problem, np.ones(len(picks), bool))
+            # Even with little weight, outliers have had a say in the smoothing and the early rays.
+            if found.outliers.any():
+                found = self._fitted(problem, ~found.outliers)
         if found.trimmed_rms > 0.1 * np.median(picks.times):
             warn("tomography misses the picks by over a tenth of their times; check the picks")
         return found
@@ -148,13 +151,17 @@ class _Mesh:
         (west, top), (east, bottom) = stations.min(axis=0), stations.max(axis=0)
         if surface:
             layers = intercept_layers(picks)
-            depth = options.depth or max(picks.offsets.max() / 3, 2 * layers.tops[-1])
-            bottom += depth
+            bottom += options.depth or max(picks.offsets.max() / 3, 2 * layers.tops[-1])
         receivers = np.unique(picks.receivers[:, ::2], axis=0)
         several = receivers if len(receivers) > 2 else stations
         interval = np.median(scipy.spatial.KDTree(several).query(several, 2)[0][:, 1])
         finest = np.sqrt((east - west) * (bottom - top) / _USUAL_NODES)
         step = options.spacing or max(interval / (4 if surface else 2), finest)
+        if options.spacing and step > (bottom - top) / 4:
+            raise InputError(
+                f"a spacing of {step:g} m is too coarse for a section {bottom - top:.3g} m deep; "
+                f"give {(bottom - top) / 4:.2g} m or less"
+            )
         cells = np.ceil(np.array([east - west, bottom - top]) / step) + 5
         require_memory(
             600 * cells.prod() + 60 * picks.distances.sum() / step * 8,
@@ -185,7 +192,7 @@ class _Mesh:
             format="csr",
         )
         if surface:
-            profile = -_blurred(layers, size[2] * np.arange(shape[2]), blur, depth)
+            profile = -_blurred(layers, size[2] * np.arange(shape[2]), blur)
         else:
             profile = np.full(shape[2], np.log(np.median(picks.times / picks.distances)))
         # The first cell and a half above the ground stay rock, since stations lie between nodes.
@@ -193,12 +200,12 @@ class _Mesh:
         return cls(x, z, ground, spread, air, roughness, np.tile(profile, shape[0]))
 
 
-def _blurred(layers: FlatLayers, depths: np.ndarray, blur: float, bottom: float) -> np.ndarray:
+def _blurred(layers: FlatLayers, depths: np.ndarray, blur: float) -> np.ndarray:
     """The logarithm of the layers' speed, with each interface spread about its own depth."""
     steps = np.log(layers.velocities[1:] / layers.velocities[:-1])
     beyond = np.log(np.maximum(depths[:, None], 1e-9) / layers.tops[1:]) / blur
     # A gradient everywhere, or no ray would dive.
-    gradient = _RISE * depths / bottom
+    gradient = _RISE * depths / depths[-1]
     return np.log(layers.velocities[0]) + scipy.special.expit(beyond) @ steps + gradient
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inversion.velocity.analysis import Spectrum
+from inversion.velocity.binning import covers_area
 from inversion.velocity.hyperbola import Hyperbola
 from inversion.velocity.table import VelocityTable
 from simulator import Image, Traces
@@ -96,17 +97,18 @@ def plot_stacks(stacks: Image) -> Figure:
 
 
 def plot_velocities(table: VelocityTable) -> Figure:
-    """RMS velocities in time, as a section if there are several CMPs, and layers in depth."""
+    """RMS velocities in time, as a section if the CMPs form a line, and layers in depth."""
     figure, (left, right) = new_figure(11, 5, 1, 2, width_ratios=[3, 2])
     times = np.linspace(0, 1.15 * table.time.max(), 200)
-    if len(table.cmps) > 1:
+    if len(table.cmps) > 1 and (table.midpoints is None or not covers_area(table.midpoints)):
         cmps = np.linspace(table.cmps[0], table.cmps[-1], 200)
         mesh = left.pcolormesh(cmps, times, np.array([table.at(cmp, times) for cmp in cmps]).T)
         figure.colorbar(mesh, ax=left, label="RMS velocity (m/s)")
         left.plot(table.cmp, table.time, "o", color="white", mec="black", clip_on=False)
         left.set_xlabel("CMP")
     else:
-        left.plot(table.at(table.cmps[0], times), times, color=RED)
+        for cmp in table.cmps:
+            left.plot(table.at(cmp, times), times, color=RED, linewidth=1)
         left.plot(table.velocity, table.time, "o", color=RED)
         left.set_xlabel("RMS velocity (m/s)")
     left.set(ylabel=_TIME, ylim=(times[-1], 0))

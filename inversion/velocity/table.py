@@ -195,19 +195,6 @@ class VelocityTable:
         system[-1, -1] = 0
         return frame, places, np.linalg.pinv(system, hermitian=True)[:, :-1]
 
-    def cmp_at(self, x: float, y: float = 0.0) -> float:
-        """The fractional CMP number of the point on the picked line nearest to (x, y) (m)."""
-        if len(self.cmps) == 1:
-            return float(self.cmps[0])
-        if self.midpoints is None:
-            raise InputError("the velocity picks need an x column (m) to be placed on the line")
-        corners = self.midpoints[np.searchsorted(self.cmp, self.cmps)] - [x, y]
-        steps = np.diff(corners, axis=0)
-        share = -np.sum(corners[:-1] * steps, axis=1) / np.maximum(np.sum(steps**2, axis=1), 1e-12)
-        share = share.clip(0, 1)
-        leg = np.argmin(np.hypot(*(corners[:-1] + share[:, None] * steps).T))
-        return float(self.cmps[leg] + share[leg] * (self.cmps[leg + 1] - self.cmps[leg]))
-
     def _neighbors(self, cmp: float) -> list[tuple[int, float]]:
         place = float(np.interp(cmp, self.cmps, np.arange(len(self.cmps))))
         before, share = int(place), place % 1

@@ -16,12 +16,12 @@ from inversion.refraction.plots import (
 from simulator import InputError
 from simulator.errors import warn
 from simulator.files import write_image
-from simulator.files.output import whole_file
+from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.table import write_table
 from simulator.files.text import looks_like_text
 from surveys.report import Report, reporting
 from surveys.study import Study
-from surveys.workflows.result import Result, counted
+from surveys.workflows.result import Result, counted, spanned
 from surveys.workflows.trace_input import TraceInput
 
 _MOST_SHOTS = 9  # that are drawn
@@ -39,6 +39,8 @@ def refraction(study: Study, records: TraceInput | Path | str, output: Path | st
             picks = _picks(options, records, None)
             picks.write(path)
         return Result(_facts(picks), [f"{_tally(picks)}.", f"Wrote {output}"])
+    for suffix in ("csv", "sgt"):
+        refuse_to_overwrite(output / f"picks.{suffix}", inputs)
     with reporting(output, f"First arrivals of {records.name}", inputs) as report:
         picks = _picks(options, records, report)
         for suffix in ("csv", "sgt"):
@@ -134,10 +136,9 @@ def _report_layers(report: Report, options: Refraction, picks: Picks) -> dict[st
 def _report_refractor(report: Report, options: Refraction, picks: Picks) -> Refractor | None:
     refractor = plus_minus(picks, intercept_layers(picks, options.layers))
     if refractor:
-        ends = dict.fromkeys(f"{depth:,.1f}" for depth in np.quantile(refractor.depths, [0, 1]))
         report.answer.append(
             f"By plus-minus, the deepest refractor carries {refractor.velocity:,.0f} m/s and lies "
-            f"{' to '.join(ends)} m down."
+            f"{spanned(refractor.depths, ',.1f')} m down."
         )
         report.section("The refractor by plus-minus").figure(
             "refractor",

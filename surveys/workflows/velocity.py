@@ -17,7 +17,7 @@ from simulator.files.table import write_table
 from simulator.files.text import looks_like_text
 from surveys.report import Report, reporting
 from surveys.study import Study
-from surveys.workflows.result import Result, counted
+from surveys.workflows.result import Result, counted, spanned
 from surveys.workflows.trace_input import TraceInput
 
 _MOST_SPECTRA = 9  # that are drawn
@@ -159,8 +159,7 @@ def _listing(picks: list[dict[str, Any]]) -> list[str]:
 def _answer(table: VelocityTable) -> str:
     return (
         f"{counted(len(table), 'pick')} in {counted(len(table.cmps), 'CMP')}: "
-        f"{table.velocity.min():,.0f} to {table.velocity.max():,.0f} m/s, between "
-        f"{table.time.min():.3f} and {table.time.max():.3f} s."
+        f"{spanned(table.velocity, ',.0f')} m/s, at {spanned(table.time, '.3f')} s."
     )
 
 

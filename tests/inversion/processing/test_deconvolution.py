@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import inversion.processing as p
 from inversion.processing.wiener import solve_normal
-from simulator import Traces
-from simulator.signatures import Berlage, Ricker, Sweep, Vibroseis
+from simulator import InputError, Traces
+from simulator.signatures import Berlage, Explosion, Ricker, Sweep, Vibroseis
 from surveys import load_study
 
 DT = 0.002
@@ -122,3 +122,10 @@ def test_correlation_with_the_study_s_sweep_or_a_recorded_pilot(bench):
     recorded = bench.run(raw, p.Correlate(pilot_channel=1, duration=0.998))
     for result in (known[1:], recorded):
         assert bench.misfit(result, -0.3 * klauder) < 1e-4
+
+
+def test_later_steps_know_that_the_pulse_has_changed(bench):
+    setting, gather = p.Setting(source=Explosion(wavelet=Ricker(frequency=30))), bench.cmp([0.0])
+    p.Flow(gather, [p.Spiking(), p.ZeroPhase(wavelet=Ricker(frequency=20))], setting)
+    with pytest.raises(InputError, match="after spiking, the traces no longer hold"):
+        p.Flow(gather, [p.Spiking(), p.Agc(), p.ZeroPhase()], setting)

@@ -130,3 +130,11 @@ def test_demultiple_clears_the_gulf_of_mexico_gather(bench, shared):
 
     assert (powers(result, 0, 3.6) / powers(gather, 0, 3.6))[0] > 0.9
     assert (powers(result, 3.7, 7) / powers(gather, 3.7, 7))[1] < 0.3
+
+
+@pytest.mark.parametrize("step", [p.Fk(velocities=(300, 500)), p.Fx(), p.Median()])
+def test_each_receiver_line_of_a_shot_is_filtered_alone(bench, step):
+    area = bench.noise(bench.line([0], list(range(0, 160, 10)) * 3, samples=60))
+    area.headers["receiver_y"] = np.repeat([0.0, 80.0, 160.0], 16)
+    alone = bench.run(area[16:32], step)
+    np.testing.assert_array_equal(bench.run(area, step).samples[16:32], alone.samples)

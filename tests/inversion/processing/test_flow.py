@@ -63,7 +63,6 @@ def test_a_flow_equals_its_steps_one_by_one_on_any_number_of_threads(bench, monk
         ([p.Bin(), p.Sort(by="cmp"), p.Stack(), p.Nmo(velocity=2000)], "needs offsets"),
         ([p.Bin(), p.Sort(by="cmp"), p.FirstBreaks()], 'by = "shot"'),
         ([p.Nmo()], "needs velocity or picks"),
-        ([p.Nmo(velocity=2.5)], "km/s"),
         ([p.Nmo(velocity="model")], r"needs a \[model\]"),
         ([p.Designature()], r"\[source\]"),
         ([p.RemoveInstruments()], "instruments"),
@@ -103,6 +102,9 @@ def test_faults_that_only_the_samples_show_are_named(bench):
 def test_slips_of_unit_are_caught(bench):
     with pytest.raises(InputError, match="speeds are in m/s"):
         p.Fk(velocities=(0.9, 1.3))
+    for velocity in (2.5, [(400, 1700)], [(1700, 0.4)]):
+        with pytest.raises(InputError, match="not km/s, and any pairs"):
+            p.Nmo(velocity=velocity)
     with pytest.warns(ShotpointWarning, match="changes nothing"):
         p.Flow(bench.line([0], [10, 20]), [p.Mute(bottom=900)])
     coarse = p.Radon(moveouts={"start": -0.4, "stop": 0.4, "step": 0.1})
@@ -141,6 +143,7 @@ def test_traces_without_geometry_are_told_how_to_get_it():
 
 REQUIRED = {
     "geometry": {"receiver_spacing": 10, "first_offset": 5},
+    "select": {"drop": {"channel": 2}},
     "sort": {"by": "offset"},
     "resample": {"dt": 0.003},
     "virtual-shots": {"duration": 0.1},

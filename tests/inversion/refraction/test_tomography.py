@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from inversion.refraction import Picks, Refraction, Tomography
+from inversion.refraction.plots import plot_tomogram
 from simulator import InputError, using_threads
 from simulator.files import open_traces
 
@@ -69,12 +70,21 @@ def test_a_body_between_wells_on_any_number_of_threads():
         assert Tomography(error=1.5e-5).invert(cross_well()).times.tolist() == found.times.tolist()
 
 
+def test_wells_above_sea_level_are_drawn_by_elevation():
+    picks = cross_well()
+    raised = Picks(picks.sources - [0, 0, 500], picks.receivers - [0, 0, 500], picks.times)
+    figure = plot_tomogram(Tomography(error=1e-3, spacing=10).invert(raised))
+    assert figure.axes[0].get_ylabel() == "Elevation (m)"
+
+
 def test_what_cannot_make_a_section_is_refused():
     picks = cross_well()
     with pytest.raises(InputError, match="two shots or more; it has 17, from 1"):
         Tomography().invert(picks[picks.shots()[0]])
     with pytest.raises(InputError, match="enlarge the spacing"):
         Tomography(spacing=1e-4).invert(picks)
+    with pytest.raises(InputError, match="too coarse for a section 100 m deep"):
+        Tomography(spacing=40).invert(picks)
     picks.receivers[::2, 1] = 60
     with pytest.raises(InputError, match="too crooked for a 2-D section"):
         Tomography().invert(picks)

@@ -32,7 +32,6 @@ def test_values_between_and_beyond_the_picks():
     assert table.at(3, [0, 1.5, 9]).tolist() == [1000, 3000, 5000]
     assert table.at(12.5, 1.0) == 1250
     assert table.eta_at(15, 2.0) == pytest.approx(0.1)
-    assert [table.cmp_at(x, 7.0) for x in (-5, 30, 500)] == [10, 13, 20]
     shares = table.weights_at(np.array([[-5.0, 7], [30, 7], [500, 7]]))
     np.testing.assert_allclose(shares, [[1, 0], [0.7, 0.3], [0, 1]], atol=1e-9)
 
