@@ -115,6 +115,7 @@ class Classify(Spec):
         records: TraceSource,
         model: EarthModel,
         source: Source | None = None,
+        *,
         instruments: Sequence[Stage] = (),
     ) -> Classification:
         """Classify the scatterer at ``position``. Only the background of ``model`` is used."""

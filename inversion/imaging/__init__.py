@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from inversion.imaging.background import MigrationVelocity
+from inversion.imaging.centers import Center, Centers
 from inversion.imaging.diffraction import Coherency, DiffractionStack
 from inversion.imaging.kirchhoff import Kirchhoff, KirchhoffTime, LeastSquares
 from inversion.imaging.method import ImagingMethod
@@ -27,6 +28,8 @@ METHODS: list[type[ImagingMethod]] = [
 AnyMethod = Annotated[ImagingMethod, one_of("method", METHODS, default="coherency")]
 
 __all__ = [
+    "Center",
+    "Centers",
     "Coherency",
     "DepthConversion",
     "DiffractionStack",

@@ -110,7 +110,12 @@ def _is_section(model: EarthModel) -> bool:
 
 def _table(value: Any) -> Any:
     if isinstance(value, str | Path):
-        return {"file" if Path(value).suffix.lower() in (".h5", ".hdf5") else "picks": value}
+        if (suffix := Path(value).suffix.lower()) in (".sgy", ".segy", ".su", ".npy"):
+            raise InputError(
+                f"a {suffix} grid needs its spacing; write "
+                f'{{ model.grid = {{ vp = "{value}", spacing = {{ x = 12.5, z = 5.0 }} }} }}'
+            )
+        return {"file" if suffix in (".h5", ".hdf5") else "picks": value}
     if isinstance(value, EarthModel):
         return {"model": value}
     return {"model": {"vp": value}} if isinstance(value, int | float) else value
@@ -173,7 +178,7 @@ def _from_file(
         image = _moved_onto(line, image, image.line, path)
     nodes, vp = list(image.axes.values()), image.values
     steps = [axis_of(values).step for values in nodes]
-    model = _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, nodes, steps)
+    model: EarthModel = _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, nodes, steps)
     model = model_along(model, line, span) if line and model.varies_in_y else model
     return model.model_copy(update={"topography": like.topography if like else None})
 

@@ -15,7 +15,7 @@ _Share = Annotated[float, Field(gt=0, lt=1)]
 
 @dataclass(frozen=True)
 class Center:
-    """Lengths are in metres, along the image's x, y and z."""
+    """A peak of an image. Lengths are in metres, along the image's x, y and z."""
 
     position: tuple[float, ...]
     """Of the peak on the map, between the voxels."""

@@ -5,15 +5,34 @@ import numpy as np
 from simulator import InputError, TraceSource
 from simulator.earth import EarthModel, GridModel
 from simulator.errors import warn
+from simulator.section import WithHeaders
 from simulator.signatures import Source
+
+_NOWHERE = (
+    "the traces have no source or receiver coordinates in their headers; attach them with "
+    "--geometry, or name their bytes with --header"
+)
+
+
+def located(records: TraceSource) -> TraceSource:
+    """``records``; but a stack that has only midpoints gets its stations there, at z = 0."""
+    names = records.read(0, 1).headers
+    if {"source_x", "receiver_x"} <= names.keys():
+        return records
+    if "midpoint_x" not in names or ("offset" in names and records.header("offset").any()):
+        raise InputError(_NOWHERE)
+    x, y = records.header("midpoint_x"), records.header("midpoint_y")
+    place = {"x": x, "y": y, "z": np.zeros(len(records))}
+    columns = {f"{end}_{axis}": place[axis] for end in ("source", "receiver") for axis in place}
+    return WithHeaders(records, columns | {"shot": np.ones(len(records), int)})
 
 
 def stations_of(records: TraceSource) -> np.ndarray:
     """Each trace's source, then each trace's receiver, as rows of [x, y, z] (m)."""
-    ends = [[records.header(f"{end}_{axis}") for end in ("source", "receiver")] for axis in "xyz"]
-    stations = np.reshape(ends, (3, -1)).T.astype(float)
+    records = located(records)
+    stations = np.vstack([records.positions("source"), records.positions("receiver")])
     if not stations.any():
-        raise InputError("the traces have no source or receiver coordinates in their headers")
+        raise InputError(_NOWHERE)
     return stations
 
 

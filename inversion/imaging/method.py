@@ -16,6 +16,7 @@ from inversion.imaging.fit import require_fit, stations_of
 from inversion.imaging.placement import Placement
 from simulator import Axis, Engine, Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
+from simulator.errors import warn
 from simulator.files.resume import Checkpoint
 from simulator.grid import Brick
 from simulator.runtime import on_cluster, progress, shared_map
@@ -137,16 +138,18 @@ class ImagingMethod(Placement, Grid):
         records: TraceSource,
         model: EarthModel | None = None,
         source: Source | None = None,
+        *,
         checkpoint: Checkpoint | None = None,
     ) -> Image:
         """Image ``records`` through the background of ``model``, going on from a ``checkpoint``."""
-        return self.images(records, model, source, checkpoint)["image"]
+        return self.images(records, model, source, checkpoint=checkpoint)["image"]
 
     def images(
         self,
         records: TraceSource,
         model: EarthModel | None = None,
         source: Source | None = None,
+        *,
         checkpoint: Checkpoint | None = None,
     ) -> dict[str, Image]:
         """As ``migrate``: the "image" in depth, then the method's other results by name."""
@@ -154,6 +157,11 @@ class ImagingMethod(Placement, Grid):
         model, method = placed.background(model, records), placed.along_x()
         method.check(model, records.dt)
         require_fit(records, model, source)
+        if self.z.stop < min(0, top := stations_of(records)[:, 2].min()):
+            warn(
+                f"image.z ends at {self.z.stop:g} m, above the highest station at {top:g} m; z is "
+                "depth, positive down"
+            )
         migration = method.prepare(records, model, source)
         sums = migration.zeros()
         done = checkpoint.restore(sums) if checkpoint else 0

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from inversion.imaging.fit import stations_of
+from inversion.imaging.fit import located, stations_of
 from inversion.processing import Step
 from inversion.processing.rotation import Rotate
 from simulator import SectionLine, TraceSource
 from simulator.errors import warn
 from simulator.runtime import note
-from simulator.section import SectionRecords, Straightened, source_along
+from simulator.section import SectionRecords, WithHeaders, source_along
 from simulator.section_line import CROOKED, LineFit
 from simulator.signatures import Source
 from simulator.spec import Spec
@@ -65,6 +65,7 @@ class Placement(Spec):
         self, records: TraceSource, source: Source | None
     ) -> tuple[Self, TraceSource, Source | None]:
         """These keys placed under ``records``, then those and the source on the section's axes."""
+        records = located(records)
         placed = self if self.is_placed else self.under(stations_of(records))
         if line := placed.line:
             records = SectionRecords(records, line, rotated=bool(self.rotated))
@@ -92,4 +93,5 @@ class Placement(Spec):
         offsets = np.hypot(along, across)
         if (lost := np.max(offsets - np.abs(along))) > _SHORTENED * offsets.max():
             warn(f"the line is crooked, and the section shortens its offsets by up to {lost:.3g} m")
-        return Straightened(records, plane)
+        northings = np.full(len(records), plane)
+        return WithHeaders(records, {"source_y": northings, "receiver_y": northings})

@@ -58,7 +58,7 @@ class SectionMethod(ReflectionMethod):
     def _stretched(self, values: np.ndarray, section: Section, model: EarthModel) -> np.ndarray:
         nodes = section.nodes
         image = Image(values, {"x": nodes.x.values, "y": nodes.y.values, "time": section.times})
-        return to_depth(image, model, self.z, nodes.datum).values
+        return to_depth(image, model, self.z, datum=nodes.datum).values
 
 
 class DepthConversion(SectionMethod):
@@ -208,4 +208,4 @@ class _SectionMigration(Migration):
         if not self.method.time_section:
             return {}
         image = self._image or self.image(sums)
-        return {"time": to_time(image, self.model, self.records.dt, self.nodes.datum)}
+        return {"time": to_time(image, self.model, self.records.dt, datum=self.nodes.datum)}

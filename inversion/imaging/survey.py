@@ -25,7 +25,7 @@ class RecordSurvey:
     def of(cls, records: TraceSource, components: tuple[str, ...] | None) -> "RecordSurvey":
         counts: Counter[str] = Counter()
         squares: dict[str, float] = {}
-        ends, located, seen = [], False, 0
+        ends, seen = [], 0
         for block in records.blocks():
             energy = np.einsum("ij,ij->i", block.samples, block.samples, dtype=float)
             if len(bad := np.flatnonzero(~np.isfinite(energy))):
@@ -34,11 +34,8 @@ class RecordSurvey:
                 counts[name] += int(np.sum(block.components == name))
                 squares[name] = squares.get(name, 0.0) + energy[block.components == name].sum()
             both = np.array([block.positions("source"), block.positions("receiver")])
-            located = located or bool(both.any())
             ends.append(both[:, :: max(1, len(records) // 256)])
             seen += len(block)
-        if not located:
-            raise InputError("the traces have no source or receiver coordinates in their headers")
         chosen = _choose(sorted(counts), components)
         total = sum(counts[name] for name in chosen)
         rms = float(np.sqrt(sum(squares[name] for name in chosen) / (total * records.shape[1])))

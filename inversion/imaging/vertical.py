@@ -82,6 +82,7 @@ def to_time(
     image: Image,
     model: EarthModel,
     dt: float,
+    *,
     datum: float = 0.0,
     waves: tuple[Wave, ...] = ("P",),
 ) -> Image:
@@ -94,7 +95,7 @@ def to_time(
     return _resampled(image, places, {"x": x, "y": y, "time": times}, {"time": "s"})
 
 
-def to_depth(image: Image, model: EarthModel, z: Axis, datum: float = 0.0) -> Image:
+def to_depth(image: Image, model: EarthModel, z: Axis, *, datum: float = 0.0) -> Image:
     """An image on x, y and two-way time from the depth ``datum``, on the depths ``z``."""
     x, y, times = _axes(image, "time")
     model = model_under(image, model)

@@ -149,13 +149,19 @@ class WaveformInversion(Placement, WaveSettings):
         bounds = np.where(free, low, vp), np.where(free, high, vp)
         return start, vp.clip(*bounds), bounds
 
-    def corners(self, wavelet: Wavelet, dt: float) -> tuple[float, ...]:
-        """The bands' frequencies (Hz), for records sampled every ``dt`` (s)."""
+    def corners(self, wavelet: Wavelet, times: np.ndarray) -> tuple[float, ...]:
+        """The bands' frequencies (Hz), for records with samples at ``times`` (s)."""
+        dt, length = times[1] - times[0], np.ptp(times)
         corners = self.frequencies or tuple(wavelet.dominant_frequency * each for each in _CORNERS)
         if (highest := min(1.6 * corners[-1], wavelet.highest_frequency)) > 0.5 / dt:
             raise InputError(
                 f"the last band reaches {highest:.3g} Hz, but records sampled every {dt:g} s end "
                 f"at {0.5 / dt:.3g} Hz; keep inversion.frequencies below {0.5 / 1.6 / dt:.3g} Hz"
+            )
+        if corners[0] * length < 1:
+            raise InputError(
+                f"records {length:g} s long hold less than a period of the first band's "
+                f"{corners[0]:.3g} Hz; keep inversion.frequencies above {1 / length:.3g} Hz"
             )
         return corners
 
@@ -164,6 +170,7 @@ class WaveformInversion(Placement, WaveSettings):
         records: TraceSource,
         model: EarthModel | None,
         source: Source,
+        *,
         work: Path | None = None,
     ) -> Inverted:
         """Fit ``records`` band by band, going on from what the folder ``work`` holds."""
@@ -173,10 +180,11 @@ class WaveformInversion(Placement, WaveSettings):
     def _invert(
         self, records: TraceSource, model: EarthModel | None, source: Source, work: Path | None
     ) -> Inverted:
-        corners, stations = self.corners(source.wavelet, records.dt), stations_of(records)
+        stations = stations_of(records)
         grid = self.grid(model, stations)
         earth, start, bounds = self.starting(model, grid, stations, source.wavelet)
         require_fit(records, earth, source)
+        corners = self.corners(source.wavelet, records.times)
         _require_near(stations, grid, start.min() / corners[-1])
         vp, bands = start, []
         for number, corner in enumerate(corners, 1):

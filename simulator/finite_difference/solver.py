@@ -131,7 +131,7 @@ class GridSolver(Solver):
         wanted, shot = self.layout.experiment.recording.components, shot_along(shot, self.line)
         # Along a line, east and north each see their share of the section's x.
         shares = dict(zip("xy", self.line.frame[0], strict=False)) if self.line else {}
-        names = ["x" if name in shares else name for name in wanted]
+        names: list[str] = ["x" if name in shares else name for name in wanted]
         total, *background = (self._record_in(medium, shot, names) for medium in self.media())
         traces = total - background[0] if background else total
         traces = traces.reshape(len(wanted), len(shot.receivers), -1)

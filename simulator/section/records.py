@@ -10,8 +10,8 @@ from simulator.traces import Traces, TraceSource
 _LEAST_SHARE = 0.3  # of the motion along the line, that a lone horizontal must see to stand for it
 
 
-class _Moved(TraceSource):
-    """``records`` with some header columns replaced."""
+class WithHeaders(TraceSource):
+    """``records`` with some header columns added or replaced."""
 
     def __init__(self, records: TraceSource, columns: dict[str, np.ndarray]) -> None:
         self._records, self._columns = records, columns
@@ -30,16 +30,7 @@ class _Moved(TraceSource):
         return replace(traces, headers=traces.headers | own)
 
 
-class Straightened(_Moved):
-    """``records`` with every station at one ``y`` (m)."""
-
-    def __init__(self, records: TraceSource, y: float) -> None:
-        super().__init__(
-            records, dict.fromkeys(("source_y", "receiver_y"), np.full(len(records), y))
-        )
-
-
-class SectionRecords(_Moved):
+class SectionRecords(WithHeaders):
     """``records`` with their positions on the section along ``line``, read piece by piece.
 
     East and north become x along the line and y to its left, unless they are ``rotated`` already.

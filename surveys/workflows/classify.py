@@ -38,7 +38,7 @@ def classify(study: Study, records: TraceInput | Paths, output: Path | str) -> R
         if settings.position is None:
             settings = settings.replace(position=_locate(report, study, records))
         with records.open() as file, study.named_in_errors():
-            found = settings.of(file, model, study.source, study.instruments)
+            found = settings.of(file, model, study.source, instruments=study.instruments)
         report.answer += [_verdict(found, "PS" in settings.modes), *_measurements(found)]
         located, report.sections = report.sections, []
         _report_evidence(report, found, settings.width)

@@ -35,7 +35,7 @@ def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Res
             truth, records = _simulate(study, options, path), TraceInput(path)
         with records.open() as file, study.named_in_errors():
             options = study.placed(options, file).suited_to(study.simulation, file)
-            found = options.invert(file, study.model, need(study.source, "source"), work)
+            found = options.invert(file, study.model, need(study.source, "source"), work=work)
         write_image(report.folder / "velocity.h5", found.velocity, study.provenance())
         write_image(report.folder / "start.h5", found.start, study.provenance())
         facts = _report_fit(report, found) | _report_speeds(report, found, truth)
@@ -61,7 +61,7 @@ def _simulate(study: Study, options: WaveformInversion, path: Path) -> EarthMode
         seen = records.experiment
         seen = experiment_along(seen, options.line) if options.line else seen
         stations = seen.geometry.bounds
-        options.corners(wavelet, records.recording.dt)
+        options.corners(wavelet, records.recording.times)
         grid = options.grid(model, stations)
         _, start, _ = options.starting(model, grid, stations, wavelet)
         if np.allclose(start.ravel(), seen.model.sample(grid.points()).vp, rtol=1e-6):

@@ -59,4 +59,5 @@ def image_file(
     with TraceInput.of(records).open() as file, study.named_in_errors():
         method = study.placed(need(study.image, "image"), file)
         method = method.after(study.processing).suited_to(study.simulation, file)
-        return method.images(file, study.model, study.source, Checkpoint(work) if work else None)
+        checkpoint = Checkpoint(work) if work else None
+        return method.images(file, study.model, study.source, checkpoint=checkpoint)

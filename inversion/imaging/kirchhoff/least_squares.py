@@ -216,7 +216,9 @@ class _Solution(Migration):
         extras = {"residual": Image(sums[method.size :], axes, "residual", "", {"iteration": ""})}
         if method.time_section:
             dt, datum = self.records.dt, pair.spread.datum
-            extras["time"] = to_time(self.image(sums), pair.model, dt, datum, method.waves)
+            extras["time"] = to_time(
+                self.image(sums), pair.model, dt, datum=datum, waves=method.waves
+            )
         return extras
 
 

@@ -157,7 +157,7 @@ class _Weighted(Migration):
             return {}
         image, extras = self.image(sums), {}
         if method.time_section:
-            extras["time"] = to_time(image, model, self.records.dt, datum, method.waves)
+            extras["time"] = to_time(image, model, self.records.dt, datum=datum, waves=method.waves)
         if gathers := method.gathers:
             values, live = (np.moveaxis(part, 0, 2) for part in self._divided(sums[2:-1]))
             x, y, z = image.axes.values()

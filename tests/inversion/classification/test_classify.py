@@ -71,7 +71,7 @@ def test_an_unknown_or_wrong_pulse_is_fitted(galena):
 
 def test_the_instruments_are_part_of_the_pulse():
     chain = [Geophone(frequency=60)]
-    found = ORES.of(records("galena", instruments=chain), CRUST, SOURCE, chain)
+    found = ORES.of(records("galena", instruments=chain), CRUST, SOURCE, instruments=chain)
     assert (found.material, found.source_known) == ("galena", True)
 
 

@@ -16,7 +16,7 @@ from inversion.imaging import (
     to_depth,
     to_time,
 )
-from simulator import Axis, Image, InputError
+from simulator import Axis, Image, InputError, ShotpointWarning
 from simulator.earth import Layer, LayeredModel, UniformModel
 from simulator.exploding import ExplodingEngine
 
@@ -163,6 +163,17 @@ def test_depth_to_time_and_back(lab):
     in_time = to_time(image, LAYERS, 0.001)
     assert in_time.peak[2] == pytest.approx(500 / 1800 + 500 / 2000, abs=0.001)
     assert to_depth(in_time, LAYERS, z).values == pytest.approx(image.values, abs=0.01)
+
+
+def test_a_stack_needs_only_its_midpoints(lab, diffraction):
+    method = Stolt(x=lab.axis(0, 1000, 10), z=lab.axis(0, 500, 5))
+    headers = {f"midpoint_{axis}": diffraction.headers[f"source_{axis}"] for axis in "xy"}
+    bare = replace(diffraction, headers=headers | {"component": diffraction.components})
+    assert np.array_equal(*(method.migrate(each, UNIFORM).values for each in (bare, diffraction)))
+    with pytest.raises(InputError, match="--geometry"):
+        method.migrate(replace(bare, headers=headers | {"offset": headers["midpoint_x"]}), UNIFORM)
+    with pytest.warns(ShotpointWarning, match="positive down"):
+        method.replace(z=lab.axis(-500, -5, 5)).migrate(bare, UNIFORM)
 
 
 def test_what_is_no_even_stack_is_refused(lab, diffraction):

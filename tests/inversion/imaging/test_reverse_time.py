@@ -213,7 +213,9 @@ def test_memory_threads_resuming_and_pickling_change_nothing(tmp_path):
     Checkpoint(tmp_path).save(sums, 1)
     spoilt = records.with_samples(records.samples * (records.header("shot") > 8)[:, None])
     with using_threads(3):
-        resumed = small.replace(memory=0.4).migrate(spoilt, ROCK, SOURCE, Checkpoint(tmp_path))
+        resumed = small.replace(memory=0.4).migrate(
+            spoilt, ROCK, SOURCE, checkpoint=Checkpoint(tmp_path)
+        )
     assert np.array_equal(resumed.values, whole)
 
 

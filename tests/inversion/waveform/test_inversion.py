@@ -128,8 +128,8 @@ def test_a_stopped_inversion_goes_on_to_the_same_speeds(records, tmp_path, monke
     needed = len(calls)
     stop = 2 * needed - 1
     with pytest.raises(KeyboardInterrupt):
-        options.invert(records, model(START), SOURCE, tmp_path)
-    resumed = options.invert(records, model(START), SOURCE, tmp_path)
+        options.invert(records, model(START), SOURCE, work=tmp_path)
+    resumed = options.invert(records, model(START), SOURCE, work=tmp_path)
     assert len(calls) == 2 * needed + 1
     assert np.array_equal(resumed.velocity.values, whole.velocity.values)
     assert resumed.bands == whole.bands
@@ -148,6 +148,7 @@ def test_records_of_another_strength_get_a_warning(records):
         ({}, {"x": Axis(start=2000, stop=3000, step=20)}, "inversion.x covers 2000 to 3000"),
         ({"receiver_y": 900.0}, {}, "to the side of the section"),
         ({}, {"frequencies": (9.0, 4.0)}, "must rise"),
+        ({}, {"frequencies": (0.1, 9.0)}, "less than a period"),
         ({}, {"vmin": 2100.0}, "beyond the bounds"),
         ({}, {"vmin": 3e3, "vmax": 2e3}, "must lie below"),
         ({}, {"fixed_above": 900.0}, "nothing to solve for"),
@@ -177,5 +178,5 @@ def test_the_command_scores_its_own_records_and_reads_others(shotpoint):
 
     assert "nothing to find" in shotpoint.error("invert", *quick, "--set", "model.scatterers=[]")
     assert "keep inversion.frequencies below" in shotpoint.error(
-        "invert", *quick, "own/records.h5", "--dt", 0.08
+        "invert", *quick, "own/records.h5", "--dt", 0.03, "--set", "inversion.frequencies=[14]"
     )
