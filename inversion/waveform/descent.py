@@ -41,24 +41,27 @@ def descend(
 ) -> tuple[np.ndarray, list[float]]:
     """The speeds found, and the misfit at the start and after each iteration.
 
-    The unknowns are the changes of speed over ``scale``, times their illumination, which evens out
-    how much the records feel them. As that is diagonal, bounds stay bounds. ``done(1)`` follows
-    each iteration.
+    The unknowns are the changes of slowness: those of speed let slow specks grow, and those of its
+    square let fast beds overshoot. They are divided by ``scale`` and weighted by illumination,
+    which evens out how much the records feel them. As that is diagonal, bounds stay bounds.
+    ``done(1)`` follows each iteration.
     """
     first = evaluate(start)
     misfits = [first.misfit]
     scale = scale / (first.illumination / first.illumination.mean() + _SHADOW)
-    steepest = np.abs(scale**2 * first.gradient / start)[bounds[0] < bounds[1]].max()
+    steepest = np.abs(scale**2 * first.gradient * start**3)[bounds[0] < bounds[1]].max()
     if not steepest:
         return start, misfits
     scale *= np.sqrt(_FIRST_STEP * first.misfit / steepest)
 
     def speeds(changes: np.ndarray) -> np.ndarray:
-        return np.clip(start + scale * changes.reshape(start.shape), *bounds)
+        return np.clip(start / (1 + start * scale * changes.reshape(start.shape)), *bounds)
 
     def objective(changes: np.ndarray) -> tuple[float, np.ndarray]:
-        found = evaluate(speeds(changes)) if changes.any() else first
-        return found.misfit / first.misfit, (scale * found.gradient).ravel() / first.misfit
+        vp = speeds(changes)
+        found = evaluate(vp) if changes.any() else first
+        gradient = -scale * vp**2 * found.gradient
+        return found.misfit / first.misfit, gradient.ravel() / first.misfit
 
     def record(intermediate_result: scipy.optimize.OptimizeResult) -> None:
         misfits.append(float(intermediate_result.fun) * first.misfit)
@@ -69,7 +72,9 @@ def descend(
         np.zeros(start.size),
         method="L-BFGS-B",
         jac=True,
-        bounds=scipy.optimize.Bounds(*(((limit - start) / scale).ravel() for limit in bounds)),
+        bounds=scipy.optimize.Bounds(
+            *(((1 / v - 1 / start) / scale).ravel() for v in bounds[::-1])
+        ),
         callback=record,
         options={"maxiter": iterations, "maxls": 6, "ftol": 1e-5, "gtol": 0.0},
     )

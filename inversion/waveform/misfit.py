@@ -163,12 +163,12 @@ class Misfit:
         return Evaluation(misfit / self._energy, gradient / self._energy, lit / self._shares)
 
     def scale(self, smooth: np.ndarray) -> np.ndarray:
-        """Changes of speed that the records feel alike where they are lit alike.
+        """Changes of slowness that the records feel alike where they are lit alike.
 
         Rough speeds would make their own roughness grow. Nodes differ a little in their share of
         the waves' grid, which would print stripes on the result.
         """
-        return smooth**3 / np.sqrt(np.clip(self._shares / np.median(self._shares), 0.8, 1.25))
+        return smooth / np.sqrt(np.clip(self._shares / np.median(self._shares), 0.8, 1.25))
 
     def gathers(self, *models: np.ndarray) -> list[Traces]:
         """The middle shot as the misfit sees it: observed, then for each of the ``models``."""
