@@ -90,7 +90,10 @@ class LineFit:
     @property
     def is_along_x(self) -> bool:
         """Whether the x axis suits the stations about as well as any other direction."""
-        return bool(np.ptp(self.northings) <= max(2 * self.width, _STRAIGHT * self.length, 1e-6))
+        spread = self.northings[1] - self.northings[0]
+        if self.width <= CROOKED * self.length < spread - 1e-6:  # a line only on its own axes
+            return False
+        return spread <= max(2 * self.width, _STRAIGHT * self.length, 1e-6)
 
     @property
     def section(self) -> SectionLine:

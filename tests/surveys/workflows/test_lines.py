@@ -227,6 +227,18 @@ def test_a_winding_line_puts_a_level_reflector_at_its_depth(line):
     assert image.peak[2] == pytest.approx(200, abs=2)  # 70 m aside, it would be 187
 
 
+@pytest.mark.parametrize(
+    ("slope", "bend", "along_x"),
+    [(0, 0, True), (0.01, 40, True), (0.01, 0, False), (0.1, 80, False)],
+)
+def test_x_is_the_easting_only_where_that_suits_the_line(slope, bend, along_x):
+    x = np.linspace(0, 1000, 41)
+    y = 6e6 + slope * x + bend * np.cos(np.pi * x / 500) / 2
+    placed = Kirchhoff(**AXES).under(np.column_stack([x + 5e5, y, 0 * x]))
+    assert (placed.line is None) == along_x
+    assert (placed.line.origin[1] if placed.line else placed.y.start) == pytest.approx(6e6, abs=9)
+
+
 def test_a_crooked_line_is_refused(shot):
     study, records = shot[OBLIQUE]
     bend = 0.3 * np.abs(records.header("receiver_y") - OBLIQUE.origin[1] - 250)
