@@ -139,8 +139,9 @@ def one_of(key: str, kinds: Sequence[type[Spec]], default: str | None = None) ->
         if fitting and name not in fitting:  # the kind was changed, and its old keys were left
             stale = next(given for given in table if given not in known)
             raise InputError(
-                f'unknown key {stale!r}: it belongs to {key} = "{fitting[0]}". Leave it out, or '
-                f'--set the whole table to {{{key}="{name}"}}, which takes {", ".join(known)}'
+                f'unknown key {stale!r}: it belongs to {key} = "{fitting[0]}", and "{name}" takes '
+                f"{', '.join(each for each in known if each != key)}. To change the {key} with "
+                f'--set, give the whole table, as {{{key}="{name}"}}'
             )
         return by_name[name]
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from inversion.imaging.background import MigrationVelocity
 from inversion.imaging.centers import Center, Centers
 from inversion.imaging.diffraction import Coherency, DiffractionStack
-from inversion.imaging.kirchhoff import Kirchhoff, KirchhoffTime, LeastSquares
+from inversion.imaging.kirchhoff import Gathers, Kirchhoff, KirchhoffTime, LeastSquares
 from inversion.imaging.method import ImagingMethod
 from inversion.imaging.polarization import Polarization
 from inversion.imaging.poststack import DepthConversion, PhaseShift, Stolt
@@ -33,6 +33,7 @@ __all__ = [
     "Coherency",
     "DepthConversion",
     "DiffractionStack",
+    "Gathers",
     "ImagingMethod",
     "Kirchhoff",
     "KirchhoffTime",

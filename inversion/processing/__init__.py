@@ -58,5 +58,5 @@ STEPS: list[type[Step]] = [
 ]
 AnyStep = Annotated[Step, one_of("step", STEPS)]
 
-__all__ = ["STEPS", "AnyStep", "Flow", "Setting", "Step", "wiener_filter"]
+__all__ = ["STEPS", "Flow", "Setting", "Step", "wiener_filter"]
 __all__ += [kind.__name__ for kind in STEPS]

@@ -7,7 +7,6 @@ from inversion.velocity.spectra import Scan, constant_velocity_stacks, scan
 from inversion.velocity.table import Layers, VelocityTable, dix
 
 __all__ = [
-    "CmpBins",
     "Hyperbola",
     "Layers",
     "Scan",

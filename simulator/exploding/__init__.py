@@ -3,4 +3,6 @@
 from simulator.exploding.engine import ExplodingEngine
 from simulator.exploding.one_way import OneWay
 
-__all__ = ["ExplodingEngine", "OneWay"]
+__all__ = [
+    "ExplodingEngine",
+]

@@ -14,7 +14,6 @@ from simulator.finite_difference.snapshots import Snapshots, separate
 from simulator.finite_difference.staggered import StaggeredModel
 
 __all__ = [
-    "Absorber",
     "AcousticEngine",
     "Clock",
     "ElasticEngine",
@@ -22,6 +21,5 @@ __all__ = [
     "Plan",
     "Propagator",
     "Snapshots",
-    "StaggeredModel",
     "separate",
 ]

@@ -19,7 +19,6 @@ from simulator.instruments.stage import Stage
 
 __all__ = [
     "AntiAlias",
-    "AnyStage",
     "Chain",
     "Converter",
     "Coupling",

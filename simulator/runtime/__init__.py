@@ -5,21 +5,3 @@ from simulator.runtime.memory import available_memory, format_bytes, require_mem
 from simulator.runtime.reporting import note, progress, showing_progress, track
 from simulator.runtime.sharing import on_cluster, shared_map, using_cluster
 from simulator.runtime.threads import parallel_map, thread_count, using_threads
-
-__all__ = [
-    "available_memory",
-    "format_bytes",
-    "inline",
-    "kernel",
-    "note",
-    "on_cluster",
-    "parallel_map",
-    "progress",
-    "require_memory",
-    "shared_map",
-    "showing_progress",
-    "thread_count",
-    "track",
-    "using_cluster",
-    "using_threads",
-]

@@ -3,14 +3,3 @@
 from simulator.section.earth import model_along, model_under
 from simulator.section.records import SectionRecords, WithHeaders
 from simulator.section.survey import experiment_along, places_of, shot_along, source_along
-
-__all__ = [
-    "SectionRecords",
-    "WithHeaders",
-    "experiment_along",
-    "model_along",
-    "model_under",
-    "places_of",
-    "shot_along",
-    "source_along",
-]

@@ -16,7 +16,6 @@ from simulator.traveltimes.strata import Strata
 from simulator.traveltimes.tracing import reflections
 
 __all__ = [
-    "Bundle",
     "Rays",
     "TimeField",
     "Traveltimes",

@@ -4,4 +4,7 @@ from surveys.advice.needs import Advice, Needs
 from surveys.advice.rules import Rule, check_rules
 from surveys.advice.window import OptimumWindow, Window
 
-__all__ = ["Advice", "Needs", "OptimumWindow", "Rule", "Window", "check_rules"]
+__all__ = [
+    "Advice",
+    "OptimumWindow",
+]

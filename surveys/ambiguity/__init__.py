@@ -17,7 +17,6 @@ __all__ = [
     "Outcome",
     "Placement",
     "Score",
-    "Scorer",
     "SiteCost",
     "Target",
     "Trials",

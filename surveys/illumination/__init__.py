@@ -3,4 +3,4 @@
 from surveys.illumination.horizon import Hits, Illumination
 from surveys.illumination.point_spread import PointSpread
 
-__all__ = ["Hits", "Illumination", "PointSpread"]
+__all__ = ["Illumination", "PointSpread"]

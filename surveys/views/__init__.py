@@ -17,8 +17,6 @@ from surveys.views.traces import TraceOptions, TracesView
 from surveys.views.view import View
 from surveys.workflows.trace_input import TraceInput, is_study, survey_files
 
-__all__ = ["TraceOptions", "View", "view_of"]
-
 
 def view_of(files: TraceInput, options: TraceOptions, overrides: Sequence[str] = ()) -> View:
     """The view that suits the first of the files. ``overrides`` change a study's keys."""

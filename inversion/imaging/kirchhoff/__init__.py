@@ -3,5 +3,3 @@
 from inversion.imaging.kirchhoff.gathers import Gathers
 from inversion.imaging.kirchhoff.least_squares import LeastSquares
 from inversion.imaging.kirchhoff.migration import Kirchhoff, KirchhoffTime
-
-__all__ = ["Gathers", "Kirchhoff", "KirchhoffTime", "LeastSquares"]

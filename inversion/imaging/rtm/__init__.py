@@ -1,5 +1,3 @@
 """Reverse-time migration."""
 
 from inversion.imaging.rtm.method import ReverseTime
-
-__all__ = ["ReverseTime"]

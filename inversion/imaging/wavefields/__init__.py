@@ -7,14 +7,3 @@ from inversion.imaging.wavefields.correlation import Correlation, Look, pressure
 from inversion.imaging.wavefields.domain import Domain, low_pass, low_passed
 from inversion.imaging.wavefields.gathers import Gather
 from inversion.imaging.wavefields.settings import WaveSettings
-
-__all__ = [
-    "Correlation",
-    "Domain",
-    "Gather",
-    "Look",
-    "WaveSettings",
-    "low_pass",
-    "low_passed",
-    "pressure",
-]
