@@ -1,9 +1,10 @@
 """Deblending a real receiver gather, against PyLops' patched f-k inversion with FISTA.
 
-python benchmarks/deblending.py ../shared/data/gathers/mobil.npy
+python benchmarks/deblending.py mobil.npy
 
-The gather has 60 shots of 4 s, fired every 2 s with a dither of 1 s. Both get the same firing
-times, and run on one thread. Shotpoint takes the fewest passes that match PyLops' quality.
+The Mobil AVO gather has 60 shots of 4 s, fired every 2 s with a dither of 1 s. Both get the same
+firing times, and run on one thread. Shotpoint takes the fewest iterations that match PyLops'
+quality.
 """
 
 import sys
@@ -67,7 +68,7 @@ def main(path: str) -> None:
         reached = signal_to_noise(step.separate(cut, DT, times), truth)
         if reached >= max(quality[name] for name in TRANSFORMS):
             break
-    name = f"Shotpoint, {passes} passes"
+    name = f"Shotpoint, {passes} iterations"
     contenders[name], quality[name] = lambda: step.separate(cut, DT, times), reached
     for each, seconds in (best := race(contenders, rounds=1)).items():
         print(f"{each:<26}{quality[each]:5.1f} dB {seconds:7.3f} s {seconds / best[name]:6.1f} x")
