@@ -1,1 +1,1 @@
-"""Traces in, knowledge of the earth out. Each room exports its own names."""
+"""Traces in, knowledge of the earth out. Each subpackage exports its own names."""

@@ -1,6 +1,6 @@
 """Earth and geometry in, traces out.
 
-The nouns that everything shares are here. Their kinds are in the rooms: ``earth``,
+The classes that everything shares are here. Their kinds are in subpackages, such as ``earth``,
 ``signatures``, ``instruments``, ``scattering``, ``traveltimes`` and ``files``.
 """
 

@@ -77,7 +77,7 @@ class Difference(Step):
         return offset_classes(offsets, self.offset_step or usual / 10)
 
     def _remainder(self, samples: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
-        """``neighbours`` are [shot, trace, time]."""
+        """``neighbors`` are [shot, trace, time]."""
         if self.method == "median":
             flat = np.median(neighbors, axis=0).astype(float)
         else:

@@ -194,7 +194,7 @@ def _peak(trace: np.ndarray, near: int, period: float) -> float:
 
 
 def _symmetry(samples: np.ndarray, centers: np.ndarray, period: float) -> float:
-    """The correlation of the typical pulse about ``centres`` with its mirror image."""
+    """The correlation of the typical pulse about ``centers`` with its mirror image."""
     pulses = pulses_along(Traces(samples, 1.0), centers, np.linspace(-period, period, 25))
     pulse = np.median(pulses / (pulses[:, 12:13] + 1e-30), axis=0)
     return float(pulse @ pulse[::-1] / (pulse @ pulse + 1e-30))
