@@ -30,6 +30,7 @@ from simulator.traces import Traces
 _FEWEST = 3  # traces in a gather, below which all moveouts fit alike
 _NEGLIGIBLE = 1e-5  # share of a gather's energy that may lie above the frequencies solved for
 _LEAST_WEIGHT = 0.01  # of the mean: an event that one pass has missed can still come back
+_RINGING = 0.2  # of a gather's RMS, that a fit may leave far beyond the ends of the traces
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +137,16 @@ class _Transforms:
         """The part of a gather whose moveouts lie in ``span``. Mutes stay."""
         transform, panel = self.fit(gather)
         panel[~_within(self.step.moveouts, span)] = 0
-        return transform.model(panel) * (gather.samples != 0)
+        # Where moveouts alias, a lightly damped fit outlasts any padding and wraps around.
+        fourier = self.fourier
+        whole = replace(transform, fourier=replace(fourier, samples=fourier.size)).model(panel)
+        beyond = np.array_split(whole[:, fourier.samples :], 3, axis=1)[1]
+        if np.mean(beyond**2) > _RINGING**2 * np.mean(gather.samples.astype(float) ** 2):
+            warn(
+                f"{self.step.step}: in some gathers the traces cannot tell the moveouts apart, and "
+                "the result rings; shorten moveouts.step, or raise damping"
+            )
+        return whole[:, : fourier.samples] * (gather.samples != 0)
 
 
 def _within(moveouts: Axis, span: tuple[float, float]) -> np.ndarray:

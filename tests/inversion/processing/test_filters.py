@@ -117,6 +117,21 @@ def test_demultiple_leaves_a_primary_that_a_multiple_crosses(bench):
     np.testing.assert_array_equal(late.samples[:, :175], both.samples[:, :175])
 
 
+def test_a_fit_that_depends_on_the_length_of_the_traces_draws_a_warning(bench):
+    short, long = (bench.cmp(range(-1470, 1500, 360), n, dt=0.004) for n in (200, 800))
+    short = bench.run(bench.noise(short), p.Bandpass(corners=(5, 10, 50, 70)))
+    long.samples[:, :200] = short.samples
+
+    def change_by_padding(interval):
+        moveouts = {"start": -0.1, "stop": 0.3, "step": interval}
+        step = p.Demultiple(moveouts=moveouts, cut=0.04, damping=1e-4)
+        return bench.misfit(bench.run(short, step), bench.run(long, step).samples[:, :200])
+
+    assert change_by_padding(0.005) < 0.03
+    with pytest.warns(UserWarning, match="rings; shorten moveouts.step"):
+        assert change_by_padding(0.02) > 0.1
+
+
 def test_demultiple_clears_the_gulf_of_mexico_gather(bench, shared):
     gather = read_traces(shared / "data/gathers/gom_cdp_nmo.su")
     step = p.Demultiple(moveouts={"start": -0.3, "stop": 1.2, "step": 0.01}, cut=0.1)
