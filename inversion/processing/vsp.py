@@ -25,7 +25,7 @@ from inversion.processing.step import (
 )
 from inversion.refraction import first_breaks
 from simulator.errors import InputError
-from simulator.spec import Positive
+from simulator.spec import NonNegative, Positive
 from simulator.traces import Component, Traces, TraceSource
 
 
@@ -170,18 +170,22 @@ class CorridorStack(Step):
     step: Literal["corridor-stack"] = "corridor-stack"
     length: Positive = 0.1
     """Width (s) of the corridor."""
+    gap: NonNegative | None = None
+    """Time (s) from the first break to the corridor, which keeps out what `separate` has left of
+    the direct wave. By default, one dominant period."""
     look_ahead: Annotated[int, Field(ge=0)] = 5
     """How many of the deepest levels are stacked to their ends, to see below the well."""
 
     def prepare(self, line: Outline, setting: Setting) -> Stage:
         bounds = _require_well(line)
-        line.samples_in("length", self.length)
+        line.samples_in("length", self.length + (self.gap or 0))
 
         def corridor(part: Traces) -> np.ndarray:
             rows, times = _arrivals(part)
             vertical = _vertical(part[rows], times)[:, None]
-            after = line.times - 2 * vertical
             aside = np.maximum(times[:, None] ** 2 - vertical**2, 0)
+            gap = 2 * _pulse_width(part.samples) * line.dt if self.gap is None else self.gap
+            after = line.times - vertical - np.sqrt((times[:, None] + gap) ** 2 - aside)
             late = np.sqrt((line.times - vertical) ** 2 + aside)
             samples = sample_at(part.samples[rows], (late - line.delay) / line.dt)
             deepest = np.arange(len(rows))[:, None] >= len(rows) - self.look_ahead

@@ -90,3 +90,13 @@ def test_the_corridor_stack_allows_for_the_source_s_offset(bench):
     shot.headers["first_break"] = np.hypot(300, DEPTHS) / 2000
     corridor = bench.run(shot, p.CorridorStack(length=0.2))
     assert corridor.samples[0, 400] == pytest.approx(1, abs=0.01)
+
+
+def test_the_corridor_opens_after_what_is_left_of_the_direct_wave(bench):
+    up = bench.events(well(bench), 0.8 - DEPTHS / 2000, size=DEPTHS < 800)
+    up.headers["first_break"] = DEPTHS / 2000
+    both = bench.events(up, DEPTHS / 2000, size=(200 / DEPTHS) ** 2)
+    clean, stack = (bench.run(each, p.CorridorStack()) for each in (up, both))
+    assert clean.samples[0, 400] == pytest.approx(1, abs=0.01)
+    assert bench.misfit(stack, clean) < 0.02
+    assert bench.misfit(bench.run(both, p.CorridorStack(gap=0)), clean) > 0.2
