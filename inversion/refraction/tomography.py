@@ -21,6 +21,7 @@ _AIR = 4.0  # slowness above the ground, against that at it
 _SPEEDS = (30.0, 9000.0)  # m/s
 _LEAST_PICKS = 20
 _FOLDS = 5
+_TRIES = ((1.0, 1), (0.5, 1), (0.25, 4), (0.1, 8))  # an update's share, and factor on roughness
 _BLURS = (0.15, 0.4)  # of an interface in the two starting models, as a share of its depth
 _RISE = 0.1  # share by which their speed also grows down to the bottom
 
@@ -262,7 +263,10 @@ class _Problem:
         return _State(model, residuals, lengths, jacobian)
 
     def improve(self, state: _State, weight: float, fitted: np.ndarray) -> _State:
-        """One Gauss-Newton update on the ``fitted`` picks, shortened until it helps."""
+        """One Gauss-Newton update on the ``fitted`` picks, shortened and smoothed until it helps.
+
+        A rough update moves the rays, and then no share of it does what its derivatives promise.
+        """
         trust = np.sqrt(robust_weights(state.residuals[fitted]))
         roughness = np.sqrt(weight) * self.mesh.roughness
 
@@ -271,11 +275,12 @@ class _Problem:
             return np.concatenate([trust * each.residuals[fitted], bends])
 
         rows = scipy.sparse.diags_array(trust) @ state.jacobian[fitted]
-        system = scipy.sparse.vstack([rows, roughness], format="csr")
-        update = scipy.sparse.linalg.lsqr(
-            system, faults(state), atol=1e-4, btol=1e-4, iter_lim=300
-        )[0]
-        for share in (1.0, 0.5, 0.2):
+        for share, stiffness in _TRIES:
+            # The extra weight falls on the update's own roughness, so the goal stays the same.
+            system = scipy.sparse.vstack([rows, stiffness * roughness], format="csr")
+            wanted = faults(state)
+            wanted[len(trust) :] /= stiffness
+            update = scipy.sparse.linalg.lsqr(system, wanted, atol=1e-4, btol=1e-4, iter_lim=300)[0]
             model = (state.model + share * update).clip(*-np.log(_SPEEDS[::-1]))
             trial = self.evaluate(model)
             if _rms(faults(trial)) < _rms(faults(state)):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from inversion.refraction import Picks, Refraction, Tomography
+from inversion.refraction import Picks, Refraction, Tomography, tomography
 from inversion.refraction.plots import plot_tomogram
 from simulator import InputError, using_threads
 from simulator.files import open_traces
@@ -102,6 +102,18 @@ def test_nine_field_shots_against_their_published_picks(shared):
     ]
     assert np.median(np.abs(ours - published.times)) < 0.002
     assert Tomography().invert(published).rms < 0.002
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("blur", tomography._BLURS)
+def test_noisy_field_picks_are_fitted_as_closely_as_asked_from_either_start(
+    shared, monkeypatch, blur
+):
+    monkeypatch.setattr(tomography, "_BLURS", (blur,))
+    survey = Refraction(topography=shared / "data/picks/field_example_02_topography.txt")
+    with open_traces(sorted((shared / "data/seg2").glob("refrapy02_*.dat"))) as file:
+        picks = survey.select(survey.pick(file))
+    assert Tomography(error=0.001).invert(picks).trimmed_rms < 0.001
 
 
 def test_two_layers_on_a_line_at_an_azimuth_with_a_run_of_late_picks():
