@@ -66,9 +66,8 @@ class _Bender:
     def shape(self, places: np.ndarray, boundaries: np.ndarray) -> tuple[np.ndarray, ...]:
         """Depth, slopes and curvatures (xx, yy, xy) of boundaries at [ray, boundary, (x, y)]."""
         stencil = _STENCIL if self.in_y else _STENCIL[:3]
-        x, y = np.moveaxis(places + stencil[:, None, None], -1, 0)
-        which = np.broadcast_to(boundaries, x.shape)[None]
-        z = np.take_along_axis(self.strata.boundaries(x, y), which, 0)[0]
+        x, y = (places[..., axis] + stencil[:, axis, None, None] for axis in (0, 1))
+        z = self.strata.boundary(boundaries, x, y)
         z = z if self.in_y else z[[0, 1, 2, 0, 0, 1, 2]]
         slopes = np.stack([z[1] - z[2], z[3] - z[4]], axis=-1) / (2 * _PROBE)
         xx, yy = z[1] + z[2] - 2 * z[0], z[3] + z[4] - 2 * z[0]
@@ -117,8 +116,9 @@ class _Bender:
         for iteration in range(_ITERATIONS):
             rays = vertices[active]
             steps = np.pad(self.evaluate(rays)[0], ((0, 0), (1, 1), (0, 0)))
-            lengths = np.linalg.norm(np.diff(rays, axis=1), axis=2)
-            strain = np.max(np.linalg.norm(np.diff(steps, axis=1), axis=2) / (lengths + 1e-30), 1)
+            legs, changes = np.diff(rays, axis=1), np.diff(steps, axis=1)
+            lengths = np.sqrt(dot(legs, legs))
+            strain = np.max(np.sqrt(dot(changes, changes)) / (lengths + 1e-30), 1)
             wander = np.abs(rays[..., :2] + steps - origins[active, :, :2]).max(axis=(1, 2))
             rays[..., :2] += steps / np.maximum(strain / 0.6, 1)[:, None, None]
             vertices[active], settled[active] = rays, strain < 1e-5

@@ -45,6 +45,16 @@ class Strata:
             depths[k] = np.maximum(depths[k], depths[k - 1] + THINNEST)
         return depths
 
+    def boundary(self, numbers: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The depth (m) of just one boundary at each position; ``numbers`` broadcast to those."""
+        if self.is_flat:  # only the ground varies, so the other layers cost nothing
+            levels = np.append(-np.inf, self.depths[1:])
+            steps = THINNEST * np.arange(self.count)
+            levels = np.maximum.accumulate(levels - steps) + steps
+            return np.maximum(self.model.surface_depth(x, y) + steps[numbers], levels[numbers])
+        which = np.broadcast_to(numbers, x.shape)[None]
+        return np.take_along_axis(self.boundaries(x, y), which, 0)[0]
+
     def locate(self, points: np.ndarray, upper: bool = False) -> np.ndarray:
         """The layer of each point. One on an interface is in the lower, or the ``upper``, layer."""
         z = points[:, 2]
@@ -62,8 +72,7 @@ class Strata:
         if self.is_flat:
             tops = self.depths[above]
         else:
-            which = np.broadcast_to(above, points.shape[:-1])[None]
-            tops = np.take_along_axis(self.boundaries(points[..., 0], points[..., 1]), which, 0)[0]
+            tops = self.boundary(above, points[..., 0], points[..., 1])
         change = self.gradients[layers] * np.maximum(points[..., 2] - tops, 0)[..., None]
         # Far down an endless layer, a falling speed must not reach zero.
         return np.maximum(self.rocks[layers] + change, self.rocks[layers] / 100)

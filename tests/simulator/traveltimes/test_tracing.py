@@ -172,3 +172,11 @@ def test_bad_input():
         reflections(layered(), 4, ORIGIN, [ORIGIN])
     with pytest.raises(InputError, match="only between flat interfaces"):
         reflections(layered({"dip": 5, "epsilon": 0.1}), 1, ORIGIN, [ORIGIN])
+
+
+def test_single_boundaries_agree_with_the_stack_where_a_valley_cuts_flat_layers():
+    layers = [Layer(vp=2000, thickness=50), Layer(vp=2500, thickness=30), Layer(vp=3000)]
+    strata = Strata(LayeredModel(layers=layers, topography=[[0, -20], [100, 95], [200, 0]]))
+    x, y = np.meshgrid(np.linspace(0, 200, 41), np.zeros(3))
+    found = strata.boundary(np.arange(3)[:, None], x, y)
+    assert found == pytest.approx(strata.boundaries(x[0], y[0]), abs=1e-9)
