@@ -9,7 +9,7 @@ from simulator.traveltimes.base import Rays, Traveltimes, Wave
 from simulator.traveltimes.bundle import Bundle
 from simulator.traveltimes.coefficients import zoeppritz
 from simulator.traveltimes.eikonal import TimeField, solve_eikonal
-from simulator.traveltimes.gridded import GriddedTimes
+from simulator.traveltimes.gridded import GriddedTimes, reusing_traveltimes
 from simulator.traveltimes.layered import FlatLayers
 from simulator.traveltimes.straight import StraightRays
 from simulator.traveltimes.strata import Strata
@@ -21,6 +21,7 @@ __all__ = [
     "Traveltimes",
     "Wave",
     "reflections",
+    "reusing_traveltimes",
     "solve_eikonal",
     "traveltimes_in",
     "zoeppritz",

@@ -1,7 +1,10 @@
 """Traveltimes in any model, from the eikonal equation on a lattice."""
 
+import gc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from simulator.runtime import kernel
 from simulator.traveltimes.base import Rays, Traveltimes, Wave, about_points
 from simulator.traveltimes.bundle import dot, unit
 from simulator.traveltimes.eikonal import Lattice, TimeField, solve_eikonal
-from simulator.traveltimes.store import FieldStore
+from simulator.traveltimes.store import FieldStore, is_half_full
 from simulator.traveltimes.strata import Route, Strata
 from simulator.traveltimes.tracing import trace
 from simulator.traveltimes.transport import bends_along_rays, spreading_per_metre
@@ -19,6 +22,18 @@ _NODES = {2: 120_000, 3: 500_000}  # by dimension, for a model that has no grid 
 _SECTION = 0.02  # of the box's length: stations that stray less in y share one section
 
 Sampler = Callable[[np.ndarray], np.ndarray]
+
+_kept: ContextVar["dict[Wave, LatticeTimes] | None"] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def reusing_traveltimes() -> Iterator[None]:
+    """Let each migration in the block use the eikonal solutions of the last, if they still hold."""
+    token = _kept.set({})
+    try:
+        yield
+    finally:
+        _kept.reset(token)
 
 
 def speed_of(model: EarthModel, wave: Wave, points: np.ndarray) -> np.ndarray:
@@ -39,6 +54,11 @@ class LatticeTimes:
         self._slowness = FieldStore((size, 1), self._tabulate_slowness)
         self._bends = FieldStore((size, 7), self._tabulate_bends)
         self._spreading = FieldStore((size, 1), self._tabulate_spreading)
+
+    @property
+    def medium(self) -> tuple[np.ndarray, ...]:
+        """All that the fields depend on."""
+        return self.lattice.origin, self.lattice.spacing, self.speeds
 
     def _keys(self, stations: np.ndarray) -> np.ndarray:
         return np.clip(stations, self.lattice.origin, self.lattice.origin + self.lattice.extent)
@@ -91,6 +111,18 @@ class LatticeTimes:
         spreading = self._look_up(self._spreading, stations, points, 1)[:, 0]
         _scale_by_distance(spreading, *about_points(stations, points))
         return spreading
+
+
+def _latest_like(fresh: LatticeTimes, wave: Wave) -> LatticeTimes:
+    """The last fields of ``wave``, if they are for the same nodes and speeds; or else ``fresh``."""
+    if (kept := _kept.get()) is None:
+        return fresh
+    # Stations that are no longer wanted must not crowd new ones out of the memory.
+    medium = kept.setdefault(wave, fresh).medium
+    if is_half_full() or not all(map(np.array_equal, medium, fresh.medium)):
+        kept[wave] = fresh
+        gc.collect()  # the old fields and their stores refer to each other
+    return kept[wave]
 
 
 def lattice_over(model: EarthModel, box: np.ndarray) -> Lattice:
@@ -160,7 +192,7 @@ class GriddedTimes(Traveltimes):
         if (key := box.tobytes()) not in self._lattices:
             lattice = lattice_over(self.model, box)
             speeds = sample_speeds(lattice, self._speed, not self._is_gridded)
-            self._lattices.setdefault(key, LatticeTimes(lattice, speeds))
+            self._lattices.setdefault(key, _latest_like(LatticeTimes(lattice, speeds), self.wave))
         return self._lattices[key]
 
     def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:

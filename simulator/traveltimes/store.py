@@ -18,6 +18,16 @@ _in_memory: "weakref.WeakValueDictionary[int, np.ndarray]" = weakref.WeakValueDi
 _allocating = threading.Lock()
 
 
+def _bytes_in_memory() -> int:
+    return sum(slab.nbytes for slab in _in_memory.values())
+
+
+def is_half_full() -> bool:
+    """Whether all stores together hold as much memory as they may still take."""
+    with _allocating:
+        return (taken := _bytes_in_memory()) >= min(_MOST_MEMORY - taken, available_memory() // 4)
+
+
 class FieldStore:
     """Float32 fields of one ``shape``, each computed once for its key, by whichever thread asks.
 
@@ -74,8 +84,7 @@ class FieldStore:
         held = len(self._places)
         count = max(1, held // 8, min(4 * held, _LARGEST_SLAB // each))
         with _allocating:
-            taken = sum(slab.nbytes for slab in _in_memory.values())
-            if count * each <= min(_MOST_MEMORY - taken, available_memory() // 4):
+            if count * each <= min(_MOST_MEMORY - _bytes_in_memory(), available_memory() // 4):
                 slab = np.empty((count, *self.shape), np.float32)
                 _in_memory[id(slab)] = slab
             else:

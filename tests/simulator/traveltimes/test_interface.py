@@ -6,7 +6,7 @@ import pytest
 from simulator import InputError
 from simulator.earth import GridModel, Layer, LayeredModel, UniformModel
 from simulator.runtime import parallel_map, using_threads
-from simulator.traveltimes import store, traveltimes_in
+from simulator.traveltimes import gridded, reusing_traveltimes, store, traveltimes_in
 
 RANDOM = np.random.default_rng(1)
 STATIONS = np.array([[300.0, 0, 0], [905.0, 0, 7], [40.0, 0, 633]])
@@ -124,6 +124,27 @@ def test_fields_spill_to_disk_and_are_computed_once_by_many_threads(monkeypatch)
     with using_threads(4), pytest.warns(UserWarning, match="temporary file"):
         assert all(np.array_equal(v, keys * [1, 2, 3]) for v in parallel_map(read, range(8)))
     assert len(calls) == 40
+
+
+def test_eikonal_solutions_are_reused_while_the_speeds_stay_and_there_is_room(monkeypatch):
+    solved, solve = [], gridded.solve_eikonal
+    monkeypatch.setattr(gridded, "solve_eikonal", lambda *a: solved.append(a) or solve(*a))
+    monkeypatch.setitem(gridded._NODES, 2, 2000)
+
+    def solutions_for(vp, stations=STATIONS):
+        solved.clear()
+        model = three_layers(vp=vp, dip=3)
+        table = traveltimes_in(model, "P", np.vstack([STATIONS, POINTS])).table(stations, POINTS)
+        return len(solved), table.tolist()
+
+    alone = solutions_for(1800)[1]
+    with reusing_traveltimes():
+        assert solutions_for(1800, STATIONS[:2])[0] == 2
+        assert solutions_for(1800) == (1, alone)
+        assert [solutions_for(1801)[0] for _ in range(2)] == [3, 0]
+        monkeypatch.setattr(store, "_MOST_MEMORY", 2 * store._bytes_in_memory())
+        assert solutions_for(1801)[0] == 3
+    assert solutions_for(1801)[0] == 3
 
 
 def test_s_waves_cross_water_as_p_and_need_a_solid():
