@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from inversion.processing.outline import Outline
+from inversion.processing.outline import Outline, silent_traces
 from inversion.processing.step import Piecewise, Setting, Stage, Step, WholeLine
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
+from simulator.files.reader import NotFiniteError
 from simulator.files.spool import spooled
 from simulator.runtime import parallel_map, progress
 from simulator.traces import Traces, TraceSource
@@ -85,16 +86,19 @@ class Flow:
             yield from recut(pieces, np.diff(_blocks(self.output)).tolist())
 
     def _input(self) -> Iterator[Traces]:
-        start = 0
-        with progress("Processing traces", len(self.records)) as advance:
-            for block in self.records.blocks(4 * _BLOCK):
-                # Files check themselves. One such sample would spread through a filter or a stack.
-                if isinstance(self.records, Traces) and not np.isfinite(block.samples).all():
-                    trace = start + np.isfinite(block.samples).all(axis=1).argmin() + 1
-                    raise InputError(f"trace {trace} holds NaN or infinite samples; zero them")
-                start += len(block)
-                yield block
-                advance(len(block))
+        rows, step = range(len(self.records)), max(1, 4 * _BLOCK // self.records.shape[1])
+        damaged: list[int] = []
+        with progress("Processing traces", len(rows)) as advance:
+            for start in rows[::step]:
+                for block in _sound_traces(self.records, rows[start : start + step], damaged):
+                    yield block
+                    advance(len(block))
+        if damaged:
+            listed = ", ".join(str(row + 1) for row in damaged[:5]) + ", ..." * (len(damaged) > 5)
+            warn(
+                f"NaN or infinite samples spoil {len(damaged):,} of the {len(rows):,} traces "
+                f"(number {listed}); those traces are zeroed"
+            )
 
     def _passes(self, fuse: bool) -> Iterator[tuple[int, int]]:
         """Ranges of steps that one thread can apply to a piece without handing it on."""
@@ -144,6 +148,24 @@ class _Chain:
         cuts = (stage.bounds for stage in self.stages if stage.bounds is not None)
         bounds = next(cuts, _blocks(line))
         return recut(pieces, np.diff(bounds).tolist())
+
+
+def _sound_traces(records: TraceSource, rows: range, damaged: list[int]) -> Iterator[Traces]:
+    """Traces that are not finite are zeroed, and join ``damaged``: a filter would spread them."""
+    try:
+        block = records.read(rows.start, rows.stop)
+        if isinstance(records, Traces) and not np.isfinite(block.samples).all():  # files check
+            raise NotFiniteError(f"trace {rows.start + 1} holds NaN or infinite samples")
+    except NotFiniteError as error:
+        if len(rows) > 1:
+            for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :]):
+                yield from _sound_traces(records, half, damaged)
+            return
+        damaged.append(rows.start)
+        if 2 * len(damaged) > len(records):
+            raise InputError(f"over half of the traces cannot be used: {error}") from None
+        block = silent_traces(records, rows)
+    yield block
 
 
 def _blocks(line: Outline) -> np.ndarray:

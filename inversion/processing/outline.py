@@ -41,7 +41,7 @@ class Outline(TraceSource):
 
     @classmethod
     def of(cls, records: TraceSource) -> "Outline":
-        first = records.read(0, 1)
+        first = silent_traces(records, range(len(records))[:1])
         names = [name for name, column in first.headers.items() if column.ndim == 1]
 
         @cache
@@ -236,6 +236,14 @@ def offset_classes(offsets: np.ndarray, step: float) -> np.ndarray:
     gaps = np.diff(phases, append=phases[0] + step)
     edge = (phases + gaps / 2)[np.argmax(gaps >= 0.9 * gaps.max())]
     return np.floor((offsets - edge) / step)
+
+
+def silent_traces(records: TraceSource, rows: range) -> Traces:
+    """Consecutive traces as zeros. A file's samples, which may be damaged, are not read."""
+    silence = np.zeros((len(rows), records.shape[1]), np.float32)
+    if isinstance(records, TraceFile):
+        return Traces(silence, records.dt, records.delay, records.read_headers(rows), records.unit)
+    return records.read(rows.start, rows.stop).with_samples(silence)
 
 
 def run_bounds(labels: np.ndarray) -> np.ndarray:

@@ -15,6 +15,10 @@ MOST_SAMPLES = 2**28  # in one trace
 _HEADER_BLOCK = 2**15  # traces
 
 
+class NotFiniteError(InputError):
+    """Some of the traces that were asked for hold NaN or infinite samples."""
+
+
 class TraceFile(TraceSource):
     """An open file of traces. Use it in a ``with`` block."""
 
@@ -97,9 +101,10 @@ def sample_interval(path: Path, stored: float, given: float | None) -> float:
 def require_finite(samples: np.ndarray, rows: range | np.ndarray, path: Path) -> np.ndarray:
     if not np.isfinite(samples).all():
         trace, sample = np.argwhere(~np.isfinite(samples))[0]
-        raise InputError(
+        raise NotFiniteError(
             f"{path}: trace {rows[trace] + 1} holds NaN or infinite samples, first at sample "
-            f"{sample + 1}; the file is damaged, or its sample format is misstated"
+            f"{sample + 1}; the file is damaged, or its sample format is misstated. "
+            "`shotpoint process` zeroes such traces, if most are sound"
         )
     return samples
 

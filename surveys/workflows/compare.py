@@ -11,6 +11,7 @@ from simulator.files.table import write_table
 from simulator.image_plot import plot_images
 from simulator.plotting import plain, with_unit
 from simulator.runtime import note
+from simulator.traveltimes import reusing_traveltimes
 from surveys.ambiguity import place
 from surveys.attributes import Coverage, measure_coverage
 from surveys.report import Report, reporting
@@ -91,6 +92,7 @@ def _split(listed: str, sweep: str) -> list[str]:
     return values
 
 
+@reusing_traveltimes()
 def compare(studies: Mapping[str, Study], output: Path | str, *, images: bool = True) -> Result:
     """Score labelled studies, and report their quality against their cost in one folder.
 

@@ -13,6 +13,7 @@ from simulator.files import write_image
 from simulator.geometry_plot import plot_layout
 from simulator.image_plot import plot_images
 from simulator.traces_plot import plot_traces
+from simulator.traveltimes import reusing_traveltimes
 from surveys.report import Report, reporting
 from surveys.scoring import ImageQuality, ReflectorScore
 from surveys.study import Study, need
@@ -26,6 +27,7 @@ from surveys.workflows.trades import check_trades, report_trades
 _UNEVEN = 30  # times the median trace's peak; on one scale, such a trace leaves the rest blank
 
 
+@reusing_traveltimes()
 def run(study: Study, output: Path | str) -> Result:
     """Optimise, simulate, process, migrate and score, as far as the study asks, into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:

@@ -1,4 +1,4 @@
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import product
 
@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import inversion.processing as p
 from inversion.processing.flow import recut
 from simulator import InputError, ShotpointWarning, Traces, using_threads
+from simulator.files import open_traces, write_traces
 from simulator.manual import key_notes
 from simulator.signatures import Explosion, Ricker
 from simulator.spec import tag_of
@@ -94,9 +95,27 @@ def test_faults_that_only_the_samples_show_are_named(bench):
     line = bench.noise(bench.line([0, 50], range(0, 300, 25), samples=50))
     with pytest.raises(InputError, match=r"processing\[0\] \(enhancement-stack\): no wave"):
         bench.run(line, p.EnhancementStack(velocity=2000, position=(5e5, 6e6, 100)))
-    line.samples[4, 9] = np.nan
-    with pytest.raises(InputError, match="trace 5 holds NaN"):
+    line.samples[4:, 9] = np.nan
+    with pytest.raises(InputError, match=r"over half of the traces .* trace 17 holds NaN"):
         bench.run(line, p.Spreading())
+
+
+@pytest.mark.parametrize("suffix", [None, ".sgy", ".h5"])
+def test_a_few_traces_that_are_not_finite_are_zeroed_and_counted(bench, tmp_path, suffix):
+    line = bench.noise(bench.line([0, 50], range(0, 300, 25), samples=50))
+    expected, steps = line.samples.copy(), [p.Select(drop={"channel": 2})]
+    expected[[0, 14]] = 0
+    line.samples[[0, 14], [3, 9]] = np.nan, np.inf
+    if suffix:
+        write_traces(tmp_path / f"line{suffix}", [line])
+    with (
+        open_traces(tmp_path / f"line{suffix}") if suffix else nullcontext(line) as records,
+        pytest.warns(ShotpointWarning, match=r"spoil 2 of the 24 traces \(number 1, 15\)"),
+    ):
+        result = p.Flow(records, steps).read()
+    kept = line.header("channel") != 2
+    np.testing.assert_array_equal(result.samples, expected[kept])
+    np.testing.assert_array_equal(result.header("receiver_x"), line.header("receiver_x")[kept])
 
 
 def test_slips_of_unit_are_caught(bench):
