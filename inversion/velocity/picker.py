@@ -54,7 +54,7 @@ def without_multiples(events: list[Event], period: float) -> list[Event]:
         excess = np.log(event.velocity**2 * event.time / np.maximum(moments, 1e-9)) / 2
         return on_time & (excess > -2 * _MATCH) & (excess < _MATCH)
 
-    kept = []
+    kept, multiples = list[Event](), list[Event]()
     for event in events:
         earlier = time < event.time - period
         t, m, s = time[earlier], moment[earlier], strength[earlier]
@@ -66,9 +66,17 @@ def without_multiples(events: list[Event], period: float) -> list[Event]:
             matches(event, t[k:] + t[k:, None] - t[k - 1], m[k:] + m[k:, None] - m[k - 1]).any()
             for k in range(1, len(t))
         )
-        if not (surface.any() or interbed):
-            kept.append(event)
-    return kept
+        (multiples if surface.any() or interbed else kept).append(event)
+    return [event for event in kept if not any(_is_lobe(event, m, period) for m in multiples)]
+
+
+def _is_lobe(event: Event, pulse: Event, period: float) -> bool:
+    """Ghosts lengthen a pulse, whose weaker end then passes for an event at about its velocity."""
+    return (
+        abs(event.time - pulse.time) < 1.5 * period
+        and abs(event.velocity / pulse.velocity - 1) < _MATCH
+        and event.strength < pulse.strength
+    )
 
 
 def best_chain(events: list[Event], period: float) -> list[Event]:
