@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 AMBER, INK = "#e09a1a", "#333333"
 _MOST_POINTS = 50_000
 _MOST_NAMES = 12
+_FEW_SHOTS = 12  # hide too few receivers to matter
 
 
 class Outline(NamedTuple):
@@ -63,11 +64,13 @@ def draw_outlines(axes: Axes, outlines: Iterable[Outline], filled: bool = True) 
         axes.text(x, y, plain(name), ha="center", size="small", bbox=box, clip_on=True)
 
 
-def draw_marks(axes: Axes, marks: Marks, across: str = "x", up: str = "y") -> None:
-    """Symbols that shrink as they grow in number."""
+def draw_marks(
+    axes: Axes, marks: Marks, across: str = "x", up: str = "y", shift: Sequence[float] = (0, 0)
+) -> None:
+    """Symbols that shrink as they grow in number, moved by ``shift`` (points) on the page."""
     points = marks.points
     shown = points[:: -(-len(points) // _MOST_POINTS)]
-    axes.plot(
+    (line,) = axes.plot(
         shown[:, "xyz".index(across)],
         shown[:, "xyz".index(up)],
         marks.marker,
@@ -76,6 +79,27 @@ def draw_marks(axes: Axes, marks: Marks, across: str = "x", up: str = "y") -> No
         markeredgewidth=0.8 if marks.marker in "x+" else 0,
         label=f"{marks.label} ({len(points):,})" if len(points) > 1 else marks.label,
     )
+    if any(shift):
+        from matplotlib.transforms import ScaledTranslation
+
+        inches = ScaledTranslation(shift[0] / 72, shift[1] / 72, axes.figure.dpi_scale_trans)
+        line.set_transform(axes.transData + inches)
+
+
+def _beside_the_line(geometry: Geometry) -> tuple[float, float]:
+    """A shift (points) that clears shots off the receivers of a straight line; else none."""
+    shots, receivers = geometry.sources.positions[:, :2], geometry.receivers.positions[:, :2]
+    if (
+        isinstance(geometry, MovingSpread)
+        or len(shots) < _FEW_SHOTS
+        or not np.ptp(receivers, axis=0).any()
+    ):
+        return 0.0, 0.0
+    places = np.vstack([shots, receivers])
+    directions = np.linalg.eigh(np.cov(places.T))[1]
+    width, length = np.ptp(places @ directions, axis=0)
+    x, y = 9 * directions[:, 0] * np.copysign(1, directions[1, 0]) * (width < 0.005 * length)
+    return float(x), float(y)
 
 
 def add_legend(figure: Figure, axes: Axes) -> None:
@@ -119,10 +143,12 @@ def plot_layout(
     figure, panels = new_figure(11, float(height), 1, len(views))
     draw_outlines(panels[0], outlines)
     for axes, (across, up) in zip(panels, views, strict=True):
+        shift = _beside_the_line(geometry) if up == "y" else (0, 0)
         for layer in layers:
-            draw_marks(axes, layer, across, up)
+            draw_marks(axes, layer, across, up, shift if layer.marker == "*" else (0, 0))
         axes.set_aspect("equal", adjustable="datalim")
-        axes.set_title("Map" if up == "y" else "Side view", fontsize="medium")
+        title = "Map" if up == "y" else "Side view"
+        axes.set_title(title + ", with the shots drawn beside the line" * any(shift), size="medium")
         label_axes(axes, across, up)
         axes.locator_params(axis="x", nbins=10 // len(views))
     add_legend(figure, panels[0])

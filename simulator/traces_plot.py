@@ -119,6 +119,11 @@ def _trace_axis(traces: Traces) -> tuple[str, np.ndarray]:
         ("cmp", "CMP"),
     ):
         values = traces.headers.get(name, np.zeros(0)).astype(float)
+        north = traces.headers.get(name.removesuffix("x") + "y", np.zeros(0))
+        if len(north) and len(values) and np.ptp(north) > 0.1 * np.ptp(values):
+            # Eastings would shrink a line that does not run east.
+            values = np.hypot(values - values[0], north - north[0])
+            label = f"Distance (m) from the first {label.split()[0].lower()}"
         steps = np.diff(values)
         # Receivers on a slope advance evenly in depth too, but are not in a well.
         if name == "receiver_z" and len(steps) and np.ptp(values) < _spread_width(traces):

@@ -170,7 +170,8 @@ def _mark(axes: Axes, plane: str, ends: list[np.ndarray], model: EarthModel, siz
     for points, (label, marker, colour, width) in zip(ends, marks, strict=False):
         shown = points[:: -(-len(points) // _MOST_STATIONS), columns]
         width *= min(1.0, max(0.4, (40 / len(shown)) ** 0.35))
-        style = {"markeredgecolor": "white", "markeredgewidth": width / 20, "markersize": width}
+        rim = width / 20 * (len(shown) <= 40)  # close together, rims would hide their neighbours
+        style = {"markeredgecolor": "white", "markeredgewidth": rim, "markersize": width}
         axes.plot(*shown.T, marker, color=colour, label=f"{label} ({len(points):,})", **style)
     if len(small):
         style = {"markerfacecolor": "none", "markeredgewidth": 1.5, "markersize": 11}

@@ -27,7 +27,7 @@ def line_axis(grid: BinGrid) -> tuple[np.ndarray, str]:
     x, y = grid.centers(np.zeros(2, int)) - grid.size[0] / 2 * grid.frame[0]
     if grid.frame[0, 0] == 1 and not isinstance(grid, CrookedGrid):
         return x + edges, "x (m)"
-    return edges, f"distance from ({x:.0f}, {y:.0f}) (m)"
+    return edges, f"Distance (m) from ({x:.0f}, {y:.0f})"
 
 
 def map_figure(grid: BinGrid, count: int) -> tuple[Figure, list[Axes]]:
@@ -58,6 +58,7 @@ def draw_map(axes: Axes, layer: BinMap, outlines: Sequence[Outline] = (), colors
         axes.set(xlabel=along, ylabel=unit.capitalize() if len(unit) > 1 else f"Offset ({unit})")
         axes.ticklabel_format(useOffset=False, style="plain")
         axes.set_ylim(0, 1.05 * top if counts and top else None)
+        axes.locator_params(axis="y", integer=counts, steps=[1, 2, 5, 10])
         axes.label_outer()
         return
     shown = np.ma.masked_equal(values, 0) if counts else np.ma.masked_invalid(values)
@@ -118,6 +119,7 @@ def plot_offsets(coverage: Coverage, with_fold: bool = True) -> Figure:
         counts, edges = _merged(np.bincount(coverage.fold.ravel())[1:], 1, 60)
         panels[0].stairs(counts, edges + 0.5, fill=True, color=BLUE)
         panels[0].set(xlabel="Fold (traces)", ylabel="Bins")
+        panels[0].locator_params(integer=True, steps=[1, 2, 5, 10])
     offsets = panels[with_fold]
     offsets.stairs(
         *_merged(coverage.offset_counts, coverage.offset_step, 48), fill=True, color=BLUE

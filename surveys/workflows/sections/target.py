@@ -171,6 +171,6 @@ def report_resolution(sheet: Sheet, target: ArrayLike) -> None:
     section.figure(
         "point-spread",
         plot_point_spread(slices),
-        f"The point-spread function: a diffraction stack of the {spread.recorded:.0%} of traces "
-        "that record the point, with a zero-phase wavelet. The contour is at half the peak.",
+        "The point-spread function: a diffraction stack of the traces that record the point "
+        f"({spread.recorded:.0%}), with a zero-phase wavelet. The contour is at half the peak.",
     )
