@@ -135,9 +135,16 @@ def pages_of(field: FieldInfo, table: str, kind: str | None = None) -> list[Page
     for spec, page in pages.items():
         if page.kind == kind:
             chosen.append(page)
-            for key, inner in spec.model_fields.items():
-                chosen += [each for each in pages_of(inner, f"{page.table}.{key}") if not each.kind]
+            chosen += _plain_tables(spec, page.table)
     return chosen
+
+
+def _plain_tables(spec: type[Spec], table: str) -> Iterator[Page]:
+    """The inner tables that have one form. A choice, such as a whole model, has its own pages."""
+    for key, field in spec.model_fields.items():
+        if len(kinds := kinds_of(field)) == 1 and not _tag(kinds[0]):
+            yield Page.of(kinds[0], f"{table}.{key}")
+            yield from _plain_tables(kinds[0], f"{table}.{key}")
 
 
 def _walk(field: FieldInfo, table: str, seen: set[type[Spec]]) -> Iterator[tuple[type[Spec], Page]]:

@@ -21,6 +21,7 @@ from simulator import Experiment, Geometry, InputError, Recording, Simulation, S
 from simulator.ambient import Ambient, AmbientSimulation
 from simulator.blending import BlendedSimulation, Blending
 from simulator.earth import AnyModel
+from simulator.earth.placing import warn_if_misplaced
 from simulator.engines import AnyEngine
 from simulator.errors import suggest
 from simulator.files import Provenance
@@ -143,6 +144,8 @@ class Study(Spec):
         """The same with what the site did to it. Stations stand on any ``model.topography``."""
         topography = self.model.topography if self.model else None
         plan = need(self.survey, "survey").plan(sources, topography=topography)
+        if self.model:
+            warn_if_misplaced(self.model, plan.geometry.bounds)
         if self.model and (topography or (self.simulation and self.simulation.uses_surface)):
             warn_if_off_the_surface(plan.geometry, plan.site, self.model)
         return plan

@@ -1,5 +1,8 @@
 """The two legs of a scattered wave's path, from stations to one brick of voxels."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -11,12 +14,26 @@ from simulator.runtime import kernel
 from simulator.traveltimes import Traveltimes, traveltimes_in
 
 Mode = Literal["PP", "PS"]
+KeptTimes = dict[Mode, tuple[Traveltimes, Traveltimes]]
+_kept: ContextVar[KeptTimes] = ContextVar("kept")
 
 
 def traveltimes_of(model: EarthModel, mode: Mode) -> tuple[Traveltimes, Traveltimes]:
     """For the source's leg and for the receiver's."""
-    down = traveltimes_in(model, "P")
-    return down, down if mode == "PP" else traveltimes_in(model, "S")
+    if mode not in (kept := _kept.get({})):
+        down = traveltimes_in(model, "P")
+        kept[mode] = down, down if mode == "PP" else traveltimes_in(model, "S")
+    return kept[mode]
+
+
+@contextmanager
+def keeping_traveltimes(kept: KeptTimes) -> Iterator[None]:
+    """Within this, migrations share the traveltimes in ``kept``; their model must be the same."""
+    token = _kept.set(kept)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from simulator.files.text import read_text
 from simulator.section_line import LineFit
 
 _ENDS = ("source", "receiver")
-_COLUMNS = {
+PICK_COLUMNS = {
     f"{end}_{axis}": Column((f"{end} {axis}", *short), LENGTH, required=axis == "x")
     for end, letters in zip(_ENDS, ("s", "rg"), strict=True)
     for axis in ("x", "y", "z", "elevation")
@@ -181,7 +181,7 @@ def equal_rows(keys: np.ndarray) -> list[np.ndarray]:
 
 
 def _read_csv(path: Path) -> Picks:
-    table = read_table(path, _COLUMNS)
+    table = read_table(path, PICK_COLUMNS)
     zeros, ends = np.zeros(len(table["time"])), []
     for end in _ENDS:
         if f"{end}_z" in table and f"{end}_elevation" in table:

@@ -15,7 +15,7 @@ from simulator.files.table import FOOT, LENGTH, Column, read_table, write_table
 from simulator.section_line import line_frame
 
 TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
-_COLUMNS = {
+VELOCITY_COLUMNS = {
     "cmp": Column(("cmp", "cdp"), required=False),
     "time": Column(("time", "t", "t0", "tnmo", "twt"), TIME),
     "velocity": Column(
@@ -130,7 +130,7 @@ class VelocityTable:
     @classmethod
     def read(cls, path: Path | str) -> Self:
         """From a CSV file of time and velocity, and optionally cmp, eta, x and y."""
-        columns = read_table(Path(path), _COLUMNS)
+        columns = read_table(Path(path), VELOCITY_COLUMNS)
         try:
             return cls.of(**columns)
         except InputError as error:
@@ -213,7 +213,7 @@ class VelocityTable:
 def holds_velocities(path: Path) -> bool:
     """Whether a CSV file has a column of velocities."""
     try:
-        read_table(path, {"velocity": Column(_COLUMNS["velocity"].names, text=True)})
+        read_table(path, {"velocity": Column(VELOCITY_COLUMNS["velocity"].names, text=True)})
     except InputError:
         return False
     return True

@@ -13,7 +13,7 @@ from simulator.earth.averaging import Cells, Moments, moments_of
 from simulator.earth.logs import BlockedLog
 from simulator.earth.materials import PROPERTIES, Material
 from simulator.earth.model import EarthModel, Properties
-from simulator.earth.surfaces import SurfaceOrPoints
+from simulator.earth.surfaces import Surface, SurfaceOrPoints
 from simulator.errors import InputError
 from simulator.spec import MapPoint, Positive
 
@@ -37,7 +37,7 @@ class Layer(Material):
     dip_azimuth: float = 90.0
     """Bearing towards which its base deepens (degrees clockwise from north)."""
     base: SurfaceOrPoints | None = None
-    """Its base as depths through points, in place of `thickness` and `dip`."""
+    """Its base as one depth (m), or as depths through points, in place of `thickness` and `dip`."""
 
     @model_validator(mode="after")
     def _check_base(self) -> Self:
@@ -53,6 +53,11 @@ class Layer(Material):
                 reason = str(error).removeprefix("Material: ")
                 raise InputError(f"the gradients go too far by its base: {reason}") from None
         return self
+
+    @property
+    def drawn_base(self) -> Surface | None:
+        """The base, unless it is a plane."""
+        return self.base if self.base and len(self.base.nodes) > 1 else None
 
     @property
     def gradients(self) -> dict[str, float]:
@@ -128,10 +133,12 @@ class LayeredModel(EarthModel):
         rows = [layer.properties() for layer in self.layers]
         values = {name: np.array([row[name] for row in rows]) for name in PROPERTIES}
         gradients = {n: np.array([layer.gradients[n] for layer in self.layers]) for n in _GRADED}
-        surfaces = [layer.base for layer in upper if layer.base]
+        surfaces = [layer.drawn_base for layer in upper if layer.drawn_base]
         if self.topography and self.layers[0].has_gradient:
             surfaces.append(self.topography)
-        in_x = bool(surfaces or slopes[:, 0].any())
+        # What is quick for flat layers needs them in order, and below the ground.
+        in_order = (np.diff(depths[bool(self.topography) :]) > 0).all()
+        in_x = bool(surfaces or slopes[:, 0].any() or not in_order)
         in_y = bool(any(surface.varies_in_y for surface in surfaces) or slopes[:, 1].any())
         gradients = {name: rates for name, rates in gradients.items() if rates.any()}
         return _Stack(np.array(depths[1:]), slopes, values, gradients, (in_x, in_y))
@@ -144,7 +151,7 @@ class LayeredModel(EarthModel):
     @property
     def is_planar(self) -> bool:
         """Whether every interface is a plane."""
-        return not any(layer.base for layer in self.layers)
+        return not any(layer.drawn_base for layer in self.layers)
 
     def interface_depths(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0) -> np.ndarray:
         """Depths (m) [interface, ...] at map positions. They never decrease down the stack."""

@@ -108,6 +108,11 @@ class LogFile(Spec):
             density *= self._filled(depth, found["density"] / density, "density log")
         return WellLog(depth - self.datum, vp, vs, density)
 
+    def unused_curves(self) -> list[str]:
+        _, *others = read_curves(self.file)
+        used = {curve.name for name in _NAMES if (curve := self._find(others, name))}
+        return [curve.name for curve in others if curve.name not in used]
+
     def _depth(self, index: Curve) -> np.ndarray:
         units = LENGTH | {"f": FOOT}
         if (unit := self.depth_unit or index.unit) not in units:

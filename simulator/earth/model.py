@@ -114,9 +114,13 @@ class EarthModel(Spec):
         return self.topography.depth(x, y)
 
     @property
+    def rock_varies_in_y(self) -> bool:
+        return self._varies()[1]
+
+    @property
     def varies_in_y(self) -> bool:
         """Whether the background or the ground changes along y. Bodies do not count."""
-        return self._varies()[1] or bool(self.topography and self.topography.varies_in_y)
+        return self.rock_varies_in_y or bool(self.topography and self.topography.varies_in_y)
 
     @property
     def extent(self) -> np.ndarray:

@@ -27,7 +27,7 @@ _COLUMNS = {
 class Surface(Spec):
     """A surface through points. Beyond them it keeps the depth of its edge.
 
-    A bare list stands for `points`, and a bare name for `file`.
+    A bare list stands for `points`, a bare name for `file`, and a number for one level depth.
 
     >>> Surface(points=[[0, 100], [200, 140]]).depth([50, 900], 0).tolist()
     [110.0, 140.0]
@@ -71,8 +71,10 @@ class Surface(Spec):
 
     @cached_property
     def extent(self) -> np.ndarray:
-        """[least, greatest] of [x, y, z] (m); y is NaN for a profile."""
+        """[least, greatest] of [x, y, z] (m); y is NaN for a profile, and x too for one point."""
         corners = np.array([self.nodes.min(axis=0), self.nodes.max(axis=0)])
+        if len(self.nodes) == 1:
+            corners[:, 0] = np.nan
         return corners if self.varies_in_y else np.insert(corners, 1, np.nan, axis=1)
 
     def depth(self, x: ArrayLike, y: ArrayLike = 0.0) -> np.ndarray:
@@ -174,6 +176,8 @@ class _Sheet:
 def _table(value: Any) -> Any:
     if isinstance(value, str | Path):
         return {"file": value}
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return {"points": [[0.0, value]]}
     if isinstance(value, list | tuple | np.ndarray):
         return {"points": value.tolist() if isinstance(value, np.ndarray) else value}
     return value

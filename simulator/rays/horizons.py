@@ -57,7 +57,7 @@ class GridWaves:
         for number, reflector in enumerate(reflectors):
             if np.all(stations[:, 2] >= reflector.depth(stations[:, 0], stations[:, 1])):
                 raise InputError(f"simulation.reflectors[{number}] lies above all stations")
-        if any(reflector.varies_in_y for reflector in reflectors) and not model.varies_in_y:
+        if any(reflector.varies_in_y for reflector in reflectors) and not model.rock_varies_in_y:
             raise InputError("a 2-D grid takes reflectors as profiles of [x, z], not [x, y, z]")
         # Where the survey moves, its bounds are those of the shots' own spreads.
         reached = [

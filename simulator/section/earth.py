@@ -52,8 +52,8 @@ def model_under(image: Image, model: EarthModel) -> EarthModel:
 
 
 def _surface_along(surface: Surface | None, line: SectionLine, ends: np.ndarray) -> Surface | None:
-    if surface is None:
-        return None
+    if surface is None or len(surface.nodes) == 1:
+        return surface
     if surface.varies_in_y:
         return Surface(points=line.to_section(surface.nodes).tolist(), smooth=surface.smooth)
     (x, z), east = surface.nodes.T, line.frame[0, 0]

@@ -162,7 +162,7 @@ def enclose(model: EarthModel, base: np.ndarray, points: np.ndarray) -> np.ndarr
     step = 2.0 ** math.ceil(math.log2(length)) / 8
     wide = step * np.array([np.floor(low / step - 0.25), np.ceil(high / step + 0.25)])
     box = np.where([low >= base[0] - 1e-6, high <= base[1] + 1e-6], base, wide)
-    if not model.varies_in_y and high[1] - low[1] <= _SECTION * length:
+    if not model.rock_varies_in_y and high[1] - low[1] <= _SECTION * length:
         box[:, 1] = np.nan
     return box
 

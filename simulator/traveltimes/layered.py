@@ -25,7 +25,7 @@ class FlatLayers(Traveltimes):
     def __init__(self, strata: Strata, wave: Wave) -> None:
         self.strata, self.wave = strata, wave
         speed, gradient = strata.rocks[-1, 0], abs(strata.gradients[-1, 0])
-        self.scale = 2 * strata.depths[-1] or (speed / gradient if gradient else 1000.0)
+        self.scale = 2 * np.ptp(strata.depths) or (speed / gradient if gradient else 1000.0)
         u = np.arange(_OFFSETS) / _OFFSETS
         self.offsets = self.scale * u * u / (1 - u * u)
         self.depths, self.layers = self._depth_nodes()
@@ -37,10 +37,10 @@ class FlatLayers(Traveltimes):
         """Nodes crowd towards the interfaces, where times can jump, and lie on both sides."""
         tops = self.strata.depths
         outward = np.append(0, np.geomspace(2e-4, 30, 100)) * self.scale
-        pieces = [-outward[:-12][::-2][:-1], np.zeros(1)]
-        layers = [self.strata.locate(np.array([[0.0, 0.0, -1.0]]))[0]] * 2
+        pieces = [tops[0] - outward[:-12][::-2][:-1], tops[:1]]
+        layers = [self.strata.locate(np.array([[0.0, 0.0, tops[0] - 1]]))[0]] * 2
         for layer, (top, thickness) in enumerate(zip(tops, np.diff(tops), strict=False), 1):
-            count = max(3, int(_DEPTHS * np.sqrt(thickness / tops[-1] / len(tops))))
+            count = max(3, int(_DEPTHS * np.sqrt(thickness / np.ptp(tops) / len(tops))))
             pieces.append(top + thickness * np.sin(np.linspace(0, np.pi / 2, count)) ** 2)
             pieces[-1][-1] = tops[layer]
             layers.append(layer)

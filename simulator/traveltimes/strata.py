@@ -34,8 +34,12 @@ class Strata:
         self.gradients = np.array([[0.0] * 3, *([*g.gradients.values()] for g in model.layers)])
         self.losses = 1 / np.array([[row["qp"], row["qs"]] for row in rows])
         self.thomsen = np.array([[row["epsilon"], row["delta"]] for row in rows])
-        self.depths = np.append(0.0, model.interface_depths(*model.pivot))
-        """Of each boundary below the pivot."""
+        bases = model.interface_depths(*model.pivot)
+        top = 0.0
+        if self.is_flat and model.topography and (bases <= 0).any():
+            top = min(model.topography.extent[0, 2], bases[0] - 1)
+        self.depths = np.append(top, bases)
+        """Of each boundary below the pivot. The first is 0, or above any base that is higher."""
 
     def boundaries(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Depths (m) [boundary, ...] at map positions."""

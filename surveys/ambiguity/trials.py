@@ -10,6 +10,7 @@ import scipy
 from pydantic import Field
 
 from inversion.imaging import Coherency, Polarization
+from inversion.imaging.legs import KeptTimes, keeping_traveltimes
 from inversion.imaging.scattered import ScatteredMethod
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Traces
 from simulator.earth import Material, Sphere
@@ -103,6 +104,8 @@ class Trials(Spec):
         drawn = np.sort(random.choice(len(ambiguity.targets), count, p=ambiguity.shares))
         factors = np.clip(1 + self.velocity_error * random.standard_normal(count), 0.5, 1.5)
         errors, allowed, clean = np.empty((len(layouts), count)), np.empty(count), []
+        # One for each layout, since a smoothed or picked model spans that layout's stations.
+        traveltimes: list[KeptTimes] = [{} for _ in layouts]
         for trial in track(range(count), "Checking by noisy trials", count):
             target, factor = ambiguity.targets[drawn[trial]], float(factors[trial])
             if not trial or drawn[trial] != drawn[trial - 1]:
@@ -122,7 +125,9 @@ class Trials(Spec):
                     dt=records.dt * factor,
                     delay=records.delay * factor,
                 )
-                image = method.replace(gate=method.gate * factor).migrate(noisy, ambiguity.model)
+                stretched = method.replace(gate=method.gate * factor)
+                with keeping_traveltimes(traveltimes[row]):
+                    image = stretched.migrate(noisy, ambiguity.model)
                 errors[row, trial] = math.dist(image.peak, target.position)
             allowed[trial] = self.allowed_error(target)
         return {

@@ -13,7 +13,7 @@ from simulator.grid import steps_within
 from simulator.spec import InputFile, NonNegative, Positive, SurfacePoint
 from surveys.layouts.layout import Layout, require_room
 
-_COLUMNS = {
+WELL_COLUMNS = {
     "md": Column(("md", "measured depth", "depth", "dept", "mdepth", "ahd"), LENGTH),
     "inclination": Column(
         ("inclination", "inc", "incl", "deviation", "devi", "drift"), ANGLE, required=False
@@ -53,7 +53,7 @@ class WellPath:
     def read(cls, path: Path) -> "WellPath":
         """From a deviation survey. Above its first row, a hole given by dip is straight, and one
         given by inclination starts vertically."""
-        table = read_table(path, _COLUMNS, unnamed=("md", "inclination", "azimuth"))
+        table = read_table(path, WELL_COLUMNS, unnamed=("md", "inclination", "azimuth"))
         depths, inclination, azimuth = table["md"], _inclination(table, path), table["azimuth"]
         if len(bad := np.flatnonzero(np.diff(depths, prepend=-1e-9) <= 0)):
             raise InputError(

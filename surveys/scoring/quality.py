@@ -58,7 +58,7 @@ def score_image(
         quiet &= distances_from(image, body.position) > reach
     signal = min((score.strength for score in scatterers), default=0.0)
     truth, reflectors, similarity, footprint = None, [], None, None
-    if layers and not isinstance(model, UniformModel) and len(z) > 2:
+    if layers and len(z) > 2 and _shows_background(image, model):
         truth = replace(true_reflectivity(model, wavelet, image), line=image.line)
     if truth is not None and truth.values[covered].any():
         envelope = _envelope(truth.values)
@@ -77,6 +77,14 @@ def score_image(
     )
     snr = float(20 * np.log10(signal / noise)) if signal and noise else None
     return ImageQuality(truth, reflectors, scatterers, similarity, snr, footprint)
+
+
+def _shows_background(image: Image, model: EarthModel) -> bool:
+    """False if bodies are all there is to see, which have scores of their own."""
+    if isinstance(model, LayeredModel) and model.scatterers:
+        depths = model.interface_depths(image.axes["x"][:, None], image.axes["y"])
+        return bool(np.any((depths > image.axes["z"][0]) & (depths < image.axes["z"][-1])))
+    return not isinstance(model, UniformModel)
 
 
 def _envelope(values: np.ndarray) -> np.ndarray:

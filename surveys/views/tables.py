@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inversion.refraction.picks import Picks
-from inversion.velocity.table import VelocityTable
+from inversion.refraction.picks import PICK_COLUMNS, Picks
+from inversion.velocity.table import VELOCITY_COLUMNS, VelocityTable
 from simulator import InputError
 from simulator.earth.grid_files import read_values
-from simulator.earth.logs import read_log
+from simulator.earth.logs import LogFile
+from simulator.errors import warn
 from simulator.files.output import whole_file
 from simulator.files.table import (
     Column,
@@ -28,7 +29,7 @@ from simulator.files.text import read_text
 from simulator.plotting import new_figure, plain
 from surveys.geometry_files.map_shapes import is_geojson, read_shapes
 from surveys.geometry_files.stations_csv import STATION_COLUMNS, read_stations
-from surveys.layouts.wells import WellPath
+from surveys.layouts.wells import WELL_COLUMNS, WellPath
 from surveys.views.grids import grid_view, repeat_length
 from surveys.views.view import View, ranges
 
@@ -55,6 +56,8 @@ class TableView(View):
     writer: Callable[[Path], None] | None = None
     suffixes: tuple[str, ...] = (".csv",)
     joined: bool = True
+    unused: Collection[str] = ()
+    """The file's other columns."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -86,16 +89,21 @@ class TableView(View):
 
     def write(self, output: Path) -> dict[str, Any]:
         self.suffix(output, self.suffixes)
+        if self.unused:
+            warn(f"{output} leaves out what Shotpoint does not use: {', '.join(self.unused)}")
         with whole_file(output) as scratch:
             (self.writer or (lambda path: write_table(path, self.columns)))(scratch)
         return {"rows": len(self)}
 
 
 def _log(path: Path) -> TableView:
-    log = read_log(path)
+    file = LogFile(file=path)
+    log = file.curves
     curves = {"vp (m/s)": log.vp, "vs (m/s)": log.vs, "density (kg/m3)": log.density}
     panels = [(name, "depth (m)") for name, values in curves.items() if values.any()]
-    return TableView(path, "log", {"depth (m)": log.depth} | curves, panels)
+    return TableView(
+        path, "log", {"depth (m)": log.depth} | curves, panels, unused=file.unused_curves()
+    )
 
 
 def _picks(path: Path) -> TableView:
@@ -109,14 +117,16 @@ def _picks(path: Path) -> TableView:
     } | {"time (s)": picks.times}
     shots = np.unique(picks.sources, axis=0, return_inverse=True)[1].ravel()
     panels, write = [(f"receiver {along} (m)", "time (s)")], Picks.read(path).write
-    return TableView(path, "picks", columns, panels, shots, write, (".csv", ".sgt"))
+    unused = () if path.suffix.lower() == ".sgt" else read_other_columns(path, PICK_COLUMNS)
+    return TableView(path, "picks", columns, panels, shots, write, (".csv", ".sgt"), unused=unused)
 
 
 def _velocities(path: Path) -> TableView:
     table = VelocityTable.read(path)
     columns = {"cmp": table.cmp, "two-way time (s)": table.time, "velocity (m/s)": table.velocity}
     panels = [("velocity (m/s)", "two-way time (s)")]
-    return TableView(path, "velocities", columns, panels, table.cmp, table.write)
+    unused = read_other_columns(path, VELOCITY_COLUMNS)
+    return TableView(path, "velocities", columns, panels, table.cmp, table.write, unused=unused)
 
 
 def _positions(points: np.ndarray) -> tuple[dict[str, np.ndarray], list[tuple[str, str]]]:
@@ -130,7 +140,8 @@ def _positions(points: np.ndarray) -> tuple[dict[str, np.ndarray], list[tuple[st
 def _well(path: Path) -> TableView:
     well = WellPath.read(path)
     columns, panels = _positions(well.offsets(well.depths))
-    return TableView(path, "well", {"md (m)": well.depths} | columns, panels)
+    unused = read_other_columns(path, WELL_COLUMNS)
+    return TableView(path, "well", {"md (m)": well.depths} | columns, panels, unused=unused)
 
 
 def _stations(path: Path) -> TableView:

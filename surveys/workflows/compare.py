@@ -68,10 +68,21 @@ def load_variants(
             continue
         key, _, listed = sweep.partition("=")
         for value in _split(listed, sweep):
-            swept = f"{key.strip().rpartition('.')[2]} = {value}"
+            swept = f"{_short(key)} = {value}"
             study = load_study(name, [*overrides, f"{key}={value}"])
             variants[swept if len(names) == 1 else f"{label}, {swept}"] = study
     return variants
+
+
+def _short(key: str) -> str:
+    """The last name of a key, with any places in lists after it.
+
+    >>> _short("noise.snr"), _short("survey.receivers.spacing.1")
+    ('snr', 'spacing.1')
+    """
+    parts = key.strip().split(".")
+    last = max((n for n, part in enumerate(parts) if not part.isdigit()), default=0)
+    return ".".join(parts[last:])
 
 
 def _split(listed: str, sweep: str) -> list[str]:

@@ -7,6 +7,9 @@ from hypothesis import strategies as st
 
 from simulator import Grid, InputError
 from simulator.earth import Layer, LayeredModel, Material, Sphere, Surface
+from simulator.rays.first_arrivals import first_arrivals
+from simulator.traveltimes import traveltimes_in
+from simulator.traveltimes.gridded import enclose
 
 SLOW = {"vp": 1800.0, "vs": 700.0, "density": 1900.0}
 FAST = {"vp": 3200.0, "vs": 1700.0, "density": 2400.0}
@@ -129,3 +132,34 @@ def test_a_terrain_model_gives_elevations_with_north_on_top(tmp_path, gap):
     (path := tmp_path / "dem.asc").write_text(head + "\n".join([*rows[:3], gap + rows[3][1:]]))
     depths = Surface(file=path).depth([500150, 509000], [6000250, 6009000])
     assert depths == pytest.approx([-26.5, -34])
+
+
+@pytest.mark.parametrize("ground", [-85, -400])
+def test_level_bases_on_high_ground_are_flat_layers_moved_up(ground):
+    low = LayeredModel(
+        layers=[Layer(vp=1800, thickness=30), Layer(vp=2800, thickness=120), Layer(vp=3500)]
+    )
+    layers = [Layer(vp=1800, base=ground + 30), Layer(vp=2800, base=ground + 150), Layer(vp=3500)]
+    high, up = LayeredModel(layers=layers, topography=ground), np.array([512e3, 5e6, ground])
+    assert high.is_flat
+    assert np.isnan(high.extent[:, :2]).all()  # so that no survey is far from it
+    ends = np.array([[20.0, 0, 0], [150, 0, 0], [900, 0, 0], [100, 50, 90], [40, 0, 300]])
+    assert first_arrivals(high, up, ends + up) == pytest.approx(
+        first_arrivals(low, [0, 0, 0], ends)
+    )
+    exact = traveltimes_in(low).rays(np.zeros(3), ends).times
+    assert traveltimes_in(high).table(up[None], ends + up)[0] == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_level_base_is_cut_off_by_a_deeper_one_above_it():
+    model = LayeredModel(layers=[Layer(vp=1800, base=90), Layer(vp=2800, base=40), Layer(vp=3500)])
+    assert model.sample([[0, 0, 60], [0, 0, 100]]).vp.tolist() == [1800, 3500]
+
+
+def test_terrain_alone_does_not_make_a_line_need_traveltimes_in_three_dimensions():
+    hill = [[0, -50, 0], [0, 50, -5], [500, 0, -9]]
+    model = LayeredModel(
+        layers=[Layer(vp=1800, thickness=90, dip=5), Layer(vp=2800)], topography=hill
+    )
+    box = enclose(model, np.full((2, 3), np.nan), np.array([[0, 0, 0], [500, 0, 200]]))
+    assert np.isnan(box[:, 1]).all()

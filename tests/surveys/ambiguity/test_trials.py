@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from inversion.imaging import legs
+from simulator.traveltimes import traveltimes_in
 from surveys import load_study
 from surveys.ambiguity import Outcome, Trials
 from surveys.layouts import Ring
@@ -43,3 +45,16 @@ def test_the_intervals_are_the_textbook_ones():
         binomtest(6, 25).proportion_ci(method="wilson"), abs=1e-4
     )
     assert outcome.error_interval == (8, 18)
+
+
+def test_traveltimes_are_made_once_for_each_layout(small_study, monkeypatch):
+    study, made = load_study(small_study), []
+    ambiguity, layouts = (
+        study.ambiguity(),
+        {"ring": study.geometry(Ring(radius=300, count=3).stations())},
+    )
+    monkeypatch.setattr(
+        legs, "traveltimes_in", lambda *given: made.append(0) or traveltimes_in(*given)
+    )
+    Trials(count=3).run(ambiguity, study.recording, layouts)
+    assert len(made) == 1

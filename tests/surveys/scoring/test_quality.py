@@ -88,3 +88,10 @@ def test_a_reflector_that_is_not_in_the_image_is_not_found():
     upper = image.values * (GRID.z.values < 500)
     assert found(replace(image, values=upper + noise)) == [True, False]
     assert found(ideal(layers(301, 476))) == [True, False]  # just beyond its window
+
+
+def test_a_body_with_no_interface_in_view_is_scored_only_as_a_body():
+    body = Sphere(position=(1500, 0, 500), radius=30, material="galena")
+    model = layers(1200.0).replace(scatterers=[body])
+    quality = score_image(ideal(model), model, WAVELET, GEOMETRY)
+    assert (len(quality.scatterers), quality.similarity, quality.footprint) == (1, None, None)

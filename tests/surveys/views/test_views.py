@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from simulator import Geometry, Image, Stations, Traces
+from simulator.errors import ShotpointWarning
 from simulator.files import Provenance, read_traces, write_image, write_traces
 from simulator.files.trace_headers import POSITIONS
 from surveys.attributes import Bins, measure_coverage
 from surveys.attributes.store import coverage_arrays, read_attributes, write_attributes
+from surveys.views.tables import table_view
 
 LOG = """~V
 VERS. 2.0 :
@@ -200,3 +202,18 @@ def test_attributes_come_back_on_their_bins(shotpoint, bins):
 def test_a_study_is_seen_under_its_overrides(shotpoint):
     facts = shotpoint.json("info", "blended-line", "--set", "survey.receivers.spacing=50")
     assert facts["receivers"] == 23
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "md,inc,azi,GR\n0,30,90,1\n100,30,90,2\n",
+        "sx,gx,t,GR\n0,5,0.01,1\n0,10,0.02,2\n",
+        "t,v,GR\n1,2000,1\n2,2500,2\n",
+        "~V\nVERS. 2.0 :\n~C\nDEPT.M :\nDT.US/M :\nGR.API :\n~A\n1 500 40\n2 400 50\n",
+    ],
+)
+def test_columns_that_a_conversion_drops_are_named(tmp_path, text):
+    (tmp_path / "file.txt").write_text(text)
+    with pytest.warns(ShotpointWarning, match="does not use: GR$"):
+        table_view(tmp_path / "file.txt").write(tmp_path / "out.csv")
