@@ -103,6 +103,9 @@ def plot_model(
     ends = [geometry.receivers.positions, geometry.sources.positions] if geometry else []
     stations = np.vstack(ends) if ends else None
     box = view_box(model, stations)
+    if isinstance(model, LayeredModel):  # follow a dip down, to at most twice the depth
+        deepest = model.interface_depths(box[:, :1], box[:, 1]).max(initial=-np.inf)
+        box[1, 2] += np.clip(deepest - box[1, 2], 0, np.ptp(box[:, 2]))
     if (
         isinstance(model, LayeredModel)
         and model.is_flat
@@ -170,9 +173,11 @@ def _mark(axes: Axes, plane: str, ends: list[np.ndarray], model: EarthModel, siz
     for points, (label, marker, colour, width) in zip(ends, marks, strict=False):
         shown = points[:: -(-len(points) // _MOST_STATIONS), columns]
         width *= min(1.0, max(0.4, (40 / len(shown)) ** 0.35))
-        rim = width / 20 * (len(shown) <= 40)  # close together, rims would hide their neighbours
-        style = {"markeredgecolor": "white", "markeredgewidth": rim, "markersize": width}
-        axes.plot(*shown.T, marker, color=colour, label=f"{label} ({len(points):,})", **style)
+        style = {"markersize": width, "scalex": False, "scaley": False, "clip_on": False}
+        # White rims show them on dark rock, and lie below them all so as to hide no neighbour.
+        axes.plot(*shown.T, marker, color="white", markeredgewidth=width / 8, zorder=2.1, **style)
+        style |= {"markeredgewidth": 0, "zorder": 2.2, "label": f"{label} ({len(points):,})"}
+        axes.plot(*shown.T, marker, color=colour, **style)
     if len(small):
         style = {"markerfacecolor": "none", "markeredgewidth": 1.5, "markersize": 11}
         axes.plot(*small[:, columns].T, "o", color="darkorange", label="Small bodies", **style)
