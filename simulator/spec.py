@@ -94,8 +94,8 @@ def _describe(error: ValidationError) -> str:
         return f"{path} is missing"
     if fault["type"] == "value_error":
         reason = str(fault["ctx"]["error"])
-    elif fault["type"] == "model_type":
-        reason = f"should be a table, not {reprlib.repr(fault['input'])}"
+    elif wanted := {"model_type": "table", "path_type": "file name"}.get(fault["type"]):
+        reason = f"should be a {wanted}, not {reprlib.repr(fault['input'])}"
     else:
         rule = fault["msg"].removeprefix("Input ").replace("valid tuple", "list")
         reason = f"{rule}, not {reprlib.repr(fault['input'])}"
