@@ -244,7 +244,7 @@ def process(
     """Apply the [[processing]] steps of a flow or study to traces."""
     if steps:
         return surveys.processing_steps()
-    study = flags.study(flow) if flow or flags.set else None
+    study = flags.study(flow)
     return surveys.process(
         study, flags.traces(records), output, pictures=pictures, shot=shot, cmp=cmp
     )

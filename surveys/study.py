@@ -1,10 +1,11 @@
 """The study file: one description of an earth, a survey and what to do with them."""
 
+import functools
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -42,6 +43,8 @@ from surveys.overrides import apply_override
 from surveys.time_lapse import TimeLapse
 
 Table = TypeVar("Table")
+Rest = ParamSpec("Rest")
+Answer = TypeVar("Answer")
 Placed = TypeVar("Placed", bound=Placement)
 
 
@@ -204,6 +207,19 @@ def need(table: Table | None, name: str) -> Table:
     if table is None:
         raise InputError(f"this needs a [{name}] table; `shotpoint keys {name}` lists its keys")
     return table
+
+
+def takes_study(
+    command: Callable[Concatenate[Study, Rest], Answer],
+) -> Callable[Concatenate[Study | Path | str, Rest], Answer]:
+    """Let a command's function take a study's file or bundled name too, as the command does."""
+
+    @functools.wraps(command)
+    def call(study: Study | Path | str, *args: Rest.args, **kwargs: Rest.kwargs) -> Answer:
+        loaded = load_study(study) if isinstance(study, Path | str) else study
+        return command(loaded, *args, **kwargs)
+
+    return call
 
 
 def load_study(name: Path | str | None, overrides: Iterable[str] = ()) -> Study:

@@ -9,6 +9,8 @@ import pytest
 import typer
 
 import cli
+import surveys
+from simulator import InputError
 from simulator.files import read_image, read_traces
 from simulator.files.provenance import version
 from surveys import Study, load_study
@@ -170,6 +172,12 @@ def test_each_help_has_an_example_that_parses(shotpoint, name):
     example = shlex.split(shotpoint(name, "--help").stdout.partition("Example:")[2])
     assert example[:2] == ["shotpoint", name]
     COMMANDS[name].make_context(name, example[2:])
+
+
+def test_a_function_takes_a_study_by_name_as_its_command_does(shotpoint, small_study):
+    assert surveys.signature(small_study).facts == shotpoint.json("signature", small_study)
+    with pytest.raises(InputError, match="did you mean 'ore-vsp'"):
+        surveys.signature(study="ore-vps")
 
 
 def test_version(shotpoint):

@@ -13,10 +13,11 @@ from simulator.files.formats import existing
 from simulator.files.output import whole_file
 from simulator.files.table import write_table
 from surveys.report import Report
-from surveys.study import Study
+from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted, position
 
 
+@takes_study
 def centers(study: Study, image: Path | str, output: Path | str) -> Result:
     """Pick the peaks of an image file by the study's `[centers]`, into a CSV file."""
     if Path(output).suffix.lower() != ".csv":

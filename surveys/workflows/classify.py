@@ -16,12 +16,13 @@ from simulator.files.formats import Paths, existing
 from simulator.files.table import write_table
 from simulator.image_plot import plot_images
 from surveys.report import Report, reporting
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.migrate import image_file
 from surveys.workflows.result import Result, position
 from surveys.workflows.trace_input import TraceInput
 
 
+@takes_study
 def classify(study: Study, records: TraceInput | Paths, output: Path | str) -> Result:
     """Rank the materials of the study's `[classify]` for one scatterer, into a report's folder.
 

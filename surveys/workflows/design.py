@@ -21,7 +21,7 @@ from surveys.geometry_files import write_geojson, write_sps, write_stations
 from surveys.illumination.borehole import is_borehole
 from surveys.illumination.plots import plot_borehole_coverage
 from surveys.report import Report, reporting
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.result import Result, counted
 from surveys.workflows.sections.bins import report_bins
 from surveys.workflows.sections.layout import report_cost, report_layout, report_obstacles
@@ -43,6 +43,7 @@ ENTROPY_EXPLAINED = (
 )
 
 
+@takes_study
 def design(study: Study, output: Path | str) -> Result:
     """Write the maps, charts, geometry files and report of the study's layout into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:

@@ -13,13 +13,14 @@ from simulator.files import write_image
 from simulator.files.formats import Paths, existing
 from simulator.section import experiment_along
 from surveys.report import Report, reporting
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.migrate import line_facts
 from surveys.workflows.result import Result, counted
 from surveys.workflows.simulate import study_work, write_records
 from surveys.workflows.trace_input import TraceInput
 
 
+@takes_study
 def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Result:
     """Fit ``records`` by the study's `[inversion]`, going on from a run that was stopped.
 

@@ -9,13 +9,14 @@ from simulator.files.formats import Paths, check_image_output, existing
 from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.resume import Checkpoint
 from simulator.runtime import using_cluster
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.centers import centers_beside
 from surveys.workflows.result import Result, position
 from surveys.workflows.simulate import study_work
 from surveys.workflows.trace_input import TraceInput
 
 
+@takes_study
 def migrate(
     study: Study, records: TraceInput | Paths, output: Path | str, *, scheduler: str | None = None
 ) -> Result:

@@ -12,13 +12,14 @@ from surveys.ambiguity import Outcome, Placement, Score, place
 from surveys.ambiguity.plots import plot_curve, plot_rivals, plot_trials
 from surveys.geometry_files import write_stations
 from surveys.report import Report, reporting
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.design import AMBIGUOUS, report_ambiguity, report_coverage, write_geometry
 from surveys.workflows.result import Result, counted
 
 _EVEN = "Evenly spread"
 
 
+@takes_study
 def optimize(study: Study, output: Path | str) -> Result:
     """Place the shots, and write them as CSV and SPS with a report into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:

@@ -24,13 +24,14 @@ from simulator.files.table import write_table
 from simulator.manual import Page, entry
 from simulator.traces_plot import plot_traces
 from surveys.report import Report, reporting
-from surveys.study import Study
+from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted
 from surveys.workflows.trace_input import TraceInput
 
 
+@takes_study
 def process(
-    study: Study | None,
+    study: Study,
     records: TraceInput | Paths,
     output: Path | str | None = None,
     *,
@@ -44,12 +45,11 @@ def process(
     each step does to one gather: that of ``shot`` or ``cmp``, or else a full one.
     """
     records = TraceInput.of(records)
-    if not records.paths or not (pictures or (output and study)):
+    if not records.paths or not (pictures or output):
         raise InputError(
             "process takes IN --flow TOML with -o OUT, --pictures DIR or both; "
             "--list shows the steps"
         )
-    study = study or Study()
     inputs = [*records.input_files(), *study.input_files()]
     if output:
         refuse_to_overwrite(Path(output), inputs)
@@ -99,7 +99,8 @@ def process_file(study: Study, records: Path, output: Path) -> dict[str, Any]:
 def _require_steps(study: Study) -> None:
     if not study.processing:
         raise InputError(
-            "there are no [[processing]] tables; `shotpoint process --list` has the steps"
+            "there are no [[processing]] tables; give a file of them with --flow. "
+            "`shotpoint process --list` has the steps"
         )
 
 

@@ -18,10 +18,11 @@ from simulator.plotting import save_figure
 from simulator.rays import ConvolutionEngine, RayEngine
 from simulator.rays.branches import branches_of, scattered_branches
 from simulator.rays.plots import plot_rays, plot_synthetic
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.result import Result, counted
 
 
+@takes_study
 def rays(study: Study, output: Path | str | None = None, *, shot: int | None = None) -> Result:
     """Draw the rays and times of a shot, counted from 1; by default the middle one."""
     output = Path(output or f"{study.name}-rays.png")
@@ -69,6 +70,7 @@ def rays(study: Study, output: Path | str | None = None, *, shot: int | None = N
     )
 
 
+@takes_study
 def synthetic(
     study: Study,
     output: Path | str | None = None,

@@ -20,13 +20,14 @@ from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.table import write_table
 from simulator.files.text import looks_like_text
 from surveys.report import Report, reporting
-from surveys.study import Study
+from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted, spanned
 from surveys.workflows.trace_input import TraceInput
 
 _MOST_SHOTS = 9  # that are drawn
 
 
+@takes_study
 def refraction(study: Study, records: TraceInput | Path | str, output: Path | str) -> Result:
     """Interpret shot records or a file of picks by the study's `[refraction]`.
 

@@ -16,7 +16,7 @@ from simulator.traces_plot import plot_traces
 from simulator.traveltimes import reusing_traveltimes
 from surveys.report import Report, reporting
 from surveys.scoring import ImageQuality, ReflectorScore
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.centers import report_centers
 from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
 from surveys.workflows.loop import check_loop, shoot
@@ -27,6 +27,7 @@ from surveys.workflows.trades import check_trades, report_trades
 _UNEVEN = 30  # times the median trace's peak; on one scale, such a trace leaves the rest blank
 
 
+@takes_study
 @reusing_traveltimes()
 def run(study: Study, output: Path | str) -> Result:
     """Optimise, simulate, process, migrate and score, as far as the study asks, into a folder."""
@@ -120,9 +121,8 @@ def _metres(length: float) -> str:
 
 
 def _reflector_row(score: ReflectorScore) -> list[str]:
-    share = f"{100 * score.depth_error / score.depth:+.2f}" if score.depth > 0 else ""
-    errors = [f"{score.depth_error:+.1f}", share, f"{score.depth_spread:.1f}"]
-    errors = errors if score.found else ["not found", "", ""]
+    errors = [f"{score.depth_error:+.1f}", f"{score.depth_spread:.1f}"]
+    errors = errors if score.found else ["not found", ""]
     return [str(score.interface), f"{score.depth:.1f}", *errors]
 
 
@@ -138,7 +138,7 @@ def _report_quality(report: Report, quality: ImageQuality) -> None:
         if lost := len(quality.reflectors) - len(errors):
             sentences.append(f"{counted(lost, 'reflector')} not found in the image.")
         section.table(
-            ["Interface", "True depth (m)", "Depth error (m)", "Error (%)", "Spread (m)"],
+            ["Interface", "True depth (m)", "Depth error (m)", "Spread (m)"],
             map(_reflector_row, quality.reflectors),
         )
     if quality.scatterers:

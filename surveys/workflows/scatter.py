@@ -17,13 +17,14 @@ from simulator.traveltimes import traveltimes_in
 from surveys.attributes import scattering_angle_counts
 from surveys.attributes.plots import plot_angles
 from surveys.report import Report, reporting
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.result import Result
 
 _ANGLE_CLASSES = 180
 _DEFAULT_KA = 0.1
 
 
+@takes_study
 def scatter(study: Study, output: Path | str) -> Result:
     """Write the scattering patterns of the first scatterer, and a report, into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:

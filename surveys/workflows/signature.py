@@ -13,12 +13,13 @@ from simulator.instruments.plots import plot_signature
 from simulator.plotting import save_figure
 from simulator.signatures import repeatability_index
 from simulator.signatures.waveform import Waveform
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.result import Result
 
 _SHOTS = 41  # fired for the repeatability index
 
 
+@takes_study
 def signature(
     study: Study, output: Path | str | None = None, *, component: str | None = None
 ) -> Result:

@@ -11,10 +11,11 @@ from simulator.files.formats import check_trace_output
 from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.resume import fingerprint, work_folder, write_shots
 from simulator.runtime import note, using_cluster
-from surveys.study import Study
+from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted
 
 
+@takes_study
 def simulate(
     study: Study, output: Path | str, *, dry_run: bool = False, scheduler: str | None = None
 ) -> Result:

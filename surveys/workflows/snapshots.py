@@ -8,10 +8,11 @@ from simulator.finite_difference.engine import FiniteDifferenceEngine
 from simulator.finite_difference.plots import plot_snapshots, save_animation
 from simulator.runtime import note
 from surveys.report import reporting
-from surveys.study import Study, need
+from surveys.study import Study, need, takes_study
 from surveys.workflows.result import Result, position
 
 
+@takes_study
 def snapshots(study: Study, output: Path | str) -> Result:
     """Write pictures, an animation and the frames of one shot's wavefield into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:

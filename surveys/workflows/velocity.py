@@ -16,7 +16,7 @@ from simulator.files.output import whole_file
 from simulator.files.table import write_table
 from simulator.files.text import looks_like_text
 from surveys.report import Report, reporting
-from surveys.study import Study
+from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted, spanned
 from surveys.workflows.trace_input import TraceInput
 
@@ -24,6 +24,7 @@ _MOST_SPECTRA = 9  # that are drawn
 _PANEL_CMPS = 15
 
 
+@takes_study
 def velocity(study: Study, records: TraceInput | Path | str, output: Path | str) -> Result:
     """Pick velocities by the study's `[velocity]`, into a report's folder or a .csv file.
 
