@@ -6,6 +6,7 @@ import json
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any, Literal, get_args, get_origin
 
@@ -33,16 +34,18 @@ def kinds_of(field: FieldInfo) -> list[type[Spec]]:
 
 def key_notes(kind: type[Spec]) -> dict[str, str]:
     """The docstring under each field, on one line."""
-    notes = {}
-    for base in reversed(kind.__mro__):
-        if issubclass(base, Spec):
-            source = ast.parse(textwrap.dedent(inspect.getsource(base)))
-            for line, below in pairwise(ast.iter_child_nodes(source.body[0])):
-                if isinstance(line, ast.AnnAssign) and isinstance(below, ast.Expr):
-                    notes[ast.unparse(line.target)] = " ".join(
-                        ast.literal_eval(below.value).split()
-                    )
-    return notes
+    bases = (base for base in reversed(kind.__mro__) if issubclass(base, Spec))
+    return {key: note for base in bases for key, note in _own_notes(base)}
+
+
+@cache
+def _own_notes(kind: type[Spec]) -> list[tuple[str, str]]:
+    source = ast.parse(textwrap.dedent(inspect.getsource(kind)))
+    return [
+        (ast.unparse(line.target), " ".join(ast.literal_eval(below.value).split()))
+        for line, below in pairwise(ast.iter_child_nodes(source.body[0]))
+        if isinstance(line, ast.AnnAssign) and isinstance(below, ast.Expr)
+    ]
 
 
 def _options(hint: Any) -> list[Any]:

@@ -21,6 +21,7 @@ settings.load_profile("seeded")
 # would depend on which tests ran before it.
 providers.is_local_module_file = lambda path: False
 
+RELEASED_KEYS = Path(__file__).parent / "released" / "json-keys.jsonl"
 SMALL_STUDY = """
 title = "A small VSP"
 [model]
@@ -48,6 +49,16 @@ z = { start = 520.0, stop = 680.0, step = 20.0 }
 """
 
 
+def pytest_addoption(parser):
+    parser.addoption("--record-keys", action="store_true", help="Keep a release's JSON keys.")
+
+
+@pytest.fixture(scope="session")
+def released_keys():
+    rows = map(json.loads, RELEASED_KEYS.read_text().splitlines())
+    return {test: set(keys) for test, *keys in rows}
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public data and reference studies that may lie beside the checkout."""
@@ -64,8 +75,21 @@ def small_study(tmp_path):
     return path
 
 
+def key_paths(value, path):
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield f"{path}.{key}"
+            yield from key_paths(inner, f"{path}.{key}")
+    elif isinstance(value, list):
+        for inner in value:
+            yield from key_paths(inner, path)
+
+
 class Command:
     """The command line, run in this process."""
+
+    def __init__(self):
+        self.keys = set()
 
     def __call__(self, *words):
         return CliRunner().invoke(cli.app, [str(word) for word in words], catch_exceptions=False)
@@ -73,7 +97,9 @@ class Command:
     def json(self, *words):
         result = self(*words, "--json")
         assert result.exit_code == 0, result.stderr
-        return json.loads(result.stdout)
+        facts = json.loads(result.stdout)
+        self.keys.update(key_paths(facts, words[0]))
+        return facts
 
     def error(self, *words):
         """The message of a command that must refuse its input."""
@@ -84,6 +110,12 @@ class Command:
 
 
 @pytest.fixture
-def shotpoint(tmp_path, monkeypatch):
+def shotpoint(tmp_path, monkeypatch, request, released_keys):
+    """The JSON keys that a test got from the last release, it must still get."""
     monkeypatch.chdir(tmp_path)
-    return Command()
+    command, test = Command(), request.node.nodeid
+    yield command
+    if request.config.getoption("--record-keys") and command.keys - released_keys.get(test, set()):
+        with RELEASED_KEYS.open("a") as file:
+            file.write(json.dumps([test, *sorted(command.keys)]) + "\n")
+    assert released_keys.get(test, set()) <= command.keys
