@@ -30,8 +30,12 @@ def plot_images(images: Mapping[str, Image], target: Sequence[float] | None = No
     planes = list(combinations([name for name in first.axes if name in spread], 2))
     volume = len(first.axes) == len(planes) == 3
     width, columns = 16 if volume else 12.5 if len(planes) > 1 else 10, len(planes) + volume
-    figure, panels = new_figure(width, 0.4 + 3.9 * len(images), len(images), columns)
-    figure.set_layout_engine("compressed", hspace=0.08)
+    height = 1.0 + 3.4 * len(images) if volume else 0.4 + 3.9 * len(images)
+    figure, panels = new_figure(width, height, len(images), columns)
+    if volume:  # the layout leaves no room for the last label of a 3-D panel
+        figure.set_layout_engine("constrained", hspace=0.08, rect=(0, 0, 0.97, 0.97))
+    else:
+        figure.set_layout_engine("compressed", hspace=0.08)
     for row, (title, image) in enumerate(images.items()):
         place = image.on_axes(image.peak if target is None else target)
         through = dict(zip(image.axes, place, strict=True))
