@@ -12,6 +12,12 @@ from simulator.spec import MapPoint, Spec
 _STRAIGHT, CROOKED = 1e-3, 0.1  # widths over the length: a ruled line, and the most for any line
 
 
+def frame_of(azimuth: float) -> np.ndarray:
+    """Rows: the unit vector along an azimuth, and the one to its left."""
+    sine, cosine = np.round([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))], 15)
+    return np.array([[sine, cosine], [-cosine, sine]])
+
+
 class SectionLine(Spec):
     """A straight line on the map. A section's x runs along it from `origin`, and y to its left.
 
@@ -27,9 +33,9 @@ class SectionLine(Spec):
     @property
     def frame(self) -> np.ndarray:
         """The section's x, y and z as rows of unit vectors on the map."""
-        bearing = np.radians(self.azimuth)
-        east, north = np.round([np.sin(bearing), np.cos(bearing)], 15)
-        return np.array([[east, north, 0], [-north, east, 0], [0, 0, 1]])
+        frame = np.eye(3)
+        frame[:2, :2] = frame_of(self.azimuth)
+        return frame
 
     def to_section(self, points: ArrayLike) -> np.ndarray:
         """Map positions [..., 3] (m) on the section's axes, less the noise of their rounding."""

@@ -15,6 +15,7 @@ from simulator.earth.materials import PROPERTIES, Material
 from simulator.earth.model import EarthModel, Properties
 from simulator.earth.surfaces import Surface, SurfaceOrPoints
 from simulator.errors import InputError
+from simulator.section_line import frame_of
 from simulator.spec import MapPoint, Positive
 
 _GRADED = ("vp", "vs", "density")
@@ -70,10 +71,7 @@ class Layer(Material):
     @property
     def slope(self) -> tuple[float, float]:
         """Metres by which a plane base deepens per metre of x and of y."""
-        bearing = np.radians(self.dip_azimuth)
-        east, north = np.tan(np.radians(self.dip)) * np.round(
-            [np.sin(bearing), np.cos(bearing)], 15
-        )
+        east, north = np.tan(np.radians(self.dip)) * frame_of(self.dip_azimuth)[0]
         return float(east), float(north)
 
 

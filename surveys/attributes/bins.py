@@ -10,18 +10,13 @@ from pydantic import model_validator
 
 from simulator import Geometry, InputError
 from simulator.runtime import require_memory
+from simulator.section_line import frame_of
 from simulator.spec import MapPoint, Positive, Spec
 from surveys.attributes.pairs import all_pairs
 from surveys.attributes.track import Track
 
 EDGE = 1e-6
 """Share of a bin that decides round-off: a midpoint on an edge belongs to the bin above it."""
-
-
-def frame_of(azimuth: float) -> np.ndarray:
-    """Rows: the unit vector along an azimuth, and the one to its left."""
-    sine, cosine = np.round([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))], 15)
-    return np.array([[sine, cosine], [-cosine, sine]])
 
 
 class Bins(Spec):

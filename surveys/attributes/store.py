@@ -11,7 +11,8 @@ from simulator.files import Provenance
 from simulator.files.formats import existing
 from simulator.files.hdf5 import create, load_image, reading, store_image
 from simulator.files.output import whole_file
-from surveys.attributes.bins import BinGrid, CrookedGrid, frame_of
+from simulator.section_line import frame_of
+from surveys.attributes.bins import BinGrid, CrookedGrid
 from surveys.attributes.coverage import Coverage
 
 

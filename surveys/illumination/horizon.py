@@ -10,8 +10,9 @@ from pydantic import Field, model_validator
 from simulator import Geometry, InputError
 from simulator.earth import EarthModel, LayeredModel
 from simulator.earth.surfaces import SurfaceOrPoints
+from simulator.section_line import frame_of
 from simulator.spec import Count, MapPoint, Positive, Seed, Spec
-from surveys.attributes.bins import BinGrid, CrookedGrid, frame_of
+from surveys.attributes.bins import BinGrid, CrookedGrid
 from surveys.attributes.sample import sample_traces
 from surveys.illumination.borehole import flat_reflections
 from surveys.illumination.mesh import LEVELS, Depths, Mesh, is_flat

@@ -9,8 +9,8 @@ from pydantic import Field
 from simulator import Geometry, Stations
 from simulator.grid import steps_within
 from simulator.moving_spread import TowedSpread
+from simulator.section_line import frame_of
 from simulator.spec import Count, NonNegative, Positive, Seed
-from surveys.attributes.bins import frame_of
 from surveys.layouts.layout import require_room
 from surveys.layouts.shapes import Rectangle
 from surveys.layouts.template import AreaTemplate, Nominal, meters

@@ -8,8 +8,8 @@ from pydantic import model_validator
 
 from simulator import InputError, Stations
 from simulator.grid import steps_within
+from simulator.section_line import frame_of
 from simulator.spec import Count, InputFile, NonNegative, Positive, SurfacePoint
-from surveys.attributes.bins import frame_of
 from surveys.geometry_files.stations_csv import read_stations
 from surveys.layouts.layout import Layout, require_room
 from surveys.layouts.route import Route

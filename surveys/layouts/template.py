@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from simulator import Geometry, InputError
+from simulator.section_line import frame_of
 from simulator.spec import MapPoint, NonNegative, Spec
-from surveys.attributes.bins import Bins, frame_of
+from surveys.attributes.bins import Bins
 from surveys.layouts.zones import Role
 
 

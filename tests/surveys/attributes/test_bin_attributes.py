@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from simulator import Geometry, InputError, Stations
 from simulator.runtime import using_threads
+from simulator.section_line import frame_of
 from surveys.attributes import Bins, Cost, count_fold, measure_coverage
-from surveys.attributes.bins import frame_of
 from surveys.attributes.coverage import traces_in
 from surveys.attributes.responses import stack_response
 from surveys.attributes.sample import sample_traces
