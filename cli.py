@@ -138,7 +138,7 @@ def _show(work: Callable[[], "surveys.Result"], flags: Flags) -> None:
 @app.callback(invoke_without_command=True)
 def _version(asked: Annotated[bool, Option("--version", help="Show the version.")] = False) -> None:
     if asked:
-        echo(f"shotpoint {import_module('simulator.files.provenance').version()}")
+        echo(f"shotpoint {import_module('simulator.runtime.version').version()}")
         raise Exit
 
 
@@ -295,7 +295,7 @@ def migrate(
 
 @command("gas-pocket", *TRACES, *STUDY)
 def invert(flags: Flags, study: Study, records: MaybeRecords = None, output: Folder = None) -> Any:
-    """Find P speeds by waveform inversion."""
+    """Invert for P-wave velocity."""
     folder = _named(output, study, "-invert")
     return surveys.invert(flags.study(study), flags.traces(records), folder)
 

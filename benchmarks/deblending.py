@@ -17,7 +17,7 @@ from timing import race
 
 from inversion.processing import Deblend
 from simulator import Recording
-from simulator.blending import Blending
+from simulator.shooting.blending import Blending
 
 DT = 0.004
 # PyLops' published settings for this gather, and the same with less padding, which is quicker.

@@ -15,8 +15,8 @@ from timing import race
 from inversion.imaging import Coherency, DiffractionStack
 from simulator import Axis, Geometry, Stations, Traces
 from simulator.earth import UniformModel
+from simulator.shooting.simulation import shot_headers
 from simulator.signatures import Ricker
-from simulator.simulation import shot_headers
 
 DT, SAMPLES, SPEED = 0.002, 1500, 2500.0
 

@@ -11,8 +11,9 @@ from simulator.grid import Axis, Grid
 from simulator.image import Image
 from simulator.recording import Recording
 from simulator.runtime import showing_progress, using_cluster, using_threads
+from simulator.runtime.moved import keep_importable
 from simulator.section_line import SectionLine
-from simulator.simulation import Simulation
+from simulator.shooting.simulation import Simulation
 from simulator.traces import Traces, TraceSource
 
 __all__ = [
@@ -35,3 +36,18 @@ __all__ = [
     "using_cluster",
     "using_threads",
 ]
+
+keep_importable(
+    {
+        "simulator.ambient": "simulator.shooting.ambient",
+        "simulator.blending": "simulator.shooting.blending",
+        "simulator.displaced": "simulator.shooting.displaced",
+        "simulator.geometry_plot": "simulator.pictures.layout",
+        "simulator.image_plot": "simulator.pictures.images",
+        "simulator.isosurface": "simulator.pictures.isosurface",
+        "simulator.moving_spread": "simulator.shooting.moving_spread",
+        "simulator.plotting": "simulator.pictures.figures",
+        "simulator.simulation": "simulator.shooting.simulation",
+        "simulator.traces_plot": "simulator.pictures.traces",
+    }
+)

@@ -13,14 +13,12 @@ from pydantic import PrivateAttr
 from inversion.classification import Classify
 from inversion.imaging import AnyMethod
 from inversion.imaging.centers import Centers
-from inversion.imaging.placement import Placement
+from inversion.imaging.placement import SectionKeys
 from inversion.processing import AnyStep, Setting
 from inversion.refraction import Refraction
 from inversion.velocity import VelocityAnalysis
 from inversion.waveform import WaveformInversion
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations, TraceSource
-from simulator.ambient import Ambient, AmbientSimulation
-from simulator.blending import BlendedSimulation, Blending
 from simulator.earth import AnyModel
 from simulator.earth.placing import warn_if_misplaced
 from simulator.engines import AnyEngine
@@ -30,6 +28,8 @@ from simulator.files.text import read_text
 from simulator.finite_difference import Snapshots
 from simulator.instruments import AnyStage, Noise
 from simulator.section import places_of
+from simulator.shooting.ambient import Ambient, AmbientSimulation
+from simulator.shooting.blending import BlendedSimulation, Blending
 from simulator.signatures import AnySource
 from simulator.spec import Spec
 from surveys.advice import Advice
@@ -45,7 +45,7 @@ from surveys.time_lapse import TimeLapse
 Table = TypeVar("Table")
 Rest = ParamSpec("Rest")
 Answer = TypeVar("Answer")
-Placed = TypeVar("Placed", bound=Placement)
+Placed = TypeVar("Placed", bound=SectionKeys)
 
 
 class Study(Spec):
@@ -98,7 +98,7 @@ class Study(Spec):
     classify: Classify = Classify()
     """Where and how `classify` names a scatterer."""
     inversion: WaveformInversion = WaveformInversion()
-    """How `invert` finds P speeds."""
+    """How `invert` finds P velocities."""
     entropy: Entropy = Entropy()
     """The targets whose images are scored, and how."""
     optimize: Optimize | None = None

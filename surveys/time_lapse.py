@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, model_validator
 
 from simulator import Geometry, InputError
-from simulator.displaced import Displaced
 from simulator.earth import AnyModel, EarthModel, LayeredModel
 from simulator.earth.bodies import AnyBody
+from simulator.shooting.displaced import Displaced
 from simulator.spec import Count, NonNegative, Positive, Seed, Spec
 from surveys.layouts.site import Site
 
@@ -29,9 +29,9 @@ class LayerChange(Spec):
     layer: Count
     """The layer, counted from 1 at the top."""
     vp: _Share = 0.0
-    """Change of the P speed."""
+    """Change of the P velocity."""
     vs: _Share = 0.0
-    """Change of the S speed."""
+    """Change of the S velocity."""
     density: _Share = 0.0
     """Change of the density."""
 

@@ -12,7 +12,7 @@ import cli
 import surveys
 from simulator import InputError
 from simulator.files import read_image, read_traces
-from simulator.files.provenance import version
+from simulator.runtime.version import version
 from surveys import Study, load_study
 from surveys.examples import example_titles
 from surveys.geometry_files import SpsFiles, read_stations

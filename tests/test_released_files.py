@@ -12,7 +12,7 @@ from inversion.refraction import Picks
 from inversion.velocity import VelocityTable
 from simulator import Image
 from simulator.files import read_image, read_traces
-from simulator.files.provenance import version
+from simulator.runtime.version import version
 from surveys.attributes.store import read_attributes
 from surveys.geometry_files import SpsFiles, read_stations, write_stations
 

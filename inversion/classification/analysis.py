@@ -12,8 +12,8 @@ from inversion.classification.arrivals import Arrivals, Window
 from inversion.classification.fitting import Fit, SphereFitter
 from inversion.classification.pattern import Pattern, common_pulse
 from inversion.processing.angles import AngleWidth
-from inversion.processing.outline import Outline
 from inversion.processing.scattered_paths import Mode, ScatteredPaths
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Span
 from simulator import InputError, TraceSource
 from simulator.earth import EarthModel, Material, named_material
@@ -123,7 +123,7 @@ class Classify(Spec):
             raise InputError("it needs the scatterer's position")
         if not (frequency := self.frequency or (source and source.wavelet.dominant_frequency)):
             raise InputError("it needs a [source] table or classify.frequency")
-        position, line = np.array(self.position), Outline.of(records)
+        position, line = np.array(self.position), Skeleton.of(records)
         host = _elastic(model.host(position))
         candidates, modes = self.candidates(host), list(dict.fromkeys(self.modes))
         largest = self.max_radius or _LARGEST_KA * host.vp / (2 * np.pi * frequency)
@@ -233,7 +233,7 @@ def _middle(source: Source) -> float:
 
 
 def _pulse(
-    source: Source, instruments: Sequence[Stage], line: Outline, frequencies: np.ndarray
+    source: Source, instruments: Sequence[Stage], line: Skeleton, frequencies: np.ndarray
 ) -> np.ndarray:
     """The spectrum of the incident wave, as the instruments would record it."""
     point = source.firing(source.wavelet)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inversion.classification.analysis import Classification
-from simulator.plotting import ANGLE_LABEL, BLUE, GREEN, GREY, RED, new_figure, plain
+from simulator.pictures.figures import ANGLE_LABEL, BLUE, GREEN, GREY, RED, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,4 +1,4 @@
-"""The speeds that an image is made with, which need not be the earth's."""
+"""The velocities that an image is made with, which need not be the earth's."""
 
 import math
 from dataclasses import replace
@@ -20,14 +20,14 @@ from simulator.section.earth import grid_keys
 from simulator.spec import InputFile, NonNegative, Spec
 
 _MOST_NODES = 2_000_000  # of a model that is sampled here
-_ASIDE = 0.1  # of its length, by which a section of speeds may miss the image
+_ASIDE = 0.1  # of its length, by which a section of velocities may miss the image
 _SPEEDS = ("vp", "vs", "vp_gradient", "vs_gradient")
 
 
 class MigrationVelocity(Spec):
-    """The speeds to image with: by default those of `[model]`.
+    """The velocities to image with: by default those of `[model]`.
 
-    A bare number stands for one speed everywhere, and a bare name for `picks` or, if it ends in
+    A bare number stands for one velocity everywhere, and a bare name for `picks` or, if it ends in
     `.h5`, for `file`.
     """
 
@@ -35,7 +35,7 @@ class MigrationVelocity(Spec):
     """RMS velocities as `shotpoint velocity` writes them, turned into layers by Dix's formula.
     Their times count from the mean depth of the stations."""
     file: InputFile | None = None
-    """P speeds (m/s) as an `.h5` image on x, y and z, or on x and z."""
+    """P velocities (m/s) as an `.h5` image on x, y and z, or on x and z."""
     model: AnyModel | None = None
     """Another model, with the keys of `[model]`; its `grid` reads SEG-Y, `.npy` and raw files.
     The x of a 2-D grid or of a profile is here that of the section, at any azimuth."""
@@ -44,7 +44,7 @@ class MigrationVelocity(Spec):
     smooth: NonNegative = 0.0
     """Standard deviation (m) of a Gaussian that smooths the slowness."""
     scale: Annotated[float, Field(ge=0.2, le=5)] = 1.0
-    """Factor on every speed."""
+    """Factor on every velocity."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -125,11 +125,11 @@ AnyVelocity = Annotated[MigrationVelocity, BeforeValidator(_table)]
 
 
 def scaled(model: EarthModel, factor: float) -> EarthModel:
-    """The background of ``model`` with every speed times ``factor``, and the same densities."""
+    """The background of ``model`` with every velocity times ``factor``, and the same densities."""
 
     def faster(rock: Any) -> dict[str, float]:
-        speeds = {key: factor * getattr(rock, key) for key in _SPEEDS if hasattr(rock, key)}
-        return speeds | {"density": rock.density}
+        velocities = {key: factor * getattr(rock, key) for key in _SPEEDS if hasattr(rock, key)}
+        return velocities | {"density": rock.density}
 
     if isinstance(model, GridModel):
         nodes = model.nodes.properties()
@@ -172,7 +172,7 @@ def _from_file(
     if list(image.axes) != ["x", "y", "z"] or image.unit != "m/s" or image.values.min() <= 0:
         raise InputError(
             f"image.velocity.file: {path.name} holds {image.name} on {', '.join(image.axes)}, "
-            "not speeds in m/s on x, y and z"
+            "not velocities in m/s on x, y and z"
         )
     if image.line:
         image = _moved_onto(line, image, image.line, path)
@@ -235,13 +235,15 @@ def _from_picks(
         else:
             columns.append((layers.depth[real], layers.velocity[real]))
     if len(columns) == 1:
-        bases, speeds = columns[0]
+        bases, velocities = columns[0]
         inside = bases[:-1] + datum > 0
         thicknesses = [*np.diff(bases[:-1][inside] + datum, prepend=0).tolist(), None]
         return LayeredModel(
             layers=tuple(
-                Layer(vp=speed, vs=speed / (vp_vs or np.inf), thickness=thickness)
-                for speed, thickness in zip(speeds[[*inside, True]], thicknesses, strict=True)
+                Layer(vp=velocity, vs=velocity / (vp_vs or np.inf), thickness=thickness)
+                for velocity, thickness in zip(
+                    velocities[[*inside, True]], thicknesses, strict=True
+                )
             ),
             topography=like.topography,
         )
@@ -250,9 +252,9 @@ def _from_picks(
     x, y, z = (axis.values for axis in nodes.axes)
     edges = np.append(z, z[-1] + nodes.z.step) - nodes.z.step / 2 - datum
     slowness = np.empty((len(columns), len(z)))
-    for row, (bases, speeds) in enumerate(columns):
+    for row, (bases, velocities) in enumerate(columns):
         knots = np.r_[min(edges[0], 0) - 1, bases[:-1], max(edges[-1], bases[-1]) + 1]
-        times = np.append(0, np.cumsum(np.diff(knots) / speeds))
+        times = np.append(0, np.cumsum(np.diff(knots) / velocities))
         slowness[row] = np.diff(np.interp(edges, knots, times)) / nodes.z.step
     points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
     vp = 1 / np.array([table.weights_at(row) @ slowness for row in points])

@@ -64,4 +64,4 @@ def _require_inside(stations: np.ndarray, model: GridModel) -> None:
         )
         if outside.mean() > 0.5:
             raise InputError(f"{message}; check the grid's origin and spacing, and the headers")
-        warn(f"{message}; beyond it, the speeds of its edge hold")
+        warn(f"{message}; beyond it, the velocities of its edge hold")

@@ -13,7 +13,7 @@ from pydantic import model_validator
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
 from inversion.imaging.fit import require_fit, stations_of
-from inversion.imaging.placement import Placement
+from inversion.imaging.placement import SectionKeys
 from simulator import Axis, Engine, Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.errors import warn
@@ -58,7 +58,7 @@ class Migration(ABC):
 _NEAR_PLANE = 0.05  # of a line's length, within which it counts as on y = 0
 
 
-class ImagingMethod(Placement, Grid):
+class ImagingMethod(SectionKeys, Grid):
     """A way to image records on a grid: the `[image]` table.
 
     The model that ``check`` and ``prepare`` get is the one to image with: see ``background``.
@@ -70,7 +70,7 @@ class ImagingMethod(Placement, Grid):
     y: Axis | None = None
     """Northings (m). Without it the image is a 2-D section under the stations."""
     velocity: AnyVelocity = MigrationVelocity()
-    """The speeds to image with."""
+    """The velocities to image with."""
 
     @model_validator(mode="after")
     def _check_line(self) -> Self:

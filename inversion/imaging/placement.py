@@ -20,7 +20,7 @@ _SLACK = 0.05  # of a survey's length, by which its records may lie beyond it
 _SHORTENED = 0.01  # of the longest offset
 
 
-class Placement(Spec):
+class SectionKeys(Spec):
     """Keys that put a section on the map."""
 
     line: SectionLine | None = None

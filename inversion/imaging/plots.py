@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator import Image
-from simulator.image_plot import draw_slice, plot_images
-from simulator.plotting import new_figure, with_unit
+from simulator.pictures.figures import new_figure, with_unit
+from simulator.pictures.images import draw_slice, plot_images
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ _TOLD = {
     ),
     "velocity": (
         "Updated velocity",
-        "The speeds that would flatten the gathers. Give this file as image.velocity.",
+        "The velocities that would flatten the gathers. Give this file as image.velocity.",
     ),
     "illumination": ("Illumination", "The energy that the sources bring, against its mean."),
     "residual": ("Residual", "What the model leaves of the records, as a share of their norm."),

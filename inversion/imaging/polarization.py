@@ -10,7 +10,7 @@ from pydantic import model_validator
 from inversion.imaging.legs import Legs
 from inversion.imaging.method import Migration
 from inversion.imaging.scattered import Batch, ScatteredMethod, ScatteredMigration
-from inversion.imaging.summation import GateSums, Layout, Paths, find_cosines, layout_of, locate
+from inversion.imaging.summation import GateSums, Paths, PhaseIndex, find_cosines, layout_of, locate
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.runtime import kernel
@@ -119,7 +119,7 @@ class _PolarizationMigration(ScatteredMigration):
 def _stack_aligned(
     values: np.ndarray,
     paths: Paths,
-    layout: Layout,
+    layout: PhaseIndex,
     expected: np.ndarray,
     expected_rows: np.ndarray,
     alignment: int,

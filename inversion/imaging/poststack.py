@@ -10,24 +10,24 @@ import scipy
 
 from inversion.imaging.fit import stations_of
 from inversion.imaging.method import Migration
-from inversion.imaging.reflection import Pulse, ReflectionMethod, require_on_plane
+from inversion.imaging.reflection import ReflectionMethod, ReflectionSpectrum, require_on_plane
 from inversion.imaging.stolt import stolt
 from inversion.imaging.vertical import Columns, to_depth, to_time
-from inversion.processing.sinc import sample_at
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.exploding import OneWay
-from simulator.exploding.section import Nodes, echo_size
+from simulator.exploding.section import SurfaceGrid, echo_size
 from simulator.runtime import require_memory
+from simulator.signal.sinc import sample_at
 from simulator.signatures import Source
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class ZeroOffsetSection:
     """Zero-phase reflection coefficients [x, y, time] from time zero, with room at the sides."""
 
     values: np.ndarray
-    nodes: Nodes
+    nodes: SurfaceGrid
     dt: float
     highest: float
 
@@ -52,10 +52,12 @@ class SectionMethod(ReflectionMethod):
         return _SectionMigration(self, records, model, source)
 
     @abstractmethod
-    def in_depth(self, section: Section, model: EarthModel) -> np.ndarray:
+    def in_depth(self, section: ZeroOffsetSection, model: EarthModel) -> np.ndarray:
         """The image on the section's x and y, and this method's z."""
 
-    def _stretched(self, values: np.ndarray, section: Section, model: EarthModel) -> np.ndarray:
+    def _stretched(
+        self, values: np.ndarray, section: ZeroOffsetSection, model: EarthModel
+    ) -> np.ndarray:
         nodes = section.nodes
         image = Image(values, {"x": nodes.x.values, "y": nodes.y.values, "time": section.times})
         return to_depth(image, model, self.z, datum=nodes.datum).values
@@ -67,20 +69,21 @@ class DepthConversion(SectionMethod):
     method: Literal["depth-conversion"] = "depth-conversion"
     migrates: ClassVar[bool] = False
 
-    def in_depth(self, section: Section, model: EarthModel) -> np.ndarray:
+    def in_depth(self, section: ZeroOffsetSection, model: EarthModel) -> np.ndarray:
         return self._stretched(section.values, section, model)
 
 
 class Stolt(SectionMethod):
-    """Stolt's time migration of a stack: exact at one speed, and approximate otherwise.
+    """Stolt's time migration of a stack: exact at one velocity, and approximate otherwise.
 
-    It migrates with the speeds averaged along the section, and converts to depth with each trace's.
+    It migrates with the velocities averaged along the section, and converts to depth with each
+    trace's.
     """
 
     method: Literal["stolt"] = "stolt"
     time_section: bool = True
 
-    def in_depth(self, section: Section, model: EarthModel) -> np.ndarray:
+    def in_depth(self, section: ZeroOffsetSection, model: EarthModel) -> np.ndarray:
         x, y = (axis.values[:: -(-axis.size // 16)] for axis in self.axes[:2])
         columns = Columns.of(model, x, y, self.z, section.nodes.datum)
         edges = np.append(section.times, section.times[-1] + section.dt)
@@ -90,23 +93,25 @@ class Stolt(SectionMethod):
 
 
 class PhaseShift(SectionMethod):
-    """Gazdag's depth migration of a stack: exact at any dip where speed changes with depth alone.
+    """Gazdag's depth migration of a stack: exact at any dip where v changes with depth alone.
 
-    Changes of speed along the section get a split-step correction, which suits gentle dips.
+    Changes of velocity along the section get a split-step correction, which suits gentle dips.
     """
 
     method: Literal["phase-shift"] = "phase-shift"
 
-    def in_depth(self, section: Section, model: EarthModel) -> np.ndarray:
+    def in_depth(self, section: ZeroOffsetSection, model: EarthModel) -> np.ndarray:
         datum, z = section.nodes.datum, self.z
         above = max(0, int((z.start - datum) / z.step))
         depths = z.start + z.step * np.arange(-above, z.size)
         depths = depths[depths >= datum]
         image = np.zeros((*section.values.shape[:2], z.size), np.float32)
         if len(depths):
-            speeds, steps = section.nodes.speeds(model, depths), np.diff(depths, prepend=datum)
+            velocities, steps = section.nodes.speeds(model, depths), np.diff(depths, prepend=datum)
             time = section.dt, len(section.times), 1.2 * section.highest
-            levels = OneWay(speeds, steps.round(9), section.spacing, *time).migrate(section.values)
+            levels = OneWay(velocities, steps.round(9), section.spacing, *time).migrate(
+                section.values
+            )
             image[..., -len(depths) :] = levels[..., -z.size :]
         return image
 
@@ -130,14 +135,14 @@ class _SectionMigration(Migration):
                 'the steps bin, sort, nmo and stack, or use image.method = "kirchhoff"'
             )
         require_on_plane(method, sources)
-        self.nodes = Nodes.of((sources + receivers) / 2, 'use image.method = "kirchhoff"')
+        self.nodes = SurfaceGrid.of((sources + receivers) / 2, 'use image.method = "kirchhoff"')
         self.padded = self._padded()
-        self.pulse = Pulse.of(method, records, model, source)
+        self.pulse = ReflectionSpectrum.of(method, records, model, source)
         rock = model.host(sources[len(sources) // 2])
         self.echo = echo_size(self.pulse.mechanism, rock, self.component)
         self._image: Image | None = None
 
-    def _padded(self) -> Nodes:
+    def _padded(self) -> SurfaceGrid:
         """With room for the image, and for what migrates out of the section."""
         method, nodes, beyond = self.method, self.nodes, 0.0
         for name, own, wanted in zip("xy", (nodes.x, nodes.y), method.axes, strict=False):
@@ -171,7 +176,7 @@ class _SectionMigration(Migration):
         rows = np.column_stack([traces.samples, np.ones(len(traces), np.float32)])
         np.add.at(sums, self.nodes.index(traces.positions("source")), rows)
 
-    def _section(self, sums: np.ndarray) -> Section:
+    def _section(self, sums: np.ndarray) -> ZeroOffsetSection:
         """Spreading is undone as for level reflectors."""
         method, nodes, pulse, records = self.method, self.nodes, self.pulse, self.records
         samples = (sums[..., :-1] / np.maximum(sums[..., -1:], 1)).reshape(-1, records.shape[1])
@@ -188,7 +193,7 @@ class _SectionMigration(Migration):
         values = np.zeros((self.padded.x.size, self.padded.y.size, len(times)), np.float32)
         i, j = (int(k[0]) for k in self.padded.index(np.array([[nodes.x.start, nodes.y.start]])))
         values[i : i + nodes.x.size, j : j + nodes.y.size] = samples.reshape(*sums.shape[:2], -1)
-        return Section(values, self.padded, records.dt, pulse.highest)
+        return ZeroOffsetSection(values, self.padded, records.dt, pulse.highest)
 
     def image(self, sums: np.ndarray) -> Image:
         values = self.method.in_depth(self._section(sums), self.model)

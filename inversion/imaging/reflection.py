@@ -84,7 +84,7 @@ def require_on_plane(method: ImagingMethod, stations: np.ndarray) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Pulse:
+class ReflectionSpectrum:
     """What a reflection looks like in the records, on the frequencies of a padded transform."""
 
     size: int
@@ -107,7 +107,7 @@ class Pulse:
         records: TraceSource,
         model: EarthModel,
         source: Source | None,
-    ) -> "Pulse":
+    ) -> "ReflectionSpectrum":
         known = source is not None and method.dephase is not False
         reach = np.abs(source.wavelet.span).max() / records.dt if source and known else 0
         samples = records.shape[1]

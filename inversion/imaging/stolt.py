@@ -3,39 +3,43 @@
 import numpy as np
 import scipy
 
-from inversion.processing.sinc import sample_at
 from simulator.runtime import parallel_map
+from simulator.signal.sinc import sample_at
 
 _ROWS = 256  # wavenumbers that one thread maps at a time
 
 
 def stolt(
-    section: np.ndarray, spacing: tuple[float, float], dt: float, speeds: np.ndarray
+    section: np.ndarray, spacing: tuple[float, float], dt: float, velocities: np.ndarray
 ) -> np.ndarray:
     """The time migration of ``section`` [x, y, time], which starts at time zero and repeats
-    sideways. ``speeds`` (m/s) are the interval speeds at its times.
+    sideways. ``velocities`` (m/s) are the interval velocities at its times.
 
-    Where they change, time is first stretched to suit one speed, and Stolt's factor W makes up
+    Where they change, time is first stretched to suit one velocity, and Stolt's factor W makes up
     for some of the rest.
     """
-    times = dt * np.arange(len(speeds))
-    square, fourth = (np.cumsum(speeds**power) * dt for power in (2, 4))
-    frame = speeds.min()
+    times = dt * np.arange(len(velocities))
+    v2_integral, v4_integral = (np.cumsum(velocities**power) * dt for power in (2, 4))
+    reference_velocity = velocities.min()
     stretched = np.sqrt(
-        2 * scipy.integrate.cumulative_trapezoid(square - square[0], times, initial=0)
+        2 * scipy.integrate.cumulative_trapezoid(v2_integral - v2_integral[0], times, initial=0)
     )
-    stretched /= frame
+    stretched /= reference_velocity
     with np.errstate(all="ignore"):  # time zero has no factor
-        bend = (speeds**2 * square - fourth) * (frame * stretched) ** 2 / square**3
-    factor = float(np.clip(1 - np.average(bend, weights=times), 0.4, 1.6))
+        correction = (
+            (velocities**2 * v2_integral - v4_integral)
+            * (reference_velocity * stretched) ** 2
+            / v2_integral**3
+        )
+    stolt_w = float(np.clip(1 - np.average(correction, weights=times), 0.4, 1.6))
     even = np.arange(0, stretched[-1] + dt / 2, dt)
     flat = sample_at(section.reshape(-1, len(times)), np.interp(even, stretched, times) / dt)
-    mapped = _map(flat.reshape(*section.shape[:2], -1), spacing, dt, frame, factor)
+    mapped = _map(flat.reshape(*section.shape[:2], -1), spacing, dt, reference_velocity, stolt_w)
     return sample_at(mapped.reshape(len(flat), -1), stretched / dt).reshape(section.shape)
 
 
 def _map(
-    section: np.ndarray, spacing: tuple[float, float], dt: float, speed: float, factor: float
+    section: np.ndarray, spacing: tuple[float, float], dt: float, velocity: float, stolt_w: float
 ) -> np.ndarray:
     samples = section.shape[-1]
     size = scipy.fft.next_fast_len(2 * samples, real=True)
@@ -44,13 +48,13 @@ def _map(
     spectra = scipy.fft.rfft(section, size) * np.exp(2j * np.pi * frequencies * middle).astype("c8")
     spectra = scipy.fft.fft2(spectra, axes=(0, 1), overwrite_x=True).reshape(-1, len(frequencies))
     kx, ky = map(np.fft.fftfreq, section.shape[:2], spacing)
-    across = (speed / 2) ** 2 * (kx[:, None] ** 2 + ky**2).reshape(-1, 1)
+    across = (velocity / 2) ** 2 * (kx[:, None] ** 2 + ky**2).reshape(-1, 1)
 
     def remap(first: int) -> None:
         rows = slice(first, first + _ROWS)
-        root = np.sqrt(frequencies**2 + (2 - factor) * across[rows]) + 1e-30
-        wanted = ((1 - factor) * frequencies + root) / (2 - factor)
-        slope = (1 - factor + frequencies / root) / (2 - factor)
+        root = np.sqrt(frequencies**2 + (2 - stolt_w) * across[rows]) + 1e-30
+        wanted = ((1 - stolt_w) * frequencies + root) / (2 - stolt_w)
+        slope = (1 - stolt_w + frequencies / root) / (2 - stolt_w)
         parts = spectra[rows].real, spectra[rows].imag
         real, imaginary = (sample_at(part, wanted / frequencies[1]) for part in parts)
         spectra[rows] = (real + 1j * imaginary) * slope * np.exp(-2j * np.pi * wanted * middle)

@@ -37,7 +37,7 @@ class Signs(NamedTuple):
     rows: np.ndarray
 
 
-class Layout(NamedTuple):
+class PhaseIndex(NamedTuple):
     """How a time becomes an index into phased traces."""
 
     rate: np.float32  # phases per second
@@ -47,12 +47,12 @@ class Layout(NamedTuple):
     row: np.uint32
 
 
-def layout_of(traces: PhasedTraces) -> Layout:
+def layout_of(traces: PhasedTraces) -> PhaseIndex:
     _, phases, row = traces.values.shape
     rate = phases / traces.dt
     shift = 0.5 - traces.start * rate - traces.gate // 2 * phases
     last = (row - lane_width(traces.gate)) * phases
-    return Layout(
+    return PhaseIndex(
         np.float32(rate),
         np.float32(shift),
         np.float32(last),
@@ -62,7 +62,7 @@ def layout_of(traces: PhasedTraces) -> Layout:
 
 
 @kernel
-def locate(index: np.ndarray, paths: Paths, trace: int, layout: Layout) -> None:
+def locate(index: np.ndarray, paths: Paths, trace: int, layout: PhaseIndex) -> None:
     """The flat index at which each voxel's gate starts."""
     down = paths.source_times[paths.sources[trace]]
     up = paths.receiver_times[paths.receivers[trace]]
@@ -81,7 +81,7 @@ def stack(traces: PhasedTraces, paths: Paths, signs: Signs | None = None) -> np.
 
 
 @kernel
-def _stack(values: np.ndarray, paths: Paths, layout: Layout, signs: Signs | None) -> np.ndarray:
+def _stack(values: np.ndarray, paths: Paths, layout: PhaseIndex, signs: Signs | None) -> np.ndarray:
     voxels, count = paths.source_times.shape[1], len(paths.rows)
     sums = np.zeros(voxels, np.float32)
     index = np.empty((_BLOCK, voxels), np.uint32)
@@ -162,7 +162,7 @@ def stack_gates(
 def _stack_gates(
     values: np.ndarray,
     paths: Paths,
-    layout: Layout,
+    layout: PhaseIndex,
     signs: Signs | None,
     gains: np.ndarray | None,
     directions: tuple[np.ndarray, np.ndarray] | None,

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inversion.processing.sinc import sample_at
 from simulator import Axis, Image, InputError
 from simulator.earth import EarthModel
 from simulator.runtime import require_memory
 from simulator.section import model_under
+from simulator.signal.sinc import sample_at
 from simulator.traveltimes import Wave
 from simulator.traveltimes.gridded import speed_of
 
@@ -23,7 +23,7 @@ class Columns:
     times: np.ndarray
     """Two-way time (s)."""
     moments: np.ndarray
-    """The integral of speed squared over that time (m2/s), or the RMS speed squared times it."""
+    """The integral of v² over that time (m²/s): the RMS velocity squared, times it."""
 
     @classmethod
     def of(
@@ -50,8 +50,8 @@ class Columns:
         sums = np.zeros((2, len(x), len(y), len(depths)))
         for row, east in enumerate(x):
             points[..., 0] = east
-            speeds = np.array([speed_of(model, wave, points) for wave in waves])
-            for total, values in zip(sums, (1 / speeds, speeds), strict=True):
+            velocities = np.array([speed_of(model, wave, points) for wave in waves])
+            for total, values in zip(sums, (1 / velocities, velocities), strict=True):
                 total[row, :, 1:] = 2 * z.step * np.cumsum(values.mean(axis=(0, -1)), axis=-1)
         node, share = divmod((datum - depths[0]) / z.step, 1)
         sums -= (1 - share) * sums[..., int(node), None] + share * sums[..., int(node) + 1, None]

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.enhancement import ScattererStep
-from inversion.processing.outline import Outline, first_rows, rows_by_label
 from inversion.processing.scattered_paths import Mode, ScatteredPaths
+from inversion.processing.skeleton import Skeleton, first_rows, rows_by_label
 from inversion.processing.step import Setting, Stage, WholeLine, quotient
 from simulator.files.spool import SpooledTraces
 from simulator.runtime import parallel_map
@@ -41,7 +41,7 @@ class _ByAngle(ScattererStep):
     """Length (s) of the result, which is centred on the scattered wave at time 0. By default, a
     quarter of the traces."""
 
-    def plan(self, line: Outline, setting: Setting) -> tuple[ScatteredPaths, np.ndarray, Outline]:
+    def plan(self, line: Skeleton, setting: Setting) -> tuple[ScatteredPaths, np.ndarray, Skeleton]:
         """The paths, their classes, and the line on its new time axis."""
         model, position = self.background(setting), np.array(self.position)
         paths = ScatteredPaths.of(line, model, position, self.mode, setting.source)
@@ -60,7 +60,7 @@ class AngleGathers(_ByAngle):
 
     step: Literal["angle-gathers"] = "angle-gathers"
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         paths, classes, flat = self.plan(line, setting)
         firsts = first_rows(paths.pairs)
         order = np.argsort(paths.angles[firsts], kind="stable")
@@ -79,7 +79,7 @@ class AngleStack(_ByAngle):
 
     step: Literal["angle-stack"] = "angle-stack"
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         paths, classes, flat = self.plan(line, setting)
         groups, seen = rows_by_label(classes), np.unique(classes)
         headers = {"shot": np.ones_like(seen), "channel": seen + 1}
@@ -89,7 +89,7 @@ class AngleStack(_ByAngle):
         return _stacks(paths, groups, output)
 
 
-def _stacks(paths: ScatteredPaths, groups: list[np.ndarray], output: Outline) -> Stage:
+def _stacks(paths: ScatteredPaths, groups: list[np.ndarray], output: Skeleton) -> Stage:
     """The stage that gives one trace for each group of ``paths``, by least squares."""
 
     def apply(store: SpooledTraces) -> Iterator[Traces]:

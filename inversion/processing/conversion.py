@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.outline import Outline
-from inversion.processing.sinc import sample_at
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.stacking import section
 from inversion.processing.step import Setting, Stage, WholeLine, quotient
 from inversion.processing.velocities import VelocityStep
@@ -15,6 +14,7 @@ from inversion.velocity.binning import CmpBins, map_positions
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.runtime import parallel_map, require_memory
+from simulator.signal.sinc import sample_at
 from simulator.spec import Positive
 from simulator.traces import Traces
 
@@ -49,7 +49,7 @@ class ConversionStack(VelocityStep):
     stretch: Positive = 0.5
     """Mute the samples that move by more than this share of their zero-offset time."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
         if len(components := np.unique(line.components)) > 1:
             raise InputError(f"it takes one component, not {', '.join(components)}; select one")

@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from inversion.processing.lines import SHORTEST_LINE, station_lines
-from inversion.processing.outline import Outline, group_labels, rows_by_label
-from inversion.processing.sinc import shifted
+from inversion.processing.skeleton import Skeleton, group_labels, rows_by_label
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine
 from inversion.velocity.table import TIME
@@ -15,6 +14,7 @@ from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
 from simulator.files.table import Column, read_table
 from simulator.runtime import parallel_map, track
+from simulator.signal.sinc import shifted
 from simulator.spec import InputFile
 from simulator.traces import Traces
 
@@ -37,7 +37,7 @@ class Deblend(SparseStep):
     schedule: InputFile | None = None
     """A table of `shot` and `time` (s). By default the header `firing_time`."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         times, shots = self._firing_times(line), line.header("shot")
         sensors = line.labels("receiver") if self.gather == "receiver" else line.header("channel")
         labels = group_labels([sensors, line.components], len(line))
@@ -71,7 +71,7 @@ class Deblend(SparseStep):
 
         return WholeLine(line, apply)
 
-    def _layouts(self, line: Outline, gathers: list[np.ndarray]) -> list[np.ndarray]:
+    def _layouts(self, line: Skeleton, gathers: list[np.ndarray]) -> list[np.ndarray]:
         """The rows of each gather along its lines of shots, with free traces (-1) between lines."""
         if "source_x" not in line.names:
             return gathers
@@ -84,7 +84,7 @@ class Deblend(SparseStep):
             layouts.append(np.concatenate([part for each in lines for part in (gap, each)][1:]))
         return layouts
 
-    def _firing_times(self, line: Outline) -> np.ndarray:
+    def _firing_times(self, line: Skeleton) -> np.ndarray:
         if self.schedule is None:
             if "firing_time" not in line.names:
                 raise InputError(

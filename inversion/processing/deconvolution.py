@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -37,7 +37,7 @@ def stabilized_inverse(spectrum: np.ndarray, prewhitening: float) -> np.ndarray:
     return quotient(spectrum.conj(), power + prewhitening * power.max(axis=-1, keepdims=True))
 
 
-def reshaped(line: Outline, step: Step) -> Outline:
+def reshaped(line: Skeleton, step: Step) -> Skeleton:
     """The line after a step that changes the pulse."""
     return replace(line, reshaped_by=step.step)
 
@@ -48,7 +48,7 @@ class SignatureStep(Step):
     wavelet: AnyWavelet | None = None
     """The pulse in the traces. By default, that of the study's source."""
 
-    def signature(self, line: Outline, setting: Setting) -> Wavelet:
+    def signature(self, line: Skeleton, setting: Setting) -> Wavelet:
         if self.wavelet:
             return self.wavelet
         if setting.source is None:
@@ -61,7 +61,7 @@ class SignatureStep(Step):
         return setting.source.wavelet
 
 
-def fourier_for(line: Outline, *wavelets: Wavelet | None) -> Fourier:
+def fourier_for(line: Skeleton, *wavelets: Wavelet | None) -> Fourier:
     """Transforms with room for filters made of these wavelets."""
     reach = sum(np.abs(wavelet.span).sum() for wavelet in wavelets if wavelet)
     return Fourier.of(line, line.samples + int(reach / line.dt))
@@ -76,7 +76,7 @@ class Designature(SignatureStep):
     prewhitening: Share = 1e-4
     """Share of the pulse's peak power below which frequencies are given up."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         wavelet = self.signature(line, setting)
         fourier = fourier_for(line, wavelet, self.desired)
         response = stabilized_inverse(
@@ -93,7 +93,7 @@ class RemoveInstruments(Step):
     prewhitening: Share = 1e-5
     """Share of the chain's peak power below which frequencies are given up."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if not setting.instruments:
             raise InputError("it needs [[instruments]] tables in the same file")
         chain, names = Chain(setting.instruments, line.dt), np.unique(line.components).tolist()
@@ -126,7 +126,7 @@ class Correlate(Step):
     duration: Positive | None = None
     """Length (s) of the result. By default, that of the records less that of `sweep`."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if self.pilot_channel:
             return self._with_recorded_pilot(line)
         sweep = self.sweep or self._sweep_of(setting)
@@ -147,12 +147,12 @@ class Correlate(Step):
             raise InputError("the study's records are correlated already; see source.correlated")
         return setting.source.sweep
 
-    def _shortened(self, line: Outline, samples: int) -> Outline:
+    def _shortened(self, line: Skeleton, samples: int) -> Skeleton:
         if self.duration:
             samples = line.samples_in("duration", self.duration) + 1
         return replace(line, samples=min(samples, line.samples))
 
-    def _with_recorded_pilot(self, line: Outline) -> Stage:
+    def _with_recorded_pilot(self, line: Skeleton) -> Stage:
         if self.sweep or not self.duration:
             raise InputError("pilot_channel goes with duration, and without sweep")
         bounds, is_pilot = gather_bounds(line, "shot"), line.header("channel") == self.pilot_channel
@@ -181,13 +181,13 @@ class Deghost(Step):
     depth: Positive | None = None
     """Distance (m) below the reflecting surface. By default, each trace's own z."""
     velocity: Speed = 1500.0
-    """Speed (m/s) in between."""
+    """Velocity (m/s) in between."""
     reflection: Reflection = -1.0
     """Reflection coefficient of that surface for pressure."""
     prewhitening: Share = 1e-3
     """Share of the peak power below which the notches are left unfilled."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         name, fourier = f"{self.side}_z", Fourier.of(line, 3 * line.samples)
         if not self.depth and (name not in line.names or line.header(name).min() <= 0):
             raise InputError(f"it needs depth, or headers that put every {self.side} below z = 0")
@@ -212,9 +212,9 @@ class Backus(Step):
     reflection: Reflection
     """Reflection coefficient R of the sea floor."""
     velocity: Speed = 1500.0
-    """Speed (m/s) in the water."""
+    """Velocity (m/s) in the water."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         period = 2 * self.depth / self.velocity
         fourier = Fourier.of(line, line.samples + 2 * line.samples_in("the water's period", period))
         return fourier.stage(line, (1 + self.reflection * fourier.delay(period)) ** 2)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.outline import Outline, group_labels, offset_classes
+from inversion.processing.skeleton import Skeleton, group_labels, offset_classes
 from inversion.processing.step import Setting, Stage, Step, WholeLine, quotient
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
@@ -38,7 +38,7 @@ class Difference(Step):
     matched: bool = False
     """Scale the average to each trace by least squares, for shots of uneven strength."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         key = self._offset_classes(line) if self.gather == "offset" else line.header("channel")
         labels = group_labels([line.components, key], len(line))
         order, folds = np.argsort(labels, kind="stable"), np.bincount(labels)
@@ -70,7 +70,7 @@ class Difference(Step):
 
         return WholeLine(line, apply)
 
-    def _offset_classes(self, line: Outline) -> np.ndarray:
+    def _offset_classes(self, line: Skeleton) -> np.ndarray:
         offsets = line.signing()(line)
         steps = np.abs(np.diff(offsets))
         usual = float(np.median(steps[steps > 0])) if steps.any() else 1.0

@@ -10,7 +10,7 @@ import scipy
 from pydantic import BeforeValidator, Field, model_validator
 
 from inversion.processing.fourier import ramp
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Curve,
     GatherStep,
@@ -102,7 +102,7 @@ class Select(Step):
     def _chosen(self, traces: TraceSource) -> np.ndarray:
         return (matching(traces, self.keep) | (self.keep is None)) & ~matching(traces, self.drop)
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         names = {**(self.keep or {}), **(self.drop or {})}
         held = {name: np.unique(line.known(name)) for name in names if name in line.names}
         rows, window = np.flatnonzero(self._chosen(line)), line.window(self.window)
@@ -140,7 +140,7 @@ class Edit(GatherStep):
             raise InputError("give kill, reverse or noisy")
         return self
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         for name, where in (("kill", self.kill), ("reverse", self.reverse)):
             if where and not matching(line, where).any() and "first_break" not in where:
                 warn(f"edit: no trace meets the condition of {name}")
@@ -171,7 +171,7 @@ class Mute(Step):
     bottom: Curve | None = None
     """The lower line, likewise."""
     velocity: Speed | None = None
-    """Both lines are later by the distance over this speed (m/s)."""
+    """Both lines are later by the distance over this velocity (m/s)."""
     inside: bool = False
     """Zero what lies between the lines, such as an air wave, and keep the rest."""
     taper: NonNegative = 0.02
@@ -183,7 +183,7 @@ class Mute(Step):
             raise InputError("give top, bottom or both")
         return self
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         sloping = self.velocity or len(self.top or ()) > 1 or len(self.bottom or ()) > 1
         held = np.unique(np.abs(line.offsets())) if sloping else np.zeros(1)
         # Some distances are enough to show a mute that is in the wrong units.
@@ -222,7 +222,7 @@ class Resample(Step):
     dt: Positive
     """The new interval (s)."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         ratio = Fraction(line.dt / self.dt).limit_denominator(1000)
         up, down = ratio.numerator, ratio.denominator
         samples = (line.samples - 1) * up // down + 1

@@ -8,8 +8,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from inversion.processing.outline import Outline, first_rows, group_labels, rows_by_label
-from inversion.processing.sinc import shifted
+from inversion.processing.skeleton import Skeleton, first_rows, group_labels, rows_by_label
 from inversion.processing.stacking import Stacker
 from inversion.processing.step import Setting, Stage, Step, WholeLine
 from inversion.velocity.table import Speed
@@ -18,6 +17,7 @@ from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
 from simulator.grid import Grid
 from simulator.runtime import kernel, parallel_map, require_memory
+from simulator.signal.sinc import shifted
 from simulator.spec import Point, Positive
 from simulator.traces import Traces
 from simulator.traveltimes import traveltimes_in
@@ -32,7 +32,7 @@ class ScattererStep(Step):
     """A step that follows rays to one scatterer."""
 
     velocity: Speed | None = None
-    """A uniform P speed (m/s), in place of the study's `[model]`."""
+    """A uniform P velocity (m/s), in place of the study's `[model]`."""
 
     def background(self, setting: Setting) -> EarthModel:
         if self.velocity:
@@ -60,7 +60,7 @@ class _Enhancement(Stacker, ScattererStep):
             raise InputError("give either position or search")
         return self
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
         kept, moved = line.positions(self.kept), line.positions(self.moved)
         cells = np.round((kept - kept.min(axis=0)) / self.spacing)

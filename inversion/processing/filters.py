@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from inversion.processing.fourier import Fourier, band, ramp
 from inversion.processing.gains import running_mean
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Setting, Stage, Step, each_trace, quotient
 from simulator.errors import InputError
 from simulator.spec import Count, NonNegative, Positive
@@ -33,7 +33,7 @@ class Bandpass(Step):
     phase: Literal["zero", "minimum"] = "zero"
     """A minimum-phase filter is causal: it keeps onsets, and delays peaks."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_below_nyquist("corners", self.corners[3])
         fourier = Fourier.of(line)
         gain = band(fourier.frequencies, self.corners)
@@ -51,7 +51,7 @@ class _Tones(Step):
     harmonics: Count = 1
     """How many multiples of it to remove, itself included."""
 
-    def orders(self, line: Outline) -> np.ndarray:
+    def orders(self, line: Skeleton) -> np.ndarray:
         name = "frequency" if self.harmonics == 1 else f"harmonic {self.harmonics}"
         line.require_below_nyquist(name, self.frequency * self.harmonics)
         return np.arange(1, self.harmonics + 1)
@@ -64,7 +64,7 @@ class Notch(_Tones):
     width: Positive = 4.0
     """Width (Hz) of each notch at half gain. Its central half is cut fully."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         fourier = Fourier.of(line)
         away = np.abs(fourier.frequencies - self.frequency * self.orders(line)[:, None]).min(axis=0)
         return fourier.stage(line, ramp(away, self.width / 4, 3 * self.width / 4))
@@ -79,7 +79,7 @@ class Hum(_Tones):
     drift: Annotated[int, Field(ge=0, le=8)] = 1
     """Degree of the polynomial by which its amplitude and phase may change along a trace."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         orders, times = self.orders(line), line.times - line.times.mean()
         smoothing = line.samples_in("three periods", 3 / self.frequency)
         if self.tolerance > self.frequency / 2:

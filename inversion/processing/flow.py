@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from inversion.processing.outline import Outline, silent_traces
+from inversion.processing.skeleton import Skeleton, silent_traces
 from inversion.processing.step import Piecewise, Setting, Stage, Step, WholeLine
 from simulator.errors import InputError, warn
 from simulator.files.reader import NotFiniteError
@@ -37,7 +37,7 @@ class Flow:
         scratch: Path | None = None,
     ) -> None:
         self.records, self.steps, self._scratch = records, tuple(steps), scratch
-        self.outlines = [Outline.of(records)]
+        self.outlines = [Skeleton.of(records)]
         """The line before each step, and after the last."""
         self._stages: list[Stage] = []
         for index, step in enumerate(self.steps):
@@ -46,7 +46,7 @@ class Flow:
             self.outlines.append(self._stages[-1].output)
 
     @property
-    def output(self) -> Outline:
+    def output(self) -> Skeleton:
         return self.outlines[-1]
 
     @property
@@ -144,7 +144,7 @@ class _Chain:
             piece = stage.apply(piece) if len(piece) else piece
         return piece
 
-    def cut(self, pieces: Iterable[Traces], line: Outline) -> Iterator[Traces]:
+    def cut(self, pieces: Iterable[Traces], line: Skeleton) -> Iterator[Traces]:
         cuts = (stage.bounds for stage in self.stages if stage.bounds is not None)
         bounds = next(cuts, _blocks(line))
         return recut(pieces, np.diff(bounds).tolist())
@@ -168,7 +168,7 @@ def _sound_traces(records: TraceSource, rows: range, damaged: list[int]) -> Iter
     yield block
 
 
-def _blocks(line: Outline) -> np.ndarray:
+def _blocks(line: Skeleton) -> np.ndarray:
     return np.r_[0 : len(line) : max(1, _BLOCK // line.samples), len(line)]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Piecewise, each_trace
 
 
@@ -18,7 +18,7 @@ class Fourier:
     dt: float
 
     @classmethod
-    def of(cls, line: Outline, reach: int | None = None) -> "Fourier":
+    def of(cls, line: Skeleton, reach: int | None = None) -> "Fourier":
         """For filters that ``reach`` so many samples; by default, a whole trace."""
         padded = line.samples + (line.samples if reach is None else reach)
         return cls(line.samples, 2 * scipy.fft.next_fast_len(-(-padded // 2), real=True), line.dt)
@@ -57,7 +57,7 @@ class Fourier:
         """The response of a delay, or a row for each of several."""
         return np.exp(-2j * np.pi * np.multiply.outer(seconds, self.frequencies))
 
-    def stage(self, output: Outline, response: np.ndarray) -> Piecewise:
+    def stage(self, output: Skeleton, response: np.ndarray) -> Piecewise:
         """The stage that gives every trace the same ``response`` at ``frequencies``."""
         response = response.astype(np.complex64)
         return each_trace(

@@ -7,7 +7,7 @@ import scipy
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Curve,
     Setting,
@@ -36,7 +36,7 @@ class Spreading(VelocityStep):
     power: Annotated[float, Field(ge=0, le=8)] = 1.0
     """1 for a point source, 0.5 for a line source; 2 also makes up roughly for absorption."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         times = np.maximum(line.times, 0).astype(np.float32)
         if not self.has_velocities:
             return each_trace(line, lambda block: block.samples * times**self.power)
@@ -61,7 +61,7 @@ class QCompensation(Step):
     """The frequency (Hz) whose arrival times stay. By default the dominant one of the study's
     source, or else the Nyquist frequency."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if (least := min(q for _, q in self.q)) < 2:
             raise InputError(f"q must be 2 or more, not {least:g}")
         require_memory(
@@ -88,7 +88,7 @@ class Agc(Step):
     length: Positive = 0.5
     """Length (s) of the sliding window."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         size = line.samples_in("length", self.length) | 1
 
         def change(block: Traces) -> np.ndarray:
@@ -114,7 +114,7 @@ class Balance(Step):
     window: Span | None = None
     """The times (s) between which it is measured. By default, the whole trace."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         window = line.window(self.window)
 
         def change(block: Traces) -> np.ndarray:
@@ -133,6 +133,6 @@ class Envelope(Step):
 
     step: Literal["envelope"] = "envelope"
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         fourier = Fourier.of(line)
         return each_trace(line, lambda block: fourier.envelope(block.samples))

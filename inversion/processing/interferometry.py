@@ -8,8 +8,8 @@ import scipy
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier
-from inversion.processing.outline import (
-    Outline,
+from inversion.processing.skeleton import (
+    Skeleton,
     by_appearance,
     first_rows,
     group_labels,
@@ -46,7 +46,7 @@ class VirtualShots(Step):
     one_bit: bool = False
     """Keep only the sign of each sample, so that loud bursts do not rule the mean."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         reach = line.samples_in("duration", self.duration)
         stations = by_appearance(line.labels("receiver"))
         channels = by_appearance(group_labels([line.components, stations], len(line)))
@@ -71,7 +71,7 @@ class VirtualShots(Step):
         samples, delay = (
             (2 * reach + 1, -reach * line.dt) if self.lags == "both" else (reach + 1, 0)
         )
-        output = Outline(
+        output = Skeleton(
             len(shots), samples, line.dt, delay, frozenset(headers), headers.__getitem__, "relative"
         )
 
@@ -142,7 +142,7 @@ def _pairs(sources: np.ndarray, stations: np.ndarray, components: np.ndarray) ->
 
 
 def _headers(
-    channels: Outline, shots: np.ndarray, origins: np.ndarray, targets: np.ndarray
+    channels: Skeleton, shots: np.ndarray, origins: np.ndarray, targets: np.ndarray
 ) -> dict[str, np.ndarray]:
     points = channels.positions("receiver")
     headers = {

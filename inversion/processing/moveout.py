@@ -8,8 +8,7 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from inversion.processing.outline import Outline, group_labels, offset_classes, rows_by_label
-from inversion.processing.sinc import sample_at
+from inversion.processing.skeleton import Skeleton, group_labels, offset_classes, rows_by_label
 from inversion.processing.step import Setting, Stage, Step, WholeLine, each_trace, quotient
 from inversion.processing.velocities import Velocities, VelocityStep
 from inversion.velocity.binning import midpoints_of
@@ -17,6 +16,7 @@ from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.runtime import parallel_map, require_memory, thread_count, track
 from simulator.section_line import line_frame
+from simulator.signal.sinc import sample_at
 from simulator.spec import Positive
 from simulator.traces import Traces
 
@@ -73,7 +73,7 @@ class Nmo(VelocityStep):
     inverse: bool = False
     """Put the moveout back."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.offsets()
         moveout = Moveout(self.velocities(line, setting), self.stretch, self.eta)
         return each_trace(line, moveout.restore if self.inverse else moveout.remove)
@@ -91,7 +91,7 @@ class Dmo(Step):
     """Range (m) of distances in one section. By default the usual gap between the distances in a
     CMP, which gives a section one trace in each."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         distances, cmps = np.abs(line.offsets()), line.require("cmp")
         cells, spacing = cmps - cmps.min(), _cmp_spacing(line)
         width = self.offset_step or _usual_gap(line)
@@ -144,7 +144,7 @@ def dip_moveout(section: np.ndarray, times: np.ndarray, half_offset: float) -> n
     return result
 
 
-def _cmp_spacing(line: Outline) -> float:
+def _cmp_spacing(line: Skeleton) -> float:
     """The distance (m) from one CMP number to the next, which must run along one line."""
     line.require_positions()
     midpoints, cmps = midpoints_of(line), line.header("cmp") - line.header("cmp").mean()
@@ -157,7 +157,7 @@ def _cmp_spacing(line: Outline) -> float:
     return abs(float(spacing))
 
 
-def _usual_gap(line: Outline) -> float:
+def _usual_gap(line: Skeleton) -> float:
     """The distance (m) over which the fullest CMP holds a trace on either side of the source."""
     one = line[line.rows_of_component()]
     cmps, distances = one.header("cmp"), np.abs(one.header("offset"))

@@ -9,13 +9,13 @@ import numpy as np
 
 from inversion.processing.flow import Flow
 from inversion.processing.fourier import Fourier
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.spatial import fk_spectrum, trace_grid
 from inversion.processing.step import component_rows, quotient
 from simulator.errors import InputError
-from simulator.plotting import BLUE, GREY, RED, new_figure, plain
+from simulator.pictures.figures import BLUE, GREY, RED, new_figure, plain
+from simulator.pictures.traces import clip_level, draw_traces
 from simulator.traces import Traces
-from simulator.traces_plot import clip_level, draw_traces
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +59,7 @@ class Snapshots:
         return Traces.join(self._parts[index])
 
 
-def _choose(line: Outline, wanted: dict[str, int]) -> tuple[range, str]:
+def _choose(line: Skeleton, wanted: dict[str, int]) -> tuple[range, str]:
     kind = line.natural_gather()
     bounds = line.bounds(kind)
     found = np.flatnonzero(np.diff(bounds) == np.diff(bounds).max())
@@ -163,7 +163,7 @@ def _draw_fk(axes: Axes, traces: Traces) -> None:
         (cells, step), unit = trace_grid(traces.headers, len(traces)), "m"
     except InputError:
         cells, step, unit = np.arange(len(traces)), 1.0, "trace"
-    fourier = Fourier.of(Outline.of(traces), 0)
+    fourier = Fourier.of(Skeleton.of(traces), 0)
     wavenumbers, spectra = fk_spectrum(traces.samples, cells, step, fourier)
     picture = axes.imshow(
         _decibels(np.abs(spectra[np.argsort(wavenumbers)])).T,
@@ -180,7 +180,7 @@ def _draw_fk(axes: Axes, traces: Traces) -> None:
 
 
 def _draw_autocorrelations(axes: Axes, traces: Traces) -> None:
-    lags = Fourier.of(Outline.of(traces)).autocorrelation(traces.samples)
+    lags = Fourier.of(Skeleton.of(traces)).autocorrelation(traces.samples)
     lags = quotient(lags, lags[:, :1])[:, : traces.shape[1] // 4 + 2]
     draw_traces(axes, Traces(lags, traces.dt, 0.0, traces.headers, "of lag 0"), 0.5)
 

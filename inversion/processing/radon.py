@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier, ramp
-from inversion.processing.outline import Gather, Outline, first_rows
+from inversion.processing.skeleton import Gather, Skeleton, first_rows
 from inversion.processing.stacking import gather_components
 from inversion.processing.step import (
     GatherStep,
@@ -91,7 +91,7 @@ class _RadonStep(GatherStep):
     iterations: Annotated[int, Field(ge=1, le=20)] = 3
     """1 is plain least squares, which is linear. Each further pass focuses the panel."""
 
-    def _transforms(self, line: Outline, power: int) -> "_Transforms":
+    def _transforms(self, line: Skeleton, power: int) -> "_Transforms":
         farthest = float(np.abs(line.offsets()).max())
         reference, ends = (
             self.reference_offset or farthest,
@@ -176,7 +176,7 @@ class Radon(_RadonStep):
     reject: Span | None = None
     """Subtract the moveouts (s) in this range."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         transforms = self._transforms(line, 1 if self.curve == "linear" else 2)
         keep, reject = self.keep, self.reject
         if keep and reject:
@@ -189,7 +189,7 @@ class Radon(_RadonStep):
             return self.across(line, lambda g: g.samples - transforms.events(g, reject), _FEWEST)
         return self._panels(line, transforms)
 
-    def _panels(self, line: Outline, transforms: _Transforms) -> Stage:
+    def _panels(self, line: Skeleton, transforms: _Transforms) -> Stage:
         bounds, moveouts = gather_bounds(line, self.gather), self.moveouts.values
 
         def panel_of(part: Traces) -> Traces:
@@ -217,7 +217,7 @@ class Demultiple(_RadonStep):
     gather: Gather | None = "cmp"
     """The traces that are treated together."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         span = self.cut, np.inf
         _require_division(f"cut = {self.cut:g}", self.moveouts, span)
         transforms = self._transforms(line, 2)

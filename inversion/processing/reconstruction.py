@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from inversion.processing.lines import station_lines
-from inversion.processing.outline import Gather, Outline, group_labels, rows_by_label
+from inversion.processing.skeleton import Gather, Skeleton, group_labels, rows_by_label
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine
 from inversion.velocity.table import Speed
@@ -59,7 +59,7 @@ class Reconstruct(SparseStep):
     """The slowest apparent velocity (m/s) of any event. Without it, evenly spaced gaps cannot be
     filled, since each wave and its alias fit alike."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         gather = self.gather or line.natural_gather()
         groups = rows_by_label(group_labels([line.labels(gather), line.components], len(line)))
         runs, spacing = self._runs(line, gather, groups)
@@ -100,7 +100,7 @@ class Reconstruct(SparseStep):
         return self.invert(0 * gather, dt, lambda guess: np.where(known, gather, guess), steepest)
 
     def _runs(
-        self, line: Outline, gather: Gather, groups: list[np.ndarray]
+        self, line: Skeleton, gather: Gather, groups: list[np.ndarray]
     ) -> tuple[list[_Run], float | None]:
         """The lines of stations in all gathers, and their spacing (m) if it is known."""
         end, number = _MOVING.get(gather, (None, ""))
@@ -135,7 +135,7 @@ class Reconstruct(SparseStep):
 
 
 def _placed(
-    line: Outline, gather: Gather, before: np.ndarray, after: np.ndarray, share: np.ndarray
+    line: Skeleton, gather: Gather, before: np.ndarray, after: np.ndarray, share: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The header columns that change when traces are put between the rows of a line."""
     if "cmp" in line.names and np.ptp(line.header("cmp")):

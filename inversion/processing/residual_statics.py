@@ -9,14 +9,14 @@ import scipy
 
 from inversion.processing.fourier import Fourier
 from inversion.processing.moveout import Moveout
-from inversion.processing.outline import Outline, group_labels, rows_by_label
-from inversion.processing.sinc import sample_at
+from inversion.processing.skeleton import Skeleton, group_labels, rows_by_label
 from inversion.processing.statics import SurfaceStations, with_statics
 from inversion.processing.step import Setting, Span, Stage, WholeLine, quotient
 from inversion.processing.velocities import VelocityStep
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.runtime import parallel_map, require_memory, track
+from simulator.signal.sinc import sample_at
 from simulator.spec import Count, Positive
 from simulator.traces import Traces
 
@@ -39,7 +39,7 @@ class ResidualStatics(VelocityStep):
     iterations: Count = 4
     """How often the lags are measured again."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         stations, findings = SurfaceStations.of_line(line), dict[str, np.ndarray]()
         labels = group_labels([line.components, line.require("cmp")], len(line))
         gathers = rows_by_label(labels)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.outline import Outline, group_labels
+from inversion.processing.skeleton import Skeleton, group_labels
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -62,7 +62,7 @@ class Rotate(Step):
     azimuth: float | None = None
     """Point x this way (degrees) at every receiver, and not away from the source."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
         if self.azimuth is not None and self.to == "ray":
             raise InputError('azimuth does not go with to = "ray"')
@@ -105,7 +105,7 @@ class Orient(Step):
     clamped: bool = False
     """Each level kept its roll for all shots, so they are pooled."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
         gather_bounds(line, "shot")
         rows = _vectors(line, line.components, "xyz")

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from inversion.processing.outline import Outline, first_rows, group_labels
-from inversion.processing.sinc import sample_at
+from inversion.processing.skeleton import Skeleton, first_rows, group_labels
 from simulator.earth import EarthModel
 from simulator.errors import InputError
 from simulator.scattering import scattering_angles
 from simulator.scattering.scene import carried
+from simulator.signal.sinc import sample_at
 from simulator.signatures import Force, MomentTensor, Source
 from simulator.traces import Traces
 from simulator.traveltimes import Rays, Wave, traveltimes_in
@@ -38,7 +38,7 @@ class ScatteredPaths:
     @classmethod
     def of(
         cls,
-        line: Outline,
+        line: Skeleton,
         model: EarthModel,
         position: np.ndarray,
         mode: Mode = "PP",

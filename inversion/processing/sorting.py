@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Setting, Stage, Step, WholeLine, set_headers
 from inversion.velocity.binning import CmpBins, midpoints_of
 from simulator.errors import InputError
@@ -33,7 +33,7 @@ class LineGeometry(Step):
     rolling: bool = True
     """Whether the spread moves with the source."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         first_shot, first_channel = line.header("shot").min(), line.header("channel").min()
         if len(line) > 1 and not np.ptp(line.header("channel")):
             raise InputError(f"it needs channel numbers, and all traces have {first_channel}")
@@ -67,7 +67,7 @@ class Bin(Step):
     width: Positive | None = None
     """Width (m) of a bin. By default a line has one row of bins, and an area square ones."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
         bins = CmpBins.fit(line, self.spacing, self.width)
 
@@ -89,7 +89,7 @@ class Sort(Step):
     """The header that orders each component of a gather, or `distance` for the size of the offset.
     By default `channel` for shots, `shot` for receivers, `offset` for CMPs, `cmp` for offsets."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if self.by == "offset":
             line.offsets()
         elif self.by == "receiver":

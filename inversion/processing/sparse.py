@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.sorting import in_blocks
 from inversion.processing.step import Step
 from simulator.errors import InputError
@@ -82,7 +82,7 @@ class SparseStep(Step):
     dynamic_range: Annotated[float, Field(gt=0, le=140)] = 60.0
     """How far (dB) below the strongest plane wave the last pass reaches."""
 
-    def check_size(self, line: Outline, largest: int) -> None:
+    def check_size(self, line: Skeleton, largest: int) -> None:
         """Refuse windows that hold no waves, and gathers of ``largest`` traces that do not fit."""
         if self.traces < 4 or self.length < 4 * line.dt:
             raise InputError(

@@ -9,11 +9,11 @@ from pydantic import AfterValidator, Field
 
 from inversion.processing.fourier import Fourier, ramp
 from inversion.processing.lines import gather_lines, station_positions
-from inversion.processing.outline import Outline
-from inversion.processing.sinc import shifted
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import GatherStep, Setting, Stage, component_rows, quotient, rising
 from inversion.velocity.table import Speed
 from simulator.errors import InputError
+from simulator.signal.sinc import shifted
 from simulator.spec import Count, Positive
 from simulator.traces import Traces
 
@@ -92,7 +92,7 @@ class Fk(_AlongLines):
     def _grid(self, headers: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, float]:
         return (np.arange(count), self.spacing) if self.spacing else trace_grid(headers, count)
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         fourier = Fourier.of(line)
 
         def change(gather: Traces) -> np.ndarray:
@@ -131,7 +131,7 @@ class Fx(_AlongLines):
     prewhitening: Positive = 0.01
     """Share of the power that is added to steady the filter."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if self.traces < (least := 3 * self.taps):
             raise InputError(f"{self.taps} taps need windows of {least} traces, not {self.traces}")
         samples = min(max(round(self.length / line.dt), 4), line.samples)
@@ -194,11 +194,11 @@ class Median(_AlongLines):
     samples: Odd = 1
     """Samples in the window."""
     velocity: Speed | None = None
-    """Align events that leave the source at this speed (m/s). By default, flat ones."""
+    """Align events that leave the source at this velocity (m/s). By default, flat ones."""
     subtract: bool = False
     """Remove the aligned events, and keep the rest."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if self.velocity:
             line.offsets()
 

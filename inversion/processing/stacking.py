@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.gains import running_mean
-from inversion.processing.outline import (
-    Outline,
+from inversion.processing.skeleton import (
+    Skeleton,
     by_appearance,
     first_rows,
     group_labels,
@@ -36,7 +36,7 @@ _DIVERSITY_WINDOW = 65  # samples over which a diversity stack measures power
 _OVERBURDEN = 0.8  # AVO takes the interval velocity between this share of a time and the time
 
 
-def gather_components(line: Outline, bounds: np.ndarray) -> np.ndarray:
+def gather_components(line: Skeleton, bounds: np.ndarray) -> np.ndarray:
     """A label for each component of each gather, from 0 in order of first appearance."""
     gathers = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     return by_appearance(group_labels([gathers, line.components], len(line)))
@@ -62,7 +62,7 @@ class Stacker(Step):
         return quotient((weights * samples).sum(axis=0), weights.sum(axis=0))
 
 
-def section(line: Outline, cmps: np.ndarray, headers: dict[str, np.ndarray]) -> Outline:
+def section(line: Skeleton, cmps: np.ndarray, headers: dict[str, np.ndarray]) -> Skeleton:
     """Zero-offset traces that count as one shot, whose channels are their CMP numbers.
 
     Of ``headers``, each "midpoint_" column places both the source and the receiver.
@@ -76,7 +76,7 @@ def section(line: Outline, cmps: np.ndarray, headers: dict[str, np.ndarray]) -> 
     return replace(line, count=len(cmps), names=frozenset(), order=None).with_headers(columns)
 
 
-def each_cmp(line: Outline, combine: Callable[[Traces], np.ndarray]) -> Stage:
+def each_cmp(line: Skeleton, combine: Callable[[Traces], np.ndarray]) -> Stage:
     """The stage that turns each component of each CMP gather into one trace of a ``section``."""
     bounds = gather_bounds(line, "cmp")
     labels = gather_components(line, bounds)
@@ -107,7 +107,7 @@ class Stack(Stacker):
 
     step: Literal["stack"] = "stack"
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         return each_cmp(line, self.combine)
 
 
@@ -119,7 +119,7 @@ class VerticalStack(Stacker):
 
     step: Literal["vertical-stack"] = "vertical-stack"
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
         places = np.hstack([line.positions("source"), line.positions("receiver")]).round(3)
         labels = by_appearance(group_labels([*places.T, line.components], len(line)))
@@ -148,7 +148,7 @@ class Avo(VelocityStep):
     max_angle: Annotated[float, Field(gt=0, lt=90)] = 30.0
     """Largest angle of incidence (degrees) to fit."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.offsets()
         times = np.maximum(line.times, 0)
         here, above = (self.velocities(line, setting, share * times) for share in (1, _OVERBURDEN))

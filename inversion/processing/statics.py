@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from inversion.processing.outline import Outline, first_rows, group_labels
-from inversion.processing.sinc import shifted
+from inversion.processing.skeleton import Skeleton, first_rows, group_labels
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -22,6 +21,7 @@ from inversion.velocity.binning import map_positions
 from inversion.velocity.table import TIME, Speed
 from simulator.errors import InputError
 from simulator.files.table import LENGTH, Column, read_table
+from simulator.signal.sinc import shifted
 from simulator.spec import InputFile, NonNegative, Positive
 from simulator.traces import Traces, TraceSource
 
@@ -46,7 +46,7 @@ class Statics(Step):
     """A CSV file as `residual-statics` writes: `station` (source or receiver), `x`, `y` and
     `static` (s, or `static (ms)`). If it lists one end, it must list all of that end's stations."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if not (self.shift or self.file):
             raise InputError("give shift or file")
         tables = self._tables(line)
@@ -69,7 +69,7 @@ class Statics(Step):
             with_statics(line), lambda block: _delayed(block, statics(block), self.shift)
         )
 
-    def _tables(self, line: Outline) -> dict[str, tuple["scipy.spatial.KDTree", np.ndarray]]:
+    def _tables(self, line: Skeleton) -> dict[str, tuple["scipy.spatial.KDTree", np.ndarray]]:
         if self.file is None:
             return {}
         line.require_positions()
@@ -85,7 +85,7 @@ class Statics(Step):
         }
 
 
-def with_statics(line: Outline) -> Outline:
+def with_statics(line: Skeleton) -> Skeleton:
     """The line after a step that shifts its traces."""
     return line.with_unknown(*_HEADERS, *line.names & {"first_break"})
 
@@ -100,11 +100,11 @@ def _delayed(traces: Traces, statics: np.ndarray, shift: float = 0.0) -> Traces:
     return with_headers(traces.with_samples(shifted(traces.samples, total / traces.dt)), **columns)
 
 
-def _require_within_traces(statics: np.ndarray, line: Outline) -> None:
+def _require_within_traces(statics: np.ndarray, line: Skeleton) -> None:
     if (largest := np.abs(statics).max()) >= line.samples * line.dt:
         raise InputError(
             f"a static of {largest:g} s would empty traces of {np.ptp(line.times):g} s; "
-            "times are in s, lengths in m and speeds in m/s"
+            "times are in s, lengths in m and velocities in m/s"
         )
 
 
@@ -121,7 +121,7 @@ class DatumStatics(Step):
         depths = np.array([traces.header(f"{end}_z") for end in _ENDS]) + self.elevation
         return depths / self.velocity
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
         _require_within_traces(self._statics(line).sum(axis=0), line)
 
@@ -145,7 +145,7 @@ class SurfaceStations:
     """[end, trace]: the row of each trace's source and receiver."""
 
     @classmethod
-    def of_line(cls, line: Outline) -> "SurfaceStations":
+    def of_line(cls, line: Skeleton) -> "SurfaceStations":
         line.require_positions()
         places = np.vstack([map_positions(line, end) for end in _ENDS])
         ends = np.repeat([0, 1], len(line))
@@ -186,9 +186,9 @@ class RefractionStatics(Step):
     max_offset: Positive | None = None
     """Distance (m) up to which they come from the first refractor."""
     weathering_velocity: Speed | None = None
-    """Speed (m/s) in the layer. By default, that of the direct wave."""
+    """Velocity (m/s) in the layer. By default, that of the direct wave."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         stations, findings = SurfaceStations.of_line(line), dict[str, np.ndarray]()
         line.require("first_break")
         ends = line.positions("source"), line.positions("receiver")

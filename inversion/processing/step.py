@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
-from inversion.processing.outline import Gather, Outline
+from inversion.processing.skeleton import Gather, Skeleton
 from simulator.earth import EarthModel
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
@@ -32,7 +32,7 @@ class Setting:
 class Piecewise:
     """Work that streams: ``apply`` runs on threads, on one piece of the line at a time."""
 
-    output: Outline
+    output: Skeleton
     apply: Callable[[Traces], Traces]
     bounds: np.ndarray | None = None
     """The rows at which the pieces must be cut; None if each trace is treated alone."""
@@ -42,7 +42,7 @@ class Piecewise:
 class WholeLine:
     """Work that reads the line in any order, or more than once. Its input waits on disk."""
 
-    output: Outline
+    output: Skeleton
     apply: Callable[[SpooledTraces], Iterator[Traces]]
     findings: dict[str, np.ndarray] | None = None
     """Columns of a table that ``apply`` fills with what it has measured, headed with units."""
@@ -57,7 +57,7 @@ class Step(Spec):
     step: str
 
     @abstractmethod
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         """Check everything that the step needs, without reading a sample, and plan its work."""
 
 
@@ -72,7 +72,7 @@ class GatherStep(Step):
         return component_rows(components)
 
     def across(
-        self, line: Outline, change: Callable[[Traces], np.ndarray], least: int = 2
+        self, line: Skeleton, change: Callable[[Traces], np.ndarray], least: int = 2
     ) -> Piecewise:
         """The stage that gives each gather the samples that ``change`` returns for it.
 
@@ -93,7 +93,7 @@ class GatherStep(Step):
         return Piecewise(line, apply, bounds)
 
 
-def each_trace(output: Outline, change: Callable[[Traces], np.ndarray]) -> Piecewise:
+def each_trace(output: Skeleton, change: Callable[[Traces], np.ndarray]) -> Piecewise:
     """The stage that gives any block of traces the samples that ``change`` returns for it.
 
     They take the time axis and the unit of ``output``.
@@ -106,7 +106,7 @@ def each_trace(output: Outline, change: Callable[[Traces], np.ndarray]) -> Piece
 
 
 def set_headers(
-    line: Outline, columns: Callable[[TraceSource], dict[str, np.ndarray]]
+    line: Skeleton, columns: Callable[[TraceSource], dict[str, np.ndarray]]
 ) -> Piecewise:
     """The stage that gives traces the header ``columns`` that follow from their other headers."""
     return Piecewise(
@@ -118,13 +118,13 @@ def with_headers(traces: Traces, **columns: np.ndarray) -> Traces:
     return replace(traces, headers=traces.headers | columns)
 
 
-def relative(line: Outline) -> Outline:
+def relative(line: Skeleton) -> Skeleton:
     """The line after a step that leaves amplitudes without a physical unit."""
     return replace(line, unit="relative")
 
 
-def gather_bounds(line: Outline, gather: Gather | None) -> np.ndarray:
-    """``Outline.bounds``, once the largest gather is known to fit in memory."""
+def gather_bounds(line: Skeleton, gather: Gather | None) -> np.ndarray:
+    """``Skeleton.bounds``, once the largest gather is known to fit in memory."""
     bounds = line.bounds(gather)
     largest = int(np.diff(bounds).max())
     remedy = "sort the traces into smaller gathers, or select fewer"

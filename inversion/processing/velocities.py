@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Curve, Setting, Step
 from inversion.velocity import VelocityTable
 from inversion.velocity.binning import covers_area, midpoints_of
@@ -96,7 +96,7 @@ class VelocityStep(Step):
         return bool(self.velocity or self.picks)
 
     def velocities(
-        self, line: Outline, setting: Setting, times: np.ndarray | None = None
+        self, line: Skeleton, setting: Setting, times: np.ndarray | None = None
     ) -> Velocities:
         """Sampled at two-way ``times`` (s): by default, those of the line."""
         times = line.times if times is None else times
@@ -116,14 +116,14 @@ class VelocityStep(Step):
         return Velocities(table, times, on_map)
 
 
-def _needs_map(table: VelocityTable, line: Outline) -> bool:
+def _needs_map(table: VelocityTable, line: Skeleton) -> bool:
     """Whether midpoints can stand in for CMP numbers that are missing, or that cover an area."""
     if table.midpoints is None or not {"source_x", "receiver_x"} <= line.names:
         return False
     return "cmp" not in line.names or any(map(covers_area, (table.midpoints, midpoints_of(line))))
 
 
-def _check_numbers(table: VelocityTable, line: Outline) -> None:
+def _check_numbers(table: VelocityTable, line: Skeleton) -> None:
     """Warn of picks that were made on other bins than those of the traces."""
     cmps = line.require("cmp")
     if cmps.max() < table.cmps[0] or cmps.min() > table.cmps[-1]:
@@ -146,7 +146,7 @@ def _check_numbers(table: VelocityTable, line: Outline) -> None:
             return
 
 
-def _model_table(model: EarthModel, line: Outline, latest: float) -> VelocityTable:
+def _model_table(model: EarthModel, line: Skeleton, latest: float) -> VelocityTable:
     """RMS velocities straight down from midpoints that are spread evenly over the survey."""
     midpoints, rows = midpoints_of(line), [0]
     nearest = np.hypot(*(midpoints - midpoints[0]).T)
@@ -157,10 +157,10 @@ def _model_table(model: EarthModel, line: Outline, latest: float) -> VelocityTab
     tops = np.column_stack([midpoints[rows], levels])
     times, step = np.arange(line.dt, max(latest, 0) + 2 * line.dt, line.dt), _DEPTH_STEP * line.dt
     depths = np.arange(step / 2, 4500 * times[-1], step)
-    speeds = []
+    velocities = []
     for top in tops:
         vp = np.maximum(model.background(top + depths[:, None] * [0, 0, 1]).vp, 30.0)
         elapsed = np.cumsum(2 * step / vp)
-        speeds.append(np.interp(times, elapsed, np.sqrt(np.cumsum(2 * step * vp) / elapsed)))
+        velocities.append(np.interp(times, elapsed, np.sqrt(np.cumsum(2 * step * vp) / elapsed)))
     cmp, x, y = np.repeat(np.column_stack([range(len(rows)), tops[:, :2]]), len(times), axis=0).T
-    return VelocityTable.of(np.tile(times, len(rows)), np.ravel(speeds), cmp=cmp, x=x, y=y)
+    return VelocityTable.of(np.tile(times, len(rows)), np.ravel(velocities), cmp=cmp, x=x, y=y)

@@ -7,8 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.outline import Outline, first_rows, group_labels
-from inversion.processing.sinc import sample_at
+from inversion.processing.skeleton import Skeleton, first_rows, group_labels
 from inversion.processing.spatial import Odd, aligned_median
 from inversion.processing.stacking import gather_components
 from inversion.processing.step import (
@@ -25,6 +24,7 @@ from inversion.processing.step import (
 )
 from inversion.refraction import first_breaks
 from simulator.errors import InputError
+from simulator.signal.sinc import sample_at
 from simulator.spec import NonNegative, Positive
 from simulator.traces import Component, Traces, TraceSource
 
@@ -38,7 +38,7 @@ class FirstBreaks(Step):
     component: Component | None = None
     """The component whose picks serve all those of a receiver. By default `z`, or else `p`."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         picked = line.rows_of_component(self.component)
         chosen, several = line.components[picked[0]], len(picked) < len(line)
         if several:
@@ -55,7 +55,7 @@ class FirstBreaks(Step):
         return Piecewise(line.with_unknown("first_break"), apply, gather_bounds(line, "shot"))
 
 
-def _require_well(line: Outline) -> np.ndarray:
+def _require_well(line: Skeleton) -> np.ndarray:
     """The bounds of the shots, each of which must have picks at three depths or more of a well."""
     line.require_positions()
     bounds = gather_bounds(line, "shot")
@@ -98,7 +98,7 @@ class Separate(GatherStep):
     gather: Literal["shot"] = "shot"
     """The traces that are treated together."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         _require_well(line)
 
         def change(part: Traces) -> np.ndarray:
@@ -130,7 +130,7 @@ class Checkshot(Step):
     traces: Odd = 5
     """Levels, 3 or more, through which each interval velocity is fitted."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         _require_well(line)
         if self.traces < 3:
             raise InputError(f"traces must be 3 or more, not {self.traces}")
@@ -176,7 +176,7 @@ class CorridorStack(Step):
     look_ahead: Annotated[int, Field(ge=0)] = 5
     """How many of the deepest levels are stacked to their ends, to see below the well."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         bounds = _require_well(line)
         line.samples_in("length", self.length + (self.gap or 0))
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from inversion.processing.deconvolution import Share, SignatureStep, fourier_for, reshaped
 from inversion.processing.fourier import Fourier
-from inversion.processing.outline import Gather, Outline
+from inversion.processing.skeleton import Gather, Skeleton
 from inversion.processing.step import (
     GatherStep,
     Setting,
@@ -108,7 +108,7 @@ class Shaping(SignatureStep):
     prewhitening: Share = 1e-3
     """Share of the pulse's energy that is added as white noise."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         wavelet, length = self.signature(line, setting), line.samples_in("length", self.length)
         fourier = fourier_for(line, wavelet, self.desired)
 
@@ -138,7 +138,7 @@ class _FromTraces(GatherStep):
     gather: Gather | None = None
     """Design one filter for each such gather. By default, each trace gets its own."""
 
-    def prediction_error(self, line: Outline, gap: int) -> Stage:
+    def prediction_error(self, line: Skeleton, gap: int) -> Stage:
         length, window = line.samples_in("length", self.length), line.window(self.window)
         if gap + length > window.stop - window.start:
             raise InputError(
@@ -166,7 +166,7 @@ class Spiking(_FromTraces):
 
     step: Literal["spiking"] = "spiking"
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         return self.prediction_error(reshaped(line, self), 1)
 
 
@@ -177,7 +177,7 @@ class Predictive(_FromTraces):
     gap: Positive
     """The prediction distance (s). So much of each wavelet is left as it is."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         return self.prediction_error(line, line.samples_in("gap", self.gap))
 
 
@@ -190,7 +190,7 @@ class Autocorrelate(Step):
     window: Span | None = None
     """The times (s) that are used. By default, the whole trace."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         length, window = line.samples_in("duration", self.duration), line.window(self.window)
         fourier, samples = Fourier.of(line, length), min(length + 1, line.samples)
 
@@ -209,7 +209,7 @@ class _Estimating(Step):
     floor: Annotated[float, Field(gt=0, le=1)] = 1e-4
     """Share of the peak amplitude that fills the gaps of the spectrum."""
 
-    def estimating(self, line: Outline, zero_phase: bool) -> Stage:
+    def estimating(self, line: Skeleton, zero_phase: bool) -> Stage:
         """Tabulate the minimum-phase wavelet of all traces, and perhaps take its phase away."""
         length, window = line.samples_in("length", self.length), line.window(self.window)
         fourier, findings = Fourier.of(line, max(line.samples, 32 * length)), {}
@@ -246,7 +246,7 @@ class EstimateWavelet(_Estimating):
 
     step: Literal["estimate-wavelet"] = "estimate-wavelet"
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         return self.estimating(line, zero_phase=False)
 
 
@@ -257,7 +257,7 @@ class ZeroPhase(_Estimating, SignatureStep):
     estimate: bool = False
     """Use the minimum-phase wavelet that `estimate-wavelet` would find, not a known one."""
 
-    def prepare(self, line: Outline, setting: Setting) -> Stage:
+    def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         if self.estimate and self.wavelet:
             raise InputError("give wavelet or estimate = true, not both")
         if self.estimate:

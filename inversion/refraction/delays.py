@@ -17,9 +17,9 @@ class DelayTimes:
     """Delays (s) under each pick's source and receiver, for one refractor on a line or an area."""
 
     velocity: float
-    """Speed (m/s) of the refractor."""
+    """Velocity (m/s) of the refractor."""
     weathering_velocity: float
-    """Speed (m/s) above it; NaN if neither given nor seen as a direct wave."""
+    """Velocity (m/s) above it; NaN if neither given nor seen as a direct wave."""
     source_delays: np.ndarray
     receiver_delays: np.ndarray
     rms: float

@@ -10,7 +10,7 @@ from simulator import InputError
 
 MOST_LAYERS = 5
 _MOST_BREAKS = 150  # trial crossover distances
-_CONTRAST = 1.2  # least ratio of speeds for which a layer is added unasked
+_CONTRAST = 1.2  # least ratio of velocities for which a layer is added unasked
 _GAIN = 0.75  # and the share of the misfit that it may leave
 
 
@@ -19,7 +19,7 @@ class FlatLayers:
     """Straight branches of time against offset, from the direct wave down."""
 
     velocities: np.ndarray
-    """Speeds (m/s), rising."""
+    """Velocities (m/s), rising."""
     intercepts: np.ndarray
     """Times (s) of the branches at zero offset."""
 
@@ -72,8 +72,8 @@ def intercept_layers(picks: Picks, count: int | None = None) -> FlatLayers:
             best, least = layers, misfit
     if best is None:
         raise InputError(
-            f"the {len(picks)} picks do not form {count} branches of rising speed; ask for fewer "
-            "layers"
+            f"the {len(picks)} picks do not form {count} branches of rising velocity; ask for "
+            "fewer layers"
         )
     return best
 
@@ -136,7 +136,7 @@ class Refractor:
     """The top of the deepest layer, under the receivers that hear it from both sides."""
 
     velocity: float
-    """Speed (m/s) along it."""
+    """Velocity (m/s) along it."""
     x: np.ndarray
     ground: np.ndarray
     """z (m) of those receivers."""
@@ -149,7 +149,7 @@ def plus_minus(picks: Picks, layers: FlatLayers) -> Refractor | None:
 
     With head-wave times a and b from two shots that lie T apart in time, a - b rises along the
     line at 2 / velocity, and (a + b - T) / 2 is the delay under the receiver. ``layers`` tells head
-    waves from earlier branches, and gives the speeds above the refractor.
+    waves from earlier branches, and gives the velocities above the refractor.
     """
     if len(layers.velocities) < 2:
         return None

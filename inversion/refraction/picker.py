@@ -60,8 +60,8 @@ def first_breaks(gather: Traces, feature: Feature = "onset") -> np.ndarray:
         found = [_onset(trace, near, period, polarity)[0] for trace, near in arrivals]
     times = np.array(found) * gather.dt + gather.delay
     # A dead channel may hold crosstalk from the trigger, far earlier than any wave could come.
-    speeds = distances / np.maximum(times, gather.dt)
-    sound = (ratios > np.log(_FAINTEST)) & (speeds <= 3 * np.percentile(speeds, 75))
+    velocities = distances / np.maximum(times, gather.dt)
+    sound = (ratios > np.log(_FAINTEST)) & (velocities <= 3 * np.percentile(velocities, 75))
     picks[rows[sound]] = times[sound]
     return picks
 
@@ -121,7 +121,7 @@ def _track(
 def _reach(state: int, near: float, far: float, start: float) -> tuple[float, float]:
     """Where an arrival may lie at distance ``far``, if it lies at ``state`` at ``near``.
 
-    Its apparent speed is between its average speed so far and infinity.
+    Its apparent velocity is between its average velocity so far and infinity.
     """
     if near <= 0 and far <= 0:
         return float(state), float(state)

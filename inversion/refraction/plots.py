@@ -12,7 +12,7 @@ from inversion.refraction.layers import FlatLayers, Refractor
 from inversion.refraction.picks import Picks
 from inversion.refraction.tomography import Tomogram
 from simulator import Traces
-from simulator.plotting import BLUE, GREY, RED, new_figure
+from simulator.pictures.figures import BLUE, GREY, RED, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,14 +58,14 @@ def plot_layers(picks: Picks, layers: FlatLayers) -> Figure:
     figure, (axes,) = new_figure(9, 4.5)
     axes.plot(picks.offsets, 1e3 * picks.times, ".", color=GREY, rasterized=True)
     edges = np.concatenate([[0], layers.crossovers, [picks.offsets.max()]])
-    for row, (speed, intercept) in enumerate(
+    for row, (velocity, intercept) in enumerate(
         zip(layers.velocities, layers.intercepts, strict=True)
     ):
         ends = edges[row : row + 2]
-        label = f"{speed:,.0f} m/s, intercept {1e3 * intercept:.1f} ms"
-        (line,) = axes.plot(ends, 1e3 * (intercept + ends / speed), linewidth=2, label=label)
+        label = f"{velocity:,.0f} m/s, intercept {1e3 * intercept:.1f} ms"
+        (line,) = axes.plot(ends, 1e3 * (intercept + ends / velocity), linewidth=2, label=label)
         back = np.array([0, ends[0]])
-        axes.plot(back, 1e3 * (intercept + back / speed), ":", color=line.get_color())
+        axes.plot(back, 1e3 * (intercept + back / velocity), ":", color=line.get_color())
     axes.set(xlabel="Offset (m)", ylabel=_TIME, xlim=(0, None), ylim=(0, None))
     axes.legend(loc="lower right")
     return figure

@@ -23,7 +23,7 @@ _LEAST_PICKS = 20
 _FOLDS = 5
 _TRIES = ((1.0, 1), (0.5, 1), (0.25, 4), (0.1, 8))  # an update's share, and factor on roughness
 _BLURS = (0.15, 0.4)  # of an interface in the two starting models, as a share of its depth
-_RISE = 0.1  # share by which their speed also grows down to the bottom
+_RISE = 0.1  # share by which their velocity also grows down to the bottom
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +202,7 @@ class _Mesh:
 
 
 def _blurred(layers: FlatLayers, depths: np.ndarray, blur: float) -> np.ndarray:
-    """The logarithm of the layers' speed, with each interface spread about its own depth."""
+    """The logarithm of the layers' velocity, with each interface spread about its own depth."""
     steps = np.log(layers.velocities[1:] / layers.velocities[:-1])
     beyond = np.log(np.maximum(depths[:, None], 1e-9) / layers.tops[1:]) / blur
     # A gradient everywhere, or no ray would dive.

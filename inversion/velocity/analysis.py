@@ -215,13 +215,13 @@ class VelocityAnalysis(Spec):
 
     def _refined(self, pick: Event, scanned: Scan, window: float) -> Event:
         """The pick at the nearest peak of bandwidth, measured against its corridor alone."""
-        speeds = scanned.velocities
-        reach = max(self.corridor * pick.velocity, speeds[1] - speeds[0])
+        velocities = scanned.velocities
+        reach = max(self.corridor * pick.velocity, velocities[1] - velocities[0])
         limits = pick.velocity - reach, pick.velocity + reach
-        inside = (speeds >= limits[0]) & (speeds <= limits[1])
+        inside = (velocities >= limits[0]) & (velocities <= limits[1])
         widths = scanned.bandwidth(window, pick.time, limits)[inside, 0]
-        start = int(np.argmin(np.abs(speeds[inside] - pick.velocity)))
+        start = int(np.argmin(np.abs(velocities[inside] - pick.velocity)))
         if not widths[start]:
             return pick
-        velocity = np.interp(summit(widths, start), np.arange(len(widths)), speeds[inside])
+        velocity = np.interp(summit(widths, start), np.arange(len(widths)), velocities[inside])
         return pick._replace(velocity=float(velocity))

@@ -1,4 +1,4 @@
-"""The speed of the strongest wave that runs straight out from a shot."""
+"""The velocity of the strongest wave that runs straight out from a shot."""
 
 from dataclasses import dataclass
 

@@ -12,8 +12,8 @@ from inversion.velocity.binning import covers_area
 from inversion.velocity.hyperbola import Hyperbola
 from inversion.velocity.table import VelocityTable
 from simulator import Image, Traces
-from simulator.plotting import BLUE, GREEN, RED, new_figure, plain, with_unit
-from simulator.traces_plot import clip_level
+from simulator.pictures.figures import BLUE, GREEN, RED, new_figure, plain, with_unit
+from simulator.pictures.traces import clip_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

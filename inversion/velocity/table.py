@@ -31,10 +31,10 @@ _SLOWEST, _FASTEST = 30.0, 9000.0  # m/s: beyond the loosest soil and the fastes
 _LATEST = 100.0  # s
 
 
-def _check_speed(speed: float) -> float:
-    if speed < _SLOWEST:
-        raise InputError(f"should be {_SLOWEST:g} or more, not {speed:g}: speeds are in m/s")
-    return speed
+def _check_speed(velocity: float) -> float:
+    if velocity < _SLOWEST:
+        raise InputError(f"should be {_SLOWEST:g} or more, not {velocity:g}: velocities are in m/s")
+    return velocity
 
 
 Speed = Annotated[float, AfterValidator(_check_speed)]
@@ -64,9 +64,9 @@ def dix(times: ArrayLike, velocities: ArrayLike, where: str = "") -> Layers:
     time, rms = np.asarray(times, float), np.asarray(velocities, float)
     interval, depth = np.full((2, len(time)), np.nan)
     top = moment = reached = 0.0
-    for row, (base, speed) in enumerate(zip(time, rms, strict=True)):
-        square = (speed**2 * base - moment) / (base - top) if base > top else speed**2
-        pick = f"the pick of {speed:.0f} m/s at {base:.3f} s{where}"
+    for row, (base, velocity) in enumerate(zip(time, rms, strict=True)):
+        square = (velocity**2 * base - moment) / (base - top) if base > top else velocity**2
+        pick = f"the pick of {velocity:.0f} m/s at {base:.3f} s{where}"
         if square <= 0:
             warn(
                 f"{pick} gives no real interval velocity, and is left out of the depths; it needs "
@@ -77,7 +77,7 @@ def dix(times: ArrayLike, velocities: ArrayLike, where: str = "") -> Layers:
             warn(f"{pick} needs an interval velocity of {square**0.5:.0f} m/s, faster than rock")
         interval[row] = np.sqrt(square)
         reached += interval[row] * (base - top) / 2
-        depth[row], top, moment = reached, base, speed**2 * base
+        depth[row], top, moment = reached, base, velocity**2 * base
     return Layers(time, interval, depth)
 
 
@@ -124,8 +124,8 @@ class VelocityTable:
         rows = np.column_stack(np.broadcast_arrays(*columns))
         rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
         _check(rows)
-        cmps, times, speeds, etas = rows.T[:4].copy()
-        return cls(cmps.astype(int), times, speeds, etas, None if x is None else rows[:, 4:])
+        cmps, times, velocities, etas = rows.T[:4].copy()
+        return cls(cmps.astype(int), times, velocities, etas, None if x is None else rows[:, 4:])
 
     @classmethod
     def read(cls, path: Path | str) -> Self:

@@ -11,7 +11,7 @@ from inversion.waveform.misfit import Evaluation
 
 Evaluate = Callable[[np.ndarray], Evaluation]
 
-_FIRST_STEP = 0.03  # the largest share by which the first trial changes a speed
+_FIRST_STEP = 0.03  # the largest share by which the first trial changes a velocity
 _SHADOW = 0.02  # of the mean illumination, added to it
 
 
@@ -39,10 +39,10 @@ def descend(
     iterations: int,
     done: Callable[[int], None],
 ) -> tuple[np.ndarray, list[float]]:
-    """The speeds found, and the misfit at the start and after each iteration.
+    """The velocities found, and the misfit at the start and after each iteration.
 
-    The unknowns are the changes of slowness: those of speed let slow specks grow, and those of its
-    square let fast beds overshoot. They are divided by ``scale`` and weighted by illumination,
+    The unknowns are the changes of slowness: those of velocity let slow specks grow, and those of
+    its square let fast beds overshoot. They are divided by ``scale`` and weighted by illumination,
     which evens out how much the records feel them. As that is diagonal, bounds stay bounds.
     ``done(1)`` follows each iteration.
     """

@@ -10,17 +10,16 @@ from pydantic import Field, model_validator
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
 from inversion.imaging.fit import require_fit, stations_of
-from inversion.imaging.placement import Placement
-from inversion.imaging.wavefields import WaveSettings
+from inversion.imaging.placement import SectionKeys
 from inversion.waveform.descent import Evaluate, descend, remembered
-from inversion.waveform.misfit import Misfit
+from inversion.waveform.misfit import Misfit, MisfitSettings
 from simulator import Axis, Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel, GridModel
 from simulator.errors import warn
 from simulator.runtime import note, progress, require_memory
 from simulator.section import model_under
 from simulator.signatures import Source, Wavelet
-from simulator.spec import Count, NonNegative, Positive
+from simulator.spec import Count, Positive
 
 _CORNERS = (0.35, 0.55, 0.85, 1.3)  # times the wavelet's dominant frequency
 _BYTES_PER_NODE = 500  # mostly the optimiser's history
@@ -41,7 +40,7 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Inverted:
-    """The speeds before and after, and how well they explain the records in the last band."""
+    """The velocities before and after, and how well they explain the records in the last band."""
 
     start: Image
     velocity: Image
@@ -52,7 +51,7 @@ class Inverted:
     """One shot as observed, and as modelled before and after."""
 
     def truth(self, model: EarthModel) -> Image:
-        """The speeds of ``model`` on the same nodes."""
+        """The velocities of ``model`` on the same nodes."""
         points = np.stack(np.meshgrid(*self.start.axes.values(), indexing="ij"), axis=-1)
         return replace(self.start, values=model_under(self.start, model).sample(points).vp)
 
@@ -65,35 +64,32 @@ class Inverted:
         return float(before), float(after)
 
 
-class WaveformInversion(Placement, WaveSettings):
-    """2-D acoustic full-waveform inversion for the P speed: the `[inversion]` table."""
+class WaveformInversion(SectionKeys, MisfitSettings):
+    """2-D acoustic full-waveform inversion for the P velocity: the `[inversion]` table."""
 
     NODES: ClassVar = {4: 6.5, 8: 4.0}  # a fit feels errors of phase that an image does not
 
     order: Literal[4, 8] = 8
     """Order of accuracy in space of the finite differences; topography needs 4."""
     x: Axis | None = None
-    """Nodes (m) of the speeds along the line; by default those of a gridded start."""
+    """Nodes (m) of the velocities along the line; by default those of a gridded start."""
     z: Axis | None = None
     """Their depths (m)."""
     start: AnyVelocity | None = None
-    """The speeds to start from, with the keys of `image.velocity`. By default `[model]`, smoothed
-    over the shortest dominant wavelength."""
+    """The velocities to start from, with the keys of `image.velocity`. By default `[model]`,
+    smoothed over the shortest dominant wavelength."""
     frequencies: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
     """Corners (Hz) of the low-pass bands that are fitted in turn; by default four, from 0.35 to 1.3
     times the wavelet's dominant frequency."""
     iterations: Count = 10
     """The most in each band."""
     vmin: Positive | None = None
-    """Least speed allowed (m/s); by default 0.8 times the start's least."""
+    """Least velocity allowed (m/s); by default 0.8 times the start's least."""
     vmax: Positive | None = None
-    """Greatest speed allowed (m/s), which sets the time step; by default 1.25 times the start's."""
+    """Greatest velocity allowed (m/s), which sets the time step; by default 1.25 times the
+    start's."""
     fixed_above: float | None = None
-    """Depth (m) above which the speeds stay as they start, such as that of the sea floor."""
-    min_offset: NonNegative | None = None
-    """Leave out receivers nearer (m) to the source; by default one dominant wavelength."""
-    scale_shots: bool = False
-    """Fit a gain to each shot, for records whose source strength or unit is not known."""
+    """Depth (m) above which the velocities stay as they start, such as that of the sea floor."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -125,7 +121,7 @@ class WaveformInversion(Placement, WaveSettings):
     def starting(
         self, model: EarthModel | None, grid: Grid, stations: np.ndarray, wavelet: Wavelet
     ) -> tuple[EarthModel, np.ndarray, tuple[np.ndarray, np.ndarray]]:
-        """The model to start from, its speeds [x, z] on ``grid``, and their bounds."""
+        """The model to start from, its velocities [x, z] on ``grid``, and their bounds."""
         rule = self.start or MigrationVelocity()
         if model is None and not (rule.picks or rule.file or rule.model):
             raise InputError("this needs a [model] table, or inversion.start")
@@ -143,7 +139,7 @@ class WaveformInversion(Placement, WaveSettings):
         least, most = vp[:, free].min(), vp[:, free].max()
         if least < low - 0.5 or most > high + 0.5:
             raise InputError(
-                f"the start has speeds of {least:.0f} to {most:.0f} m/s, beyond the bounds of "
+                f"the start has velocities of {least:.0f} to {most:.0f} m/s, beyond the bounds of "
                 f"{low:.0f} to {high:.0f} m/s; widen inversion.vmin and vmax"
             )
         bounds = np.where(free, low, vp), np.where(free, high, vp)

@@ -1,18 +1,23 @@
 """How far the records of a model are from the observed ones, and the gradient of that."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from inversion.imaging.fit import stations_of
-from inversion.imaging.wavefields import Correlation, Domain, Gather, low_pass, low_passed
+from inversion.imaging.wavefields import (
+    Correlation,
+    Domain,
+    Gather,
+    WaveSettings,
+    low_pass,
+    low_passed,
+)
 from inversion.waveform.stretch import StretchedPressure
 from simulator import Axis, Grid, InputError, Traces, TraceSource
 from simulator.earth import EarthModel, GridModel, Medium
@@ -21,11 +26,18 @@ from simulator.finite_difference.firing import check_source
 from simulator.runtime import parallel_map, require_memory
 from simulator.signatures import Source
 from simulator.signatures.waveform import ramp
-
-if TYPE_CHECKING:
-    from inversion.waveform.inversion import WaveformInversion
+from simulator.spec import NonNegative
 
 _RINGING = 1.5  # periods of the corner frequency, for which a cut in the records spoils them
+
+
+class MisfitSettings(WaveSettings):
+    """Which traces are fitted, and how."""
+
+    min_offset: NonNegative | None = None
+    """Leave out receivers nearer (m) to the source; by default one dominant wavelength."""
+    scale_shots: bool = False
+    """Fit a gain to each shot, for records whose source strength or unit is not known."""
 
 
 class Evaluation(NamedTuple):
@@ -47,7 +59,7 @@ class _Shot:
 
 
 class _Trial(GridModel):
-    """New speeds on the nodes of the waves' grid, and the start's density between them."""
+    """New velocities on the nodes of the waves' grid, and the start's density between them."""
 
     start: EarthModel
 
@@ -58,14 +70,14 @@ class _Trial(GridModel):
 class Misfit:
     """The energy of modelled less observed records, over that of the observed, below ``corner``.
 
-    Speeds are [x, z] on ``grid``, whose edges they continue, and at most ``fastest`` (m/s). The
+    Velocities are [x, z] on ``grid``, whose edges they continue, and at most ``fastest`` (m/s). The
     density stays that of ``start``. The waves run on a grid of their own, as coarse as the band
     allows, which averages the squared slowness.
     """
 
     def __init__(
         self,
-        options: WaveformInversion,
+        options: MisfitSettings,
         records: TraceSource,
         start: EarthModel,
         source: Source,
@@ -116,13 +128,13 @@ class Misfit:
     def _weights(self, gather: Gather, times: np.ndarray) -> np.ndarray:
         """Zero where the filtered records cannot be trusted: near their ends, and the source."""
         wavelet, ringing = self.source.wavelet, _RINGING / self.corner
-        speed = self.domain.earth.host(gather.source).vp
+        velocity = self.domain.earth.host(gather.source).vp
         distances = np.linalg.norm(gather.receivers - gather.source, axis=1)
         distances = np.tile(distances, len(gather.components))
         nearest = self.options.min_offset
-        far = distances >= (speed / wavelet.dominant_frequency if nearest is None else nearest)
+        far = distances >= (velocity / wavelet.dominant_frequency if nearest is None else nearest)
         first, last = gather.times[[0, -1]]
-        is_cut = distances / speed + wavelet.waveform.trimmed(0.1).start < first
+        is_cut = distances / velocity + wavelet.waveform.trimmed(0.1).start < first
         ends = ramp((last - times) / ringing) * np.where(is_cut, ramp((times - first) / ringing), 1)
         return (ends**2 * (far * gather.samples.any(axis=0) * gather.to_pressure)).astype(
             np.float32
@@ -165,8 +177,8 @@ class Misfit:
     def scale(self, smooth: np.ndarray) -> np.ndarray:
         """Changes of slowness that the records feel alike where they are lit alike.
 
-        Rough speeds would make their own roughness grow. Nodes differ a little in their share of
-        the waves' grid, which would print stripes on the result.
+        Rough velocities would make their own roughness grow. Nodes differ a little in their share
+        of the waves' grid, which would print stripes on the result.
         """
         return smooth / np.sqrt(np.clip(self._shares / np.median(self._shares), 0.8, 1.25))
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from inversion.waveform.inversion import Band
 from simulator import Image, Traces
-from simulator.image_plot import draw_slice
-from simulator.plotting import BLUE, GREY, RED, new_figure
-from simulator.traces_plot import clip_level, draw_traces
+from simulator.pictures.figures import BLUE, GREY, RED, new_figure
+from simulator.pictures.images import draw_slice
+from simulator.pictures.traces import clip_level, draw_traces
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,28 +21,28 @@ _COLOURS = {"True": "black", "Start": GREY, "Result": RED}
 
 
 def plot_sections(models: Mapping[str, Image]) -> Figure:
-    """Titled speeds, one above the other, on one colour scale."""
+    """Titled velocities, one above the other, on one colour scale."""
     figure, panels = new_figure(10, 0.5 + 3 * len(models), len(models), sharex=True)
     figure.set_layout_engine("compressed")
-    speeds = [image.values for image in models.values()]
+    velocities = [image.values for image in models.values()]
     for axes, (title, image) in zip(panels, models.items(), strict=True):
         picture, _ = draw_slice(axes, image, ("x", "z"), dict.fromkeys("xyz", 0.0))
-        picture.set(cmap="viridis", clim=(np.min(speeds), np.max(speeds)))
+        picture.set(cmap="viridis", clim=(np.min(velocities), np.max(velocities)))
         axes.set_title(title, fontsize="medium")
         axes.label_outer()
-    figure.colorbar(picture, ax=panels, label="P speed (m/s)", shrink=0.6)
+    figure.colorbar(picture, ax=panels, label="P velocity (m/s)", shrink=0.6)
     return figure
 
 
 def plot_profiles(models: Mapping[str, Image]) -> Figure:
-    """The "Start", the "Result" and any "True" speeds, down three columns."""
+    """The "Start", the "Result" and any "True" velocities, down three columns."""
     figure, panels = new_figure(10, 4.5, 1, 3, sharex=True, sharey=True)
     x, _, z = models["Result"].axes.values()
     for quarter, axes in enumerate(panels, 1):
         column = quarter * (len(x) - 1) // 4
         for title, image in models.items():
             axes.plot(image.values[column, 0], z, color=_COLOURS[title], label=title, lw=1.2)
-        axes.set(xlabel="P speed (m/s)", ylabel="Depth (m)", ylim=(z[-1], z[0]))
+        axes.set(xlabel="P velocity (m/s)", ylabel="Depth (m)", ylim=(z[-1], z[0]))
         axes.set_title(f"x = {round(x[column], 1):.10g} m", fontsize="medium")
         axes.label_outer()
     panels[0].legend(frameon=False)

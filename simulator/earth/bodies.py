@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from simulator.earth.arrays import Values
 from simulator.earth.grid_files import Shape, Spacing, read_grid
 from simulator.earth.materials import MaterialOrName
-from simulator.earth.quadrature import Rule, box_rule, round_rule
+from simulator.earth.quadrature import Quadrature, box_rule, round_rule
 from simulator.errors import InputError
 from simulator.spec import Point, Positive, Spec, one_of
 
@@ -48,10 +48,10 @@ class Body(Spec):
         """``clearance`` of points in the body's own axes."""
 
     @abstractmethod
-    def _quadrature(self, wavenumber: float) -> Rule:
+    def _quadrature(self, wavenumber: float) -> Quadrature:
         """``quadrature`` in the body's own axes."""
 
-    def quadrature(self, wavenumber: float) -> Rule:
+    def quadrature(self, wavenumber: float) -> Quadrature:
         """Offsets from the centre (m) and volumes (m3) whose sums are integrals over the body.
 
         They hold for waves of up to ``wavenumber`` (rad/m).
@@ -124,7 +124,7 @@ class Sphere(Body):
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         return _length(local) - self.radius
 
-    def _quadrature(self, wavenumber: float) -> Rule:
+    def _quadrature(self, wavenumber: float) -> Quadrature:
         return round_rule(self.half_sizes, lambda r: np.sqrt(1 - r**2), wavenumber)
 
 
@@ -146,7 +146,7 @@ class Ellipsoid(Body):
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         return (_length(local / self.radii) - 1) * min(self.radii)
 
-    def _quadrature(self, wavenumber: float) -> Rule:
+    def _quadrature(self, wavenumber: float) -> Quadrature:
         return round_rule(self.half_sizes, lambda r: np.sqrt(1 - r**2), wavenumber)
 
 
@@ -189,7 +189,7 @@ class Lens(Body):
         height = np.abs(local[..., 2]) + self.curvature_radius - self.thickness / 2
         return np.hypot(_length(local[..., :2]), height) - self.curvature_radius
 
-    def _quadrature(self, wavenumber: float) -> Rule:
+    def _quadrature(self, wavenumber: float) -> Quadrature:
         def profile(r: np.ndarray) -> np.ndarray:
             sag = self.curvature_radius - np.sqrt(self.curvature_radius**2 - (r * self.radius) ** 2)
             return 1 - 2 * sag / self.thickness
@@ -225,7 +225,7 @@ class Cylinder(Body):
         ends = np.abs(local[..., 2]) - self.length / 2
         return np.maximum(_length(local[..., :2]) - self.radius, ends)
 
-    def _quadrature(self, wavenumber: float) -> Rule:
+    def _quadrature(self, wavenumber: float) -> Quadrature:
         return round_rule(self.half_sizes, np.ones_like, wavenumber)
 
 
@@ -260,7 +260,7 @@ class Dike(Body):
     def _clearance(self, local: np.ndarray) -> np.ndarray:
         return _box_clearance(local, self.half_sizes)
 
-    def _quadrature(self, wavenumber: float) -> Rule:
+    def _quadrature(self, wavenumber: float) -> Quadrature:
         return box_rule(np.zeros((1, 3)), np.multiply(2, self.half_sizes), wavenumber)
 
 
@@ -314,7 +314,7 @@ class VoxelMask(Body):
         filled = self.filled[tuple(np.moveaxis(index, -1, 0))]
         return np.where(outside > 0, outside, np.where(filled, -1e-9, 1e-9))
 
-    def _quadrature(self, wavenumber: float) -> Rule:
+    def _quadrature(self, wavenumber: float) -> Quadrature:
         return box_rule(self._centres, self.spacing.steps, wavenumber)
 
 

@@ -38,9 +38,9 @@ class PropertyGrid(Spec):
     """
 
     vp: Values
-    """P speed."""
+    """P velocity."""
     vs: Values = None
-    """S speed; without it or `vp_vs` the model is a fluid."""
+    """S velocity; without it or `vp_vs` the model is a fluid."""
     vp_vs: Annotated[float, Field(gt=1.155)] | None = None
     """Ratio of vp to vs, in place of `vs`. Nodes of 1,450 to 1,550 m/s at the top are water."""
     density: Values = None
@@ -83,7 +83,7 @@ class PropertyGrid(Spec):
             found[name] = np.asarray(read_grid(given[name], shape, name), np.float32, order="C")
             shape = shape or Shape(**dict(zip("xyz", found[name].shape, strict=True)))
         if shape is None:
-            raise InputError("vp should be a file or an array; for one speed, use model.vp")
+            raise InputError("vp should be a file or an array; for one velocity, use model.vp")
         if shape.z == 1 and shape.y > 1:
             raise InputError(
                 f"the grid is {shape.x} x {shape.y} x 1, with one node in depth; a section is "
@@ -141,7 +141,7 @@ def _check_rock(nodes: Medium, axes: Sequence[np.ndarray]) -> None:
     if not wrong.any() and (nodes.delta.any() or nodes.epsilon.any()):
         low, high = delta_limits(nodes.vp, nodes.vs, nodes.epsilon)
         wrong = (nodes.delta < low) | (nodes.delta > high + 1e-6)
-        rule = "no rock has that delta with those speeds and epsilon"
+        rule = "no rock has that delta with those velocities and epsilon"
     if wrong.any():
         node = np.unravel_index(np.argmax(wrong), wrong.shape)
         place = ", ".join(f"{axis[i]:.10g}" for axis, i in zip(axes, node, strict=True))

@@ -1,4 +1,4 @@
-"""Well logs of speed and density, and their Backus averages."""
+"""Well logs of velocity and density, and their Backus averages."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -67,9 +67,9 @@ class LogFile(Spec):
     file: InputFile
     """The LAS file."""
     vp_curve: str | None = None
-    """Name of the P slowness or speed; by default DT or another usual one."""
+    """Name of the P slowness or velocity; by default DT or another usual one."""
     vs_curve: str | None = None
-    """Name of the S slowness or speed; by default DTS or the like."""
+    """Name of the S slowness or velocity; by default DTS or the like."""
     density_curve: str | None = None
     """Name of the density; by default RHOB or the like, else Gardner's relation."""
     sonic_unit: Literal["us/ft", "us/m", "m/s", "km/s", "ft/s"] | None = None

@@ -13,7 +13,7 @@ from simulator.spec import NonNegative, Positive, Spec
 
 
 def gardner_density(vp: Any) -> Any:
-    """Density (kg/m3) of a sediment of P speed ``vp`` (m/s): 310 vp^(1/4).
+    """Density (kg/m3) of a sediment of P velocity ``vp`` (m/s): 310 vp^(1/4).
 
     >>> round(gardner_density(3000.0))
     2294
@@ -46,9 +46,9 @@ class Material(Spec):
     """An elastic solid, or a fluid."""
 
     vp: Positive
-    """P speed (m/s)."""
+    """P velocity (m/s)."""
     vs: NonNegative = 0.0
-    """S speed (m/s); 0 is a fluid."""
+    """S velocity (m/s); 0 is a fluid."""
     density: Positive = math.nan
     """Density (kg/m3); by default from Gardner's relation."""
     qp: Quality | None = None
@@ -56,7 +56,7 @@ class Material(Spec):
     qs: Quality | None = None
     """Quality factor of S waves; by default they lose nothing."""
     epsilon: Annotated[float, Field(gt=-0.5, le=2)] = 0.0
-    """Thomsen's epsilon, about a vertical axis; vp and vs are then the vertical speeds."""
+    """Thomsen's epsilon, about a vertical axis; vp and vs are then the vertical velocities."""
     delta: Annotated[float, Field(gt=-0.5, le=2)] = 0.0
     """Thomsen's delta."""
 
@@ -65,9 +65,9 @@ class Material(Spec):
         if math.isnan(self.density):
             self.__dict__["density"] = gardner_density(self.vp)
         if self.vp < 20:
-            raise InputError(f"vp = {self.vp:g} looks like km/s; give speeds in m/s")
+            raise InputError(f"vp = {self.vp:g} looks like km/s; give velocities in m/s")
         if 0 < self.vs < 10 and self.vp > 1000:
-            raise InputError(f"vs = {self.vs:g} looks like km/s; give speeds in m/s")
+            raise InputError(f"vs = {self.vs:g} looks like km/s; give velocities in m/s")
         if self.density < 25 and self.vp > 600:  # only a gas is so light, and it is slow
             raise InputError(f"density = {self.density:g} looks like g/cm3; give it in kg/m3")
         if self.bulk_modulus <= 0:
@@ -78,13 +78,13 @@ class Material(Spec):
         low, high = delta_limits(self.vp, self.vs, self.epsilon)
         if not low <= self.delta <= high + 1e-9:
             raise InputError(
-                f"no rock has delta = {self.delta:g} with these speeds and epsilon = "
+                f"no rock has delta = {self.delta:g} with these velocities and epsilon = "
                 f"{self.epsilon:g}; it must lie between {low:.3g} and {high:.3g}"
             )
         return self
 
     def speed(self, wave: str) -> float:
-        """Speed (m/s) of the "P" or the "S" wave."""
+        """Velocity (m/s) of the "P" or the "S" wave."""
         return self.vp if wave == "P" else self.vs
 
     def properties(self) -> dict[str, float]:

@@ -22,7 +22,7 @@ Properties = dict[str, Any]
 
 @dataclass(frozen=True)
 class Speeds:
-    """The range of speeds (m/s) in a part of a model, in any direction."""
+    """The range of velocities (m/s) in a part of a model, in any direction."""
 
     vp_min: float
     vp_max: float
@@ -32,7 +32,7 @@ class Speeds:
 
     @property
     def slowest(self) -> float:
-        """The speed of the slowest body wave."""
+        """The velocity of the slowest body wave."""
         return min(self.vp_min, self.vs_min or math.inf)
 
     @classmethod
@@ -67,7 +67,7 @@ class EarthModel(Spec):
         return []
 
     def _extremes(self, low: np.ndarray, high: np.ndarray) -> Iterable[Properties]:
-        """Samples of the background that include its least and greatest speeds in a box."""
+        """Samples of the background that include its least and greatest velocities in a box."""
         return [self._properties(*low)]
 
     def _cell_moments(self, cells: Cells) -> Moments:
@@ -99,7 +99,7 @@ class EarthModel(Spec):
         """Float32 [x, y, z] properties of the cell about each node, moved by ``offset`` steps.
 
         Density is the arithmetic mean, and the P and shear moduli are harmonic means, so a cell
-        with any fluid has no S speed. A grid with one node along y is a section of no thickness.
+        with any fluid has no S velocity. A grid with one node along y is a section of no thickness.
         """
         cells = Cells.of(grid, offset)
         return average_cells(cells, self._varies(), self._cell_moments, self.scatterers)
@@ -130,7 +130,7 @@ class EarthModel(Spec):
         return np.array([np.fmin.reduce(boxes), np.fmax.reduce(boxes)])
 
     def speeds(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> Speeds:
-        """The speeds between two corners [x, y, z] (m), by default those of the extent."""
+        """The velocities between two corners [x, y, z] (m), by default those of the extent."""
         extent = np.nan_to_num(self.extent)
         low = extent[0] if low is None else np.asarray(low, float)
         high = extent[1] if high is None else np.asarray(high, float)

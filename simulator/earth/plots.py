@@ -11,7 +11,7 @@ from simulator.earth.layers import LayeredModel
 from simulator.earth.materials import PROPERTIES
 from simulator.earth.model import EarthModel
 from simulator.errors import InputError, suggest
-from simulator.plotting import BLUE, GREY, RED, label_axes, new_figure
+from simulator.pictures.figures import BLUE, GREY, RED, label_axes, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from simulator.geometry import Geometry
 
 _LABELS = {
-    "vp": "P speed (m/s)",
-    "vs": "S speed (m/s)",
+    "vp": "P velocity (m/s)",
+    "vs": "S velocity (m/s)",
     "density": "Density (kg/m³)",
     "qp": "Q of P waves",
     "qs": "Q of S waves",

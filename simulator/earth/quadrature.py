@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from simulator.runtime import require_memory
 
-Rule = tuple[np.ndarray, np.ndarray]
+Quadrature = tuple[np.ndarray, np.ndarray]
 """Points [n, 3] and their weights."""
 
 BYTES_PER_POINT = 400  # with the rays and sources that are kept for each
@@ -28,7 +28,7 @@ def _require(points: int) -> None:
     )
 
 
-def box_rule(centres: np.ndarray, sides: ArrayLike, wavenumber: float) -> Rule:
+def box_rule(centres: np.ndarray, sides: ArrayLike, wavenumber: float) -> Quadrature:
     """For equal boxes, one after the other. A side of zero is not integrated over."""
     halves = np.divide(sides, 2)
     counts = [_count(2 * half * wavenumber) for half in halves]
@@ -43,7 +43,7 @@ def round_rule(
     half_sizes: tuple[float, float, float],
     profile: Callable[[np.ndarray], np.ndarray],
     wavenumber: float,
-) -> Rule:
+) -> Quadrature:
     """For a body of elliptical plan, whose thickness is ``profile`` of the radius, both 0 to 1."""
     across, along = wavenumber * max(half_sizes[:2]), wavenumber * half_sizes[2]
     rings, levels = _count(np.pi / 2 * max(across, along)) + 4, _count(2 * along) + 1

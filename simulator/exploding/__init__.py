@@ -1,4 +1,4 @@
-"""Zero-offset sections as if the reflectors exploded, in an earth of half its speeds."""
+"""Zero-offset sections as if the reflectors exploded, in an earth of half its velocities."""
 
 from simulator.exploding.engine import ExplodingEngine
 from simulator.exploding.one_way import OneWay

@@ -9,7 +9,7 @@ import numpy as np
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
 from simulator.exploding.one_way import OneWay
-from simulator.exploding.section import Nodes, echo_size
+from simulator.exploding.section import SurfaceGrid, echo_size
 from simulator.geometry import Shot
 from simulator.grid import Axis, Grid
 from simulator.rays.arrivals import Mechanism
@@ -50,7 +50,7 @@ class _SectionSolver(Solver):
                     "heard elsewhere; put the receivers on the shots and set survey.max_offset = 0"
                 )
         places = experiment.geometry.sources.positions
-        stations = Nodes.of(places, "move them, or use another engine")
+        stations = SurfaceGrid.of(places, "move them, or use another engine")
         self.mechanism, wavelet = Mechanism.of(experiment.source), experiment.source.wavelet
         rock = model.host(places[len(places) // 2])
         self.sizes = np.array([echo_size(self.mechanism, rock, c) for c in recording.components])
@@ -113,17 +113,17 @@ class _SectionSolver(Solver):
     def _explode(self) -> np.ndarray:
         """[x, y, time] reflection coefficients over their spreading."""
         recording, wavelet = self.experiment.recording, self.experiment.source.wavelet
-        speeds = self.nodes.speeds(self.experiment.model, self.z.values)
+        velocities = self.nodes.speeds(self.experiment.model, self.z.values)
         # The section starts early enough to hold the pulse, on the samples of the records.
         lead = math.ceil((recording.delay - min(wavelet.span[0], recording.delay)) / recording.dt)
         start = recording.delay - lead * recording.dt
         steps, spacing = np.full(self.z.size, self.z.step), (self.nodes.x.step, self.nodes.y.step)
         top = 1.2 * wavelet.highest_frequency
-        waves = OneWay(speeds, steps, spacing, recording.dt, lead + recording.samples, top)
+        waves = OneWay(velocities, steps, spacing, recording.dt, lead + recording.samples, top)
         omega, times = waves.frequencies.conj(), wavelet.waveform.times
         pulse = np.exp(-1j * np.outer(omega, times - start)) @ wavelet.waveform.values
         pulse *= (1j * omega) ** self.mechanism.derivative * wavelet.waveform.step / recording.dt
-        spreading = 2 * self.z.step * np.cumsum(speeds, axis=-1)
+        spreading = 2 * self.z.step * np.cumsum(velocities, axis=-1)
         return waves.model(self._reflectivity() / spreading, pulse)[..., lead:]
 
     def record(self, shot: Shot) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""One-way waves by phase shift, with a split-step correction where speed changes sideways."""
+"""One-way waves by phase shift, with a split-step correction where velocity changes sideways."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

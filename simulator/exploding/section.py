@@ -17,7 +17,7 @@ _EMPTIEST = 8  # nodes for each trace
 
 
 @dataclass(frozen=True)
-class Nodes:
+class SurfaceGrid:
     """Evenly spaced places along x and y, at one depth."""
 
     x: Axis
@@ -25,7 +25,7 @@ class Nodes:
     datum: float
 
     @classmethod
-    def of(cls, places: np.ndarray, advice: str) -> "Nodes":
+    def of(cls, places: np.ndarray, advice: str) -> "SurfaceGrid":
         """Those on which ``places`` [n, 3] (m) lie. Some may stay empty."""
         east, north, down = places.T
         if np.ptp(north) <= _LINE * np.ptp(east):
@@ -50,7 +50,7 @@ class Nodes:
         )
         return i, j
 
-    def padded(self, margin: float, finer: int = 1) -> "Nodes":
+    def padded(self, margin: float, finer: int = 1) -> "SurfaceGrid":
         """With at least ``margin`` (m) more at both ends of each axis of several nodes."""
 
         def pad(axis: Axis) -> Axis:
@@ -62,19 +62,19 @@ class Nodes:
             start = axis.start - before * step
             return Axis(start=start, stop=start + (count - 1) * step, step=step)
 
-        return Nodes(pad(self.x), pad(self.y), self.datum)
+        return SurfaceGrid(pad(self.x), pad(self.y), self.datum)
 
     def speeds(self, model: EarthModel, depths: np.ndarray) -> np.ndarray:
-        """[x, y, level] mean P speeds (m/s) from the datum to the first of ``depths``, and on."""
+        """[x, y, level] mean vp (m/s) from the datum to the first of ``depths``, and on."""
         tops = np.append(self.datum, depths[:-1])
         points = np.empty((self.y.size, len(depths), 4, 3))
         points[..., 1] = self.y.values[:, None, None]
         points[..., 2] = np.linspace(tops, depths, 9, axis=-1)[:, 1::2]
-        speeds = np.empty((self.x.size, self.y.size, len(depths)), np.float32)
+        velocities = np.empty((self.x.size, self.y.size, len(depths)), np.float32)
         for row, east in enumerate(self.x.values):
             points[..., 0] = east
-            speeds[row] = 1 / np.mean(1 / model.background(points).vp, axis=-1)
-        return speeds
+            velocities[row] = 1 / np.mean(1 / model.background(points).vp, axis=-1)
+        return velocities
 
 
 def _even(values: np.ndarray) -> Axis | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from simulator.errors import InputError
 from simulator.files import hdf5, npy, seg2
 from simulator.files.flat import FlatFormat
-from simulator.files.line import Line
+from simulator.files.line import Concatenated
 from simulator.files.output import require_disk, whole_file
 from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile
@@ -44,7 +44,7 @@ def open_traces(
         raise InputError("name at least one file of traces")
     with ExitStack() as stack:
         files = [stack.enter_context(_open(existing(name), dt, headers)) for name in names]
-        opened = files[0] if len(files) == 1 else Line(files).with_distinct_shots()
+        opened = files[0] if len(files) == 1 else Concatenated(files).with_distinct_shots()
         stack.pop_all()
     return opened
 

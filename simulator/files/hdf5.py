@@ -9,10 +9,11 @@ import h5py
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.files.provenance import Provenance, version
+from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile, require_finite, sample_interval
 from simulator.image import Image
 from simulator.runtime import require_memory
+from simulator.runtime.version import version
 from simulator.section_line import SectionLine
 from simulator.traces import Traces, missing_header
 

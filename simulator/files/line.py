@@ -10,7 +10,7 @@ from simulator.files.reader import TraceFile
 from simulator.files.trace_headers import CARRIED, Columns
 
 
-class Line(TraceFile):
+class Concatenated(TraceFile):
     """Files end to end, with the header columns that all of them have."""
 
     def __init__(self, files: Sequence[TraceFile]) -> None:

@@ -3,8 +3,6 @@
 import json
 import re
 from dataclasses import dataclass
-from functools import cache
-from importlib import metadata
 
 
 @dataclass(frozen=True)
@@ -29,11 +27,3 @@ class Provenance:
 
     def seeds(self) -> str:
         return ", ".join(re.findall(r'"seed":\s*(\d+)', self.study)) or "none"
-
-
-@cache
-def version() -> str:
-    try:
-        return metadata.version("shotpoint")
-    except metadata.PackageNotFoundError:
-        return "unknown"

@@ -12,9 +12,10 @@ from simulator.files import hdf5
 from simulator.files.flat import FlatFormat
 from simulator.files.formats import flat_format
 from simulator.files.output import kept_folder
-from simulator.files.provenance import Provenance, version
+from simulator.files.provenance import Provenance
 from simulator.files.spool import Spool, SpooledTraces
 from simulator.runtime import note
+from simulator.runtime.version import version
 from simulator.traces import Traces
 
 _HASHED_UP_TO = 2**26  # bytes; a larger file is known by its size, its time and its start

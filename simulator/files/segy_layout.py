@@ -43,7 +43,7 @@ def binary_field(preamble: np.ndarray, name: str) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class FileStructure:
     path: Path
     order: ByteOrder
     sample_format: SampleFormat
@@ -93,7 +93,7 @@ class Layout:
     def fills_file(self) -> bool:
         return (self.stop - self.start) % self.stride == 0
 
-    def walked(self) -> "Layout | None":
+    def walked(self) -> "FileStructure | None":
         """The layout of traces that each state their own length, if that ends with the file."""
         edges, longest = [self.start], 0
         with self.path.open("rb", buffering=0) as file:
@@ -117,7 +117,7 @@ class Layout:
         )
 
 
-def find_layout(path: Path) -> Layout:
+def find_layout(path: Path) -> FileStructure:
     """The layout of a file as SEG-Y, or failing that as SU."""
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -142,7 +142,7 @@ def find_layout(path: Path) -> Layout:
     )
 
 
-def _as_segy(path: Path, head: np.ndarray, size: int) -> Layout | None:
+def _as_segy(path: Path, head: np.ndarray, size: int) -> FileStructure | None:
     if size < FILE_HEADERS:
         return None
     order: ByteOrder = ">"
@@ -167,7 +167,7 @@ def _as_segy(path: Path, head: np.ndarray, size: int) -> Layout | None:
     stop = size - TEXT * max(0, binary["trailers"])
     count, header_size = binary["long_count"] or binary["count"], SIZE * (1 + extra)
     sample_format = SEGY_FORMATS[binary["format"]]
-    layout = Layout(
+    layout = FileStructure(
         path, order, sample_format, start, stop, count, header_size, None, preamble, revision
     )
     if binary["trailers"] < 0 and binary["traces"]:
@@ -199,7 +199,7 @@ def _text_count(path: Path, stated: int, size: int, revision: int) -> int:
     raise InputError(f"{path} states {stated:,} extended text headers at byte 3505, but {lack}")
 
 
-def _fit(claimed: Layout) -> Layout:
+def _fit(claimed: FileStructure) -> FileStructure:
     """Settle the trace length, on which the binary and the trace headers may disagree."""
     own = replace(claimed, count=int(claimed.stated_counts(np.array([claimed.start]))[0]))
     regular = [layout for layout in (claimed, own) if layout.is_regular()]
@@ -222,9 +222,13 @@ def _fit(claimed: Layout) -> Layout:
     raise (claimed if claimed.count else own).cut_short("SEG-Y")
 
 
-def _as_su(path: Path, head: np.ndarray, size: int, fault: InputError | None) -> Layout | None:
+def _as_su(
+    path: Path, head: np.ndarray, size: int, fault: InputError | None
+) -> FileStructure | None:
     layouts = [
-        Layout(path, order, SEGY_FORMATS[5], 0, size, int(field(head[None], 115, f"{order}u2")[0]))
+        FileStructure(
+            path, order, SEGY_FORMATS[5], 0, size, int(field(head[None], 115, f"{order}u2")[0])
+        )
         for order in _ORDERS
     ]
     regular = [layout for layout in layouts if layout.is_regular()]
@@ -236,7 +240,7 @@ def _as_su(path: Path, head: np.ndarray, size: int, fault: InputError | None) ->
     return None
 
 
-def _strangeness(layout: Layout) -> tuple[int, int]:
+def _strangeness(layout: FileStructure) -> tuple[int, int]:
     """For a count that reads alike both ways: swapped floats are wild, swapped integers large."""
     starts = layout.starts(layout.spread_rows(8))
     records = read_into(layout.path, starts, np.empty((len(starts), layout.stride), np.uint8))

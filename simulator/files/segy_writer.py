@@ -6,10 +6,11 @@ import numpy as np
 
 from simulator.errors import InputError, warn
 from simulator.files.flat import FlatFormat
-from simulator.files.provenance import Provenance, version
+from simulator.files.provenance import Provenance
 from simulator.files.segy_layout import FILE_HEADERS, REVISION_2_LAYOUT, TEXT, binary_field
 from simulator.files.table import FOOT
 from simulator.files.trace_headers import SIZE, Dialect
+from simulator.runtime.version import version
 from simulator.traces import Traces
 
 _LEGEND = """Big-endian IEEE floats. Lengths in metres: x east, y north.

@@ -15,7 +15,7 @@ class Relaxation:
     """Hz, one for each solid."""
     shares: np.ndarray
     reference: float
-    """Frequency (Hz) at which the model's speeds and Q hold exactly."""
+    """Frequency (Hz) at which the model's velocities and Q hold exactly."""
 
     @classmethod
     def fit(cls, low: float, high: float, reference: float, quality: float) -> "Relaxation":
@@ -36,16 +36,16 @@ class Relaxation:
         return (1 / (1 + 1j * np.divide.outer(frequency, self.frequencies))) @ self.shares
 
     def factors(self, quality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The unrelaxed modulus, and the part of it that relaxes, over density times speed^2."""
+        """The unrelaxed modulus, and the part of it that relaxes, over density times velocity^2."""
         relaxed, loss = complex(self._relaxed(self.reference)), 1 / quality
         strength = loss / (relaxed.real * loss - relaxed.imag)
-        # The phase speed is sqrt(|M| / density) / cos(half the loss angle).
+        # The phase velocity is sqrt(|M| / density) / cos(half the loss angle).
         secant = np.sqrt(1 + loss**2)
         unrelaxed = (1 + 1 / secant) / (2 * secant * (1 - strength * relaxed.real))
         return unrelaxed, unrelaxed * strength
 
     def modulus(self, frequencies: np.ndarray, quality: float) -> np.ndarray:
-        """The complex modulus over density times speed^2."""
+        """The complex modulus over density times velocity^2."""
         unrelaxed, relaxing = self.factors(np.asarray(quality))
         return unrelaxed - relaxing * self._relaxed(frequencies)
 

@@ -36,6 +36,6 @@ class ElasticEngine(FiniteDifferenceEngine):
 
 
 class AcousticEngine(FiniteDifferenceEngine):
-    """Finite differences for pressure waves, with variable density. S speeds are ignored."""
+    """Finite differences for pressure waves, with variable density. S velocities are ignored."""
 
     engine: Literal["acoustic"] = "acoustic"

@@ -6,7 +6,7 @@ from simulator.earth import Medium
 from simulator.errors import InputError
 from simulator.finite_difference.equations import hooke
 from simulator.finite_difference.moduli import normal_moduli, shear_moduli
-from simulator.finite_difference.points import Points
+from simulator.finite_difference.points import GridPoints
 from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.scheme import AXES, Scheme
 from simulator.finite_difference.staggered import StaggeredModel
@@ -39,7 +39,7 @@ def check_source(source: Source, scheme: Scheme, rocks: Medium) -> None:
 
 def fire(
     wave: Propagator, source: Source, position: np.ndarray, wavelet: np.ndarray
-) -> tuple[Points, np.ndarray]:
+) -> tuple[GridPoints, np.ndarray]:
     """The points and the signals [step, 1] of a shot; ``wavelet`` is from ``Clock.signal``."""
     if isinstance(source, Force):
         return wave.force(position, source.unit_vector), wavelet[:-1, None]

@@ -1,4 +1,4 @@
-"""From speeds, Q and Thomsen's parameters to the moduli that a scheme names."""
+"""From velocities, Q and Thomsen's parameters to the moduli that a scheme names."""
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def normal_moduli(
 
 
 def _transversely_isotropic(p: np.ndarray, s: np.ndarray, medium: Medium) -> Moduli:
-    """Thomsen (1986), exactly, with the model's speeds being the vertical ones."""
+    """Thomsen (1986), exactly, with the model's velocities being the vertical ones."""
     epsilon, delta = medium.epsilon * (s > 0), medium.delta * (s > 0)
     sideways = p * (1 + 2 * epsilon)
     # A cell's average of real rocks may lie just beyond the limits of a real one.

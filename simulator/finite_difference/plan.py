@@ -21,7 +21,7 @@ from simulator.geometry import Shot
 from simulator.grid import Axis, Grid
 from simulator.runtime.lanes import LANES
 
-# By order: the stencil's error in speed over (k step)^order, and nodes in the shortest wavelength.
+# By order: the velocity error over (k step)^order, and nodes in the shortest wavelength.
 _DISPERSION = {4: 3 / 640, 8: 35 / 294912}
 _FEWEST, _USUAL, _MOST = {4: 4.0, 8: 2.8}, {4: 5.5, 8: 3.5}, 8.0
 _PHASE_ERROR = 0.01  # radians, at half the highest frequency, along the longest path
@@ -41,7 +41,7 @@ class Plan:
     relaxation: Relaxation | None
     aperture: float
     dt: float
-    """Stable for the fastest speed (s). Strong contrasts may call for less."""
+    """Stable for the fastest velocity (s). Strong contrasts may call for less."""
     nodes_per_wavelength: float
     """Of the slowest wave at the highest frequency."""
 
@@ -115,8 +115,8 @@ class _Planner:
     def plan(self) -> Plan:
         settings, wavelet = self.settings, self.wavelet
         box, aperture = self._box()
-        speeds = self.model.speeds(*box)
-        self.elastic = self.elastic and speeds.vs_max > 0  # a fluid needs no shear stresses
+        velocities = self.model.speeds(*box)
+        self.elastic = self.elastic and velocities.vs_max > 0  # a fluid needs no shear stresses
         shortest = self._shortest_wave(self.model, box)
         grid = self._grid(box, self._step(box, shortest))
         steps = [axis.step for name, axis in zip(AXES, grid.axes, strict=True) if name in self.axes]
@@ -127,7 +127,7 @@ class _Planner:
         mechanisms = len(relaxation.frequencies) if relaxation else 0
         scheme = Scheme(len(self.axes), self.elastic, settings.order, mechanisms, self.relief)
         self._check_anisotropy(scheme, probes)
-        fastest = _fastest(speeds, probes, relaxation)
+        fastest = _fastest(velocities, probes, relaxation)
         limit = 1 / (fastest * sum(map(abs, scheme.stencil)) * math.hypot(*np.reciprocal(steps)))
         return Plan(
             self.experiment,
@@ -204,8 +204,10 @@ class _Planner:
         return ground
 
     def _shortest_wave(self, model: EarthModel, box: np.ndarray) -> float:
-        speeds = model.speeds(*box)
-        return (speeds.slowest if self.elastic else speeds.vp_min) / self.wavelet.highest_frequency
+        velocities = model.speeds(*box)
+        return (
+            velocities.slowest if self.elastic else velocities.vp_min
+        ) / self.wavelet.highest_frequency
 
     def _step(self, box: np.ndarray, shortest: float) -> float:
         """For the axes that are not given. Errors add up along a path, which is short in a body."""
@@ -283,7 +285,7 @@ class _Planner:
         if is_anisotropic and (scheme.dimensions == 3 or not scheme.elastic):
             raise InputError(
                 "epsilon and delta need a solid model and the elastic engine in 2-D; "
-                "remove them to model the vertical speeds in all directions"
+                "remove them to model the vertical velocities in all directions"
             )
 
     def _absorbing_cells(self, step: float) -> int:
@@ -309,12 +311,12 @@ class _Planner:
         return given or min(_COURANT * limit, longest)
 
 
-def _fastest(speeds: Speeds, probes: Medium, relaxation: Relaxation | None) -> float:
-    """With attenuation, the highest frequencies outrun the model's speed."""
+def _fastest(velocities: Speeds, probes: Medium, relaxation: Relaxation | None) -> float:
+    """With attenuation, the highest frequencies outrun the model's velocity."""
     if relaxation is None:
-        return speeds.vp_max
+        return velocities.vp_max
     unrelaxed = probes.vp * np.sqrt(relaxation.factors(probes.qp)[0])
-    return speeds.vp_max * float(unrelaxed.max() / probes.vp.max())
+    return velocities.vp_max * float(unrelaxed.max() / probes.vp.max())
 
 
 def _rounded_down(value: float) -> float:

@@ -12,8 +12,8 @@ from simulator.earth.plots import draw_section
 from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.snapshots import Movie
 from simulator.image import Image
-from simulator.image_plot import axis_label
-from simulator.plotting import new_figure, with_unit
+from simulator.pictures.figures import new_figure, with_unit
+from simulator.pictures.images import axis_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

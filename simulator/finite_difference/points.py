@@ -20,7 +20,7 @@ Term = tuple[str, Nodes, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class GridPoints:
     """Traces to fire or to record. A ``Propagator`` makes them."""
 
     window: Window
@@ -31,7 +31,7 @@ class Points:
     @classmethod
     def gather(
         cls, window: Window, terms: Iterable[tuple[int, Term]], lags: Sequence[float] | np.ndarray
-    ) -> "Points":
+    ) -> "GridPoints":
         """From terms, each with the trace of its first point."""
         empty = np.zeros(0, np.int64)
         parts: list[tuple[np.ndarray, ...]] = [

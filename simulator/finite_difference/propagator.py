@@ -10,7 +10,7 @@ from simulator.earth import UniformModel
 from simulator.errors import InputError
 from simulator.finite_difference import sweep
 from simulator.finite_difference.cell import Tables, closure_size
-from simulator.finite_difference.points import Points, Term, pushing, sensing, straining
+from simulator.finite_difference.points import GridPoints, Term, pushing, sensing, straining
 from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.staggered import StaggeredModel, aligned_zeros
 from simulator.finite_difference.surface import FlatSurface, Topography
@@ -36,17 +36,17 @@ class Propagator:
         self.state: np.ndarray = self._tables.state
         """All that changes. Copy it to save the wavefield, and assign into it to go back."""
         self._fields = self.state[: math.prod(self.window.layout)].reshape(self.window.layout)
-        self._nobody = Points.gather(self.window, [], [])
+        self._nobody = GridPoints.gather(self.window, [], [])
         if isinstance(medium.surface, Topography):
             inside = medium.surface.interior(self.window.nodes())
             self.blocks("interior")[:] = inside.reshape(*self.window.shape, LANES)
 
-    def receivers(self, positions: ArrayLike, components: Sequence[str]) -> Points:
+    def receivers(self, positions: ArrayLike, components: Sequence[str]) -> GridPoints:
         """Traces of velocity `x`, `y`, `z` (m/s) or pressure `p` (Pa), a block a component."""
         lags = [1.0 if component == "p" else 0.5 for component in components]
         return self._points(positions, lags, lambda at, n: sensing(self.medium, at, components[n]))
 
-    def sources(self, positions: ArrayLike, components: Sequence[str]) -> Points:
+    def sources(self, positions: ArrayLike, components: Sequence[str]) -> GridPoints:
         """The reciprocals of ``receivers``: forces (N), and for `p` volume injected (m3/s)."""
 
         def terms(points: np.ndarray, n: int) -> Iterator[Term]:
@@ -59,12 +59,12 @@ class Propagator:
 
         return self._points(positions, [0.5 * (name == "p") for name in components], terms)
 
-    def force(self, position: ArrayLike, vector: ArrayLike) -> Points:
+    def force(self, position: ArrayLike, vector: ArrayLike) -> GridPoints:
         """A point force: the vector times the signal, in N."""
         impulse = self.dt * np.asarray(vector)
         return self._points(position, [0.0], lambda at, _: pushing(self.medium, at, impulse))
 
-    def strain(self, position: ArrayLike, tensor: ArrayLike) -> Points:
+    def strain(self, position: ArrayLike, tensor: ArrayLike) -> GridPoints:
         """A rate of stress-free strain times volume: the tensor times the signal, in m3/s."""
         change = self.dt * np.asarray(tensor)[None]
         return self._points(position, [0.5], lambda at, _: straining(self.medium, at, change))
@@ -72,17 +72,17 @@ class Propagator:
     def advance(
         self,
         steps: int,
-        sources: Points | None = None,
+        sources: GridPoints | None = None,
         signals: ArrayLike | None = None,
-        receivers: Points | None = None,
+        receivers: GridPoints | None = None,
         every: int = 1,
         within: ArrayLike | None = None,
     ) -> np.ndarray:
         """Take ``steps``, firing ``signals`` [step, source], and return records [sample, trace].
 
         Steps 0, ``every``, ... of this call are recorded. Row n of the signals acts at, and step n
-        is recorded at, (n + ``Points.lags``) dt from now. Columns outside the corners ``within``
-        are left as they are, which saves time where no wave matters.
+        is recorded at, (n + ``GridPoints.lags``) dt from now. Columns outside the corners
+        ``within`` are left as they are, which saves time where no wave matters.
         """
         sources, receivers = sources or self._nobody, receivers or self._nobody
         fired = np.zeros((steps, 0)) if signals is None else signals
@@ -118,7 +118,7 @@ class Propagator:
         positions: ArrayLike,
         lags: list[float],
         terms: Callable[[np.ndarray, int], Iterator[Term]],
-    ) -> Points:
+    ) -> GridPoints:
         """A block of traces for each lag, from the ``terms`` of some positions and that block."""
         points = np.array(positions, float, ndmin=2)
         self.window.require_inside(points)
@@ -128,7 +128,7 @@ class Propagator:
             for first in range(0, len(points), _BATCH)
             for term in terms(points[first : first + _BATCH], n)
         )
-        return Points.gather(self.window, numbered, np.repeat(lags, len(points)))
+        return GridPoints.gather(self.window, numbered, np.repeat(lags, len(points)))
 
     def _make_tables(self) -> Tables:
         medium, scheme, window = self.medium, self.scheme, self.window

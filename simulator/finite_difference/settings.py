@@ -24,7 +24,8 @@ class GridSettings(Spec):
     line: SectionLine | None = None
     """The line of a 2-D section, along which `x` is measured; by default that of the stations."""
     spacing: Positive | None = None
-    """Grid step (m); by default from the wavelet, the slowest speed and the length of the paths."""
+    """Grid step (m); by default from the wavelet, the slowest velocity and the length of the
+    paths."""
     x: Axis | None = None
     """Nodes (m) along x, inside the absorbing layer; by default around the survey."""
     y: Axis | None = None
@@ -40,7 +41,7 @@ class GridSettings(Spec):
     time_step: Positive | None = None
     """The solver's own step (s); by default nearly the longest that is stable."""
     reference_frequency: Positive | None = None
-    """Frequency (Hz) at which an attenuating model has its speeds; by default the dominant."""
+    """Frequency (Hz) at which an attenuating model has its velocities; by default the dominant."""
 
     @model_validator(mode="after")
     def _check_axes(self) -> Self:

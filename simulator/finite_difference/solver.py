@@ -13,7 +13,7 @@ from simulator.finite_difference.clock import Clock
 from simulator.finite_difference.firing import check_source, fire
 from simulator.finite_difference.interpolation import RADIUS
 from simulator.finite_difference.plan import Plan
-from simulator.finite_difference.points import Points
+from simulator.finite_difference.points import GridPoints
 from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.stability import Watchdog
@@ -169,7 +169,7 @@ class Run:
         self._watchdog = Watchdog(self.wave, source.wavelet.span[1])
 
     def advance(
-        self, steps: int, receivers: Points | None = None, heard_at: np.ndarray | None = None
+        self, steps: int, receivers: GridPoints | None = None, heard_at: np.ndarray | None = None
     ) -> np.ndarray:
         """Update only where the waves can be, and can still reach the positions ``heard_at``."""
         clock, first = self.clock, self.step

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.instruments.chain import Chain
 from simulator.instruments.placement import Group
-from simulator.plotting import BLUE, GREY, RED, new_figure, plain, with_unit
+from simulator.pictures.figures import BLUE, GREY, RED, new_figure, plain, with_unit
 from simulator.signatures import Source
 from simulator.signatures.plots import source_panels
 from simulator.signatures.waveform import Spectrum, Waveform

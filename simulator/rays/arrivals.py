@@ -123,7 +123,7 @@ def _plane_waves(
     as_p, as_s = (size * scatter_all(p.ravel(), shear, *sides)[:, :2].T)[..., None]
     solid, vp = rock[:, 1:2] > 0, rock[:, :1]
     vs = np.where(solid, rock[:, 1:2], vp)
-    xi, eta = (np.sqrt(speed**-2.0 - p * p + 0j).conj() for speed in (vp, vs))
+    xi, eta = (np.sqrt(velocity**-2.0 - p * p + 0j).conj() for velocity in (vp, vs))
     s_motion = as_s * vs * (eta * level + p * up) + dot(motion, sideways)[:, None] * sideways
     return [
         (motion, slowness),

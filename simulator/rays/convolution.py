@@ -25,7 +25,7 @@ _MOST_KEPT = 2**24  # samples of traces kept for the midpoints that shots share
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class CellColumn:
     """Uniform cells from the ground down; the last has no base."""
 
     tops: np.ndarray
@@ -68,7 +68,7 @@ class ConvolutionEngine(Engine):
     blocked: bool = False
     """With `[model.log]`, use its layers and not every sample of the log."""
     reference_frequency: Positive | None = None
-    """Frequency (Hz) at which the model's speeds hold where it has Q; by default the wavelet's
+    """Frequency (Hz) at which the model's velocities hold where it has Q; by default the wavelet's
     dominant one."""
 
     def prepare(self, experiment: Experiment) -> Solver:
@@ -79,7 +79,7 @@ class ConvolutionEngine(Engine):
 
     def column(
         self, model: EarthModel, wavelet: Wavelet, latest: float, x: float = 0.0, y: float = 0.0
-    ) -> Column:
+    ) -> CellColumn:
         """The rocks below a map position, at least as deep as a wave returns from by ``latest``."""
         model, ground = require_reflectors(model), float(model.surface_depth(x, y))
         log = model.log.curves if isinstance(model, LayeredModel) and model.log else None
@@ -108,9 +108,9 @@ class ConvolutionEngine(Engine):
             above = middles < log.depth[0]
             sample = np.searchsorted((log.depth[1:] + log.depth[:-1]) / 2, middles)
             vp, density = np.where(above, [vp, density], [log.vp[sample], log.density[sample]])
-        return Column(tops, vp, density, rock.qp)
+        return CellColumn(tops, vp, density, rock.qp)
 
-    def trace(self, column: Column, wavelet: Wavelet, recording: Recording) -> np.ndarray:
+    def trace(self, column: CellColumn, wavelet: Wavelet, recording: Recording) -> np.ndarray:
         """The wave that comes back up to the ground."""
         dt, start = recording.dt, wavelet.span[0]
         lead = max(0, int(np.ceil((recording.delay - start) / dt)))
@@ -155,7 +155,7 @@ class _ConvolutionSolver(Solver):
         model, recording, box = experiment.model, experiment.recording, experiment.geometry.bounds
         level = isinstance(model, LayeredModel) and model.is_flat and not model.topography
         self.varies = np.array([not level, model.varies_in_y])
-        self._kept: dict[tuple[float, ...], tuple[Column, np.ndarray]] = {}
+        self._kept: dict[tuple[float, ...], tuple[CellColumn, np.ndarray]] = {}
         if model.scatterers:
             warn("the convolution engine leaves out model.scatterers")
 
@@ -178,7 +178,7 @@ class _ConvolutionSolver(Solver):
                 "ground's trace in time; the ray engine records in wells and on the sea floor"
             )
 
-    def _below(self, x: float, y: float) -> tuple[Column, np.ndarray]:
+    def _below(self, x: float, y: float) -> tuple[CellColumn, np.ndarray]:
         if kept := self._kept.get((x, y)):
             return kept
         wavelet = self.experiment.source.wavelet

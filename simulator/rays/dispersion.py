@@ -1,7 +1,7 @@
 """Rayleigh modes of flat solid layers, by spectral elements in depth.
 
 At each wavenumber k the motion (U, -i W) exp(-i k x) solves a symmetric eigenproblem. That needs
-no search for roots, takes gradients as they are, and gives group speeds, Q and mode shapes too.
+no search for roots, takes gradients as they are, and gives group velocities, Q and mode shapes too.
 """
 
 from dataclasses import dataclass
@@ -123,12 +123,12 @@ class RayleighModes:
         if not (self.frequencies.min() > 0 and modes >= 1):
             raise InputError("Rayleigh modes need frequencies above 0 Hz, and at least one mode")
         self.omega = omega = 2 * np.pi * self.frequencies
-        speeds = model.speeds([0, 0, 0], [0, 0, strata.depths[-1] + 1])
+        velocities = model.speeds([0, 0, 0], [0, 0, strata.depths[-1] + 1])
         limit = np.inf if strata.gradients[-1, 1] > 0 else strata.rocks[-1, 1]
-        k = omega.max() / (0.65 * speeds.vs_min)
+        k = omega.max() / (0.65 * velocities.vs_min)
         self._solutions = [_solve(strata, k, modes)]
         # Down past the lowest frequency; at any frequency, higher modes have longer waves.
-        longest = omega.min() / (speeds.vs_max if limit < np.inf else 3 * speeds.vs_max)
+        longest = omega.min() / (velocities.vs_max if limit < np.inf else 3 * velocities.vs_max)
         while k > longest or self._solutions[0].omega[0] > omega.min():
             k /= 2 ** (1 / _PER_OCTAVE)
             self._solutions.insert(0, _solve(strata, k, modes))

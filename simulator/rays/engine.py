@@ -45,12 +45,12 @@ class RayEngine(Engine):
     reflectors: tuple[Reflector, ...] = ()
     """The horizons that reflect in a gridded model."""
     reference_frequency: Positive | None = None
-    """Frequency (Hz) at which the model's speeds hold where it has Q; by default the wavelet's
+    """Frequency (Hz) at which the model's velocities hold where it has Q; by default the wavelet's
     dominant one."""
     ground_roll_modes: Annotated[Count, Field(le=10)] = 1
     """Rayleigh modes in the ground roll."""
     air_speed: Positive = 343.0
-    """Speed (m/s) of the air wave."""
+    """Velocity (m/s) of the air wave."""
     air_level: NonNegative = 0.02
     """Size of the air wave, relative to the source's P wave at the same distance."""
 
@@ -114,7 +114,9 @@ class RaySolver(Solver):
                 'with points or a file, or set simulation.events = ["direct"]'
             )
         if model.nodes.epsilon.any() or model.nodes.delta.any():
-            warn("rays in a grid leave out epsilon and delta, and travel at the vertical speeds")
+            warn(
+                "rays in a grid leave out epsilon and delta, and travel at the vertical velocities"
+            )
 
     def _check_layers(self, strata: Strata) -> None:
         if self.engine.reflectors:

@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.traveltimes import Wave
-from simulator.traveltimes.strata import Route, Strata, Turn, refractions
+from simulator.traveltimes.strata import RayCode, Strata, Turn, refractions
 
 EventName = Literal[
     "direct",
@@ -29,7 +29,7 @@ _MOST_PATHS = 3000
 @dataclass(frozen=True)
 class Event:
     family: EventName
-    route: Route
+    route: RayCode
     ghost: bool = False
 
     @property
@@ -76,12 +76,12 @@ class Catalogue:
     """Time (s) after which nothing is recorded."""
 
     def between(self, start: End, end: End) -> list[Event]:
-        events: dict[Route, Event] = {}
+        events: dict[RayCode, Event] = {}
         for family, turns, waves in self._paths(start.layer, end.layer):
-            if not Route.through(self.strata, start.layer, end.layer, turns, waves):
+            if not RayCode.through(self.strata, start.layer, end.layer, turns, waves):
                 continue
             for haunted, modes in self._with_ghosts(start, end, turns, waves):
-                if route := Route.through(self.strata, start.layer, end.layer, haunted, modes):
+                if route := RayCode.through(self.strata, start.layer, end.layer, haunted, modes):
                     events.setdefault(route, Event(family, route, len(haunted) > len(turns)))
         if {"direct", "converted"} <= set(self.families):
             for route in self._transmitted_conversions(start.layer, end.layer):
@@ -181,8 +181,8 @@ class Catalogue:
             if first or last:
                 yield [_GROUND] * len(first) + turns + [_GROUND] * len(last), first + waves + last
 
-    def _transmitted_conversions(self, start: int, end: int) -> Iterator[Route]:
-        p, s = (Route.through(self.strata, start, end, [], [wave]) for wave in ("P", "S"))
+    def _transmitted_conversions(self, start: int, end: int) -> Iterator[RayCode]:
+        p, s = (RayCode.through(self.strata, start, end, [], [wave]) for wave in ("P", "S"))
         if p is None or s is None:
             return
         for wave in self._waves_from(start):

@@ -26,7 +26,7 @@ from simulator.traveltimes.gridded import (
     sample_speeds,
     speed_of,
 )
-from simulator.traveltimes.strata import Route, Turn
+from simulator.traveltimes.strata import RayCode, Turn
 
 _MOST_NODES = 160  # along each side of a horizon in 3-D
 _REACH = 2.0  # cells either way over which second derivatives are taken
@@ -77,13 +77,13 @@ class GridWaves:
         self.events: list[Event] = []
         for wave in source_waves if solid else source_waves[:1]:
             if {"direct", "refractions"} & set(families):
-                self.events.append(Event("direct", Route((1,), (wave,), ())))
+                self.events.append(Event("direct", RayCode((1,), (wave,), ())))
             other: Wave = "S" if wave == "P" else "P"
             kinds: list[tuple[EventName, Wave]] = [("primaries", wave), ("converted", other)]
             for family, up in kinds[: 1 + solid]:
                 for k in range(1, len(reflectors) + 1) if family in families else ():
                     self.events.append(
-                        Event(family, Route((k, k), (wave, up), (k,), (Turn(k, True),)))
+                        Event(family, RayCode((k, k), (wave, up), (k,), (Turn(k, True),)))
                     )
         self.event_count = len(self.events)
 
@@ -106,8 +106,8 @@ class GridWaves:
             return speed_of(self.model, wave, points)
 
         if (number, wave) not in self._fields:
-            speeds = sample_speeds(self.lattice, speed, sharp=False)
-            self._fields.setdefault((number, wave), LatticeTimes(self.lattice, speeds))
+            velocities = sample_speeds(self.lattice, speed, sharp=False)
+            self._fields.setdefault((number, wave), LatticeTimes(self.lattice, velocities))
         return self._fields[number, wave]
 
     def bundles(self, shot: Shot) -> Iterator[tuple[Event, Bundle]]:
@@ -143,7 +143,7 @@ class GridWaves:
         medium = self.model.background(points)
         return np.stack([medium.vp, medium.vs, medium.density], axis=-1)
 
-    def _bundle(self, route: Route, inner: np.ndarray, **parts: Any) -> Bundle:
+    def _bundle(self, route: RayCode, inner: np.ndarray, **parts: Any) -> Bundle:
         """``inner`` are the vertices, moved into the rock that the ray travels in."""
         rock = self._rock(inner)
         rocks = np.stack([rock[:, :-1], rock[:, 1:]], axis=2)
@@ -153,7 +153,7 @@ class GridWaves:
         bundle = replace(bundle, attenuation=dot(bundle.leg_times, losses))
         return bundle[bundle.speeds.min(axis=(1, 2)) > 0]
 
-    def _direct(self, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
+    def _direct(self, route: RayCode, source: np.ndarray, receivers: np.ndarray) -> Bundle:
         count = len(receivers)
         times, directions, spreading = _legs(self.fields(None, route.waves[0]), source, receivers)
         vertices = np.stack(np.broadcast_arrays(source, receivers), axis=1)
@@ -175,8 +175,8 @@ class GridWaves:
         fields, flat = self.fields(number, wave), places.reshape(-1, 2)
         depth, slopes, _ = self._side(self.reflectors[number], *flat.T)
         points = np.column_stack([flat, depth])
-        speeds = self.lattice.interpolate(fields.speeds, points)
-        slowness = fields.directions(station[None], points)[1][0].T / speeds[:, None]
+        velocities = self.lattice.interpolate(fields.speeds, points)
+        slowness = fields.directions(station[None], points)[1][0].T / velocities[:, None]
         if self.lattice.shape[1] == 1:
             across = fields.unfocused_spreading(station[None], points)[0]
             slowness[:, 1] = (flat[:, 1] - station[1]) / np.maximum(across, 1e-9)
@@ -199,7 +199,7 @@ class GridWaves:
             y = np.array([stations[:, 1].min() - 0.37, stations[:, 1].max() + 0.61])
         return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
 
-    def _reflected(self, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
+    def _reflected(self, route: RayCode, source: np.ndarray, receivers: np.ndarray) -> Bundle:
         number, (down, up) = route.boundaries[0] - 1, route.waves
         reflector, mesh = self.reflectors[number], self._mesh(np.vstack([source, receivers]))
         from_source, steps = (

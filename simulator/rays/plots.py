@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator.earth.plots import draw_section, view_box
-from simulator.plotting import BLUE, GREEN, GREY, RED, new_figure, plain, with_unit
+from simulator.pictures.figures import BLUE, GREEN, GREY, RED, new_figure, plain, with_unit
 from simulator.section import model_along
 from simulator.section_line import LineFit
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from simulator.earth import EarthModel
     from simulator.geometry import Shot
     from simulator.rays.branches import Branch
-    from simulator.rays.convolution import Column
+    from simulator.rays.convolution import CellColumn
     from simulator.rays.dispersion import RayleighModes
     from simulator.rays.engine import RaySolver
 
@@ -101,7 +101,7 @@ def _draw_paths(axes: Axes, model: EarthModel, shot: Shot, branches: Sequence[Br
     image = draw_section(
         axes, model, box, "xy"[across] + "z", source[1 - across], cmap="Greys", alpha=0.35
     )
-    axes.figure.colorbar(image, ax=axes, label="P speed (m/s)", pad=0.015)
+    axes.figure.colorbar(image, ax=axes, label="P velocity (m/s)", pad=0.015)
     axes.plot(*receivers[:, [across, 2]].T, "v", color="black", markersize=3)
     for body in model.scatterers:
         axes.plot(body.position[across], body.position[2], "o", color=_COLOURS["scattered"])
@@ -143,9 +143,9 @@ def _draw_times(axes: Axes, solver: RaySolver, shot: Shot, branches: Sequence[Br
     if roll := solver.ground_roll:
         size = np.abs(solver.synthesis.pulse[1:])
         in_band = roll.modes.frequencies < solver.experiment.source.wavelet.highest_frequency
-        speeds = roll.modes.group_speeds[0, in_band & (size > 0.1 * size.max())]
-        if np.isfinite(speeds).any():
-            limits = offsets / np.nanmax(speeds), offsets / np.nanmin(speeds)
+        velocities = roll.modes.group_speeds[0, in_band & (size > 0.1 * size.max())]
+        if np.isfinite(velocities).any():
+            limits = offsets / np.nanmax(velocities), offsets / np.nanmin(velocities)
             axes.fill_between(
                 places[order], *limits, color=GREY, alpha=0.3, linewidth=0, label="ground roll"
             )
@@ -155,16 +155,16 @@ def _draw_times(axes: Axes, solver: RaySolver, shot: Shot, branches: Sequence[Br
 
 def draw_dispersion(axes: Axes, modes: RayleighModes, highest: float) -> None:
     shown = modes.frequencies <= highest
-    for name, speeds, style in (
+    for name, velocities, style in (
         ("Phase", modes.phase_speeds, "-"),
         ("Group", modes.group_speeds, "--"),
     ):
         lines = axes.plot(
-            modes.frequencies[shown], speeds[:, shown].T, style, color="black", linewidth=1
+            modes.frequencies[shown], velocities[:, shown].T, style, color="black", linewidth=1
         )
         lines[0].set_label(name)
     axes.set(
-        xlabel="Frequency (Hz)", ylabel="Speed (m/s)", title="Rayleigh modes", xlim=(0, highest)
+        xlabel="Frequency (Hz)", ylabel="Velocity (m/s)", title="Rayleigh modes", xlim=(0, highest)
     )
     axes.set_ylim(bottom=0)
     axes.legend(frameon=False)
@@ -172,13 +172,13 @@ def draw_dispersion(axes: Axes, modes: RayleighModes, highest: float) -> None:
 
 
 def plot_synthetic(
-    column: Column, times: np.ndarray, traces: Mapping[str, np.ndarray], unit: str, title: str
+    column: CellColumn, times: np.ndarray, traces: Mapping[str, np.ndarray], unit: str, title: str
 ) -> Figure:
     """The rocks, their reflectivity and the named ``traces``, all against two-way time."""
     figure, panels = new_figure(8 + 2.2 * len(traces), 8, 1, 4 + len(traces), sharey=True)
     edges = np.append(column.times, max(times[-1], column.times[-1]) + 1)
     curves = {
-        "P speed (m/s)": column.vp,
+        "P velocity (m/s)": column.vp,
         "Density (kg/m³)": column.density,
         "Impedance (MPa s/m)": column.impedances / 1e6,
     }

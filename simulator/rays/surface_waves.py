@@ -89,7 +89,7 @@ def air_wave(
     mechanism: Mechanism,
     shot: Shot,
     frequency: float,
-    speed: float,
+    velocity: float,
     level: float,
 ) -> Arrivals:
     """Vertical motion under the sound of the shot, ``level`` times as strong as its P wave would
@@ -99,8 +99,8 @@ def air_wave(
     distances = np.hypot(shot.offsets, ground - model.surface_depth(*shot.source[:2]))
     size = level * mechanism.strength(host) / (4 * np.pi * host.density * host.vp**2 * omega)
     motion = np.zeros((len(x), 4), complex)
-    motion[:, 2] = size * np.exp(-omega * np.maximum(z - ground, 0) / speed)
-    motion /= np.maximum(distances, _NEAREST * speed / omega)[:, None]
+    motion[:, 2] = size * np.exp(-omega * np.maximum(z - ground, 0) / velocity)
+    motion /= np.maximum(distances, _NEAREST * velocity / omega)[:, None]
     return Arrivals(
-        np.arange(len(x)), distances / speed, np.zeros(len(x)), motion, np.ones(len(x), int)
+        np.arange(len(x)), distances / velocity, np.zeros(len(x)), motion, np.ones(len(x), int)
     )

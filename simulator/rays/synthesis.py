@@ -23,7 +23,7 @@ Spectra = Callable[[slice], np.ndarray]
 
 
 class Synthesis:
-    """Traces of one ``derivative`` of a wavelet. Under Q, speeds hold at ``reference_frequency``.
+    """Traces of a wavelet's ``derivative``. With Q, velocities are at ``reference_frequency``.
 
     The transform is longer than the record by the share ``spare``, for tails to die away in.
     """

@@ -14,9 +14,9 @@ import dask
 import distributed
 
 from simulator.errors import InputError, ShotpointWarning, collecting_warnings, warn
-from simulator.files.provenance import version
 from simulator.runtime.reporting import note
 from simulator.runtime.threads import using_threads
+from simulator.runtime.version import version
 
 _CONNECT_TIMEOUT = 10.0  # s
 _RECOUNT_INTERVAL = 2.0  # s between looks at how many threads the cluster has

@@ -125,10 +125,10 @@ def cross_sections(
     chosen = Regime(body, host, frequencies.max()).choose(theory, edges=False)
     modes: tuple[Mode, Mode] = ("PP", "PS") if wave == "P" else ("SP", "SS")
     sections = np.zeros((2, len(frequencies)))
-    for row, (mode, speed) in enumerate(zip(modes, (host.vp, host.vs), strict=True)):
-        if not speed:
+    for row, (mode, velocity) in enumerate(zip(modes, (host.vp, host.vs), strict=True)):
+        if not velocity:
             continue
-        finest = {"rayleigh": np.inf, "sphere": speed_in}.get(chosen, speed)
+        finest = {"rayleigh": np.inf, "sphere": speed_in}.get(chosen, velocity)
         orders = orders_needed(2 * np.pi * frequencies.max() * body.reach / finest)
         cosines, weights = scipy.special.roots_legendre(orders + 1)
         spokes = 4 if chosen == "sphere" else 2 * orders
@@ -138,5 +138,5 @@ def cross_sections(
         directions = np.stack(sides, axis=-1).reshape(-1, 3)
         vectors = far_field(body, host, mode, down, polarization, directions, frequencies, theory)
         power = np.repeat(weights, spokes) @ np.sum(np.abs(vectors) ** 2, axis=-1)
-        sections[row] = power * 2 * np.pi / spokes * speed / speed_in
+        sections[row] = power * 2 * np.pi / spokes * velocity / speed_in
     return sections

@@ -18,12 +18,12 @@ def plate_response(
     slowness = math.sqrt(max(0.0, 1 - cosine**2)) / host.vp
     inside, outside = (np.array([[m.vp, m.vs, m.density]]) for m in (plate, host))
     entering = scatter_all(np.array([slowness]), False, outside, inside)[0]
-    speeds = [plate.vp, plate.vs] if plate.vs else [plate.vp]
-    count = len(speeds)
+    velocities = [plate.vp, plate.vs] if plate.vs else [plate.vp]
+    count = len(velocities)
     leaving = np.array(
         [scatter_all(np.array([slowness]), shear, inside, outside)[0] for shear in (False, True)]
     )[:count]
-    vertical = [vertical_slowness(slowness, speed) for speed in speeds]
+    vertical = [vertical_slowness(slowness, velocity) for velocity in velocities]
     crossing = np.exp(-1j * thickness * np.outer(omega, vertical))[..., None]
     # The two faces mirror each other, so one matrix turns a wave back and takes it across.
     bounce = crossing * leaving[:, :count].T

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.earth import Material, Sphere, named_material
 from simulator.earth.materials import MATERIALS
-from simulator.plotting import ANGLE_LABEL, BLUE, GREEN, GREY, RED, new_figure
+from simulator.pictures.figures import ANGLE_LABEL, BLUE, GREEN, GREY, RED, new_figure
 from simulator.scattering.amplitudes import cross_sections, scattering_amplitudes
 from simulator.scattering.rayleigh import RayleighPattern
 from simulator.scattering.theory import Regime
@@ -99,13 +99,13 @@ def plot_cross_sections(regime: Regime) -> Figure:
 
 def plot_composition_maps(inside: Material, host: Material) -> Figure:
     """P to P by a small sphere, over its vp and density at the vp / vs of ``inside``."""
-    speeds, densities = (
+    velocities, densities = (
         np.linspace(0.5 * min(pair), 1.4 * max(pair), 60)
         for pair in ((inside.vp, host.vp), (inside.density, host.density))
     )
-    maps = np.empty((3, len(densities), len(speeds)))
+    maps = np.empty((3, len(densities), len(velocities)))
     for row, column in np.ndindex(maps.shape[1:]):
-        vp, density = speeds[column], densities[row]
+        vp, density = velocities[column], densities[row]
         rock = Material.model_construct(vp=vp, vs=vp * inside.vs / inside.vp, density=density)
         pattern = RayleighPattern.of(rock, host)
         first = next(iter(pattern.pp_reversals()), np.nan)
@@ -128,17 +128,17 @@ def plot_composition_maps(inside: Material, host: Material) -> Figure:
         ),
     ]
     for axes, values, (label, style) in zip(panels, maps, styles, strict=True):
-        filled = axes.contourf(speeds, densities, values, alpha=0.85, **style)
+        filled = axes.contourf(velocities, densities, values, alpha=0.85, **style)
         figure.colorbar(filled, ax=axes, location="top", label=label)
         for name in MATERIALS:
             rock = named_material(name)
             axes.plot(rock.vp, rock.density, ".", color="black", markersize=4)
-            side = "right" if rock.vp > speeds[-len(speeds) // 6] else "left"
+            side = "right" if rock.vp > velocities[-len(velocities) // 6] else "left"
             place = rock.vp, rock.density
             axes.annotate(name, place, (0, 5), textcoords="offset points", size=8, ha=side)
         axes.plot(host.vp, host.density, "s", color="black", fillstyle="none", label="Host")
         axes.plot(inside.vp, inside.density, "*", color="black", markersize=11, label="This body")
-        axes.set(xlabel="vp of the body (m/s)", xlim=speeds[[0, -1]], ylim=densities[[0, -1]])
+        axes.set(xlabel="vp of the body (m/s)", xlim=velocities[[0, -1]], ylim=densities[[0, -1]])
     panels[0].set_ylabel("Density of the body (kg/m³)")
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False

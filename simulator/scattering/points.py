@@ -94,13 +94,13 @@ class PointCloud(Scatterer):
         return keep(lambda wave, *place: self.scene.rays(wave, self.points, np.array(place)))
 
     def _slowness(self, wave: Wave) -> np.ndarray:
-        speed = self.host.vp if wave == "P" else self.host.vs
-        return np.divide(1, speed, out=np.zeros(speed.shape), where=speed > 0)
+        velocity = self.host.vp if wave == "P" else self.host.vs
+        return np.divide(1, velocity, out=np.zeros(velocity.shape), where=velocity > 0)
 
     def _spread(self, wave: Wave, station: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Integrals of speed along rays (m2/s), which set the Fresnel zone across a section."""
-        speed = self.host.vp if wave == "P" else self.host.vs
-        return np.maximum(times * speed * self.scene.model.host(station).speed(wave), 1e-9)
+        """Integrals of velocity along rays (m2/s), which set the Fresnel zone across a section."""
+        velocity = self.host.vp if wave == "P" else self.host.vs
+        return np.maximum(times * velocity * self.scene.model.host(station).speed(wave), 1e-9)
 
     def add_to(self, samples: np.ndarray, shot: Shot) -> None:
         scene, synthesis = self.scene, self.scene.synthesis

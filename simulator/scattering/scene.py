@@ -11,8 +11,8 @@ import numpy as np
 from simulator.earth import Material, Medium, UniformModel
 from simulator.engine import Experiment
 from simulator.geometry import Shot
-from simulator.moving_spread import MovingSpread
 from simulator.scattering.synthesis import Synthesis
+from simulator.shooting.moving_spread import MovingSpread
 from simulator.signatures import Force, MomentTensor
 from simulator.signatures.pulse import Pulse
 from simulator.traveltimes import Rays, Traveltimes, Wave, traveltimes_in

@@ -7,9 +7,9 @@ import numpy as np
 
 from simulator.engine import Experiment
 from simulator.geometry import Geometry, Shot
-from simulator.moving_spread import MovingSpread
 from simulator.section.earth import model_along
 from simulator.section_line import SectionLine
+from simulator.shooting.moving_spread import MovingSpread
 from simulator.signatures import MomentTensor, Source
 
 _IN_PLANE = np.array([1.0, 0.0, 1.0])

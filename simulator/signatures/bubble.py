@@ -60,7 +60,7 @@ def _oscillate(
     share: float,
     opening: float,
 ) -> None:
-    radius, speed = (0.75 * chamber / np.pi) ** (1 / 3), 0.0
+    radius, velocity = (0.75 * chamber / np.pi) ** (1 / 3), 0.0
     charge = firing * chamber / (_GAS_CONSTANT * _TEMPERATURE)
     left, mass, pressure = charge, charge * ambient / firing, ambient
     choked = (2 / (_GAMMA + 1)) ** (_GAMMA / (_GAMMA - 1))
@@ -78,13 +78,13 @@ def _oscillate(
         # The first law, for a gas whose energy is p V / (gamma - 1).
         cooling = min(heat * area, mass * _HEAT_CAPACITY / dt) * warmth
         power = _GAMMA * _HEAT_CAPACITY * _TEMPERATURE * flow - cooling
-        change = ((_GAMMA - 1) * power - _GAMMA * pressure * area * speed) / volume
+        change = ((_GAMMA - 1) * power - _GAMMA * pressure * area * velocity) / volume
         push = (pressure - ambient + radius * change / WATER_SPEED) / _DENSITY
-        acceleration = (push - 1.5 * speed**2 - drag * speed) / radius
+        acceleration = (push - 1.5 * velocity**2 - drag * velocity) / radius
         if i % _SUBSTEPS == 0:
-            out[i // _SUBSTEPS] = _DENSITY * radius * (radius * acceleration + 2 * speed**2)
-        speed += dt * acceleration
-        radius += dt * speed
+            out[i // _SUBSTEPS] = _DENSITY * radius * (radius * acceleration + 2 * velocity**2)
+        velocity += dt * acceleration
+        radius += dt * velocity
         pressure += dt * change
         mass += dt * flow
         left -= dt * flow

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simulator.plotting import BLUE, GREY
+from simulator.pictures.figures import BLUE, GREY
 from simulator.signatures.land import Vibroseis
 from simulator.signatures.marine import AirGuns, MarineSource
 from simulator.signatures.sources import Source

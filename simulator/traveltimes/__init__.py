@@ -10,7 +10,7 @@ from simulator.traveltimes.bundle import Bundle
 from simulator.traveltimes.coefficients import zoeppritz
 from simulator.traveltimes.eikonal import TimeField, solve_eikonal
 from simulator.traveltimes.gridded import GriddedTimes, reusing_traveltimes
-from simulator.traveltimes.layered import FlatLayers
+from simulator.traveltimes.layered import LayeredTimes
 from simulator.traveltimes.straight import StraightRays
 from simulator.traveltimes.strata import Strata
 from simulator.traveltimes.tracing import reflections
@@ -49,7 +49,10 @@ def traveltimes_in(
     if isinstance(model, UniformModel) and not anisotropic:
         return StraightRays(model.vp if wave == "P" else model.vs, model.density)
     if strata and strata.is_flat:
-        return FlatLayers(strata, wave)
+        return LayeredTimes(strata, wave)
     if anisotropic:
-        warn("traveltimes follow epsilon and delta only in flat layers; these use vertical speeds")
+        warn(
+            "traveltimes follow epsilon and delta only in flat layers; these use vertical "
+            "velocities"
+        )
     return GriddedTimes(model, wave, None if within is None else np.array(within, float, ndmin=2))

@@ -23,7 +23,7 @@ class Rays:
     amplitudes: np.ndarray
     """Far-field displacement per unit force along the polarisation (m/N), the same both ways.
 
-    In a uniform medium it is 1 / (4 pi density speed^2 distance).
+    In a uniform medium it is 1 / (4 pi density velocity^2 distance).
     """
 
 

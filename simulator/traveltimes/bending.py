@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.runtime import kernel
 from simulator.traveltimes.bundle import GRAZING, Bundle, dot, perpendicular, unit
-from simulator.traveltimes.strata import THINNEST, Route, Strata
+from simulator.traveltimes.strata import THINNEST, RayCode, Strata
 
 _ITERATIONS = 60
 _PROBE = 0.25  # m between the depths that give a boundary's slope and curvature
@@ -17,7 +17,7 @@ _SEEDS_ALONG_A_PROFILE, _SEEDS_ACROSS_A_SHEET = 41, 11
 _BATCH = 2**16  # legs bent at once
 
 
-def trace_bent(strata: Strata, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
+def trace_bent(strata: Strata, route: RayCode, source: np.ndarray, receivers: np.ndarray) -> Bundle:
     """Every ray along ``route`` that the search finds, ordered by receiver and time."""
     bender = _Bender(strata, route)
     start = bender.within(source[None], route.layers[0])[0]
@@ -39,7 +39,7 @@ def trace_bent(strata: Strata, route: Route, source: np.ndarray, receivers: np.n
 
 
 class _Bender:
-    def __init__(self, strata: Strata, route: Route) -> None:
+    def __init__(self, strata: Strata, route: RayCode) -> None:
         self.strata, self.route = strata, route
         self.layers, self.boundaries = np.array(route.layers), np.array(route.boundaries, int)
         deepest = max(route.boundaries, default=0)
@@ -90,8 +90,8 @@ class _Bender:
         middle = (start + ends) / 2
         inner = self.strata.boundaries(middle[:, 0], middle[:, 1])[self.boundaries].T
         depths = np.column_stack([np.full(len(ends), start[2]), inner, ends[:, 2]])
-        speeds = self.strata.rocks[self.layers, self.route.modes]
-        weights = np.maximum(np.abs(np.diff(depths)), THINNEST) * speeds
+        velocities = self.strata.rocks[self.layers, self.route.modes]
+        weights = np.maximum(np.abs(np.diff(depths)), THINNEST) * velocities
         if self.route.refracted is not None:
             weights[:, self.route.refracted] = 3 * weights.sum(axis=1)
         shares = np.cumsum(np.insert(weights, 0, 0, axis=1), axis=1) / weights.sum(1)[:, None]
@@ -139,7 +139,9 @@ class _Bender:
         )
         legs, modes = np.arange(len(self.layers)), self.route.modes
         ends = vertices[:, :-1], vertices[:, 1:]
-        speeds = np.stack([self.strata.rock(self.layers, end)[:, legs, modes] for end in ends], -1)
+        velocities = np.stack(
+            [self.strata.rock(self.layers, end)[:, legs, modes] for end in ends], -1
+        )
         gradients = np.zeros(ends[0].shape)
         rates = self.strata.gradients[self.layers, modes]
         if self.route.is_head_wave:
@@ -151,11 +153,11 @@ class _Bender:
         tangents[:, 1:-1, :, :2], tangents[:, 1:-1, :, 2] = np.eye(2), slopes
         for end in (0, -1) if spreading else ():  # at the stations, across the ray
             chord = ends[1][:, end] - ends[0][:, end]
-            bend = gradients[:, end] * (dot(chord, chord) / (2 * speeds[:, end, end]))[:, None]
+            bend = gradients[:, end] * (dot(chord, chord) / (2 * velocities[:, end, end]))[:, None]
             along = unit(chord - bend if end else chord + bend)
             tangents[:, end, 0] = perpendicular(along, np.array([0.0, 1.0, 0.0]))
             tangents[:, end, 1] = np.cross(along, tangents[:, end, 0])
-        arrays = (vertices, tangents, curvatures, speeds, gradients)
+        arrays = (vertices, tangents, curvatures, velocities, gradients)
         return *_newton(*map(np.ascontiguousarray, arrays)), slopes
 
     def bundle(self, which: np.ndarray, vertices: np.ndarray) -> Bundle:
@@ -185,15 +187,15 @@ def _newton(
     vertices: np.ndarray,
     tangents: np.ndarray,
     curvatures: np.ndarray,
-    speeds: np.ndarray,
+    velocities: np.ndarray,
     gradients: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Steps along the ``tangents``, leg times, slowness vectors, spreading and caustics.
 
-    Where speed is linear in position, cosh(g time) = 1 + g^2 m with m = r^2 / (2 v0 v1). The
+    Where velocity is linear in position, cosh(g time) = 1 + g^2 m with m = r^2 / (2 v0 v1). The
     second derivatives form 2 x 2 blocks on three diagonals, eliminated from the source onward.
     """
-    count, legs = speeds.shape[:2]
+    count, legs = velocities.shape[:2]
     steps, times = np.zeros((count, legs - 1, 2)), np.empty((count, legs))
     slowness, spreading = np.empty((count, legs, 2, 3)), np.empty(count)
     caustics = np.zeros(count, np.int64)
@@ -207,7 +209,7 @@ def _newton(
                 r2 += (vertices[n, k + 1, x] - vertices[n, k, x]) ** 2
                 g2 += gradients[n, k, x] ** 2
             r2 = max(r2, 1e-24)
-            m = r2 / (2 * speeds[n, k, 0] * speeds[n, k, 1])
+            m = r2 / (2 * velocities[n, k, 0] * velocities[n, k, 1])
             half = np.sqrt(g2 * m / 2)
             times[n, k] = np.sqrt(2 * m) * (np.arcsinh(half) / half if half > 1e-8 else 1.0)
             first = m / np.sqrt(2 * m + g2 * m * m)  # d time / d log m, and its own derivative
@@ -217,7 +219,7 @@ def _newton(
                 sign = 2 * end - 1
                 for x in range(3):
                     chord = 2 * sign * (vertices[n, k + 1, x] - vertices[n, k, x]) / r2
-                    rise = gradients[n, k, x] / speeds[n, k, end]
+                    rise = gradients[n, k, x] / velocities[n, k, end]
                     slowness[n, k, end, x] = sign * first * (chord - rise)
                     for i in range(2):
                         u[0, end, i] += chord * tangents[n, k + end, i, x]

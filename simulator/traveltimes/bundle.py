@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.traveltimes.base import Rays
 from simulator.traveltimes.coefficients import VACUUM, cross_interfaces
-from simulator.traveltimes.strata import Route, Strata
+from simulator.traveltimes.strata import RayCode, Strata
 
 DOWN = np.array([0.0, 0.0, 1.0])
 GRAZING = 1e-4  # the cosine at which a head wave runs along its refractor
@@ -42,7 +42,7 @@ def carry_across(vectors: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.
 class Bundle:
     """Rays from one source along one route. A receiver may have none of them, or several."""
 
-    route: Route
+    route: RayCode
     receivers: np.ndarray
     """Index of each ray's receiver."""
     vertices: np.ndarray
@@ -54,7 +54,7 @@ class Bundle:
     leg_times: np.ndarray
     """[ray, leg] (s)."""
     spreading: np.ndarray
-    """Relative geometrical spreading (m2/s): speed times distance in a uniform medium."""
+    """Relative geometrical spreading (m2/s): velocity times distance in a uniform medium."""
     caustics: np.ndarray
     """How many each ray has touched."""
     rocks: np.ndarray
@@ -66,7 +66,7 @@ class Bundle:
 
     @classmethod
     def in_strata(
-        cls, strata: Strata, route: Route, vertices: np.ndarray, **geometry: np.ndarray
+        cls, strata: Strata, route: RayCode, vertices: np.ndarray, **geometry: np.ndarray
     ) -> "Bundle":
         layers, boundaries = np.array(route.layers), np.array(route.boundaries, int)
         ends = (vertices[:, :-1], vertices[:, 1:])

@@ -56,22 +56,22 @@ def zoeppritz(
 
 
 @kernel
-def vertical_slowness(p: float, speed: float) -> complex:
+def vertical_slowness(p: float, velocity: float) -> complex:
     """Imaginary, and decaying, past the critical angle; never quite zero."""
-    speed = max(speed, _FLUID_VS)
-    square = (1 - p * speed) * (1 + p * speed)
-    size = np.sqrt(max(abs(square), 1e-20)) / speed
+    velocity = max(velocity, _FLUID_VS)
+    square = (1 - p * velocity) * (1 + p * velocity)
+    size = np.sqrt(max(abs(square), 1e-20)) / velocity
     return complex(size, 0.0) if square >= 0 else complex(0.0, -size)
 
 
 @kernel
-def _blurred_slowness(p: float, speed: float, blur: float) -> complex:
+def _blurred_slowness(p: float, velocity: float, blur: float) -> complex:
     """``vertical_slowness``, with the cusp at the critical angle bridged by a cubic."""
-    width, square = min(blur * speed, 0.25), (1 - p * speed) * (1 + p * speed)
+    width, square = min(blur * velocity, 0.25), (1 - p * velocity) * (1 + p * velocity)
     if not abs(square) < width:
-        return vertical_slowness(p, speed)
+        return vertical_slowness(p, velocity)
     t = (1 + square / width) / 2
-    return complex(t * t * (2 - t), -((1 - t) ** 2) * (1 + t)) * (np.sqrt(width) / speed)
+    return complex(t * t * (2 - t), -((1 - t) ** 2) * (1 + t)) * (np.sqrt(width) / velocity)
 
 
 @kernel

@@ -106,13 +106,14 @@ def solve_eikonal(
     >>> field.at([[42.0, 43.0]]).round(9).tolist()
     [0.025]
     """
-    speeds = np.asarray(velocity)
-    dimensions = speeds.ndim
-    if dimensions not in (2, 3) or speeds.size < 2:
-        raise InputError(f"velocity must be [x, z] or [x, y, z], not of shape {speeds.shape}")
-    if not 0 < speeds.min() <= speeds.max() < np.inf:
+    velocities = np.asarray(velocity)
+    dimensions = velocities.ndim
+    if dimensions not in (2, 3) or velocities.size < 2:
+        raise InputError(f"velocity must be [x, z] or [x, y, z], not of shape {velocities.shape}")
+    if not 0 < velocities.min() <= velocities.max() < np.inf:
         raise InputError(
-            f"velocities must be positive and finite, not {speeds.min():g} to {speeds.max():g} m/s"
+            f"velocities must be positive and finite, not {velocities.min():g} to "
+            f"{velocities.max():g} m/s"
         )
     if {np.size(spacing), np.size(origin)} - {1, dimensions} or not np.min(spacing) > 0:
         raise InputError(
@@ -120,10 +121,12 @@ def solve_eikonal(
             f"not {spacing!r} and {origin!r}"
         )
     require_memory(
-        BYTES_PER_NODE * speeds.size, f"traveltimes on {speeds.size:,} nodes", "coarsen the grid"
+        BYTES_PER_NODE * velocities.size,
+        f"traveltimes on {velocities.size:,} nodes",
+        "coarsen the grid",
     )
     steps, first = (np.full((1, dimensions), each, float) for each in (spacing, origin))
-    slowness = 1 / (speeds[:, None] if dimensions == 2 else speeds).astype(float)
+    slowness = 1 / (velocities[:, None] if dimensions == 2 else velocities).astype(float)
     lattice = Lattice(slowness.shape, _in_space(steps, 1.0)[0], _in_space(first)[0])
     start = _inside(source, lattice, dimensions, "the source")
     at_source = float(lattice.interpolate(slowness, start)[0])

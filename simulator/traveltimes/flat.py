@@ -1,9 +1,10 @@
 """Exact two-point rays in flat layers with linear gradients and a vertical symmetry axis.
 
-A ray is a set of segments, rows of [thickness, speed at the start, speed at the end, a, b], with a
-and b from ``Strata.anisotropy``. Half of a turning leg has the thickness -1 / gradient, and ends
-at the greatest speed of its layer. Rays are sought by the tangent of their angle at the greatest
-speed that they must pass, in which the offset is nearly linear and grazing rays lose no digits.
+A ray is a set of segments, rows of [thickness, velocity at the start, velocity at the end, a, b],
+with a and b from ``Strata.anisotropy``. Half of a turning leg has the thickness -1 / gradient, and
+ends at the greatest velocity of its layer. Rays are sought by the tangent of their angle at the
+greatest velocity that they must pass, in which the offset is nearly linear and grazing rays lose no
+digits.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 
 from simulator.runtime import kernel
 from simulator.traveltimes.bundle import GRAZING, Bundle, unit
-from simulator.traveltimes.strata import Route, Strata
+from simulator.traveltimes.strata import RayCode, Strata
 
 _BRANCHES = 3
 _SCAN = 48  # rays tried in a turning layer, to bracket its branches
@@ -24,14 +25,14 @@ _HALF_SPACE = 1e5  # m
 class Fan:
     """One route from a depth to several others."""
 
-    route: Route
+    route: RayCode
     depths: np.ndarray
     """[end depth, vertex] (m)."""
     segments: np.ndarray
     """[end depth, segment, column]."""
 
     @classmethod
-    def of(cls, strata: Strata, route: Route, start: float, ends: np.ndarray) -> "Fan":
+    def of(cls, strata: Strata, route: RayCode, start: float, ends: np.ndarray) -> "Fan":
         layers, modes, legs = np.array(route.layers), route.modes, np.arange(len(route.layers))
         depths = np.empty((len(ends), len(layers) + 1))
         depths[:, 0], depths[:, -1] = start, ends
@@ -67,20 +68,26 @@ class Fan:
         """p (s/m); offset / p, its derivative by p, and intercept time of each leg; and the level
         and downward parts, [ray, leg, (start, end)] each, of the wavefront normals."""
         p, parts = _follow(self.segments, ends, tangents)
-        speeds, leg = self.segments[ends, :, 1:3], self.route.refracted or 0
+        velocities, leg = self.segments[ends, :, 1:3], self.route.refracted or 0
         if parts.shape[1] > len(self.route.layers):
             parts[:, leg, :3] += parts[:, leg + 1, :3]
-            parts[:, leg, 4], speeds[:, leg, 1] = parts[:, leg + 1, 3], speeds[:, leg + 1, 0]
-            parts, speeds = np.delete(parts, leg + 1, axis=1), np.delete(speeds, leg + 1, axis=1)
+            parts[:, leg, 4], velocities[:, leg, 1] = (
+                parts[:, leg + 1, 3],
+                velocities[:, leg + 1, 0],
+            )
+            parts, velocities = (
+                np.delete(parts, leg + 1, axis=1),
+                np.delete(velocities, leg + 1, axis=1),
+            )
         signs = np.where(self.route.downward, 1.0, -1.0)
         if not (self.route.boundaries or self.route.turns):
             signs = np.where(np.diff(self.depths[ends]) < 0, -1.0, 1.0)[..., None]
-        level, down = p[:, None, None] * speeds, parts[..., 3:] * signs
+        level, down = p[:, None, None] * velocities, parts[..., 3:] * signs
         size = np.hypot(level, down)
         return p, parts[..., 0], parts[..., 1], parts[..., 2], level / size, down / size
 
 
-def trace_flat(strata: Strata, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
+def trace_flat(strata: Strata, route: RayCode, source: np.ndarray, receivers: np.ndarray) -> Bundle:
     """Every ray along ``route``. A receiver's branches come in order of steepness."""
     depths, ends = np.unique(receivers[:, 2], return_inverse=True)
     fan, span = Fan.of(strata, route, source[2], depths), receivers[:, :2] - source[:2]
@@ -129,7 +136,7 @@ def level_slowness(strata: Strata, bundle: Bundle) -> np.ndarray:
 
 @kernel
 def _fastest(segments: np.ndarray, end: int) -> tuple[float, float]:
-    """The greatest level speed that a ray must pass, and that at which it may turn (or 0)."""
+    """The greatest level velocity that a ray must pass, and that at which it may turn (or 0)."""
     passed = turning = 0.0
     for k in range(segments.shape[1]):
         stretch = np.sqrt(segments[end, k, 3])
@@ -145,7 +152,7 @@ def _fastest(segments: np.ndarray, end: int) -> tuple[float, float]:
 def _cosine(
     v: float, a: float, b: float, p: float, fastest: float, flat: float
 ) -> tuple[float, float]:
-    """Vertical slowness times speed, and 1 - b u. ``flat`` is 1 - (p fastest)^2."""
+    """Vertical slowness times velocity, and 1 - b u. ``flat`` is 1 - (p fastest)^2."""
     ratio = a * (v / fastest) ** 2
     ratio = 1.0 if ratio > 1 - 1e-14 else ratio
     d = 1 - b * (p * v) ** 2

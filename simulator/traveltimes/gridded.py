@@ -14,7 +14,7 @@ from simulator.traveltimes.base import Rays, Traveltimes, Wave, about_points
 from simulator.traveltimes.bundle import dot, unit
 from simulator.traveltimes.eikonal import Lattice, TimeField, solve_eikonal
 from simulator.traveltimes.store import FieldStore, is_half_full
-from simulator.traveltimes.strata import Route, Strata
+from simulator.traveltimes.strata import RayCode, Strata
 from simulator.traveltimes.tracing import trace
 from simulator.traveltimes.transport import bends_along_rays, spreading_per_metre
 
@@ -37,7 +37,7 @@ def reusing_traveltimes() -> Iterator[None]:
 
 
 def speed_of(model: EarthModel, wave: Wave, points: np.ndarray) -> np.ndarray:
-    """The speed of ``wave``; S crosses a fluid as P."""
+    """The velocity of ``wave``; S crosses a fluid as P."""
     medium = model.background(points)
     return medium.vp if wave == "P" else np.where(medium.vs > 0, medium.vs, medium.vp)
 
@@ -48,9 +48,9 @@ class LatticeTimes:
     A lattice of one y serves points near its plane, by their true distances.
     """
 
-    def __init__(self, lattice: Lattice, speeds: np.ndarray) -> None:
-        self.lattice, self.speeds = lattice, speeds.astype(np.float32)
-        size = speeds.size
+    def __init__(self, lattice: Lattice, velocities: np.ndarray) -> None:
+        self.lattice, self.speeds = lattice, velocities.astype(np.float32)
+        size = velocities.size
         self._slowness = FieldStore((size, 1), self._tabulate_slowness)
         self._bends = FieldStore((size, 7), self._tabulate_bends)
         self._spreading = FieldStore((size, 1), self._tabulate_spreading)
@@ -101,7 +101,7 @@ class LatticeTimes:
         return both[0], both[1]
 
     def unfocused_spreading(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The integral of speed along each ray (m2/s): its spreading across a section."""
+        """The integral of velocity along each ray (m2/s): its spreading across a section."""
         spreading = np.ascontiguousarray(self._look_up(self._bends, stations, points, 7)[:, 6])
         _scale_by_distance(spreading, *about_points(stations, points))
         return spreading
@@ -114,7 +114,7 @@ class LatticeTimes:
 
 
 def _latest_like(fresh: LatticeTimes, wave: Wave) -> LatticeTimes:
-    """The last fields of ``wave``, if they are for the same nodes and speeds; or else ``fresh``."""
+    """The last fields of ``wave`` if they have the same nodes and velocities, or else ``fresh``."""
     if (kept := _kept.get()) is None:
         return fresh
     # Stations that are no longer wanted must not crowd new ones out of the memory.
@@ -144,15 +144,15 @@ def lattice_over(model: EarthModel, box: np.ndarray) -> Lattice:
     return Lattice(tuple(shape.tolist()), spacing, low)
 
 
-def sample_speeds(lattice: Lattice, speed: Sampler, sharp: bool) -> np.ndarray:
-    """Speeds at the nodes. ``sharp`` interfaces are placed by averaging slowness in depth."""
+def sample_speeds(lattice: Lattice, velocity: Sampler, sharp: bool) -> np.ndarray:
+    """Velocities at the nodes. ``sharp`` interfaces are placed by averaging slowness in depth."""
     x, y, z = lattice.offsets(np.zeros(3))
     shifts = (np.arange(-2, 3) / 5 if sharp else np.zeros(1)) * lattice.spacing[2]
-    speeds = np.empty(lattice.shape, np.float32)
-    for part in np.array_split(np.arange(len(x)), min(len(x), speeds.size // 2**16 + 1)):
+    velocities = np.empty(lattice.shape, np.float32)
+    for part in np.array_split(np.arange(len(x)), min(len(x), velocities.size // 2**16 + 1)):
         places = (np.stack(np.broadcast_arrays(x[part], y, z + dz), axis=-1) for dz in shifts)
-        speeds[part] = 1 / np.mean([1 / speed(points) for points in places], axis=0)
-    return speeds
+        velocities[part] = 1 / np.mean([1 / velocity(points) for points in places], axis=0)
+    return velocities
 
 
 def enclose(model: EarthModel, base: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -191,8 +191,10 @@ class GriddedTimes(Traveltimes):
         box = np.nan_to_num(enclose(self.model, self._base, extremes)) + 0.0
         if (key := box.tobytes()) not in self._lattices:
             lattice = lattice_over(self.model, box)
-            speeds = sample_speeds(lattice, self._speed, not self._is_gridded)
-            self._lattices.setdefault(key, _latest_like(LatticeTimes(lattice, speeds), self.wave))
+            velocities = sample_speeds(lattice, self._speed, not self._is_gridded)
+            self._lattices.setdefault(
+                key, _latest_like(LatticeTimes(lattice, velocities), self.wave)
+            )
         return self._lattices[key]
 
     def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -228,7 +230,7 @@ class GriddedTimes(Traveltimes):
         strata.thomsen[:] = 0.0
         start, layers = int(strata.locate(origin[None])[0]), strata.locate(points)
         for end in np.unique(layers).tolist():
-            if route := Route.through(strata, start, end, [], [self.wave]):
+            if route := RayCode.through(strata, start, end, [], [self.wave]):
                 which = np.flatnonzero(layers == end)
                 trace(strata, route, origin, points[which]).copy_earliest(rays, which)
 

@@ -9,14 +9,14 @@ from simulator.traveltimes.base import Rays, Traveltimes, Wave, about_points
 from simulator.traveltimes.bundle import unit
 from simulator.traveltimes.flat import Fan, trace_flat
 from simulator.traveltimes.store import FieldStore
-from simulator.traveltimes.strata import Route, Strata, refractions
+from simulator.traveltimes.strata import RayCode, Strata, refractions
 
 _OFFSETS = 384
 _OWN_TABLES_TO = 20  # m: stations at whole metres down to here read one table, not two
 _DEPTHS = 256  # about; each layer gets its share
 
 
-class FlatLayers(Traveltimes):
+class LayeredTimes(Traveltimes):
     """The transmitted ray; past its reach, the nearest turning ray; never a head wave.
 
     In a shadow, times continue along the level that the last ray grazed, with no amplitude.
@@ -24,8 +24,8 @@ class FlatLayers(Traveltimes):
 
     def __init__(self, strata: Strata, wave: Wave) -> None:
         self.strata, self.wave = strata, wave
-        speed, gradient = strata.rocks[-1, 0], abs(strata.gradients[-1, 0])
-        self.scale = 2 * np.ptp(strata.depths) or (speed / gradient if gradient else 1000.0)
+        velocity, gradient = strata.rocks[-1, 0], abs(strata.gradients[-1, 0])
+        self.scale = 2 * np.ptp(strata.depths) or (velocity / gradient if gradient else 1000.0)
         u = np.arange(_OFFSETS) / _OFFSETS
         self.offsets = self.scale * u * u / (1 - u * u)
         self.depths, self.layers = self._depth_nodes()
@@ -47,13 +47,13 @@ class FlatLayers(Traveltimes):
         pieces.append(tops[-1] + outward)
         return np.concatenate(pieces), np.repeat([*layers, len(tops)], list(map(len, pieces)))
 
-    def _routes(self, start: int, layers: np.ndarray) -> Iterator[tuple[Route, np.ndarray]]:
+    def _routes(self, start: int, layers: np.ndarray) -> Iterator[tuple[RayCode, np.ndarray]]:
         """Routes in order of preference, and the indices of the ``layers`` that each reaches."""
         strata, wave = self.strata, self.wave
         for end in np.unique(layers).tolist():
             which = np.flatnonzero(layers == end)
             for turns in [[], *([t] for t in refractions(strata, start, end, wave, "turning"))]:
-                if route := Route.through(strata, start, end, turns, [wave] * (len(turns) + 1)):
+                if route := RayCode.through(strata, start, end, turns, [wave] * (len(turns) + 1)):
                     yield route, which
 
     def _aim(

@@ -78,7 +78,7 @@ class Strata:
         else:
             tops = self.boundary(above, points[..., 0], points[..., 1])
         change = self.gradients[layers] * np.maximum(points[..., 2] - tops, 0)[..., None]
-        # Far down an endless layer, a falling speed must not reach zero.
+        # Far down an endless layer, a falling velocity must not reach zero.
         return np.maximum(self.rocks[layers] + change, self.rocks[layers] / 100)
 
     def anisotropy(self, layers: np.ndarray, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -110,7 +110,7 @@ class Turn(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Route:
+class RayCode:
     """The layer and wave of each leg of a ray, and the boundaries between its legs."""
 
     layers: tuple[int, ...]
@@ -123,7 +123,7 @@ class Route:
     @classmethod
     def through(
         cls, strata: Strata, start: int, end: int, turns: Sequence[Turn], waves: Sequence[Wave]
-    ) -> "Route | None":
+    ) -> "RayCode | None":
         """From layer ``start`` to ``end``, with a wave before, between and after the turns.
 
         S crosses a fluid as P. None if the turns do not lie that way.

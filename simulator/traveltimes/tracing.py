@@ -9,14 +9,14 @@ from simulator.traveltimes.base import Wave
 from simulator.traveltimes.bending import trace_bent
 from simulator.traveltimes.bundle import Bundle
 from simulator.traveltimes.flat import trace_flat
-from simulator.traveltimes.strata import Route, Strata, Turn
+from simulator.traveltimes.strata import RayCode, Strata, Turn
 
 
-def _stays_flat(strata: Strata, route: Route) -> bool:
+def _stays_flat(strata: Strata, route: RayCode) -> bool:
     return strata.is_flat and not (strata.model.topography and 0 in route.boundaries)
 
 
-def require_traceable(strata: Strata, route: Route) -> None:
+def require_traceable(strata: Strata, route: RayCode) -> None:
     if _stays_flat(strata, route):
         strata.anisotropy(np.array(route.layers), route.modes)
     elif strata.thomsen[list(route.layers)].any():
@@ -26,7 +26,7 @@ def require_traceable(strata: Strata, route: Route) -> None:
         )
 
 
-def trace(strata: Strata, route: Route, source: np.ndarray, receivers: np.ndarray) -> Bundle:
+def trace(strata: Strata, route: RayCode, source: np.ndarray, receivers: np.ndarray) -> Bundle:
     """The rays along ``route``, whose end layers must be those of the stations."""
     require_traceable(strata, route)
     tracer = trace_flat if _stays_flat(strata, route) else trace_bent
@@ -56,7 +56,7 @@ def reflections(
     first, layers = int(strata.locate(start[None], True)[0]), strata.locate(ends, True)
     bundles = []
     for layer in np.unique(layers).tolist():
-        if route := Route.through(strata, first, layer, [Turn(reflector, True)], waves):
+        if route := RayCode.through(strata, first, layer, [Turn(reflector, True)], waves):
             which = np.flatnonzero(layers == layer)
             bundles.append(bundle := trace(strata, route, start, ends[which]))
             bundle.receivers[:] = which[bundle.receivers]

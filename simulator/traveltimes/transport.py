@@ -17,13 +17,13 @@ _STRONGEST_FOCUS = 3.0  # at the kinks of first arrivals, rays seem to diverge w
 
 
 def bends_along_rays(
-    lattice: Lattice, source: np.ndarray, speeds: np.ndarray, mean_slowness: np.ndarray
+    lattice: Lattice, source: np.ndarray, velocities: np.ndarray, mean_slowness: np.ndarray
 ) -> np.ndarray:
     """[node, 7] from the [node, 1] of a solution: the bend at the source, that at the node, and
-    the ray's integral of speed over length, per metre of straight distance."""
+    the ray's integral of velocity over length, per metre of straight distance."""
     shape, spacing = np.array(lattice.shape), lattice.spacing
     out, times, distances, straight, slowness = _arcs(
-        mean_slowness, speeds.ravel(), shape, spacing, lattice.origin - source
+        mean_slowness, velocities.ravel(), shape, spacing, lattice.origin - source
     )
     order = np.argsort(times)
     order = order[distances[order] >= 1.8 * spacing[shape > 1].max()]
@@ -32,15 +32,15 @@ def bends_along_rays(
 
 
 def spreading_per_metre(
-    lattice: Lattice, source: np.ndarray, speeds: np.ndarray, bends: np.ndarray
+    lattice: Lattice, source: np.ndarray, velocities: np.ndarray, bends: np.ndarray
 ) -> np.ndarray:
     """[node, 1]: relative geometrical spreading per metre of straight distance (m/s).
 
-    It is the source's speed over the root of the solid angle per unit area of wavefront.
+    It is the source's velocity over the root of the solid angle per unit area of wavefront.
     """
-    speed = float(lattice.interpolate(speeds, source[None])[0])
+    velocity = float(lattice.interpolate(velocities, source[None])[0])
     first = lattice.origin - source
-    return _spreading(bends, speed, np.array(lattice.shape), lattice.spacing, first)
+    return _spreading(bends, velocity, np.array(lattice.shape), lattice.spacing, first)
 
 
 @kernel
@@ -82,7 +82,11 @@ def _slope(values: np.ndarray, node: int, column: int, stencil: tuple[Any, ...])
 
 @kernel
 def _arcs(
-    mean: np.ndarray, speeds: np.ndarray, shape: np.ndarray, spacing: np.ndarray, first: np.ndarray
+    mean: np.ndarray,
+    velocities: np.ndarray,
+    shape: np.ndarray,
+    spacing: np.ndarray,
+    first: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """The bends if each ray were an arc, as it is near the source; and each node's time,
     distance, straight direction and slowness vector."""
@@ -107,7 +111,7 @@ def _arcs(
                 bend = arrival[axis] - line[axis]
                 out[node, axis], out[node, 3 + axis] = -bend, bend
                 straight[node, axis] = line[axis]
-                slowness[node, axis] = arrival[axis] / speeds[node]
+                slowness[node, axis] = arrival[axis] / velocities[node]
     return out, times, distances, straight, slowness
 
 
@@ -125,7 +129,7 @@ def _turning(
 
 @kernel
 def _spreading(
-    bends: np.ndarray, speed: float, shape: np.ndarray, spacing: np.ndarray, first: np.ndarray
+    bends: np.ndarray, velocity: float, shape: np.ndarray, spacing: np.ndarray, first: np.ndarray
 ) -> np.ndarray:
     out, (nx, ny, nz), (dx, dy, dz) = np.empty((len(bends), 1), np.float32), shape, spacing
     for row in range(nx * ny):
@@ -142,11 +146,15 @@ def _spreading(
             z = _turning(bends, node, 2, _stencil(k, nz, 1, dz), line, distance)
             unfocused = bends[node, 6]
             if ny == 1:
-                y = y[0] * speed / unfocused, y[1] * speed / unfocused, y[2] * speed / unfocused
+                y = (
+                    y[0] * velocity / unfocused,
+                    y[1] * velocity / unfocused,
+                    y[2] * velocity / unfocused,
+                )
             _, area = _unit(
                 _volume(departure, y, z), _volume(departure, z, x), _volume(departure, x, y)
             )
-            focus = speed / (np.sqrt(max(area, 1e-15)) * unfocused) if distance > 0 else 1.0
+            focus = velocity / (np.sqrt(max(area, 1e-15)) * unfocused) if distance > 0 else 1.0
             out[node, 0] = unfocused * min(max(focus, 1 / _STRONGEST_FOCUS), _STRONGEST_FOCUS)
     return out
 

@@ -1,4 +1,4 @@
-"""The speeds above a target, taken as flat layers."""
+"""The velocities above a target, taken as flat layers."""
 
 from dataclasses import dataclass
 
@@ -11,14 +11,14 @@ _SLICES = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class Overburden:
     """Thin layers from the ground down to the target."""
 
     thicknesses: np.ndarray
     speeds: np.ndarray
 
     @classmethod
-    def of(cls, model: EarthModel, place: np.ndarray, top: float, bottom: float) -> "Column":
+    def of(cls, model: EarthModel, place: np.ndarray, top: float, bottom: float) -> "Overburden":
         edges = np.linspace(top, bottom, _SLICES + 1)
         if isinstance(model, LayeredModel):
             edges = np.union1d(edges, np.clip(model.interface_depths(*place), top, bottom))

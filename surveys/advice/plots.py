@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from simulator.geometry_plot import AMBER, INK
-from simulator.plotting import BLUE, GREEN, GREY, RED, new_figure
+from simulator.pictures.figures import BLUE, GREEN, GREY, RED, new_figure
+from simulator.pictures.layout import AMBER, INK
 from surveys.advice.window import Window
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ def plot_window(window: Window, spread: tuple[float, float]) -> Figure:
     axes.fill_between(x, first, opens, color=GREY, alpha=0.45, lw=0, label="Refractions")
     axes.plot(x, first, color=INK, label="First breaks")
     axes.fill_between(x, closes, bottom, closes < bottom, color=AMBER, alpha=0.2, lw=0)
-    for (name, speed), color in zip(window.noise.items(), (AMBER, RED), strict=False):
-        axes.plot(x, 1000 * x / speed, color=color, label=f"{name}, {speed:.0f} m/s")
+    for (name, velocity), color in zip(window.noise.items(), (AMBER, RED), strict=False):
+        axes.plot(x, 1000 * x / velocity, color=color, label=f"{name}, {velocity:.0f} m/s")
     axes.fill_between(
         x, opens, closes, closes > opens, color=GREEN, alpha=0.13, lw=0, label="Quiet"
     )

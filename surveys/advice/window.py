@@ -1,9 +1,6 @@
 """The optimum window: offsets at which a shallow reflection arrives clear of the noise."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +8,7 @@ from simulator import InputError
 from simulator.earth import EarthModel
 from simulator.rays import RayleighModes, first_arrivals
 from simulator.spec import NonNegative, Positive, Spec
-
-if TYPE_CHECKING:
-    from surveys.advice.needs import Needs
+from surveys.advice.needs import Needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +23,7 @@ class Window:
     closes: np.ndarray
     """When the ground roll or the air wave arrives."""
     noise: dict[str, float]
-    """Speeds (m/s) of those two."""
+    """Velocities (m/s) of those two."""
     clear: tuple[float, float] | None
 
 
@@ -36,7 +31,7 @@ class OptimumWindow(Spec):
     """The noise that hems in a shallow reflection."""
 
     ground_roll: Positive | None = None
-    """Speed (m/s) of the front of the ground roll; by default the greatest group speed of the
+    """Velocity (m/s) of the front of the ground roll; by default the greatest group velocity of the
     model's fundamental Rayleigh mode, from an octave below the band upward."""
     air_wave: NonNegative = 343.0
     """Speed of sound in air (m/s); 0 for a buried source that makes no air wave."""
@@ -67,11 +62,11 @@ class OptimumWindow(Spec):
 
 
 def _ground_roll(model: EarthModel, band: tuple[float, float]) -> float:
-    """The greatest group speed of the fundamental Rayleigh mode, down to an octave below a band."""
+    """The fundamental Rayleigh mode's greatest group velocity, down to an octave below a band."""
     try:
-        speeds = RayleighModes(model, np.geomspace(band[0] / 2, band[1], 24)).group_speeds
+        velocities = RayleighModes(model, np.geomspace(band[0] / 2, band[1], 24)).group_speeds
     except InputError as error:
-        raise InputError(f"{error}; or give its speed as advice.window.ground_roll") from None
-    if np.isnan(speeds).all():
+        raise InputError(f"{error}; or give its velocity as advice.window.ground_roll") from None
+    if np.isnan(velocities).all():
         raise InputError("the model traps no Rayleigh wave; give advice.window.ground_roll")
-    return float(np.nanmax(speeds))
+    return float(np.nanmax(velocities))

@@ -42,10 +42,12 @@ class Detection:
         records = point_records(self.ambiguity, target, self.recording, geometry)
         ends = records.positions("source"), records.positions("receiver")
         host, terms = self.ambiguity.model.host(target.position), np.zeros((len(records), 5))
-        speeds = host.vp, host.vp if target.mode == "PP" else host.vs
-        for traveltimes, positions, speed in zip(target.traveltimes, ends, speeds, strict=True):
+        velocities = host.vp, host.vp if target.mode == "PP" else host.vs
+        for traveltimes, positions, velocity in zip(
+            target.traveltimes, ends, velocities, strict=True
+        ):
             rays = traveltimes.rays(target.position, positions)
-            terms[:, :3] -= rays.departure / speed
+            terms[:, :3] -= rays.departure / velocity
             terms[:, 4] += rays.times
         terms[:, 3] = 1
         terms *= np.linalg.norm(records.samples.astype(float), axis=1, keepdims=True)

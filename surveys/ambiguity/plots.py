@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simulator.plotting import BLUE, GREY, RED, new_figure
+from simulator.pictures.figures import BLUE, GREY, RED, new_figure
 from surveys.ambiguity.measures import Score
 from surveys.ambiguity.placement import Placement
 from surveys.ambiguity.trials import Outcome

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator import Geometry
-from simulator.moving_spread import MovingSpread
 from simulator.scattering.rayleigh import scattering_angles
+from simulator.shooting.moving_spread import MovingSpread
 from simulator.traveltimes import Traveltimes
 from surveys.attributes.sample import sample_traces
 

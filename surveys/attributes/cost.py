@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simulator import Geometry, InputError, Stations
-from simulator.moving_spread import MovingSpread
+from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import NonNegative, Positive, Spec
 
 

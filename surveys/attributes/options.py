@@ -20,7 +20,7 @@ class Attributes(Spec):
     """The place [x, y] (m) whose bins get the spider plot and the stack response; by default
     the middle of the full fold."""
     vp_vs: Annotated[float, Field(gt=1)] | None = None
-    """Ratio of P to S speed, for a fold map of asymptotic conversion points."""
+    """Ratio of P to S velocity, for a fold map of asymptotic conversion points."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator import Geometry
-from simulator.moving_spread import NavigatedSpread, TowedSpread
+from simulator.shooting.moving_spread import NavigatedSpread, TowedSpread
 
 _BATCH = 2**18  # traces, where each needs a row of its own
 

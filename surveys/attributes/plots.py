@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.geometry_plot import Outline, draw_outlines
-from simulator.plotting import ANGLE_LABEL, BLUE, GREEN, GREY, RED, label_axes, new_figure
+from simulator.pictures.figures import ANGLE_LABEL, BLUE, GREEN, GREY, RED, label_axes, new_figure
+from simulator.pictures.layout import Outline, draw_outlines
 from surveys.attributes.bins import BinGrid, CrookedGrid
 from surveys.attributes.coverage import Coverage
 from surveys.attributes.sample import TraceSample

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator import InputError, Stations
 from simulator.files.text import read_text
-from simulator.moving_spread import NavigatedSpread
+from simulator.shooting.moving_spread import NavigatedSpread
 from simulator.spec import InputFile, NonNegative, Spec
 from surveys.geometry_files.sps_reader import field_number, unit_named
 

@@ -13,7 +13,7 @@ import numpy as np
 from simulator import Geometry, InputError, Stations
 from simulator.files.output import whole_file
 from simulator.geometry import Relations
-from simulator.moving_spread import MovingSpread
+from simulator.shooting.moving_spread import MovingSpread
 
 MOST_TOWED_TRACES = 200_000
 

@@ -23,7 +23,7 @@ def _in_a_well(stations: Stations) -> bool:
 def flat_reflections(
     sources: np.ndarray, receivers: np.ndarray, z: ArrayLike, ratio: float = 1.0
 ) -> np.ndarray:
-    """[x, y] of steep straight rays' reflections at depths z; ``ratio`` is speed up over down.
+    """[x, y] of steep straight rays' reflections at depths z; ``ratio`` is velocity up over down.
 
     >>> flat_reflections(np.array([[900.0, 0, 0]]), np.array([[0.0, 0, 500]]), 1000).round()
     array([[300.,   0.]])

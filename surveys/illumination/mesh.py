@@ -106,8 +106,8 @@ class Mesh:
             "lengthen illumination.step, or lower illumination.stations",
         )
         medium = model.background(points)
-        speeds = medium.vp if wave == "P" else medium.vs
-        slowness = (1 / np.where(speeds > 0, speeds, np.nan)).astype(np.float32)
+        velocities = medium.vp if wave == "P" else medium.vs
+        slowness = (1 / np.where(velocities > 0, velocities, np.nan)).astype(np.float32)
         frame = self.frame.astype(np.float32)
         dips = self.dips[..., : nodes.shape[1]].reshape(2, -1).astype(np.float32)
 
@@ -137,10 +137,10 @@ class Mesh:
 
     def incidence(self, model: EarthModel, cells: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Degrees from the normal of P rays with those slopes, at places given in cells."""
-        speed, along, across = (
+        velocity, along, across = (
             self.sample(field, cells)
             for field in (np.array(model.background(self.points).vp), *self.dips)
         )
         downhill = along * slopes[:, 0] + across * slopes[:, 1]
         tangential = np.sum(slopes**2, axis=1) - downhill**2 / (1 + along**2 + across**2)
-        return np.degrees(np.arcsin(np.clip(speed * np.sqrt(np.abs(tangential)), 0, 1)))
+        return np.degrees(np.arcsin(np.clip(velocity * np.sqrt(np.abs(tangential)), 0, 1)))

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator import Geometry, Image
-from simulator.geometry_plot import Outline, add_legend, draw_marks, station_marks
-from simulator.image_plot import draw_slice
-from simulator.plotting import label_axes, new_figure
+from simulator.pictures.figures import label_axes, new_figure
+from simulator.pictures.images import draw_slice
+from simulator.pictures.layout import Outline, add_legend, draw_marks, station_marks
 from surveys.attributes.plots import draw_map, line_axis, map_figure
 from surveys.attributes.sample import sample_traces
 from surveys.attributes.store import BinMap

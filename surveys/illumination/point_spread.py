@@ -35,13 +35,13 @@ class PointSpread:
         until: float = np.inf,
     ) -> None:
         self.target = np.asarray(target, dtype=float)
-        speed = model.host(self.target).vp
-        self.wavelength = speed / wavelet.dominant_frequency
+        velocity = model.host(self.target).vp
+        self.wavelength = velocity / wavelet.dominant_frequency
         views = target_views(geometry, traveltimes_in(model), target)
         strengths = views.strengths * (views.times <= max(until, views.times.min()))
         self.recorded = float(np.mean(views.times <= until))
         """The share of the traces that hold the target."""
-        sums = (views.to_sources + views.to_receivers).T.copy() / speed
+        sums = (views.to_sources + views.to_receivers).T.copy() / velocity
         least, spread = sums.min(axis=1, keepdims=True), np.ptp(sums, axis=1, keepdims=True)
         classes = ((sums - least) * (_CLASSES / (1.001 * spread + 1e-12))).astype(int)
         cells = np.ravel_multi_index(tuple(classes), (_CLASSES,) * 3)

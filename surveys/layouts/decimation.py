@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from simulator import Geometry, InputError, Stations
-from simulator.moving_spread import MovingSpread, NavigatedSpread, TowedSpread
+from simulator.shooting.moving_spread import MovingSpread, NavigatedSpread, TowedSpread
 from simulator.spec import Seed, Spec
 from surveys.layouts.plan import subset
 from surveys.layouts.zones import ROLES, Role

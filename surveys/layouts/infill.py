@@ -8,8 +8,8 @@ import scipy
 
 from simulator import Geometry, InputError, Stations
 from simulator.errors import warn
-from simulator.moving_spread import MovingSpread
 from simulator.runtime import track
+from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import Count, Positive, Spec
 from surveys.attributes.bins import BinGrid, Bins
 from surveys.attributes.coverage import count_fold

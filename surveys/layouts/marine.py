@@ -8,8 +8,8 @@ from pydantic import Field
 
 from simulator import Geometry, Stations
 from simulator.grid import steps_within
-from simulator.moving_spread import TowedSpread
 from simulator.section_line import frame_of
+from simulator.shooting.moving_spread import TowedSpread
 from simulator.spec import Count, NonNegative, Positive, Seed
 from surveys.layouts.layout import require_room
 from surveys.layouts.shapes import Rectangle

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator import Geometry, InputError, Stations
 from simulator.geometry import Relations
-from simulator.moving_spread import MovingSpread, NavigatedSpread, TowedSpread
+from simulator.shooting.moving_spread import MovingSpread, NavigatedSpread, TowedSpread
 from surveys.layouts.site import Site
 from surveys.layouts.zones import ROLES, Role
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator import Stations
-from simulator.geometry_plot import Outline
+from simulator.pictures.layout import Outline
 from surveys.layouts.elevation import Heights
 from surveys.layouts.zones import ROLES, Role, Zone
 

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, model_validator
 
 from simulator import Geometry, InputError, Stations
 from simulator.earth import Surface
-from simulator.moving_spread import MovingSpread
 from simulator.section_line import frame_of
+from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import Count, NonNegative, Spec, one_of
 from surveys.attributes.bins import Bins
 from surveys.geometry_files import P190Files, SpsFiles

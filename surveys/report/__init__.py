@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from simulator.errors import collecting_warnings
 from simulator.files.output import whole_folder
-from simulator.files.provenance import version
+from simulator.runtime.version import version
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

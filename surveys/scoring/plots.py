@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator import Geometry
-from simulator.plotting import BLUE, GREY, RED, label_axes, new_figure, plain
+from simulator.pictures.figures import BLUE, GREY, RED, label_axes, new_figure, plain
 from surveys.attributes import Coverage
 
 if TYPE_CHECKING:

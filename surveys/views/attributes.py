@@ -10,7 +10,7 @@ import numpy as np
 from simulator.files.hdf5 import made_by
 from simulator.files.output import whole_file
 from simulator.files.table import write_table
-from simulator.plotting import with_unit
+from simulator.pictures.figures import with_unit
 from surveys.attributes.plots import plot_maps
 from surveys.attributes.store import BinMap, read_attributes
 from surveys.views.view import View, ranges

@@ -13,7 +13,7 @@ from simulator import Image, InputError, Traces
 from simulator.files import Provenance, write_traces
 from simulator.files.hdf5 import made_by
 from simulator.files.output import whole_file
-from simulator.image_plot import plot_images
+from simulator.pictures.images import plot_images
 from surveys.views.view import View, ranges
 
 if TYPE_CHECKING:

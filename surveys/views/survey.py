@@ -12,7 +12,7 @@ import numpy as np
 from simulator import Geometry
 from simulator.earth.plots import plot_model
 from simulator.files.output import refuse_to_overwrite
-from simulator.geometry_plot import plot_layout
+from simulator.pictures.layout import plot_layout
 from surveys.geometry_files import P190Files, SpsFiles, write_geojson, write_sps, write_stations
 from surveys.study import load_study
 from surveys.views.view import View

@@ -26,7 +26,7 @@ from simulator.files.table import (
     write_table,
 )
 from simulator.files.text import read_text
-from simulator.plotting import new_figure, plain
+from simulator.pictures.figures import new_figure, plain
 from surveys.geometry_files.map_shapes import is_geojson, read_shapes
 from surveys.geometry_files.stations_csv import STATION_COLUMNS, read_stations
 from surveys.layouts.wells import WELL_COLUMNS, WellPath

@@ -15,8 +15,8 @@ from simulator.files.formats import check_trace_output
 from simulator.files.numerals import number
 from simulator.files.output import whole_file
 from simulator.files.trace_headers import CARRIED
+from simulator.pictures.traces import is_section, plot_traces
 from simulator.runtime import progress
-from simulator.traces_plot import is_section, plot_traces
 from surveys.views.view import View, ranges
 from surveys.workflows.trace_input import TraceInput
 

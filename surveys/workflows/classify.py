@@ -14,7 +14,7 @@ from simulator import InputError
 from simulator.errors import warn
 from simulator.files.formats import Paths, existing
 from simulator.files.table import write_table
-from simulator.image_plot import plot_images
+from simulator.pictures.images import plot_images
 from surveys.report import Report, reporting
 from surveys.study import Study, need, takes_study
 from surveys.workflows.migrate import image_file
@@ -75,8 +75,8 @@ def _verdict(found: Classification, converted: bool) -> str:
     if found.verdict == "no fit":
         return (
             f"No candidate explains the waves from {where}: the best, {best.name}, leaves "
-            f"{best.misfit:.0%}. Check the position and the speeds, remove direct and reflected "
-            "waves, or add to classify.materials."
+            f"{best.misfit:.0%}. Check the position and the velocities, remove direct and "
+            "reflected waves, or add to classify.materials."
         )
     if found.verdict == "named":
         return (

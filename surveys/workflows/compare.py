@@ -8,8 +8,8 @@ from typing import Any
 
 from simulator import Geometry, Image, InputError
 from simulator.files.table import write_table
-from simulator.image_plot import plot_images
-from simulator.plotting import plain, with_unit
+from simulator.pictures.figures import plain, with_unit
+from simulator.pictures.images import plot_images
 from simulator.runtime import note
 from simulator.traveltimes import reusing_traveltimes
 from surveys.ambiguity import place

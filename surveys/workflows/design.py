@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from simulator import Geometry, Image, InputError
 from simulator.errors import warn
 from simulator.files import write_image
-from simulator.geometry_plot import Outline
-from simulator.image_plot import plot_images
+from simulator.pictures.images import plot_images
+from simulator.pictures.layout import Outline
 from simulator.traveltimes import traveltimes_in
 from surveys.ambiguity import Ambiguity, Score
 from surveys.attributes import Coverage, measure_coverage, scattering_angle_counts

@@ -8,7 +8,7 @@ from typing import Any
 from simulator import InputError
 from simulator.files.formats import Paths
 from simulator.files.output import refuse_to_overwrite
-from simulator.plotting import save_figure
+from simulator.pictures.figures import save_figure
 from surveys.views import TraceOptions, view_of
 from surveys.workflows.result import Result, counted
 from surveys.workflows.trace_input import TraceInput

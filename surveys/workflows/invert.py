@@ -1,4 +1,4 @@
-"""From shot records to a section of P speeds, by waveform inversion."""
+"""From shot records to a section of P velocities, by waveform inversion."""
 
 from pathlib import Path
 from typing import Any
@@ -68,7 +68,7 @@ def _simulate(study: Study, options: WaveformInversion, path: Path) -> EarthMode
         if np.allclose(start.ravel(), seen.model.sample(grid.points()).vp, rtol=1e-6):
             raise InputError(
                 "the start is the model that makes the records, so there is nothing to find; "
-                "give inversion.start other speeds, or smooth it"
+                "give inversion.start other velocities, or smooth it"
             )
     write_records(study, records, path)
     return model
@@ -119,13 +119,13 @@ def _report_speeds(report: Report, found: Inverted, truth: EarthModel | None) ->
         models["True"] = found.truth(truth)
         before, after = found.errors(truth)
         facts = {"model_error_start": before, "model_error": after}
-        report.answer.append(f"The RMS error of the speeds {_change(before, after)}.")
-        report.numbers["Speed error"] = f"{before:.0f} to {after:.0f} m/s"
+        report.answer.append(f"The RMS error of the velocities {_change(before, after)}.")
+        report.numbers["Velocity error"] = f"{before:.0f} to {after:.0f} m/s"
     section = report.section("Speeds")
     section.figure(
         "velocity",
         plot_sections(models),
         'To migrate with the result: image.velocity = "velocity.h5".',
     )
-    section.figure("profiles", plot_profiles(models), "The same speeds down three columns.")
+    section.figure("profiles", plot_profiles(models), "The same velocities down three columns.")
     return facts

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from inversion.processing import Difference, Flow
-from inversion.processing.outline import Outline
+from inversion.processing.skeleton import Skeleton
 from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
 from surveys.scoring import ImageQuality, score_image
@@ -50,14 +50,14 @@ def check_loop(study: Study) -> Simulation:
                 study.ambiguity()
         records = study.records(widest_geometry(study))
         if study.processing and not study.optimize:
-            Flow(_outline(records), study.processing, study.setting())
+            Flow(_skeleton(records), study.processing, study.setting())
     return records
 
 
-def _outline(records: Simulation) -> Outline:
+def _skeleton(records: Simulation) -> Skeleton:
     axis, shots = records.recording, [records.headers(index) for index in range(records.count)]
     column = cache(lambda name: np.concatenate([headers[name] for headers in shots]))
-    return Outline(
+    return Skeleton(
         *records.shape, axis.dt, axis.delay, frozenset(shots[0]), column, records.chain.unit
     )
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from simulator import Geometry
-from simulator.geometry_plot import INK, Marks, plot_layout
-from simulator.plotting import GREY
+from simulator.pictures.figures import GREY
+from simulator.pictures.layout import INK, Marks, plot_layout
 from surveys.ambiguity import Outcome, Placement, Score, place
 from surveys.ambiguity.plots import plot_curve, plot_rivals, plot_trials
 from surveys.geometry_files import write_stations

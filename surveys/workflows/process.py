@@ -22,7 +22,7 @@ from simulator.files.formats import Paths, check_trace_output
 from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.table import write_table
 from simulator.manual import Page, entry
-from simulator.traces_plot import plot_traces
+from simulator.pictures.traces import plot_traces
 from surveys.report import Report, reporting
 from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted

@@ -14,7 +14,7 @@ from simulator.files import write_traces
 from simulator.files.formats import check_trace_output
 from simulator.files.output import refuse_to_overwrite
 from simulator.instruments.acquisition import check_sampling
-from simulator.plotting import save_figure
+from simulator.pictures.figures import save_figure
 from simulator.rays import ConvolutionEngine, RayEngine
 from simulator.rays.branches import branches_of, scattered_branches
 from simulator.rays.plots import plot_rays, plot_synthetic

@@ -123,8 +123,8 @@ def _report_layers(report: Report, options: Refraction, picks: Picks) -> dict[st
     section.table(
         ["Layer", "Velocity (m/s)", "Depth of its top (m)", "Intercept (ms)"],
         [
-            (str(number), f"{speed:,.0f}", f"{top:,.1f}", f"{1e3 * intercept:.1f}")
-            for number, (speed, top, intercept) in enumerate(rows, 1)
+            (str(number), f"{velocity:,.0f}", f"{top:,.1f}", f"{1e3 * intercept:.1f}")
+            for number, (velocity, top, intercept) in enumerate(rows, 1)
         ],
     )
     section.text(

@@ -10,9 +10,9 @@ from inversion.imaging.plots import plot_extra
 from inversion.imaging.scattered import ScatteredMethod
 from simulator import Geometry, Image
 from simulator.files import write_image
-from simulator.geometry_plot import plot_layout
-from simulator.image_plot import plot_images
-from simulator.traces_plot import plot_traces
+from simulator.pictures.images import plot_images
+from simulator.pictures.layout import plot_layout
+from simulator.pictures.traces import plot_traces
 from simulator.traveltimes import reusing_traveltimes
 from surveys.report import Report, reporting
 from surveys.scoring import ImageQuality, ReflectorScore

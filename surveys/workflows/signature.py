@@ -10,7 +10,7 @@ from simulator.errors import suggest
 from simulator.files.output import refuse_to_overwrite
 from simulator.instruments import Chain, Ghost
 from simulator.instruments.plots import plot_signature
-from simulator.plotting import save_figure
+from simulator.pictures.figures import save_figure
 from simulator.signatures import repeatability_index
 from simulator.signatures.waveform import Waveform
 from surveys.study import Study, need, takes_study

@@ -34,7 +34,7 @@ def snapshots(study: Study, output: Path | str) -> Result:
         )
         meaning = (
             "The divergence of particle velocity shows P waves, and its curl S waves. Grey is the "
-            "P speed, the star the source and the triangles receivers."
+            "P velocity, the star the source and the triangles receivers."
         )
         section = report.section("Snapshots")
         save_animation(movie, report.folder / "snapshots.gif")

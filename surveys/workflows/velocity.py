@@ -71,7 +71,7 @@ def _find(analysis: VelocityAnalysis, records: TraceInput, report: Report | None
 
 def _fit(path: Path, report: Report | None) -> VelocityTable:
     fits = fit_reflections(path)
-    times, speeds = np.array([(fit.time, fit.velocity) for fit in fits.values()]).T
+    times, velocities = np.array([(fit.time, fit.velocity) for fit in fits.values()]).T
     cmps = [cmp for cmp, _ in fits]
     if report:
         several = len(set(cmps)) > 1
@@ -88,7 +88,7 @@ def _fit(path: Path, report: Report | None) -> VelocityTable:
         ]
         section.table(["With standard errors", "Time (s)", "Velocity (m/s)"], rows)
     try:
-        return VelocityTable.of(times, speeds, cmp=cmps)
+        return VelocityTable.of(times, velocities, cmp=cmps)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from simulator import Image
-from simulator.image_plot import plot_images
-from simulator.isosurface import isosurface
+from simulator.pictures.images import plot_images
+from simulator.pictures.isosurface import isosurface
 
 AXES = [np.arange(-20.0, 21, step) for step in (1, 0.8, 1.25)]
 DISTANCES = np.sqrt(sum(axis**2 for axis in np.ix_(*AXES)))

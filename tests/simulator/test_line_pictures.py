@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from simulator import Geometry, Stations, Traces
-from simulator.geometry_plot import plot_layout
-from simulator.traces_plot import plot_traces
+from simulator.pictures.layout import plot_layout
+from simulator.pictures.traces import plot_traces
 
 OBLIQUE = np.outer(np.arange(21), [6.0, 8.0, 0.0]) + np.array([5e5, 6e6, 0])
 

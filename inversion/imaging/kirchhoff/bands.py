@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from inversion.imaging.phases import PhasedTraces
-from inversion.imaging.reflection import Pulse
+from inversion.imaging.reflection import ReflectionSpectrum
 from simulator import Traces
 from simulator.runtime import kernel, parallel_map
 
@@ -20,7 +20,7 @@ _REACH = 8  # samples; the interpolation's taps lie within it
 class Bands:
     """From samples to phased traces, whose row is trace times ``count`` plus band; and back."""
 
-    pulse: Pulse
+    pulse: ReflectionSpectrum
     dt: float
     delay: float
     gain: np.ndarray

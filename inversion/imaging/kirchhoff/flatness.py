@@ -1,6 +1,6 @@
-"""Migration velocity analysis: how the gathers bend, and the speeds that would flatten them.
+"""Migration velocity analysis: how the gathers bend, and the velocities that would flatten them.
 
-A reflection of zero-offset time t0, migrated with g times its RMS speed v, lies at offset X at
+A reflection of zero-offset time t0, migrated with g times its RMS velocity v, lies at offset X at
 t^2 = t0^2 + (g^2 - 1) X^2 / v^2, while t0 itself does not move.
 """
 
@@ -10,11 +10,11 @@ import numpy as np
 import scipy
 
 from inversion.imaging.vertical import Columns, axis_of
-from inversion.processing.sinc import sample_at
 from simulator import Image
 from simulator.earth import EarthModel
 from simulator.errors import warn
 from simulator.runtime import parallel_map
+from simulator.signal.sinc import sample_at
 
 RATIOS = np.linspace(0.8, 1.2, 81)
 _LOCATIONS = 9
@@ -23,7 +23,7 @@ _LEAST_SEMBLANCE, _LEAST_SHARE, _LEAST_BINS = 0.6, 0.15, 4
 _WIDEST = 0.75  # sine of the angles at which the moveout is still near a hyperbola
 
 
-class Scan(NamedTuple):
+class FlatnessScan(NamedTuple):
     """One location."""
 
     semblance: np.ndarray
@@ -46,7 +46,7 @@ def analyse(
     times = np.arange(dt, max(columns.at(columns.times, z[-1:]).max(), 4 * dt), dt)
     east, north = _locations(live.any(axis=3).sum(axis=2))
 
-    def scan(place: tuple[int, int]) -> Scan:
+    def scan(place: tuple[int, int]) -> FlatnessScan:
         i, j = place
         near = slice(max(i - _NEIGHBOURS, 0), i + _NEIGHBOURS + 1)
         own = Columns(
@@ -70,8 +70,8 @@ def analyse(
     if not picked:
         warn("the gathers show no event clear enough to update the velocity by")
         return results
-    speeds = _updated(columns, picked, x, y, z, dt).reshape(len(x), len(y), len(z))
-    return results | {"velocity": Image(speeds, {"x": x, "y": y, "z": z}, "P speed", "m/s")}
+    velocities = _updated(columns, picked, x, y, z, dt).reshape(len(x), len(y), len(z))
+    return results | {"velocity": Image(velocities, {"x": x, "y": y, "z": z}, "P velocity", "m/s")}
 
 
 def _locations(fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +89,7 @@ def _moveouts(column: Columns, times: np.ndarray, bins: np.ndarray, by_angle: bo
     """Times [bin, ratio, t0] (s) in the gather; NaN where a bin is too wide to use."""
     moments = column.against_time(column.moments, times)[0]
     if by_angle:
-        # The speed just above a reflector is the one that its angles refer to.
+        # The velocity just above a reflector is the one that its angles refer to.
         above = column.against_time(column.moments, 0.97 * times)[0]
         sines = np.sin(np.radians(bins))[:, None] ** 2 * 0.03 * moments / (moments - above)
     else:
@@ -99,7 +99,9 @@ def _moveouts(column: Columns, times: np.ndarray, bins: np.ndarray, by_angle: bo
     return times * ((1 - stretch) ** -0.5 if by_angle else np.sqrt(1 + stretch))
 
 
-def _scan(gathers: np.ndarray, live: np.ndarray, places: np.ndarray, times: np.ndarray) -> Scan:
+def _scan(
+    gathers: np.ndarray, live: np.ndarray, places: np.ndarray, times: np.ndarray
+) -> FlatnessScan:
     """Of neighbouring ``gathers`` [column, bin, z], read at ``places`` [bin, ratio, time]."""
     flat = places.reshape(len(places), -1)
     lit = sample_at(live.astype(np.float32), flat).reshape(places.shape) > 0.5
@@ -121,19 +123,19 @@ def _scan(gathers: np.ndarray, live: np.ndarray, places: np.ndarray, times: np.n
         ratio, time = np.unravel_index(crests.argmax(), crests.shape)
         if 0 < ratio < len(RATIOS) - 1:
             picks[times[near][time]] = RATIOS[ratio]
-    return Scan(semblance, np.array(list(picks)), np.array(list(picks.values())))
+    return FlatnessScan(semblance, np.array(list(picks)), np.array(list(picks.values())))
 
 
 def _updated(
     columns: Columns,
-    picked: dict[tuple[int, int], Scan],
+    picked: dict[tuple[int, int], FlatnessScan],
     x: np.ndarray,
     y: np.ndarray,
     z: np.ndarray,
     dt: float,
 ) -> np.ndarray:
-    """Speeds [column, z]: between picks the model's are scaled as Dix's formula asks, at the same
-    vertical times, and the factors are blended between the locations."""
+    """Velocities [column, z]: between picks the model's are scaled as Dix's formula asks, at the
+    same vertical times, and the factors are blended between the locations."""
     times = np.arange(0, 1.5 * columns.times.max() + dt, dt)
     moments = columns.against_time(columns.moments, times)
     factors = []
@@ -148,7 +150,9 @@ def _updated(
     width = np.sum(np.ptp(places, axis=0) ** 2) / _LOCATIONS**2 + 1
     weights = np.exp((distances.min(axis=1, keepdims=True) - distances) / (2 * width))
     blend = np.einsum("cp,pt->ct", weights / weights.sum(axis=1, keepdims=True), factors)
-    speeds = np.sqrt(np.diff(moments) / dt) * blend
+    velocities = np.sqrt(np.diff(moments) / dt) * blend
     datum = np.interp(0, columns.times[0], columns.depths)
-    depths = datum + (np.cumsum(speeds, axis=1) - speeds / 2) * dt / 2
-    return np.array([np.interp(z, *row) for row in zip(depths, speeds, strict=True)], np.float32)
+    depths = datum + (np.cumsum(velocities, axis=1) - velocities / 2) * dt / 2
+    return np.array(
+        [np.interp(z, *row) for row in zip(depths, velocities, strict=True)], np.float32
+    )

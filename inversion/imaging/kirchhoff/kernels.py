@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion.imaging.summation import Layout, Paths, Signs, locate
+from inversion.imaging.summation import Paths, PhaseIndex, Signs, locate
 from simulator.runtime import inline, kernel
 from simulator.runtime.lanes import LANES, exceeds, load, root, store
 
@@ -24,7 +24,7 @@ SINES = 2048
 """Steps in the table from the sine of the angle of incidence to its gather."""
 
 
-class Rule(NamedTuple):
+class WeightSettings(NamedTuple):
     """How traces are weighed. A taper is (where it starts from 0, 1 / its width)."""
 
     is_areal: bool
@@ -53,7 +53,7 @@ class Tables(NamedTuple):
     """[station, channel, voxel]."""
     receivers: np.ndarray
     voxels: np.ndarray
-    """[x, y, z, the source's speed, the receiver's speed; voxel]."""
+    """[x, y, z, the source's velocity, the receiver's velocity; voxel]."""
     midpoints: np.ndarray
     """[trace; x, y, z from the same origin, and 2 / offset]."""
 
@@ -77,7 +77,12 @@ def _ramp(value: Any, taper: tuple[float, float]) -> Any:
 
 @kernel
 def _weigh(
-    out: np.ndarray, tables: Tables, paths: Paths, signs: Signs, trace: int, rule: Rule
+    out: np.ndarray,
+    tables: Tables,
+    paths: Paths,
+    signs: Signs,
+    trace: int,
+    weighting: WeightSettings,
 ) -> None:
     """One trace's [6, voxel]: weight, illumination, band and squared sine of incidence; then the
     weight and the illumination per unit of that angle, where the first are per unit of offset."""
@@ -102,39 +107,39 @@ def _weigh(
         # Seen from below, a reflector has the opposite coefficient.
         side = 2.0 * exceeds(qz, 0.0) - 1.0
         dx, dy = load(voxels, v) - east, load(voxels, n + v) - north
-        taper = _ramp(cos_in, rule.angle) * _ramp(side * qz * inverse, rule.dip)
-        if rule.aperture[1]:
-            taper *= _ramp(0.0 - root(dx * dx + dy * dy), rule.aperture)
+        taper = _ramp(cos_in, weighting.angle) * _ramp(side * qz * inverse, weighting.dip)
+        if weighting.aperture[1]:
+            taper *= _ramp(0.0 - root(dx * dx + dy * dy), weighting.aperture)
         weight = load(down, s + AMPLITUDE * n) * load(up, r + AMPLITUDE * n)
         weight *= taper * side * load(sign, row + v)
-        if rule.spreads_across:
+        if weighting.spreads_across:
             across = root(load(down, s + ACROSS * n) + load(up, r + ACROSS * n))
-            weight = weight / across if rule.is_modelling else weight * across
-        if rule.is_modelling:
+            weight = weight / across if weighting.is_modelling else weight * across
+        if weighting.is_modelling:
             weight *= cos_out
-            light = weight * weight
+            illumination = weight * weight
         else:
             turn = cos_in * load(down, s + TURN * n) + cos_out * load(up, r + TURN * n)
             turn *= inverse
-            if rule.is_areal:
+            if weighting.is_areal:
                 turn *= (load(down, s + FOCUS * n) + load(up, r + FOCUS * n)) * inverse
-            weight *= (square if rule.is_areal else q) / cos_out
+            weight *= (square if weighting.is_areal else q) / cos_out
             flat = at_least(1.0 - level * inverse * inverse * LEVEL_SINE**-2, 0.0)
             time = load(down_times, source * n + v) + load(up_times, receiver * n + v)
-            light = taper * flat * flat * (1.0 - exceeds(time, rule.last_time))
+            illumination = taper * flat * flat * (1.0 - exceeds(time, weighting.last_time))
             sweep = load(down, s + SWEEP * n) * load(up, r + SWEEP * n)
             store(out, 4 * n + v, weight * sweep)
-            store(out, 5 * n + v, light * sweep)
+            store(out, 5 * n + v, illumination * sweep)
             depth = load(voxels, 2 * n + v) - top
-            turn *= _ramp(at_least(depth, 0.0 - depth) * nearness, rule.mute)
-            weight, light = weight * turn, light * turn
+            turn *= _ramp(at_least(depth, 0.0 - depth) * nearness, weighting.mute)
+            weight, illumination = weight * turn, illumination * turn
         # A band is wholly in use once its end moves by a cycle from one trace to the next.
-        cycles, band = level * (2 * rule.alias**2), 0.0 * level
-        for _ in range(rule.bands - 1):
+        cycles, band = level * (2 * weighting.alias**2), 0.0 * level
+        for _ in range(weighting.bands - 1):
             band += _within_one(cycles - 1.0)
             cycles *= 0.5
         store(out, v, weight)
-        store(out, n + v, light)
+        store(out, n + v, illumination)
         store(out, 2 * n + v, band * 0.9999)
         store(out, 3 * n + v, at_least(1.0 - cos_in * cos_in, 0.0))
 
@@ -147,14 +152,14 @@ def _prepare(
     paths: Paths,
     signs: Signs,
     trace: int,
-    layout: Layout,
-    rule: Rule,
+    layout: PhaseIndex,
+    weighting: WeightSettings,
 ) -> np.uint32:
     """Weigh a trace and find its values. Of the band, only the next one's share is left in
     ``work``; that band's values lie later by what is returned."""
-    _weigh(work, tables, paths, signs, trace, rule)
+    _weigh(work, tables, paths, signs, trace, weighting)
     locate(index, paths, trace, layout)
-    band, stride = work[2], np.uint32((layout.row << layout.bits) * (rule.bands > 1))
+    band, stride = work[2], np.uint32((layout.row << layout.bits) * (weighting.bands > 1))
     for v in range(len(index)):
         index[v] += np.uint32(np.uint32(np.int32(band[v])) * stride)
         band[v] -= np.floor(band[v])
@@ -174,8 +179,8 @@ def gather(
     tables: Tables,
     paths: Paths,
     signs: Signs,
-    layout: Layout,
-    rule: Rule,
+    layout: PhaseIndex,
+    weighting: WeightSettings,
     bins: np.ndarray,
     places: np.ndarray,
 ) -> None:
@@ -186,14 +191,14 @@ def gather(
     """
     n = sums.shape[2]
     work, index = np.empty((6, n), np.float32), np.empty(n, np.uint32)
-    weights, lights, blends, sines = work[0], work[1], work[2], work[3]
+    weights, illuminations, blends, sines = work[0], work[1], work[2], work[3]
     for trace in range(len(paths.rows)):
-        stride = _prepare(work, index, tables, paths, signs, trace, layout, rule)
-        image, light = sums[bins[trace], 0], sums[bins[trace], 1]
+        stride = _prepare(work, index, tables, paths, signs, trace, layout, weighting)
+        image, illumination = sums[bins[trace], 0], sums[bins[trace], 1]
         for v in range(n):
             image[v] += weights[v] * _read(values, index[v], stride, blends[v])
         for v in range(n):
-            light[v] += lights[v]
+            illumination[v] += illuminations[v]
         for v in range(n if len(places) else 0):
             if work[4, v] == 0:
                 continue
@@ -214,14 +219,14 @@ def scatter(
     tables: Tables,
     paths: Paths,
     signs: Signs,
-    layout: Layout,
-    rule: Rule,
+    layout: PhaseIndex,
+    weighting: WeightSettings,
 ) -> None:
     """The transpose of ``gather``: add the voxels' ``image`` to the traces' ``values``."""
     work, index = np.empty((6, len(image)), np.float32), np.empty(len(image), np.uint32)
     weights, blends = work[0], work[2]
     for trace in range(len(paths.rows)):
-        stride = _prepare(work, index, tables, paths, signs, trace, layout, rule)
+        stride = _prepare(work, index, tables, paths, signs, trace, layout, weighting)
         for v in range(len(image)):
             value = weights[v] * image[v]
             values[index[v]] += value - blends[v] * value

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import scipy
 
-from inversion.imaging.kirchhoff.pair import Batch, Degrees, Pair, Piece, RayMethod, by_component
+from inversion.imaging.kirchhoff.operator import (
+    Batch,
+    Degrees,
+    KirchhoffOperator,
+    Piece,
+    RayMethod,
+    by_component,
+)
 from inversion.imaging.method import Migration
 from inversion.imaging.survey import RecordSurvey
 from inversion.imaging.vertical import Columns, to_time
@@ -55,9 +62,11 @@ class LeastSquares(RayMethod):
         """
         placed, records, source = self.in_section(records, source)
         model = placed.background(model, records)
-        pair = _Operator(placed.along_x(), records.read(), model, source)
+        kirchhoff = _Operator(placed.along_x(), records.read(), model, source)
         shape = int(np.prod(records.shape)), self.size
-        return scipy.sparse.linalg.LinearOperator(shape, pair.model, pair.migrate, dtype=np.float32)
+        return scipy.sparse.linalg.LinearOperator(
+            shape, kirchhoff.model, kirchhoff.migrate, dtype=np.float32
+        )
 
     def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
         require_memory(
@@ -79,20 +88,22 @@ class _Operator:
                 traces.with_samples(np.ones_like(traces.samples)), method.components
             ).counts
         )
-        self.pair = pair = Pair(method, traces, model, source, self.components, is_modelling=True)
+        self.kirchhoff = kirchhoff = KirchhoffOperator(
+            method, traces, model, source, self.components, is_modelling=True
+        )
         self.shape, self.rows = traces.shape, []
         for rows in by_component(traces, self.components):
             # At least two batches, so that modelling too has work for a second thread.
             count = max(min(2, len(rows)), -(-len(rows) * traces.shape[1] // _BATCH))
             self.rows += np.array_split(rows, count)
-        self.batches: list[Batch] = [pair.arrange(traces[rows]) for rows in self.rows]
+        self.batches: list[Batch] = [kirchhoff.arrange(traces[rows]) for rows in self.rows]
         self._kept: dict[tuple[int, int], list[Piece]] = {}
         self._room = min(_MOST_KEPT, available_memory() // 4)
 
     def _pieces(self, batch: int, brick: int) -> list[Piece] | Iterator[Piece]:
         if (batch, brick) in self._kept:
             return self._kept[batch, brick]
-        pieces = self.pair.pieces(self.batches[batch], self.pair.bricks[brick])
+        pieces = self.kirchhoff.pieces(self.batches[batch], self.kirchhoff.bricks[brick])
         if self._room <= 0:
             return pieces
         kept = self._kept[batch, brick] = list(pieces)
@@ -101,16 +112,16 @@ class _Operator:
         return kept
 
     def model(self, reflectivity: np.ndarray) -> np.ndarray:
-        pair, samples = self.pair, np.zeros(self.shape, np.float32)
-        image = np.asarray(reflectivity, np.float32).reshape(pair.method.shape)
+        kirchhoff, samples = self.kirchhoff, np.zeros(self.shape, np.float32)
+        image = np.asarray(reflectivity, np.float32).reshape(kirchhoff.method.shape)
 
         def fill(number: int) -> None:
-            phased = pair.bands.zeros(len(self.rows[number]))
-            for count, brick in enumerate(pair.bricks):
+            phased = kirchhoff.bands.zeros(len(self.rows[number]))
+            for count, brick in enumerate(kirchhoff.bricks):
                 if image[brick].any():
-                    pair.scatter(self._pieces(number, count), phased, image[brick])
-            response = pair.response(self.batches[number].component)
-            samples[self.rows[number]] = pair.bands.merge(phased, response)
+                    kirchhoff.scatter(self._pieces(number, count), phased, image[brick])
+            response = kirchhoff.response(self.batches[number].component)
+            samples[self.rows[number]] = kirchhoff.bands.merge(phased, response)
 
         list(parallel_map(fill, range(len(self.batches))))
         return samples.ravel()
@@ -121,19 +132,21 @@ class _Operator:
     def sums(self, samples: np.ndarray) -> np.ndarray:
         """The transpose, and the sum of the squared weights, as [2, x, y, z]."""
         samples = np.asarray(samples, np.float32).reshape(self.shape)
-        sums = np.zeros((1, 2, *self.pair.method.shape), np.float32)
+        sums = np.zeros((1, 2, *self.kirchhoff.method.shape), np.float32)
         for number, rows in enumerate(self.rows):
             self._add(sums, number, samples[rows])
         return sums[0]
 
     def _add(self, sums: np.ndarray, number: int, samples: np.ndarray) -> None:
-        pair = self.pair
-        phased = pair.bands.split(samples, pair.response(self.batches[number].component))
+        kirchhoff = self.kirchhoff
+        phased = kirchhoff.bands.split(samples, kirchhoff.response(self.batches[number].component))
 
         def add(count: int) -> None:
-            pair.gather(self._pieces(number, count), phased, sums[:, :, *pair.bricks[count]])
+            kirchhoff.gather(
+                self._pieces(number, count), phased, sums[:, :, *kirchhoff.bricks[count]]
+            )
 
-        list(parallel_map(add, range(len(pair.bricks))))
+        list(parallel_map(add, range(len(kirchhoff.bricks))))
 
 
 class _Solution(Migration):
@@ -145,8 +158,8 @@ class _Solution(Migration):
         super().__init__(records)
         survey = method.survey_of(records, model, source)
         self.method, self.operator = method, _Operator(method, records.read(), model, source)
-        survey.require_reach(method, self.operator.pair.traveltimes[0])
-        if not self.operator.pair.pulse.is_known:
+        survey.require_reach(method, self.operator.kirchhoff.traveltimes[0])
+        if not self.operator.kirchhoff.pulse.is_known:
             warn("least squares knows no pulse here, so its image keeps that of the records")
 
     def batches(self) -> Iterator[Traces]:
@@ -162,9 +175,14 @@ class _Solution(Migration):
         mask = np.repeat(used, batch.shape[1])
         size = np.sqrt(_square(batch.samples.ravel() * mask))
         residual = (batch.samples.ravel() * mask / size).astype(np.float32)
-        first, light = operator.sums(residual).astype(float)
-        light = light + _DIMMEST * light.max(axis=(0, 1)) + 1e-6 * np.median(light) + 1e-300
-        scale = light.ravel() ** -0.5
+        first, illumination = operator.sums(residual).astype(float)
+        illumination = (
+            illumination
+            + _DIMMEST * illumination.max(axis=(0, 1))
+            + 1e-6 * np.median(illumination)
+            + 1e-300
+        )
+        scale = illumination.ravel() ** -0.5
         direction = gradient = scale * first.ravel()
         solution, history, penalty = np.zeros(method.size), [1.0], 0.0
         with progress("Least squares", method.iterations) as advance:
@@ -188,15 +206,15 @@ class _Solution(Migration):
         sums += np.concatenate([size * scale * solution, history]).astype(np.float32)
 
     def image(self, sums: np.ndarray) -> Image:
-        method, pair = self.method, self.operator.pair
-        name = pair.pulse.measure
+        method, kirchhoff = self.method, self.operator.kirchhoff
+        name = kirchhoff.pulse.measure
         image = Image.on_grid(method, sums[: method.size], name)
-        if not (method.band_limited and pair.pulse.is_known and method.z.size > 1):
+        if not (method.band_limited and kirchhoff.pulse.is_known and method.z.size > 1):
             return image
         x, y, z = image.axes.values()
-        columns = Columns.of(pair.model, x, y, method.z, method.z.start, method.waves)
-        pulse = np.fft.irfft(np.abs(pair.pulse.spectrum), 8 * pair.pulse.size)[
-            : 4 * pair.pulse.size
+        columns = Columns.of(kirchhoff.model, x, y, method.z, method.z.start, method.waves)
+        pulse = np.fft.irfft(np.abs(kirchhoff.pulse.spectrum), 8 * kirchhoff.pulse.size)[
+            : 4 * kirchhoff.pulse.size
         ]
         lags = np.arange(len(pulse)) * self.records.dt / 8
         reach = lags[np.flatnonzero(np.abs(pulse) > 5e-3 * pulse[0])[-1]]
@@ -211,13 +229,13 @@ class _Solution(Migration):
         return Image.on_grid(method, values.astype(np.float32), name)
 
     def extras(self, sums: np.ndarray) -> dict[str, Image]:
-        method, pair = self.method, self.operator.pair
+        method, kirchhoff = self.method, self.operator.kirchhoff
         axes = {"iteration": np.arange(method.iterations + 1.0)}
         extras = {"residual": Image(sums[method.size :], axes, "residual", "", {"iteration": ""})}
         if method.time_section:
-            dt, datum = self.records.dt, pair.spread.datum
+            dt, datum = self.records.dt, kirchhoff.spread.datum
             extras["time"] = to_time(
-                self.image(sums), pair.model, dt, datum=datum, waves=method.waves
+                self.image(sums), kirchhoff.model, dt, datum=datum, waves=method.waves
             )
         return extras
 

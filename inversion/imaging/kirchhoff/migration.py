@@ -10,7 +10,7 @@ from pydantic import model_validator
 from inversion.imaging.kirchhoff.flatness import analyse
 from inversion.imaging.kirchhoff.gathers import Gathers
 from inversion.imaging.kirchhoff.kernels import LEVEL_SINE
-from inversion.imaging.kirchhoff.pair import Pair, RayMethod, by_component
+from inversion.imaging.kirchhoff.operator import KirchhoffOperator, RayMethod, by_component
 from inversion.imaging.kirchhoff.rms_times import RmsTimes
 from inversion.imaging.legs import Legs
 from inversion.imaging.method import Migration
@@ -88,13 +88,13 @@ class _Weighted(Migration):
     ) -> None:
         super().__init__(records)
         self.method, self.survey = method, method.survey_of(records, model, source)
-        self.pair = Pair(method, records, model, source, list(self.survey.counts))
-        self.survey.require_reach(method, self.pair.traveltimes[0])
-        if not (self.pair.spread.sources.interval or self.pair.spread.receivers.interval):
+        self.kirchhoff = KirchhoffOperator(method, records, model, source, list(self.survey.counts))
+        self.survey.require_reach(method, self.kirchhoff.traveltimes[0])
+        if not (self.kirchhoff.spread.sources.interval or self.kirchhoff.spread.receivers.interval):
             raise InputError("Kirchhoff migration needs more than one source or receiver position")
 
     def batches(self) -> Iterator[Traces]:
-        return self.records.blocks(_BATCH // self.pair.bands.count)
+        return self.records.blocks(_BATCH // self.kirchhoff.bands.count)
 
     def zeros(self) -> np.ndarray:
         bins = self.method.gathers.size + 3 if self.method.gathers else 1
@@ -102,34 +102,40 @@ class _Weighted(Migration):
 
     def add(self, sums: np.ndarray, batch: Traces) -> None:
         live = batch[np.flatnonzero(batch.samples.any(axis=1))]
-        for rows in by_component(live, self.pair.components):
+        for rows in by_component(live, self.kirchhoff.components):
             self._add_component(sums, live[rows])
 
     def _add_component(self, sums: np.ndarray, traces: Traces) -> None:
-        pair, gathers = self.pair, self.method.gathers
-        batch = pair.arrange(traces)
-        phased = pair.bands.split(traces.samples, pair.response(batch.component))
+        kirchhoff, gathers = self.kirchhoff, self.method.gathers
+        batch = kirchhoff.arrange(traces)
+        phased = kirchhoff.bands.split(traces.samples, kirchhoff.response(batch.component))
         bins, places = (
             (gathers.bins_of(traces), gathers.angle_places()) if gathers else (None, None)
         )
 
         # A station's components together make one measurement, and so are lit once.
-        kept = 2 if batch.component == pair.components[0 if self.method.mode == "PS" else -1] else 1
+        kept = (
+            2
+            if batch.component == kirchhoff.components[0 if self.method.mode == "PS" else -1]
+            else 1
+        )
 
         def add(brick: Brick) -> None:
-            pair.gather(pair.pieces(batch, brick), phased, sums[:, :kept, *brick], bins, places)
+            kirchhoff.gather(
+                kirchhoff.pieces(batch, brick), phased, sums[:, :kept, *brick], bins, places
+            )
 
-        list(parallel_map(add, pair.bricks))
+        list(parallel_map(add, kirchhoff.bricks))
 
     def _divided(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Images [bin, x, y, z] over their illumination, and where that is ample."""
-        spread = self.pair.spread
+        spread = self.kirchhoff.spread
         area = np.pi / 3 * LEVEL_SINE**2 if spread.is_areal else 16 / 15 * LEVEL_SINE
         interval = min(max(spread.sources.interval, spread.receivers.interval), 8 * spread.spacing)
         widths = [0, *(interval / axis.step * (axis.size > 1) for axis in self.method.axes[:2]), 0]
-        light = scipy.ndimage.gaussian_filter(sums[:, 1], widths, mode="nearest")
-        light /= area
-        best = light.max(axis=(1, 2), keepdims=True)
+        illumination = scipy.ndimage.gaussian_filter(sums[:, 1], widths, mode="nearest")
+        illumination /= area
+        best = illumination.max(axis=(1, 2), keepdims=True)
         if not best.any():
             raise InputError(
                 "no trace could hold a reflection from a level surface in the image; check "
@@ -137,8 +143,8 @@ class _Weighted(Migration):
             )
         dark = _DARKEST * np.median(best.max(axis=0)[best.any(axis=0)])
         floor = np.maximum(_DIMMEST * best, dark)
-        values = sums[:, 0] / np.maximum(light, floor) * np.minimum(best / dark, 1)
-        return values, light > np.maximum(floor / 2, dark)
+        values = sums[:, 0] / np.maximum(illumination, floor) * np.minimum(best / dark, 1)
+        return values, illumination > np.maximum(floor / 2, dark)
 
     def _values(self, sums: np.ndarray) -> np.ndarray:
         by_angle = self.method.gathers and self.method.gathers.by == "angle"
@@ -146,13 +152,13 @@ class _Weighted(Migration):
 
     @property
     def _name(self) -> str:
-        return self.pair.pulse.measure
+        return self.kirchhoff.pulse.measure
 
     def image(self, sums: np.ndarray) -> Image:
         return Image.on_grid(self.method, self._values(sums), self._name)
 
     def extras(self, sums: np.ndarray) -> dict[str, Image]:
-        method, model, datum = self.method, self.pair.model, self.pair.spread.datum
+        method, model, datum = self.method, self.kirchhoff.model, self.kirchhoff.spread.datum
         if not (method.time_section or method.gathers):
             return {}
         image, extras = self.image(sums), {}
@@ -164,7 +170,9 @@ class _Weighted(Migration):
             axes = {"x": x, "y": y, gathers.by: gathers.values, "z": z}
             extras["gathers"] = Image(values, axes, image.name, "", {gathers.by: gathers.unit})
             if method.mode == "PP" and gathers.size > 3 and len(z) > 2:
-                extras |= analyse(extras["gathers"], live, model, datum, self.pair.pulse.highest)
+                extras |= analyse(
+                    extras["gathers"], live, model, datum, self.kirchhoff.pulse.highest
+                )
         return extras
 
 
@@ -172,16 +180,16 @@ class _Plain(_Weighted):
     """The diffraction stack's kernel, on traces filtered to give a zero-phase image."""
 
     def _add_component(self, sums: np.ndarray, traces: Traces) -> None:
-        pair, method = self.pair, self.method
-        batch = pair.arrange(traces)
-        phased = pair.bands.split(traces.samples, pair.response(batch.component))
+        kirchhoff, method = self.kirchhoff, self.method
+        batch = kirchhoff.arrange(traces)
+        phased = kirchhoff.bands.split(traces.samples, kirchhoff.response(batch.component))
         stations = [end.positions for end in batch.ends]
         axis = "xyz".find(batch.component or "p")
         step = _CONVERTED_TRACES if method.mode == "PS" else len(traces)
 
         def add(brick: Brick) -> None:
             legs = Legs(
-                pair.traveltimes, method.mode, stations[0], stations[1], method.points(brick)
+                kirchhoff.traveltimes, method.mode, stations[0], stations[1], method.points(brick)
             )
             times, total = legs.times(), sums[0, 0][brick]
             for first in range(0, len(traces), step):

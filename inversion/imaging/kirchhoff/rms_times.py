@@ -11,9 +11,9 @@ from simulator.traveltimes.gridded import speed_of
 
 
 class RmsTimes(Traveltimes):
-    """Hyperbolas of the vertical time and the RMS speed above each voxel of a grid.
+    """Hyperbolas of the vertical time and the RMS velocity above each voxel of a grid.
 
-    They are exact in a uniform earth, and blind to any change of speed beside the voxel.
+    They are exact in a uniform earth, and blind to any change of velocity beside the voxel.
     """
 
     def __init__(self, model: EarthModel, wave: Wave, grid: Grid, stations: np.ndarray) -> None:
@@ -40,7 +40,7 @@ class RmsTimes(Traveltimes):
                 upper = values[column, node]
                 return upper + (place - node) * (values[column, node + 1] - upper)
 
-            # The slight shift gives a voxel at the station's own depth a speed too.
+            # The slight shift gives a voxel at the station's own depth a velocity too.
             return np.abs(at(points[:, 2] + 1e-6) - at(levels[:, None])) / 2 + 1e-30
 
         vertical, moment = between(self.columns.times), between(self.columns.moments)
@@ -57,8 +57,8 @@ class RmsTimes(Traveltimes):
         _, slope, vectors = self._hyperbolas(stations, points)
         offsets = np.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2) + np.float32(1e-9)
 
-        def direction(speeds: np.ndarray) -> np.ndarray:
-            sine = np.minimum(slope * offsets * speeds.astype(np.float32), 1)
+        def direction(velocities: np.ndarray) -> np.ndarray:
+            sine = np.minimum(slope * offsets * velocities.astype(np.float32), 1)
             unit = vectors * (sine / offsets)[:, None]
             unit[:, 2] = np.copysign(np.sqrt(1 - sine * sine), vectors[:, 2])
             return unit

@@ -11,7 +11,7 @@ from inversion.imaging.kirchhoff.kernels import (
     FOCUS,
     SWEEP,
     TURN,
-    Rule,
+    WeightSettings,
     at_least,
 )
 from inversion.imaging.kirchhoff.spread import Row
@@ -40,20 +40,20 @@ def inverse_of(response: np.ndarray, power: np.ndarray) -> np.ndarray:
     return response / np.maximum(power, np.float32(_WEAKEST))
 
 
-def radiation(mechanism: Mechanism, speeds: np.ndarray, departure: np.ndarray) -> np.ndarray:
+def radiation(mechanism: Mechanism, velocities: np.ndarray, departure: np.ndarray) -> np.ndarray:
     """The P wave [station, voxel] of a force or a moment tensor, as a share of its greatest."""
     force, tensor = mechanism.force, mechanism.tensor
     pull = np.einsum("i,siv->sv", force, departure)
     if tensor.any():
-        pull += np.einsum("ij,siv,sjv->sv", tensor, departure, departure) / speeds[:, None]
-    return (pull / strength(mechanism, speeds)[:, None]).astype(np.float32)
+        pull += np.einsum("ij,siv,sjv->sv", tensor, departure, departure) / velocities[:, None]
+    return (pull / strength(mechanism, velocities)[:, None]).astype(np.float32)
 
 
-def strength(mechanism: Mechanism | None, speeds: np.ndarray) -> np.ndarray:
+def strength(mechanism: Mechanism | None, velocities: np.ndarray) -> np.ndarray:
     """The force that sends as strong a P wave; an unknown source counts as an explosion."""
     if mechanism is None or mechanism.explosive:
-        return 4 * np.pi * speeds
-    return np.linalg.norm(mechanism.force) + np.linalg.norm(mechanism.tensor, 2) / speeds
+        return 4 * np.pi * velocities
+    return np.linalg.norm(mechanism.force) + np.linalg.norm(mechanism.tensor, 2) / velocities
 
 
 def station_tables(
@@ -62,8 +62,8 @@ def station_tables(
     row: Row,
     points: np.ndarray,
     times: np.ndarray,
-    speeds: np.ndarray,
-    rule: Rule,
+    velocities: np.ndarray,
+    weighting: WeightSettings,
     nearest: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """[station, channel, voxel], and the directions in which the rays leave the stations.
@@ -78,11 +78,11 @@ def station_tables(
         within = fields.spreading(stations, points) ** 2 / (across + np.float32(1e-3))
     else:
         origins, ends = about_points(stations, points)
-        across, within = _level_spreading(origins, ends, times, departure, arrival, speeds)
+        across, within = _level_spreading(origins, ends, times, departure, arrival, velocities)
     tables = np.empty((len(stations), CHANNELS, len(points)), np.float32)
     lie = (float(row.interval > 0), row.is_well, nearest)
     factors = end.factors.astype(np.float32)
-    _fill(tables, departure, arrival, across, within, speeds, factors, lie, rule)
+    _fill(tables, departure, arrival, across, within, velocities, factors, lie, weighting)
     return tables, departure
 
 
@@ -93,9 +93,9 @@ def _level_spreading(
     times: np.ndarray,
     departure: np.ndarray,
     arrival: np.ndarray,
-    speeds: np.ndarray,
+    velocities: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Spreading (m2/s) across and within a ray's plane, where speed changes with depth alone.
+    """Spreading (m2/s) across and within a ray's plane, where velocity changes with depth alone.
 
     Across, it is offset over ray parameter. Within, it follows from the hyperbola that touches
     the traveltime curve there.
@@ -107,7 +107,7 @@ def _level_spreading(
             dx, dy = load(points, v) - stations[s, 0], load(points, n + v) - stations[s, 1]
             dz, time = load(points, 2 * n + v) - stations[s, 2], load(times, at) + 1e-9
             level = dx * dx + dy * dy
-            delay = (load(arrival, ray) * dx + load(arrival, ray + n) * dy) / load(speeds, v)
+            delay = (load(arrival, ray) * dx + load(arrival, ray + n) * dy) / load(velocities, v)
             delay *= exceeds(delay, 0.0)
             # On the vertical the quotient is 0 / 0, and the straight ray's value stands in.
             wide = (level + 1e-5 * (level + dz * dz)) / (delay + 1e-5 * time)
@@ -125,30 +125,34 @@ def _fill(
     arrival: np.ndarray,
     across: np.ndarray,
     within: np.ndarray,
-    speeds: np.ndarray,
+    velocities: np.ndarray,
     factors: np.ndarray,
     lie: tuple[float, bool, float],
-    rule: Rule,
+    weighting: WeightSettings,
 ) -> None:
-    n, (moves, is_well, nearest) = len(speeds), lie
+    n, (moves, is_well, nearest) = len(velocities), lie
     for s in range(len(tables)):
         for v in range(0, n, LANES):
             at, ray, out = s * n + v, 3 * s * n + v, CHANNELS * s * n + v
-            speed = load(speeds, v)
+            velocity = load(velocities, v)
             for axis in range(3):
-                store(tables, out + axis * n, load(arrival, ray + axis * n) / speed)
-            wide = at_least(load(across, at), nearest * speed)
+                store(tables, out + axis * n, load(arrival, ray + axis * n) / velocity)
+            wide = at_least(load(across, at), nearest * velocity)
             narrow = at_least(load(within, at), wide * (1 / _MOST_FOCUS))
             narrow = 0.0 - at_least(0.0 - narrow, -_MOST_FOCUS * wide)
-            spreading = root(wide * narrow) if rule.is_areal else narrow
-            amplitude = factors[s] * (spreading if rule.is_areal else root(spreading))
+            spreading = root(wide * narrow) if weighting.is_areal else narrow
+            amplitude = factors[s] * (spreading if weighting.is_areal else root(spreading))
             down = load(departure, ray + 2 * n)
             slant = root(at_least(1.0 - down * down if is_well else down * down, 0.01))
-            store(tables, out + AMPLITUDE * n, 1.0 / amplitude if rule.is_modelling else amplitude)
+            store(
+                tables,
+                out + AMPLITUDE * n,
+                1.0 / amplitude if weighting.is_modelling else amplitude,
+            )
             store(tables, out + ACROSS * n, wide)
             store(tables, out + FOCUS * n, moves / spreading)
             store(tables, out + TURN * n, moves * slant / spreading)
-            # A speed times ``nearest`` keeps products of these within float32.
-            share = speed * nearest / spreading
-            sweep = slant * (share * share if rule.is_areal else share)
+            # A velocity times ``nearest`` keeps products of these within float32.
+            share = velocity * nearest / spreading
+            sweep = slant * (share * share if weighting.is_areal else share)
             store(tables, out + SWEEP * n, moves * sweep + (1 - moves))

@@ -1,3 +1,3 @@
 """Reverse-time migration."""
 
-from inversion.imaging.rtm.method import ReverseTime
+from inversion.imaging.rtm.migration import ReverseTime

@@ -1,29 +1,34 @@
-"""From shot records to reflectivity, by correlating wavefields."""
-
-from __future__ import annotations
+"""The `rtm` imaging method: from shot records to reflectivity, by correlating wavefields."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import scipy
+from pydantic import Field, model_validator
 
 from inversion.imaging.fit import stations_of
-from inversion.imaging.method import Migration
+from inversion.imaging.legs import Mode
+from inversion.imaging.method import ImagingMethod, Migration
 from inversion.imaging.rtm.conditions import CONDITIONS
-from inversion.imaging.wavefields import Correlation, Domain, Gather, low_pass, low_passed
+from inversion.imaging.wavefields import (
+    Correlation,
+    Domain,
+    Gather,
+    WaveSettings,
+    low_pass,
+    low_passed,
+)
 from inversion.imaging.wavefields.domain import corners
 from simulator import Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.finite_difference.firing import check_source
 from simulator.finite_difference.interpolation import windowed_sinc
-from simulator.runtime import note, parallel_map
+from simulator.runtime import note, parallel_map, require_memory
 from simulator.signatures import Source
 from simulator.signatures.waveform import ramp
-
-if TYPE_CHECKING:
-    from inversion.imaging.rtm.method import ReverseTime
+from simulator.spec import Positive
 
 _BATCH_SHOTS, _BATCH_SAMPLES = 8, 2**24  # at most; a run resumes after a whole batch
 _MEETINGS = 2.3  # of the wavefields in the shortest period; their product has twice their band
@@ -31,6 +36,46 @@ _WATER_LEVEL = 0.03  # of the wavelet's spectrum, below which the records are no
 _NEAR, _FAR = 0.2, 0.6  # wavelengths from the stations, between which the image fades in
 _RADIUS, _KAISER = 6, 4.0  # of the sinc that takes the image to its own grid
 _DIRECT_LEVEL = 0.1  # of the wavelet's peak: the direct wave has passed once it stays below this
+
+
+class ReverseTime(WaveSettings, ImagingMethod):
+    """Reverse-time migration: each shot's waves, correlated with its records sent back in time."""
+
+    method: Literal["rtm"] = "rtm"
+    elastic: bool = False
+    """Send P and S waves through a solid, in 2-D; otherwise pressure waves alone."""
+    mode: Mode = "PP"
+    """The reflection to image; `PS` needs `elastic`."""
+    mute: bool = True
+    """Remove the direct wave and what comes ahead of it, and fade the image out near stations."""
+    illumination: bool = True
+    """Divide by the energy that the sources bring to each point, rather than by its mean."""
+    floor: Annotated[float, Field(gt=0, le=1)] = 0.01
+    """Share of its mean that is added to that energy, so that shadows are not raised to noise."""
+    max_frequency: Positive | None = None
+    """Frequency (Hz) at which a low-pass filter halves the records; it sets the cost."""
+
+    @model_validator(mode="after")
+    def _check_waves(self) -> Self:
+        if self.mode == "PS" and not self.elastic:
+            raise InputError('mode = "PS" needs elastic = true')
+        if self.elastic and self.shape[1] > 1:
+            raise InputError("elastic migration is 2-D; remove y, or set elastic = false")
+        return self
+
+    def check(self, model: EarthModel, dt: float) -> None:
+        require_memory(
+            24 * self.size, f"an image of {self.describe()}", "use fewer or larger voxels"
+        )
+        if self.elastic and not model.without_bodies().speeds().vs_max:
+            raise InputError(
+                "image.elastic needs S velocities, but the model to image with is a fluid"
+            )
+
+    def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
+        if source is None:
+            raise InputError("reverse-time migration needs a [source] table, for its wavelet")
+        return ReverseTimeMigration(self, records, model.without_bodies(), source)
 
 
 class ReverseTimeMigration(Migration):
@@ -137,8 +182,8 @@ class ReverseTimeMigration(Migration):
     def _direct_times(self, gather: Gather) -> np.ndarray:
         """Along the straight line from the source to each receiver (s)."""
         paths, shares = gather.receivers - gather.source, (np.arange(32) + 0.5) / 32
-        speeds = self.domain.earth.background(gather.source + shares[:, None, None] * paths).vp
-        return np.linalg.norm(paths, axis=1) * np.mean(1 / speeds, axis=0)
+        velocities = self.domain.earth.background(gather.source + shares[:, None, None] * paths).vp
+        return np.linalg.norm(paths, axis=1) * np.mean(1 / velocities, axis=0)
 
     def _shares(self, gather: Gather) -> np.ndarray:
         """The length, or in 3-D the area, for which each receiver stands.

@@ -13,7 +13,7 @@ from inversion.imaging.wavefields.gathers import Gather
 from inversion.imaging.wavefields.replay import Replay
 from simulator.finite_difference import Clock, Propagator, StaggeredModel
 from simulator.finite_difference.firing import fire
-from simulator.finite_difference.points import Points
+from simulator.finite_difference.points import GridPoints
 from simulator.finite_difference.window import Window
 from simulator.runtime import available_memory, kernel, thread_count
 from simulator.runtime.lanes import LANES, load, store
@@ -127,10 +127,10 @@ class Correlation:
     def _advance(
         self,
         wave: Propagator,
-        sources: Points,
+        sources: GridPoints,
         signals: np.ndarray,
         stretch: int,
-        receivers: Points | None = None,
+        receivers: GridPoints | None = None,
     ) -> np.ndarray:
         """Either wavefield matters only where the source's can be by the end of that stretch."""
         medium = wave.medium

@@ -65,17 +65,19 @@ class Domain:
         places = np.vstack([corners(target), stations])
         box = np.array([places.min(axis=0), places.max(axis=0)])
         is_section = target.shape[1] == 1
-        speeds = earth.speeds(*box)
+        velocities = earth.speeds(*box)
         if is_section:
             box[:, 1] = plane = target.axes[1].start
             aside = np.abs(stations[:, 1] - plane).max()
-            if aside > (wavelength := speeds.vp_min / wavelet.dominant_frequency):
+            if aside > (wavelength := velocities.vp_min / wavelet.dominant_frequency):
                 raise InputError(
                     f"the stations lie up to {aside:,.0f} m to the side of the section, and 2-D "
                     f"waves allow a wavelength of {wavelength:,.0f} m; give one line's records "
                     "or, to migrate, a volume with image.y"
                 )
-        shortest = (speeds.slowest if elastic else speeds.vp_min) / wavelet.highest_frequency
+        shortest = (
+            velocities.slowest if elastic else velocities.vp_min
+        ) / wavelet.highest_frequency
         wanted = shortest / settings.NODES[settings.order]
         step = settings.spacing or wanted
         if step * _FEWEST > wanted:

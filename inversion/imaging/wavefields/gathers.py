@@ -97,10 +97,10 @@ def _filtered(samples: np.ndarray, interval: float, response: Spectrum) -> np.nd
     return scipy.fft.irfft(spectrum, size, axis=0)[: len(samples)]
 
 
-def _from_line(samples: np.ndarray, times: np.ndarray, speed: float) -> np.ndarray:
-    """A row of point sources adds up to sqrt(2 pi speed^2 t / (i omega)) times the nearest."""
+def _from_line(samples: np.ndarray, times: np.ndarray, velocity: float) -> np.ndarray:
+    """A row of point sources adds up to sqrt(2 pi velocity^2 t / (i omega)) times the nearest."""
 
     def half_integral(frequencies: np.ndarray) -> np.ndarray:
-        return speed / np.sqrt(1j * np.maximum(frequencies, frequencies[1]))
+        return velocity / np.sqrt(1j * np.maximum(frequencies, frequencies[1]))
 
     return _filtered(samples * np.sqrt(times.clip(0))[:, None], times[1] - times[0], half_integral)

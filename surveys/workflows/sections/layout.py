@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 
 from simulator.files.table import write_table
-from simulator.geometry_plot import AMBER, INK, Marks, plot_elevation, plot_layout
-from simulator.moving_spread import MovingSpread
-from simulator.plotting import GREEN
+from simulator.pictures.figures import GREEN
+from simulator.pictures.layout import AMBER, INK, Marks, plot_elevation, plot_layout
 from simulator.runtime import format_bytes
+from simulator.shooting.moving_spread import MovingSpread
 from surveys.advice.rules import largest_least_offset
 from surveys.attributes import count_fold
 from surveys.attributes.cost import line_length

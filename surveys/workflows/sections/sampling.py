@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simulator.plotting import BLUE, GREY, RED, new_figure
+from simulator.pictures.figures import BLUE, GREY, RED, new_figure
 from surveys.layouts.decimation import Sampling
 from surveys.layouts.zones import Role
 from surveys.report import Section

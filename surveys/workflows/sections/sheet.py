@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from simulator import Geometry, Image
-from simulator.geometry_plot import Outline
+from simulator.pictures.layout import Outline
 from surveys.attributes import Coverage
 from surveys.attributes.store import BinMap
 from surveys.illumination.borehole import is_borehole

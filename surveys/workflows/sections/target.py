@@ -42,7 +42,7 @@ def report_advice(sheet: Sheet, needs: Needs) -> None:
     section.text(
         f"The target at {position(needs.target.round(1))} lies {measured(column.depth, 'm')} below "
         f"the ground, at a two-way time of {measured(column.time, 's')}. The RMS velocity is "
-        f"{measured(column.rms_speed, 'm/s')}, and the speed just above it "
+        f"{measured(column.rms_speed, 'm/s')}, and the velocity just above it "
         f"{measured(needs.speed, 'm/s')}. With {needs.band[0]:.3g} to {needs.band[1]:.3g} Hz, beds "
         f"of {measured(needs.vertical_resolution, 'm')} can be resolved, and the Fresnel zone has "
         f"a radius of {measured(needs.fresnel_radius, 'm')} before migration. A "

@@ -3,11 +3,11 @@
 import numpy as np
 
 from inversion.processing import Deblend
-from inversion.processing.outline import Gather
-from simulator.blending import BlendedSimulation
-from simulator.displaced import is_towed
+from inversion.processing.skeleton import Gather
 from simulator.files import write_traces
 from simulator.files.table import write_table
+from simulator.shooting.blending import BlendedSimulation
+from simulator.shooting.displaced import is_towed
 from surveys.report import Section
 from surveys.workflows.loop import Pass
 from surveys.workflows.result import counted

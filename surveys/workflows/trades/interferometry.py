@@ -16,7 +16,7 @@ from surveys.workflows.trades.plots import plot_listening
 from surveys.workflows.trades.trade import Trade, Weighing, in_words
 
 _HALVINGS = 4
-_NOT_P = 10  # per cent from the P speed
+_NOT_P = 10  # per cent from the P velocity
 
 
 def _check(study: Study, records: Simulation) -> None:
@@ -52,8 +52,8 @@ def _weigh(done: Pass) -> Weighing:
     sentences = [
         opening,
         f"The strongest wave of a virtual shot runs at {wave.speed:,.0f} m/s, "
-        f"{abs(error):.1f}% {'below' if error < 0 else 'above'} the P speed of {true:,.0f} m/s at "
-        f"the receivers. It stands {wave.snr:.1f} dB above the rest of the record"
+        f"{abs(error):.1f}% {'below' if error < 0 else 'above'} the P velocity of {true:,.0f} m/s "
+        f"at the receivers. It stands {wave.snr:.1f} dB above the rest of the record"
         + (
             f", against {waves[least].snr:.1f} dB after {in_words(least)}." if least < time else "."
         ),
@@ -98,7 +98,7 @@ INTERFEROMETRY = Trade(
     lambda study: study.ambient,
     _weigh,
     scores={
-        "virtual_speed_error": ("Error in the strongest wave's speed (%)", "z.1f"),
+        "virtual_speed_error": ("Error in the strongest wave's velocity (%)", "z.1f"),
         "virtual_snr": ("That wave over the rest (dB)", ".1f"),
     },
     prices={"listening_time": ("Listening time (s)", ",.0f")},

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator import Image, Traces
-from simulator.blending import Schedule
-from simulator.image_plot import draw_slice
-from simulator.plotting import BLUE, GREEN, new_figure, with_unit
-from simulator.traces_plot import clip_level, draw_traces
+from simulator.pictures.figures import BLUE, GREEN, new_figure, with_unit
+from simulator.pictures.images import draw_slice
+from simulator.pictures.traces import clip_level, draw_traces
+from simulator.shooting.blending import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +57,7 @@ def plot_schedule(schedule: Schedule, continuous: Traces) -> Figure:
 
 
 def plot_listening(
-    shots: Mapping[float, Traces], ratios: Mapping[float, float], speed: float
+    shots: Mapping[float, Traces], ratios: Mapping[float, float], velocity: float
 ) -> Figure:
     """A virtual shot after the least and the most time (s), and its quality (dB) after each."""
     times = sorted({min(shots), max(shots)})
@@ -68,7 +68,7 @@ def plot_listening(
         scaled = shot.with_samples(shot.samples / np.where(peaks, peaks, 1))
         paths = np.linalg.norm(shot.positions("receiver") - shot.positions("source"), axis=1)
         places = draw_traces(axes, scaled, 1.0)
-        axes.plot(places, paths / speed, "--", color=GREEN, label=f"P at {speed:,.0f} m/s")
+        axes.plot(places, paths / velocity, "--", color=GREEN, label=f"P at {velocity:,.0f} m/s")
         axes.set_title(f"After {time:,g} s; each trace to its peak", fontsize="medium")
         axes.legend(loc="lower left")
     panels[-1].plot(list(ratios), list(ratios.values()), "o-", color=BLUE)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from inversion.processing import Step
-from inversion.processing.outline import Gather, Outline, group_labels
+from inversion.processing.skeleton import Gather, Skeleton, group_labels
 from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
 from simulator.runtime import note
@@ -108,7 +108,7 @@ def in_decibels(ratio: float | None) -> str:
 def sample_gather(path: Path, kind: Gather) -> tuple[np.ndarray, Traces]:
     """The rows and traces of a full gather near the middle, in one component; or of a section."""
     with open_traces(path) as file:
-        line = Outline.of(file)
+        line = Skeleton.of(file)
         rows = np.flatnonzero(line.components == line.components[0])
         if {"shot", *_PLACES} <= line.names:
             labels = line.labels(kind)[rows]
@@ -121,7 +121,7 @@ def sample_gather(path: Path, kind: Gather) -> tuple[np.ndarray, Traces]:
 
 def _likeness(done: Pass, full: Pass, shown: np.ndarray) -> Likeness:
     with open_traces(full.traces) as ideal, open_traces(done.traces) as file:
-        matches = _matches(Outline.of(ideal), Outline.of(file))
+        matches = _matches(Skeleton.of(ideal), Skeleton.of(file))
 
         def counterparts(traces: Traces, rows: np.ndarray) -> Traces:
             samples = np.zeros_like(traces.samples)
@@ -137,7 +137,7 @@ def _likeness(done: Pass, full: Pass, shown: np.ndarray) -> Likeness:
     return Likeness(_ratio(energies), _image_ratio(full.image, done.image), gather)
 
 
-def _matches(ideal: Outline, other: Outline) -> np.ndarray:
+def _matches(ideal: Skeleton, other: Skeleton) -> np.ndarray:
     """For each ideal trace, the row of the other line that has its stations, or -1."""
     names = [name for name in _PLACES if name in ideal.names]
     if len(ideal) == len(other) and all((ideal.header(n) == other.header(n)).all() for n in names):

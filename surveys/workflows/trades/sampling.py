@@ -1,7 +1,7 @@
 """Decimation: stations saved, against the traces that cannot be rebuilt."""
 
 from inversion.processing import Reconstruct
-from inversion.processing.outline import Gather
+from inversion.processing.skeleton import Gather
 from surveys.report import Section
 from surveys.study import Study, need
 from surveys.workflows.loop import Pass

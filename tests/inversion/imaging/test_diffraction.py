@@ -16,8 +16,8 @@ from simulator import (
 )
 from simulator.earth import Sphere, UniformModel
 from simulator.scattering import ScatteringEngine
+from simulator.shooting.simulation import shot_headers
 from simulator.signatures import Explosion, Ricker
-from simulator.simulation import shot_headers
 from surveys.layouts import Ring, Well
 
 MODEL = UniformModel(vp=2000.0)

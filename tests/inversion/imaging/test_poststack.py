@@ -34,7 +34,7 @@ every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 
 
 def over(**base):
-    """A reflection coefficient of 0.2 with no change of speed."""
+    """A reflection coefficient of 0.2 with no change of velocity."""
     return LayeredModel(
         layers=[Layer(vp=SPEED, density=2000, **base), Layer(vp=SPEED, density=3000)]
     )

@@ -4,8 +4,8 @@ import pytest
 from inversion.imaging import Coherency, DiffractionStack
 from simulator import Axis, Geometry, Grid, Traces
 from simulator.earth import UniformModel
+from simulator.shooting.simulation import shot_headers
 from simulator.signatures import Ricker
-from simulator.simulation import shot_headers
 from surveys.layouts import Ring, Well
 
 SPEED, BODY = 6000.0, np.array([200.0, 0.0, 1400.0])

@@ -119,7 +119,7 @@ def test_a_few_traces_that_are_not_finite_are_zeroed_and_counted(bench, tmp_path
 
 
 def test_slips_of_unit_are_caught(bench):
-    with pytest.raises(InputError, match="speeds are in m/s"):
+    with pytest.raises(InputError, match="velocities are in m/s"):
         p.Fk(velocities=(0.9, 1.3))
     for velocity in (2.5, [(400, 1700)], [(1700, 0.4)]):
         with pytest.raises(InputError, match="not km/s, and any pairs"):

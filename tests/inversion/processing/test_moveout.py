@@ -5,9 +5,9 @@ import pytest
 import scipy
 
 import inversion.processing as p
-from inversion.processing.sinc import sample_at
 from simulator import ShotpointWarning, Traces
 from simulator.earth import GridModel
+from simulator.signal.sinc import sample_at
 
 
 def test_sinc_interpolation_to_sixty_percent_of_nyquist():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from inversion.processing import Bin, Deblend, Flow, Reconstruct
 from inversion.processing.sparse import Windows
 from simulator import InputError, Recording, ShotpointWarning, Traces, using_threads
-from simulator.blending import Blending
+from simulator.shooting.blending import Blending
 from surveys.layouts import Decimation
 
 DT = 0.004

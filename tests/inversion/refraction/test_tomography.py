@@ -14,7 +14,7 @@ def pairs(sources, receivers):
 
 
 def in_gradient(sources, receivers, speed, gradient, noise):
-    """Exact times along circular rays, in speed + gradient . position."""
+    """Exact times along circular rays, in velocity + gradient . position."""
     squares = np.sum((sources - receivers) ** 2, axis=1)
     ends, size = (
         (speed + sources @ gradient) * (speed + receivers @ gradient),

@@ -169,7 +169,7 @@ def test_the_command_scores_its_own_records_and_reads_others(shotpoint):
     own = shotpoint.json("invert", *quick, "-o", "own")
     assert own["misfit"] < 0.7 * own["misfit_start"]
     assert own["model_error"] < own["model_error_start"]
-    assert "RMS error of the speeds fell" in Path("own/report.html").read_text()
+    assert "RMS error of the velocities fell" in Path("own/report.html").read_text()
 
     found = "own/velocity.h5"
     more = shotpoint.json("invert", *quick, "own/records.h5", "--set", f"inversion.start={found}")

@@ -136,4 +136,4 @@ def test_the_command_draws_a_model(shotpoint, tmp_path, model):
     np.save("vp.npy", VP)
     (tmp_path / "earth.toml").write_text(f"[model]\n{model}")
     assert shotpoint.json("plot", "earth.toml", "-o", "earth.svg")["output"] == "earth.svg"
-    assert "P speed (m/s)" in (tmp_path / "earth.svg").read_text()
+    assert "P velocity (m/s)" in (tmp_path / "earth.svg").read_text()

@@ -9,7 +9,7 @@ import segyio
 from simulator import Geometry, Image, InputError, Stations, Traces
 from simulator.errors import ShotpointWarning
 from simulator.files import read_image, read_traces, write_image, write_traces
-from simulator.simulation import shot_headers
+from simulator.shooting.simulation import shot_headers
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from simulator.earth import Layer, LayeredModel
 from simulator.traveltimes import reflections
 from simulator.traveltimes.bending import trace_bent
 from simulator.traveltimes.flat import trace_flat
-from simulator.traveltimes.strata import Route, Strata, Turn
+from simulator.traveltimes.strata import RayCode, Strata, Turn
 
 ROCKS = [(1800, 700, 1900), (2400, 1100, 2200), (3200, 1700, 2400), (4000, 2300, 2550)]
 ORIGIN = np.zeros(3)
@@ -43,7 +43,7 @@ def test_reference_reflection_times(reflector, times):
 
 def test_turning_rays_in_a_gradient_are_exact():
     strata = Strata(LayeredModel(layers=[Layer(vp=2000, vp_gradient=0.8)]))
-    route = Route.through(strata, 1, 1, [Turn(1, True, "turning")], "PP")
+    route = RayCode.through(strata, 1, 1, [Turn(1, True, "turning")], "PP")
     offsets = np.array([1.0, 300, 5000, 40_000])
     rays = trace_flat(strata, route, ORIGIN, line(offsets))
     times = 2 / 0.8 * np.arcsinh(0.8 * offsets / 4000)
@@ -56,7 +56,7 @@ def test_turning_rays_in_a_gradient_are_exact():
 def test_a_steep_gradient_at_depth_folds_the_curve_and_shifts_the_phase():
     layers = [Layer(vp=2000, thickness=1000), Layer(vp=2000, vp_gradient=4.0)]
     strata = Strata(LayeredModel(layers=layers))
-    route = Route.through(strata, 1, 1, [Turn(2, True, "turning")], "PP")
+    route = RayCode.through(strata, 1, 1, [Turn(2, True, "turning")], "PP")
     rays = trace_flat(strata, route, ORIGIN, line([2700, 4000]))  # the caustic is at 2828 m
     assert (rays.receivers.tolist(), rays.caustics.tolist()) == ([1, 1], [0, 1])
     tangents = 1 + np.array([-1, 1]) * 0.5**0.5  # of 2000 t + 1000 / t = 4000
@@ -97,7 +97,7 @@ def test_bending_agrees_with_the_flat_solution(offset, shallow, deep, waves, gra
     strata = Strata(layered({"vp_gradient": gradient}, {"vs_gradient": gradient}))
     source, receivers = np.array([0, 0, shallow]), np.array([[0.6 * offset, 0.8 * offset, deep]])
     ends = strata.locate(np.vstack([source, receivers])).tolist()
-    route = Route.through(strata, *ends, [Turn(3, True)], waves)
+    route = RayCode.through(strata, *ends, [Turn(3, True)], waves)
     flat, bent = (trace(strata, route, source, receivers) for trace in (trace_flat, trace_bent))
     assert bent.times == pytest.approx(flat.times, abs=1e-6)
     force = np.array([[1.0, 0.3, 0.5]])

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from simulator.displaced import is_towed
 from simulator.engine import Engine, Experiment
 from simulator.errors import InputError, warn
 from simulator.geometry import Geometry, Relations, consecutive_runs
 from simulator.instruments import Noise, Stage
 from simulator.recording import Recording
 from simulator.runtime import require_memory
-from simulator.simulation import Simulation, receiver_headers
+from simulator.shooting.displaced import is_towed
+from simulator.shooting.simulation import Simulation, receiver_headers
 from simulator.spec import Count, NonNegative, Positive, Seed, Spec
 from simulator.traces import Traces
 

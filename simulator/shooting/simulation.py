@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simulator.displaced import as_planned
 from simulator.earth.placing import warn_if_misplaced
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
@@ -13,6 +12,7 @@ from simulator.geometry import Geometry, Shot
 from simulator.instruments import Chain, Converter, Ghost, Noise, Stage
 from simulator.instruments.acquisition import Acquisition, check_sampling
 from simulator.runtime import available_memory, require_memory, shared_map, track
+from simulator.shooting.displaced import as_planned
 from simulator.signatures.sources import PointSource
 from simulator.traces import Traces
 

@@ -11,12 +11,12 @@ from pydantic import Field
 from inversion.imaging.fit import stations_of
 from inversion.imaging.kirchhoff import kernels
 from inversion.imaging.kirchhoff.bands import Bands
-from inversion.imaging.kirchhoff.kernels import AMPLITUDE, Rule, Tables
+from inversion.imaging.kirchhoff.kernels import AMPLITUDE, Tables, WeightSettings
 from inversion.imaging.kirchhoff.spread import Spread, distinct
 from inversion.imaging.kirchhoff.tables import End, inverse_of, radiation, station_tables, strength
 from inversion.imaging.legs import Legs, Mode
 from inversion.imaging.phases import PhasedTraces
-from inversion.imaging.reflection import Pulse, ReflectionMethod, require_on_plane
+from inversion.imaging.reflection import ReflectionMethod, ReflectionSpectrum, require_on_plane
 from inversion.imaging.summation import Paths, Signs, layout_of
 from simulator import InputError, Traces, TraceSource
 from simulator.earth import EarthModel
@@ -90,7 +90,7 @@ class Piece:
     traces: np.ndarray
 
 
-class Pair:
+class KirchhoffOperator:
     """A method's operator for one survey. With ``is_modelling`` it has the weights that make
     records from reflectivity, and otherwise those that undo them."""
 
@@ -119,20 +119,20 @@ class Pair:
             raise InputError("image.line_source needs stations along one line")
         times = {wave: method.traveltimes(model, wave, spread.box) for wave in set(method.waves)}
         self.traveltimes = times["P"], times[method.waves[1]]
-        self.pulse = Pulse.of(method, records, model, source)
+        self.pulse = ReflectionSpectrum.of(method, records, model, source)
         gain = method.ungain(records.times, records.dt) ** (-1 if is_modelling else 1)
         spacing = method.trace_spacing or spread.spacing
         if is_modelling:  # the voxels sample a reflector as the traces sample a reflection
             spacing = max(spacing, *(axis.step for axis in method.axes[:2] if axis.size > 1), 0)
         reach, alias = method.aperture, float(spacing * self.pulse.highest * method.antialias)
-        speeds = model.speeds(*method.corners)
-        steepest = 1 / speeds.vp_min + 1 / (
-            speeds.slowest if method.mode == "PS" else speeds.vp_min
+        velocities = model.speeds(*method.corners)
+        steepest = 1 / velocities.vp_min + 1 / (
+            velocities.slowest if method.mode == "PS" else velocities.vp_min
         )
         cycles = alias * steepest * math.sin(math.radians(method.max_dip))
         count = min(math.ceil(math.log2(max(2 * cycles**2, 1))) + 1, _MOST_BANDS)
         self.bands = Bands(self.pulse, records.dt, records.delay, gain, count)
-        self.rule = Rule(
+        self.weighting = WeightSettings(
             spread.is_areal,
             not (spread.is_areal or method.line_source),
             is_modelling,
@@ -148,18 +148,18 @@ class Pair:
 
     def response(self, component: str) -> np.ndarray:
         """The filter on traces before they are summed, with the constants of the weights."""
-        pulse, rule = self.pulse, self.rule
+        pulse, weighting = self.pulse, self.weighting
         # Summing over dips integrates half a time in each direction; a line source's pulse has
         # been through half an integration more.
-        if rule.is_areal:
+        if weighting.is_areal:
             shaping = pulse.derivative(1).conj() / (2 * np.pi)
-        elif rule.spreads_across:
+        elif weighting.spreads_across:
             shaping = pulse.derivative(0.5).conj() / math.sqrt(2 * np.pi)
         else:
             shaping = pulse.frequencies + 0j
-        if not rule.is_modelling:
+        if not weighting.is_modelling:
             return shaping * pulse.to_zero_phase(component)
-        sides = 2 if rule.is_areal else 1
+        sides = 2 if weighting.is_areal else 1
         x, y, _ = self.method.axes
         spectrum = (
             pulse.recorded(component) * pulse.frequencies**sides * x.step * y.step ** (sides - 1)
@@ -171,11 +171,14 @@ class Pair:
         ends, rows = [], []
         for name, wave in zip(("source", "receiver"), self.method.waves, strict=True):
             positions, row = distinct(traces.positions(name))  # type: ignore[arg-type]
-            speeds, rock = speed_of(self.model, wave, positions), self.model.background(positions)
-            factors = np.sqrt(rock.density * speeds)
+            velocities, rock = (
+                speed_of(self.model, wave, positions),
+                self.model.background(positions),
+            )
+            factors = np.sqrt(rock.density * velocities)
             if name == "source":
-                factors *= 4 * np.pi / strength(self.pulse.mechanism, speeds)
-            ends.append(End(positions, speeds, factors))
+                factors *= 4 * np.pi / strength(self.pulse.mechanism, velocities)
+            ends.append(End(positions, velocities, factors))
             rows.append(row)
         table = np.array([*rows, np.arange(len(traces))])[:, np.argsort(rows[1], kind="stable")]
         sources, receivers = traces.positions("source"), traces.positions("receiver")
@@ -186,7 +189,7 @@ class Pair:
 
     def pieces(self, batch: Batch, brick: Brick) -> Iterator[Piece]:
         """The traces that can reach ``brick``. Its last voxel is repeated to fill the lanes."""
-        method, rule = self.method, self.rule
+        method, weighting = self.method, self.weighting
         points = method.points(brick)
         points = np.vstack([points, np.repeat(points[-1:], -len(points) % LANES, axis=0)])
         table = batch.table[:, self._within_reach(batch, points)[batch.table[2]]]
@@ -198,20 +201,26 @@ class Pair:
         ]
         legs = Legs(self.traveltimes, method.mode, ends[0].positions, ends[1].positions, points)
         times = legs.times()
-        speeds = [speed_of(self.model, wave, points).astype(np.float32) for wave in method.waves]
+        velocities = [
+            speed_of(self.model, wave, points).astype(np.float32) for wave in method.waves
+        ]
         rows, nearest = (self.spread.sources, self.spread.receivers), method.x.step
         (down, leaving), (up, returning) = (
-            station_tables(waves, end, row, points, time, speed, rule, nearest)
-            for waves, end, row, time, speed in zip(
-                self.traveltimes, ends, rows, times, speeds, strict=True
+            station_tables(waves, end, row, points, time, velocity, weighting, nearest)
+            for waves, end, row, time, velocity in zip(
+                self.traveltimes, ends, rows, times, velocities, strict=True
             )
         )
         if (mechanism := self.pulse.mechanism) and not mechanism.explosive:
             pattern = radiation(mechanism, ends[0].speeds, leaving)
-            down[:, AMPLITUDE] *= pattern if rule.is_modelling else inverse_of(pattern, pattern**2)
+            down[:, AMPLITUDE] *= (
+                pattern if weighting.is_modelling else inverse_of(pattern, pattern**2)
+            )
         if method.mode == "PS":  # from a ratio of energy fluxes to one of displacements
-            down[:, AMPLITUDE] *= (speeds[0] / speeds[1]) ** (-0.5 if rule.is_modelling else 0.5)
-        voxels = np.array([*(points - points[0]).T, *speeds], np.float32)
+            down[:, AMPLITUDE] *= (velocities[0] / velocities[1]) ** (
+                -0.5 if weighting.is_modelling else 0.5
+            )
+        voxels = np.array([*(points - points[0]).T, *velocities], np.float32)
         step = _AT_ONCE if method.mode == "PS" else table.shape[1]
         for first in range(0, table.shape[1], step):
             some = slice(first, first + step)
@@ -220,7 +229,7 @@ class Pair:
                 motion, sign_rows = legs.motion(sources, receivers)
                 signs = Signs(self._sensed(batch.component, -motion), sign_rows)
             elif batch.component == "p":
-                power = 1 if rule.is_modelling else -1
+                power = 1 if weighting.is_modelling else -1
                 factors = batch.sensitivity[used[1][0], None].astype(np.float32) ** power
                 signs = Signs(np.repeat(factors, len(points), axis=1), receivers)
             else:
@@ -242,7 +251,7 @@ class Pair:
         if component not in ("x", "y", "z"):  # unnamed traces are taken as they come
             return np.ones(backwards[:, 0].shape, np.float32)
         share = -backwards[:, "xyz".index(component)]
-        if self.rule.is_modelling:
+        if self.weighting.is_modelling:
             return share
         axes = ["xyz".index(name) for name in self.components if name]
         return inverse_of(share, np.square(backwards[:, axes]).sum(axis=1))
@@ -262,7 +271,7 @@ class Pair:
         places = np.zeros(0, np.float32) if places is None else places
         for piece in pieces:
             own = np.zeros_like(piece.traces) if bins is None else bins[piece.traces]
-            arguments = piece.tables, piece.paths, piece.signs, layout, self.rule
+            arguments = piece.tables, piece.paths, piece.signs, layout, self.weighting
             kernels.gather(sums, values, *arguments, own, places)
         total += sums[:, : total.shape[1], :voxels].reshape(total.shape)
 
@@ -274,7 +283,7 @@ class Pair:
         values, layout = phased.values.ravel(), layout_of(phased)
         for piece in pieces:
             kernels.scatter(
-                values, padded, piece.tables, piece.paths, piece.signs, layout, self.rule
+                values, padded, piece.tables, piece.paths, piece.signs, layout, self.weighting
             )
 
 

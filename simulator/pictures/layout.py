@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simulator.geometry import Geometry
-from simulator.moving_spread import MovingSpread
-from simulator.plotting import BLUE, GREEN, RED, label_axes, new_figure, plain
+from simulator.pictures.figures import BLUE, GREEN, RED, label_axes, new_figure, plain
+from simulator.shooting.moving_spread import MovingSpread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,12 +9,12 @@ import scipy
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from simulator.displaced import is_towed
 from simulator.engine import Engine, Experiment
 from simulator.errors import InputError
 from simulator.instruments import Noise, Stage
 from simulator.runtime import parallel_map, require_memory, track
-from simulator.simulation import Simulation, receiver_headers
+from simulator.shooting.displaced import is_towed
+from simulator.shooting.simulation import Simulation, receiver_headers
 from simulator.spec import Count, Positive, Seed, Spec
 from simulator.traces import Traces
 

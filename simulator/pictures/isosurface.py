@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simulator.image import Image
-from simulator.plotting import AXIS_NAMES, with_unit
+from simulator.pictures.figures import AXIS_NAMES, with_unit
 
 _SIDE = 48  # nodes along an axis, beyond which an image is thinned
 _MOST_FACES = 15_000  # of one surface; more is noise, and slow to draw

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from simulator.geometry import Geometry
-from simulator.moving_spread import MovingSpread
 from simulator.section_line import LineFit
+from simulator.shooting.moving_spread import MovingSpread
 
 Heights = Callable[[str, np.ndarray], np.ndarray]
 """For "sources" or "receivers" and their positions, the height (m) of what they stand on."""

@@ -24,7 +24,7 @@ GATHER_HEADERS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Outline(TraceSource):
+class Skeleton(TraceSource):
     """A line of silent traces: its time axis, and headers that are read only if asked for."""
 
     count: int
@@ -40,7 +40,7 @@ class Outline(TraceSource):
     """The last step that has changed the source's pulse in the traces."""
 
     @classmethod
-    def of(cls, records: TraceSource) -> "Outline":
+    def of(cls, records: TraceSource) -> "Skeleton":
         first = silent_traces(records, range(len(records))[:1])
         names = [name for name, column in first.headers.items() if column.ndim == 1]
 
@@ -75,17 +75,17 @@ class Outline(TraceSource):
     def components(self) -> np.ndarray:
         return self.header("component") if "component" in self.names else np.full(self.count, "")
 
-    def __getitem__(self, rows: np.ndarray) -> "Outline":
+    def __getitem__(self, rows: np.ndarray) -> "Skeleton":
         """The traces of these row numbers."""
         return replace(self, count=len(rows), column=lambda name: self.column(name)[rows])
 
-    def with_headers(self, columns: Mapping[str, np.ndarray]) -> "Outline":
+    def with_headers(self, columns: Mapping[str, np.ndarray]) -> "Skeleton":
         def column(name: str) -> np.ndarray:
             return columns[name] if name in columns else self.column(name)
 
         return replace(self, names=self.names | set(columns), column=column)
 
-    def with_unknown(self, *names: str) -> "Outline":
+    def with_unknown(self, *names: str) -> "Skeleton":
         """With columns whose values only the samples will tell."""
         return self.with_headers(dict.fromkeys(names, np.broadcast_to(np.nan, self.count)))
 

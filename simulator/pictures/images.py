@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator.image import Image
-from simulator.isosurface import draw_isosurfaces
-from simulator.plotting import AXIS_NAMES, new_figure, plain, with_unit
+from simulator.pictures.figures import AXIS_NAMES, new_figure, plain, with_unit
+from simulator.pictures.isosurface import draw_isosurfaces
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,7 +100,7 @@ def _colours(values: np.ndarray) -> dict[str, Any]:
     if least < -0.2 * largest:  # a few bright spots must not leave the other reflectors faint
         limit = max(float(np.nanpercentile(np.abs(values), 99.5)), 0.4 * largest)
         return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    if 0.1 * largest < least < largest:  # such as speeds, which never come near zero
+    if 0.1 * largest < least < largest:  # such as velocities, which never come near zero
         return {"cmap": "viridis", "vmin": least, "vmax": largest}
     return {"cmap": "magma", "vmin": 0, "vmax": largest}
 

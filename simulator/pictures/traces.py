@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simulator.plotting import ANGLE_LABEL, GREEN, new_figure, plain, with_unit
+from simulator.pictures.figures import ANGLE_LABEL, GREEN, new_figure, plain, with_unit
 from simulator.traces import Traces
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Pictures of the shared nouns: stations, traces and images."""

@@ -1,0 +1,1 @@
+"""The ways of firing a survey, and of moving its stations."""

@@ -1,0 +1,1 @@
+"""Signal processing that engines, steps and imaging methods share."""
