@@ -8,6 +8,7 @@ from simulator.engine import Engine, Experiment
 from simulator.errors import InputError, ShotpointWarning
 from simulator.geometry import Geometry, Shot, Stations
 from simulator.grid import Axis, Grid
+from simulator.history import History
 from simulator.image import Image
 from simulator.recording import Recording
 from simulator.runtime import showing_progress, using_cluster, using_threads
@@ -22,6 +23,7 @@ __all__ = [
     "Experiment",
     "Geometry",
     "Grid",
+    "History",
     "Image",
     "InputError",
     "Recording",

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.earth import EarthModel
 from simulator.geometry import Geometry, Shot
+from simulator.history import History
 from simulator.recording import Recording
 from simulator.signatures import Source
 from simulator.spec import Spec
@@ -56,6 +57,11 @@ class Engine(Spec):
     def makes_ghosts(self) -> bool:
         """Whether the records hold the surface's reflections at the stations."""
         return self.uses_surface
+
+    def _history(self, stations: np.ndarray) -> History:
+        """What its records at ``stations`` [n, 3] (m) say of themselves."""
+        name, ghosts = getattr(self, "engine", type(self).__name__), self.makes_ghosts
+        return History(name, line_source=False, source_ghost=ghosts, receiver_ghost=ghosts)
 
     @abstractmethod
     def prepare(self, experiment: Experiment) -> Solver:

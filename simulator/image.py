@@ -15,7 +15,8 @@ class Image:
     """An array with one named coordinate vector per dimension.
 
     ``axis_units`` holds the unit of each axis that is not in metres. With a ``line``, x is the
-    distance along that, and y the distance to its left.
+    distance along that, and y the distance to its left. ``assumed`` holds the keys of a
+    migration that neither the user nor the records' history gave, with the values taken.
     """
 
     values: np.ndarray
@@ -24,6 +25,7 @@ class Image:
     unit: str = ""
     axis_units: dict[str, str] = field(default_factory=dict)
     line: SectionLine | None = None
+    assumed: dict[str, bool | float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         sizes = tuple(len(axis) for axis in self.axes.values())

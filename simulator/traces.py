@@ -11,6 +11,7 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.geometry import consecutive_runs
+from simulator.history import History, shared
 
 Component = Literal["x", "y", "z", "p"]
 COMPONENT_UNITS = {"x": "m/s", "y": "m/s", "z": "m/s", "p": "Pa"}
@@ -23,6 +24,8 @@ class TraceSource(ABC):
     """Sample interval (s)."""
     delay: float
     """Time (s) of the first sample."""
+    history: History = History()
+    """What made the traces, and what has been done to them."""
 
     @property
     @abstractmethod
@@ -98,6 +101,7 @@ class Traces(TraceSource):
     delay: float = 0.0
     headers: dict[str, np.ndarray] = field(default_factory=dict)
     unit: str = ""
+    history: History = field(default_factory=History)
 
     def __post_init__(self) -> None:
         self.samples = np.ascontiguousarray(self.samples, dtype=np.float32)
@@ -149,7 +153,8 @@ class Traces(TraceSource):
             for name in parts[0].headers
             if all(name in part.headers for part in parts)
         }
-        return replace(parts[0], samples=np.vstack([p.samples for p in parts]), headers=headers)
+        samples, history = np.vstack([p.samples for p in parts]), shared([p.history for p in parts])
+        return replace(parts[0], samples=samples, headers=headers, history=history)
 
     def require_time_axis_of(self, other: TraceSource) -> None:
         axes = [(each.shape[1], each.dt, each.delay) for each in (self, other)]

@@ -13,12 +13,23 @@ from pydantic import PrivateAttr
 from inversion.classification import Classify
 from inversion.imaging import AnyMethod
 from inversion.imaging.centers import Centers
+from inversion.imaging.fit import stations_of
 from inversion.imaging.placement import SectionKeys
 from inversion.processing import AnyStep, Setting
+from inversion.processing.step import history_after
 from inversion.refraction import Refraction
 from inversion.velocity import VelocityAnalysis
 from inversion.waveform import WaveformInversion
-from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations, TraceSource
+from simulator import (
+    Experiment,
+    Geometry,
+    History,
+    InputError,
+    Recording,
+    Simulation,
+    Stations,
+    TraceSource,
+)
 from simulator.earth import AnyModel
 from simulator.earth.placing import warn_if_misplaced
 from simulator.engines import AnyEngine
@@ -186,6 +197,11 @@ class Study(Spec):
         placed = table.under(stations)
         is_own = records is None or self.optimize or placed.lies_under(records, stations)
         return placed if is_own else table
+
+    def _implied_history(self, records: TraceSource, *, processed: bool = True) -> History:
+        """That of ``records`` if this study made them, and perhaps ``processed`` them."""
+        made = self.simulation._history(stations_of(records)) if self.simulation else History()
+        return history_after(self.processing if processed else (), made)
 
     def setting(self) -> Setting:
         """What processing steps may know of the survey."""

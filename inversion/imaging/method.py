@@ -13,8 +13,9 @@ from pydantic import model_validator
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
 from inversion.imaging.fit import require_fit, stations_of
+from inversion.imaging.origin import informed
 from inversion.imaging.placement import SectionKeys
-from simulator import Axis, Engine, Grid, Image, InputError, Traces, TraceSource
+from simulator import Axis, Engine, Grid, History, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.errors import warn
 from simulator.files.resume import Checkpoint
@@ -151,9 +152,14 @@ class ImagingMethod(SectionKeys, Grid):
         source: Source | None = None,
         *,
         checkpoint: Checkpoint | None = None,
+        fallback: History | None = None,
     ) -> dict[str, Image]:
-        """As ``migrate``: the "image" in depth, then the method's other results by name."""
-        placed, records, source = self.in_section(records, source)
+        """As ``migrate``: the "image" in depth, then the method's other results by name.
+
+        ``fallback`` stands in for what neither the keys nor the records' history say.
+        """
+        method, records, assumed = informed(self, records, fallback)
+        placed, records, source = method.in_section(records, source)
         model, method = placed.background(model, records), placed.along_x()
         method.check(model, records.dt)
         require_fit(records, model, source)
@@ -174,7 +180,7 @@ class ImagingMethod(SectionKeys, Grid):
                 advance(traces)
         found = {"image": migration.image(sums)} | migration.extras(sums)
         return {
-            name: replace(image, line=placed.line) if "x" in image.axes else image
+            name: replace(image, line=placed.line if "x" in image.axes else None, assumed=assumed)
             for name, image in found.items()
         }
 

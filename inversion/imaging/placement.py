@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 
 from inversion.imaging.fit import located, stations_of
+from inversion.imaging.origin import following
 from inversion.processing import Step
-from inversion.processing.rotation import Rotate
-from simulator import SectionLine, TraceSource
+from inversion.processing.step import history_after
+from simulator import History, SectionLine, TraceSource
 from simulator.errors import warn
 from simulator.runtime import note
 from simulator.section import SectionRecords, WithHeaders, source_along
@@ -29,7 +30,7 @@ class SectionKeys(Spec):
     end."""
     rotated: bool | None = None
     """Whether the records' x and y point along and across that line, and not east and north. By
-    default they do after a `rotate` step."""
+    default they do if they have been through a `rotate` step."""
 
     @property
     def is_placed(self) -> bool:
@@ -57,9 +58,7 @@ class SectionKeys(Spec):
 
     def after(self, steps: Sequence[Step]) -> Self:
         """With the keys that were left out set for records that have been through ``steps``."""
-        if self.rotated is None and any(isinstance(step, Rotate) for step in steps):
-            return self.model_copy(update={"rotated": True})
-        return self
+        return following(self, history_after(steps, History()))
 
     def in_section(
         self, records: TraceSource, source: Source | None

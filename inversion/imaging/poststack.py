@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from inversion.imaging.method import Migration
 from inversion.imaging.reflection import ReflectionMethod, ReflectionSpectrum, require_on_plane
 from inversion.imaging.stolt import stolt
 from inversion.imaging.vertical import Columns, to_depth, to_time
-from simulator import Image, InputError, Traces, TraceSource
+from simulator import History, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.exploding import OneWay
 from simulator.exploding.section import SurfaceGrid, echo_size
@@ -50,6 +50,9 @@ class SectionMethod(ReflectionMethod):
 
     def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
         return _SectionMigration(self, records, model, source)
+
+    def _doubts(self, history: History) -> Iterator[str]:
+        return super()._doubts(replace(history, plane_wave=False))  # a stack needs no spreading
 
     @abstractmethod
     def in_depth(self, section: ZeroOffsetSection, model: EarthModel) -> np.ndarray:
@@ -140,6 +143,8 @@ class _SectionMigration(Migration):
         self.pulse = ReflectionSpectrum.of(method, records, model, source)
         rock = model.host(sources[len(sources) // 2])
         self.echo = echo_size(self.pulse.mechanism, rock, self.component)
+        if records.history.plane_wave:  # its pressure is the pulse times the coefficient
+            self.echo = -1 / (rock.density * rock.vp) if self.component == "z" else 1.0
         self._image: Image | None = None
 
     def _padded(self) -> SurfaceGrid:
@@ -183,13 +188,15 @@ class _SectionMigration(Migration):
         response = pulse.to_zero_phase(self.component) / self.echo
         if method.line_source:
             response = response * pulse.derivative(0.5)
-        spectra = scipy.fft.rfft(samples * method.ungain(records.times, records.dt), pulse.size)
+        ungain = method.ungain(records.times, records.dt, records.history)
+        spectra = scipy.fft.rfft(samples * ungain, pulse.size)
         samples = scipy.fft.irfft(spectra * response.astype(np.complex64), pulse.size)
         times = np.arange(0, records.times[-1] + records.dt / 2, records.dt)
         samples = sample_at(samples[:, : records.shape[1]], (times - records.delay) / records.dt)
         columns = Columns.of(self.model, nodes.x.values, nodes.y.values, method.z, nodes.datum)
         spreading = columns.against_time(columns.moments, times).clip(0)
-        samples *= np.sqrt(spreading / (2 * np.pi)) if method.line_source else spreading
+        if not records.history.plane_wave:
+            samples *= np.sqrt(spreading / (2 * np.pi)) if method.line_source else spreading
         values = np.zeros((self.padded.x.size, self.padded.y.size, len(times)), np.float32)
         i, j = (int(k[0]) for k in self.padded.index(np.array([[nodes.x.start, nodes.y.start]])))
         values[i : i + nodes.x.size, j : j + nodes.y.size] = samples.reshape(*sums.shape[:2], -1)

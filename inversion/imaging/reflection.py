@@ -1,18 +1,14 @@
 """What the ray and Fourier migrations of reflections share: their keys, and the pulse."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
 
 import numpy as np
 import scipy
-from pydantic import Field
 
 from inversion.imaging.fit import stations_of
 from inversion.imaging.method import ImagingMethod
 from inversion.imaging.origin import RecordOrigin
 from inversion.imaging.survey import RecordSurvey
-from inversion.processing import Step
 from simulator import InputError, TraceSource
 from simulator.earth import EarthModel
 from simulator.errors import warn
@@ -20,7 +16,6 @@ from simulator.rays.arrivals import Mechanism
 from simulator.signatures import Source
 from simulator.traces import Component
 
-_DEPHASING_STEPS = {"designature", "correlate", "shaping", "spiking", "zero-phase"}
 _WATER_LEVEL = 2e-3  # of the pulse's spectrum; what lies under it is noise
 
 
@@ -31,10 +26,7 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
     """Components to image; by default all velocities, or pressure if there are none."""
     dephase: bool | None = None
     """Take the phase and the size of the source's pulse out of the records. By default yes,
-    unless a step of the study's processing has reshaped that pulse."""
-    gain: Annotated[float, Field(ge=0, le=8)] | None = None
-    """The power of time by which the records have been multiplied, and which is taken off again;
-    by default that of the study's `spreading` steps."""
+    unless a processing step has reshaped that pulse."""
     time_section: bool = False
     """Also give the image against vertical two-way time, as `time`."""
 
@@ -42,21 +34,6 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
     def corners(self) -> np.ndarray:
         """[least, greatest] of [x, y, z] (m) of the image."""
         return np.array([(axis.start, axis.stop) for axis in self.axes]).T
-
-    def after(self, steps: Sequence[Step]) -> Self:
-        names = [getattr(step, "step", "") for step in steps]
-        powers = [
-            getattr(s, "power", 0) for s, n in zip(steps, names, strict=True) if n == "spreading"
-        ]
-        known: dict[str, bool | float] = {"gain": min(sum(powers), 8)}
-        known["dephase"] = _DEPHASING_STEPS.isdisjoint(names)
-        if "deghost" in names:
-            known["free_surface"] = False
-        return super().after(steps).with_defaults(**known)
-
-    def ungain(self, times: np.ndarray, dt: float) -> np.ndarray:
-        """Factors that undo ``gain`` at ``times`` (s)."""
-        return (np.maximum(times, 10 * dt) ** -(self.gain or 0.0)).astype(np.float32)
 
     def survey_of(
         self, records: TraceSource, model: EarthModel, source: Source | None
@@ -123,14 +100,18 @@ class ReflectionSpectrum:
         else:
             highest = _band_edge(records, size)
         ghosts = None
-        if method.free_surface:
+        ghosted = [bool(records.history.source_ghost), bool(records.history.receiver_ghost)]
+        ghosted = ghosted if method.free_surface is None else [method.free_surface] * 2
+        if any(ghosted):
             ends = stations_of(records).reshape(2, -1, 3)[:, :: max(1, len(records) // 256)]
             burial = ends[..., 2] - model.surface_depth(ends[..., 0], ends[..., 1])
             delays = np.median(2 * burial / model.background(ends).vp, axis=1)
             # A ghost from a well's depth is an event of its own, and no part of the pulse.
-            down, up = np.where(delays < 4 / highest, delays.clip(1e-5), np.nan).tolist()
+            counts = (delays < 4 / highest) & ghosted
+            down, up = np.where(counts, delays.clip(1e-5), np.nan).tolist()
             ghosts = down, up
-        measure = "reflectivity" if known and not records.read(0, 1).unit else "amplitude"
+        is_true = known and records.history.gain_is_exact and not records.read(0, 1).unit
+        measure = "reflectivity" if is_true else "amplitude"
         return cls(size, frequencies, spectrum, highest, mechanism, known, ghosts, measure)
 
     def _echoes(self, component: str) -> np.ndarray:

@@ -10,6 +10,7 @@ from inversion.processing.fourier import Fourier
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Piecewise,
+    Reshaping,
     Setting,
     Stage,
     Step,
@@ -21,6 +22,7 @@ from inversion.processing.step import (
 )
 from inversion.velocity.table import Speed
 from simulator.errors import InputError
+from simulator.history import History
 from simulator.instruments import Chain
 from simulator.signatures import Sweep, Vibroseis, Wavelet
 from simulator.signatures.wavelets import AnyWavelet
@@ -37,12 +39,7 @@ def stabilized_inverse(spectrum: np.ndarray, prewhitening: float) -> np.ndarray:
     return quotient(spectrum.conj(), power + prewhitening * power.max(axis=-1, keepdims=True))
 
 
-def reshaped(line: Skeleton, step: Step) -> Skeleton:
-    """The line after a step that changes the pulse."""
-    return replace(line, reshaped_by=step.step)
-
-
-class SignatureStep(Step):
+class SignatureStep(Reshaping):
     """A step that knows the source's pulse."""
 
     wavelet: AnyWavelet | None = None
@@ -53,9 +50,11 @@ class SignatureStep(Step):
             return self.wavelet
         if setting.source is None:
             raise InputError("it needs a wavelet, or a [source] table in the same file")
-        if line.reshaped_by:
+        if line.history.pulse == "sweep":
+            raise InputError('the traces are uncorrelated; put step = "correlate" before it')
+        if line.history.pulse != "source":
             raise InputError(
-                f"after {line.reshaped_by}, the traces no longer hold the source's pulse; give "
+                f"after {line.history.pulse}, the traces no longer hold the source's pulse; give "
                 "theirs as wavelet"
             )
         return setting.source.wavelet
@@ -83,7 +82,7 @@ class Designature(SignatureStep):
             wavelet.waveform.spectrum(fourier.frequencies), self.prewhitening
         )
         response *= self.desired.waveform.spectrum(fourier.frequencies) if self.desired else line.dt
-        return fourier.stage(reshaped(relative(line), self), response)
+        return fourier.stage(relative(line), response)
 
 
 class RemoveInstruments(Step):
@@ -139,6 +138,10 @@ class Correlate(Step):
             )
         output, fourier = self._shortened(line, line.samples - len(pilot) + 1), Fourier.of(line)
         return fourier.stage(output, fourier.forward(pilot).conj() / (pilot @ pilot))
+
+    def _history(self, before: History) -> History:
+        # A vibrator's own pulse is the correlated one.
+        return replace(before, pulse="source") if before.pulse == "sweep" else before
 
     def _sweep_of(self, setting: Setting) -> Sweep:
         if not isinstance(setting.source, Vibroseis):
@@ -201,6 +204,13 @@ class Deghost(Step):
             return fourier.filter(block.samples, inverse.astype(np.complex64)[kind])
 
         return each_trace(line, change)
+
+    def _history(self, before: History) -> History:
+        if self.side == "receiver":
+            return replace(before, receiver_ghost=False)
+        # Where the engine made no ghost, the one removed was a part of the source's pulse.
+        pulse = self.step if before.source_ghost is False else before.pulse
+        return replace(before, source_ghost=False, pulse=pulse)
 
 
 class Backus(Step):

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from inversion.processing.skeleton import Skeleton, silent_traces
-from inversion.processing.step import Piecewise, Setting, Stage, Step, WholeLine
+from inversion.processing.step import Piecewise, Setting, Stage, Step, WholeLine, history_after
 from simulator.errors import InputError, warn
 from simulator.files.reader import NotFiniteError
 from simulator.files.spool import spooled
+from simulator.history import History
 from simulator.runtime import parallel_map, progress
 from simulator.traces import Traces, TraceSource
 
@@ -43,7 +44,8 @@ class Flow:
         for index, step in enumerate(self.steps):
             with self._named_in_errors(index):
                 self._stages.append(step.prepare(self.output, setting or Setting()))
-            self.outlines.append(self._stages[-1].output)
+            output = self._stages[-1].output
+            self.outlines.append(replace(output, history=history_after([step], output.history)))
 
     @property
     def output(self) -> Skeleton:
@@ -77,7 +79,7 @@ class Flow:
             else:
                 chain = _Chain([stage for stage in stages if isinstance(stage, Piecewise)])
                 pieces = parallel_map(chain, chain.cut(pieces, line))
-            pieces = (piece for piece in pieces if len(piece))
+            pieces = _stamped(pieces, self.outlines[stop].history)
             if watch:
                 pieces = watch(stop, pieces)
         # The pieces already fill the cores, and BLAS's own threads would spin against them.
@@ -148,6 +150,10 @@ class _Chain:
         cuts = (stage.bounds for stage in self.stages if stage.bounds is not None)
         bounds = next(cuts, _blocks(line))
         return recut(pieces, np.diff(bounds).tolist())
+
+
+def _stamped(pieces: Iterable[Traces], history: History) -> Iterator[Traces]:
+    return (replace(piece, history=history) for piece in pieces if len(piece))
 
 
 def _sound_traces(records: TraceSource, rows: range, damaged: list[int]) -> Iterator[Traces]:

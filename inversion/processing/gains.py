@@ -1,5 +1,6 @@
 """Steps that change amplitudes."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from inversion.processing.fourier import Fourier
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Curve,
+    Reshaping,
     Setting,
     Span,
     Stage,
@@ -19,11 +21,15 @@ from inversion.processing.step import (
     quotient,
     relative,
 )
-from inversion.processing.velocities import VelocityStep
+from inversion.processing.velocities import Velocities, VelocityStep
 from simulator.errors import InputError
+from simulator.history import History, curve_factors
 from simulator.runtime import require_memory
 from simulator.spec import Positive
 from simulator.traces import Traces
+
+_CURVE_PAIRS = 32  # in which the history keeps a gain that follows the velocities
+_CURVE_ERROR = 0.1  # beyond which those do not describe it
 
 
 class Spreading(VelocityStep):
@@ -46,7 +52,22 @@ class Spreading(VelocityStep):
             speeds = velocities.speeds(block)
             return block.samples * (times * (speeds[:, 1:] / speeds[:, :1]) ** 2) ** self.power
 
-        return each_trace(line, change)
+        return each_trace(replace(line, history=self._with_curve(line, velocities)), change)
+
+    def _with_curve(self, line: Skeleton, velocities: Velocities) -> History:
+        """The line's history with the factor (v(t) / v(0))^(2 power), averaged along the line."""
+        speeds = velocities.speeds(line[np.arange(0, len(line), 1 + len(line) // 64)])
+        factors = (speeds[:, 1:] / speeds[:, :1]).astype(float) ** (2 * self.power)
+        factors *= curve_factors(line.history, line.times)
+        rows = np.unique(np.linspace(0, line.samples - 1, _CURVE_PAIRS).round().astype(int))
+        pairs = zip(line.times[rows].tolist(), factors.mean(axis=0)[rows].tolist(), strict=True)
+        curve = tuple((round(time, 6), float(f"{factor:.4g}")) for time, factor in pairs)
+        history = replace(line.history, gain_curve=curve if np.ptp(factors) else ())
+        error = np.abs(factors / curve_factors(history, line.times) - 1).max()
+        return history if error < _CURVE_ERROR else replace(history, gain_is_exact=False)
+
+    def _history(self, before: History) -> History:
+        return replace(before, gain=before.gain + self.power)
 
 
 class QCompensation(Step):
@@ -100,6 +121,10 @@ class Agc(Step):
 
         return each_trace(relative(line), change)
 
+    def _history(self, before: History) -> History:
+        # No earlier gain survives it.
+        return replace(before, gain=0.0, gain_curve=(), gain_is_exact=True)
+
 
 def running_mean(values: np.ndarray, size: int) -> np.ndarray:
     return scipy.ndimage.uniform_filter1d(values, size, axis=-1, mode="constant")
@@ -128,7 +153,7 @@ class Balance(Step):
         return each_trace(relative(line), change)
 
 
-class Envelope(Step):
+class Envelope(Reshaping):
     """Replace each trace by the magnitude of its analytic signal."""
 
     step: Literal["envelope"] = "envelope"

@@ -15,7 +15,7 @@ from inversion.processing.skeleton import (
     group_labels,
     rows_by_label,
 )
-from inversion.processing.step import Setting, Stage, Step, WholeLine, quotient
+from inversion.processing.step import Reshaping, Setting, Stage, WholeLine, quotient
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.files.trace_headers import distances
@@ -24,7 +24,7 @@ from simulator.spec import Count, Positive
 from simulator.traces import Traces
 
 
-class VirtualShots(Step):
+class VirtualShots(Reshaping):
     """Make shots at receivers, by correlating or deconvolving records of noise, or of real shots.
 
     Each trace is the mean over the records of one receiver against another, in one component.
@@ -72,7 +72,14 @@ class VirtualShots(Step):
             (2 * reach + 1, -reach * line.dt) if self.lags == "both" else (reach + 1, 0)
         )
         output = Skeleton(
-            len(shots), samples, line.dt, delay, frozenset(headers), headers.__getitem__, "relative"
+            len(shots),
+            samples,
+            line.dt,
+            delay,
+            frozenset(headers),
+            headers.__getitem__,
+            "relative",
+            history=line.history,
         )
 
         def apply(store: SpooledTraces) -> Iterator[Traces]:

@@ -12,8 +12,9 @@ from inversion.processing.skeleton import Skeleton, group_labels, offset_classes
 from inversion.processing.step import Setting, Stage, Step, WholeLine, each_trace, quotient
 from inversion.processing.velocities import Velocities, VelocityStep
 from inversion.velocity.binning import midpoints_of
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.history import History
 from simulator.runtime import parallel_map, require_memory, thread_count, track
 from simulator.section_line import line_frame
 from simulator.signal.sinc import sample_at
@@ -75,8 +76,13 @@ class Nmo(VelocityStep):
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.offsets()
+        if line.history.nmo and not self.inverse:
+            warn("nmo: an earlier step has removed the moveout of these traces already")
         moveout = Moveout(self.velocities(line, setting), self.stretch, self.eta)
         return each_trace(line, moveout.restore if self.inverse else moveout.remove)
+
+    def _history(self, before: History) -> History:
+        return replace(before, nmo=not self.inverse)
 
 
 class Dmo(Step):

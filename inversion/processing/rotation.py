@@ -1,6 +1,7 @@
 """Steps that turn the components of a receiver."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from inversion.processing.step import (
 )
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.history import History
 from simulator.instruments import Orientation
 from simulator.traces import Traces, TraceSource
 
@@ -68,6 +70,9 @@ class Rotate(Step):
             raise InputError('azimuth does not go with to = "ray"')
         names = "xyz" if self.to == "ray" else "xy"
         _vectors(line, line.components, names)
+        if (axes := line.history.axes) != "map":
+            remedy = '; put step = "orient" before it' * (axes == "tool")
+            warn(f"rotate takes x and y as east and north, but they lie on {axes} axes{remedy}")
 
         def apply(gather: Traces) -> Traces:
             rows = _vectors(gather, gather.components, names)
@@ -87,6 +92,9 @@ class Rotate(Step):
             return _turned(gather, rows, np.moveaxis(axes, 2, 0)[:, : len(names), : len(names)])
 
         return Piecewise(line, apply, gather_bounds(line, "shot"))
+
+    def _history(self, before: History) -> History:
+        return replace(before, axes=self.to if self.azimuth is None else "azimuth")
 
 
 class Orient(Step):
@@ -155,6 +163,9 @@ class Orient(Step):
                 yield _turned(gather, _vectors(gather, gather.components, "xyz"), axes)
 
         return WholeLine(line, apply, findings)
+
+    def _history(self, before: History) -> History:
+        return replace(before, axes="map")
 
     def _direct_wave(self, traces: Traces) -> np.ndarray:
         after = traces.times - traces.header("first_break")[:, None]

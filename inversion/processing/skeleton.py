@@ -1,7 +1,7 @@
 """What is known of a line of traces before any sample is read."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 from inversion.velocity.binning import covers_area
 from simulator.errors import InputError
 from simulator.files import TraceFile
+from simulator.history import History
 from simulator.section_line import line_frame
 from simulator.traces import Traces, TraceSource, missing_header
 
@@ -36,8 +37,7 @@ class Skeleton(TraceSource):
     unit: str = ""
     order: Gather | None = None
     """The gathers that an earlier step has sorted the traces into."""
-    reshaped_by: str = ""
-    """The last step that has changed the source's pulse in the traces."""
+    history: History = field(default_factory=History)
 
     @classmethod
     def of(cls, records: TraceSource) -> "Skeleton":
@@ -51,7 +51,8 @@ class Skeleton(TraceSource):
             return {name: records.header(name) for name in names}
 
         axis = *records.shape, records.dt, records.delay
-        return cls(*axis, frozenset(names), lambda name: columns()[name], first.unit)
+        line = cls(*axis, frozenset(names), lambda name: columns()[name], first.unit)
+        return replace(line, history=records.history)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -60,7 +61,7 @@ class Skeleton(TraceSource):
     def read(self, start: int = 0, stop: int | None = None) -> Traces:
         headers = {name: self.column(name)[start:stop] for name in sorted(self.names)}
         silence = np.zeros((len(range(self.count)[start:stop]), self.samples), np.float32)
-        return Traces(silence, self.dt, self.delay, headers, self.unit)
+        return Traces(silence, self.dt, self.delay, headers, self.unit, self.history)
 
     @property
     def nyquist(self) -> float:
@@ -242,7 +243,8 @@ def silent_traces(records: TraceSource, rows: range) -> Traces:
     """Consecutive traces as zeros. A file's samples, which may be damaged, are not read."""
     silence = np.zeros((len(rows), records.shape[1]), np.float32)
     if isinstance(records, TraceFile):
-        return Traces(silence, records.dt, records.delay, records.read_headers(rows), records.unit)
+        headers = records.read_headers(rows)
+        return Traces(silence, records.dt, records.delay, headers, records.unit, records.history)
     return records.read(rows.start, rows.stop).with_samples(silence)
 
 

@@ -12,6 +12,7 @@ from inversion.processing.skeleton import Gather, Skeleton
 from simulator.earth import EarthModel
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
+from simulator.history import History
 from simulator.instruments import Stage as Instrument
 from simulator.runtime import require_memory
 from simulator.signatures import Source
@@ -60,6 +61,24 @@ class Step(Spec):
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         """Check everything that the step needs, without reading a sample, and plan its work."""
 
+    def _history(self, before: History) -> History:
+        """The facts of the traces as this step leaves them. The flow adds the step's name."""
+        return before
+
+
+def history_after(steps: Sequence[Step], history: History) -> History:
+    """That of traces which have been through ``steps``."""
+    for step in steps:
+        history = replace(step._history(history), steps=(*history.steps, step.step))
+    return history
+
+
+class Reshaping(Step):
+    """A step after which the traces no longer hold the source's pulse."""
+
+    def _history(self, before: History) -> History:
+        return replace(before, pulse=self.step)
+
 
 class GatherStep(Step):
     """A step that works across the traces of a gather, one component at a time."""
@@ -100,7 +119,9 @@ def each_trace(output: Skeleton, change: Callable[[Traces], np.ndarray]) -> Piec
     """
 
     def apply(block: Traces) -> Traces:
-        return Traces(change(block), output.dt, output.delay, block.headers, output.unit)
+        return Traces(
+            change(block), output.dt, output.delay, block.headers, output.unit, output.history
+        )
 
     return Piecewise(output, apply)
 

@@ -9,11 +9,12 @@ import scipy
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from inversion.processing.deconvolution import Share, SignatureStep, fourier_for, reshaped
+from inversion.processing.deconvolution import Share, SignatureStep, fourier_for
 from inversion.processing.fourier import Fourier
 from inversion.processing.skeleton import Gather, Skeleton
 from inversion.processing.step import (
     GatherStep,
+    Reshaping,
     Setting,
     Span,
     Stage,
@@ -125,7 +126,7 @@ class Shaping(SignatureStep):
         filters, errors = _filters_by_lead(given, wanted, length, self.prewhitening)
         lead = errors.argmin() + 2 - len(given) - length + goal - start
         response = fourier.forward(filters[errors.argmin()]) * fourier.delay(lead * line.dt)
-        return fourier.stage(reshaped(relative(line), self), response)
+        return fourier.stage(relative(line), response)
 
 
 class _FromTraces(GatherStep):
@@ -158,7 +159,7 @@ class _FromTraces(GatherStep):
         return self.across(line, change, 1) if self.gather else each_trace(line, change)
 
 
-class Spiking(_FromTraces):
+class Spiking(_FromTraces, Reshaping):
     """Wiener spiking deconvolution, for a minimum-phase wavelet and a white reflectivity.
 
     The filter's first tap is 1, so a spike is as large as its wavelet's first sample.
@@ -167,7 +168,7 @@ class Spiking(_FromTraces):
     step: Literal["spiking"] = "spiking"
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
-        return self.prediction_error(reshaped(line, self), 1)
+        return self.prediction_error(line, 1)
 
 
 class Predictive(_FromTraces):
@@ -181,7 +182,7 @@ class Predictive(_FromTraces):
         return self.prediction_error(line, line.samples_in("gap", self.gap))
 
 
-class Autocorrelate(Step):
+class Autocorrelate(Reshaping):
     """Replace each trace by its autocorrelation from lag 0, where it is 1."""
 
     step: Literal["autocorrelate"] = "autocorrelate"
@@ -261,8 +262,8 @@ class ZeroPhase(_Estimating, SignatureStep):
         if self.estimate and self.wavelet:
             raise InputError("give wavelet or estimate = true, not both")
         if self.estimate:
-            return self.estimating(reshaped(line, self), zero_phase=True)
+            return self.estimating(line, zero_phase=True)
         wavelet = self.signature(line, setting)
         fourier = fourier_for(line, wavelet)
         phase = np.angle(wavelet.waveform.spectrum(fourier.frequencies))
-        return fourier.stage(reshaped(line, self), np.exp(-1j * phase))
+        return fourier.stage(line, np.exp(-1j * phase))

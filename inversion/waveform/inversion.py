@@ -10,10 +10,11 @@ from pydantic import Field, model_validator
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
 from inversion.imaging.fit import require_fit, stations_of
+from inversion.imaging.origin import informed
 from inversion.imaging.placement import SectionKeys
 from inversion.waveform.descent import Evaluate, descend, remembered
 from inversion.waveform.misfit import Misfit, MisfitSettings
-from simulator import Axis, Grid, Image, InputError, Traces, TraceSource
+from simulator import Axis, Grid, History, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel, GridModel
 from simulator.errors import warn
 from simulator.runtime import note, progress, require_memory
@@ -168,10 +169,16 @@ class WaveformInversion(SectionKeys, MisfitSettings):
         source: Source,
         *,
         work: Path | None = None,
+        fallback: History | None = None,
     ) -> Inverted:
-        """Fit ``records`` band by band, going on from what the folder ``work`` holds."""
-        placed, records, turned = self.in_section(records, source)
-        return placed._invert(records, model, turned or source, work)
+        """Fit ``records`` band by band, going on from what the folder ``work`` holds.
+
+        ``fallback`` stands in for what neither the keys nor the records' history say.
+        """
+        options, records, assumed = informed(self, records, fallback)
+        placed, records, turned = options.in_section(records, source)
+        found = placed._invert(records, model, turned or source, work)
+        return replace(found, velocity=replace(found.velocity, assumed=assumed))
 
     def _invert(
         self, records: TraceSource, model: EarthModel | None, source: Source, work: Path | None

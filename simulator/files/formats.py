@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from simulator.errors import InputError
@@ -13,6 +14,7 @@ from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile
 from simulator.files.segy import SegyTraces
 from simulator.files.segy_writer import Segy, Su
+from simulator.history import shared
 from simulator.image import Image
 from simulator.traces import Traces
 
@@ -117,6 +119,8 @@ def alike(gathers: Iterable[Traces]) -> Iterator[Traces]:
             gather.require_time_axis_of(first)  # which forgives rounding, but is slow
         if differing := gather.headers.keys() ^ first.headers.keys():
             raise InputError(f"only some gathers have the headers {', '.join(sorted(differing))}")
+        if gather.history != first.history:
+            gather = replace(gather, history=shared([first.history, gather.history]))
         yield gather
     if first is None:
         raise InputError("there are no traces to write")

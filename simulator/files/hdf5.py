@@ -1,5 +1,6 @@
 """Traces and images in HDF5. The layout is in docs/files.md."""
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,13 +12,14 @@ import numpy as np
 from simulator.errors import InputError
 from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile, require_finite, sample_interval
+from simulator.history import from_text, to_text
 from simulator.image import Image
 from simulator.runtime import require_memory
 from simulator.runtime.version import version
 from simulator.section_line import SectionLine
 from simulator.traces import Traces, missing_header
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Raised only by a change that earlier releases would misread. Every earlier one stays readable."""
 _KINDS = {"traces": "traces", "image": "an image", "attributes": "the attributes of a layout"}
 
@@ -66,7 +68,7 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
     with open_file(path, kind) as file:
         try:
             yield file
-        except (KeyError, OSError) as error:
+        except (KeyError, OSError, json.JSONDecodeError) as error:
             raise _damaged(path, kind, error) from None
 
 
@@ -92,7 +94,9 @@ def write_traces(path: Path, gathers: Iterable[Traces], provenance: Provenance) 
     with create(path, "traces", provenance) as file:
         file.create_group("headers")
         for gather in gathers:
-            file.attrs.update(dt=gather.dt, delay=gather.delay, unit=gather.unit)
+            if "samples" not in file:
+                file.attrs.update(dt=gather.dt, delay=gather.delay, unit=gather.unit)
+                file.attrs["history"] = to_text(gather.history)
             _append(file, "samples", gather.samples)
             for name, column in gather.headers.items():
                 if "/" in name or column.dtype.kind not in "biufU":
@@ -132,6 +136,7 @@ class Hdf5Traces(TraceFile):
             self._headers = dict(self._file["headers"])
             self.dt = sample_interval(path, float(attributes["dt"]), dt)
             self.delay, self.unit = float(attributes["delay"]), attributes["unit"]
+            self.history = from_text(str(attributes.get("history", "")), path)
             preamble = self._file.get("segy_file_headers", np.empty(0))[:].tobytes()
             self.provenance = Provenance(attributes["title"], attributes["study"], preamble)
         except KeyError as error:
@@ -183,6 +188,8 @@ def store_image(group: h5py.Group, image: Image) -> None:
     """Put an image in a group, with its axes attached as dimension scales."""
     values = group.create_dataset("values", data=image.values)
     values.attrs.update(name=image.name, unit=image.unit, axes=list(image.axes))
+    if image.assumed:
+        values.attrs["assumed"] = json.dumps(image.assumed)
     if image.line:
         values.attrs.update(line_origin=image.line.origin, line_azimuth=image.line.azimuth)
     for dimension, (name, coordinates) in zip(values.dims, image.axes.items(), strict=True):
@@ -201,4 +208,5 @@ def load_image(group: h5py.Group) -> Image:
     line = None
     if "line_origin" in values.attrs:
         line = SectionLine(origin=values.attrs["line_origin"], azimuth=values.attrs["line_azimuth"])
-    return Image(values[:], axes, values.attrs["name"], values.attrs["unit"], units, line)
+    assumed = json.loads(values.attrs.get("assumed", "{}"))
+    return Image(values[:], axes, values.attrs["name"], values.attrs["unit"], units, line, assumed)

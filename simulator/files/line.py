@@ -8,6 +8,7 @@ import numpy as np
 from simulator.errors import InputError, warn
 from simulator.files.reader import TraceFile
 from simulator.files.trace_headers import CARRIED, Columns
+from simulator.history import shared
 
 
 class Concatenated(TraceFile):
@@ -17,6 +18,7 @@ class Concatenated(TraceFile):
         self._files, first = files, files[0]
         self.path, self.dt, self.delay, self.unit = first.path, first.dt, first.delay, first.unit
         self.format = ", ".join(dict.fromkeys(file.format for file in files))
+        self.history = shared([file.history for file in files])
         self._edges = np.cumsum([0, *map(len, files)])
         model = first.read(0, 0)
         shapes = [{n: c.shape[1:] for n, c in f.read_headers(range(1)).items()} for f in files]
@@ -81,7 +83,7 @@ class Relabelled(TraceFile):
     def __init__(self, file: TraceFile, columns: Columns) -> None:
         self._file, self._columns = file, columns
         self.path, self.format, self.provenance = file.path, file.format, file.provenance
-        self.dt, self.delay, self.unit = file.dt, file.delay, file.unit
+        self.dt, self.delay, self.unit, self.history = file.dt, file.delay, file.unit, file.history
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -49,7 +49,9 @@ class TraceFile(TraceSource):
     def read(self, start: int = 0, stop: int | None = None) -> Traces:
         rows = self._rows(start, stop)
         samples = self.read_samples(rows)
-        return Traces(samples, self.dt, self.delay, self.read_headers(rows), self.unit)
+        return Traces(
+            samples, self.dt, self.delay, self.read_headers(rows), self.unit, self.history
+        )
 
     def _rows(self, start: int, stop: int | None) -> range:
         rows = range(len(self))[start:stop]

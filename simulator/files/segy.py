@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.files import spare_bytes, trace_headers
+from simulator.files import segy_history, spare_bytes, trace_headers
 from simulator.files.provenance import Provenance
 from simulator.files.reader import (
     TraceFile,
@@ -17,7 +17,7 @@ from simulator.files.reader import (
     sample_interval,
 )
 from simulator.files.sample_formats import ORDER_NAMES
-from simulator.files.segy_layout import binary_field, find_layout
+from simulator.files.segy_layout import TEXT, binary_field, find_layout
 from simulator.files.table import FOOT
 from simulator.files.trace_headers import POSITIONS, Columns, Dialect, field
 from simulator.traces import Traces
@@ -47,6 +47,11 @@ class SegyTraces(TraceFile):
         self._find_time_axis(self._dialect.delays(some, moved))
         self._find_columns(some, moved)
         self.unit = self._dialect.unit(some)
+        if self._dialect.su:
+            codes = spare_bytes.read(some, spare_bytes.HISTORY)
+            self.history = segy_history.from_su_codes(codes, path)
+        else:
+            self.history = segy_history.from_text_header(self._layout.preamble[:TEXT], path)
         self._check_ibm()
 
     def _binary(self, name: str) -> float:
@@ -101,7 +106,7 @@ class SegyTraces(TraceFile):
                         f"{farthest / 1e3:,.0f} km from their source; attach others with --geometry"
                     )
         self._names = [name for name in columns if name in names]
-        self._spares = [name for name in spare_bytes.held(some) if name != spare_bytes.UNIT]
+        self._spares = spare_bytes.held(some)
 
     def _check_ibm(self) -> None:
         """IEEE floats under an IBM label read without error, and wrongly."""
@@ -216,7 +221,8 @@ class SegyTraces(TraceFile):
             if self._shifts is not None:
                 places = self._shifts[rows[part], None] + np.arange(count)
                 np.put_along_axis(samples[part], places, values, axis=1)
-        return Traces(samples, self.dt, self.delay, self._columns(stored, rows), self.unit)
+        headers = self._columns(stored, rows)
+        return Traces(samples, self.dt, self.delay, headers, self.unit, self.history)
 
     def read(self, start: int = 0, stop: int | None = None) -> Traces:
         rows = self._rows(start, stop)

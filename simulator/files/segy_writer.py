@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 
 from simulator.errors import InputError, warn
+from simulator.files import segy_history
 from simulator.files.flat import FlatFormat
 from simulator.files.provenance import Provenance
 from simulator.files.segy_layout import FILE_HEADERS, REVISION_2_LAYOUT, TEXT, binary_field
@@ -20,7 +21,7 @@ Bytes 41 receiver elevation, 45 ground at source, 49 depth; scalar at 69.
 Byte 29 component: 11 pressure (Pa); 12 z (down), 13 y, 14 x (m/s).
 Byte 203, if set, gives another unit: 2 V, 3 mV, -1 counts, -2 relative.
 If 237 reads SPT, floats: 217 firing time, 225 first break, 229 angle."""
-_STUDY_CARDS = 25
+_FREE_CARDS = 25  # for the study and the history
 
 
 def _whole_microseconds(dt: float) -> int | None:
@@ -96,9 +97,9 @@ class Segy(Su):
             )
         for name, value in fields.items():
             binary_field(head, name)[:] = value
-        if not kept:
-            head[:TEXT] = np.frombuffer(_text_header(provenance, fields["major"] == 2), np.uint8)
-        self._head = head.tobytes()
+        room = _FREE_CARDS - len(segy_history.cards(first.history))
+        text = kept[:TEXT] or _text_header(provenance, fields["major"] == 2, room)
+        self._head = segy_history.in_text_header(text, first.history) + head[TEXT:].tobytes()
 
     @classmethod
     def check(cls, samples: int, dt: float, delay: float) -> None:
@@ -115,16 +116,16 @@ def _ensemble(first: Traces) -> int:
     return count if count < 2**15 else 0
 
 
-def _text_header(provenance: Provenance, revision_2: bool) -> bytes:
-    """The title, the legend, and the study. Extended headers would stop several readers."""
+def _text_header(provenance: Provenance, revision_2: bool, room: int) -> bytes:
+    """The title, the legend, and the study in ``room`` cards. More headers stop some readers."""
     title = "".join(c if c.isprintable() else " " for c in provenance.title)
     lines = [*textwrap.wrap(title, 76)[:3], f"Written by Shotpoint {version()}"]
     lines += _LEGEND.split("\n")
     if provenance.study:
-        study = provenance.compact_study(76 * _STUDY_CARDS)
+        study = provenance.compact_study(76 * room)
         cards = [study[start : start + 76] for start in range(0, len(study), 76)]
-        part = "" if len(cards) <= _STUDY_CARDS else ", cut short (.h5 holds it all)"
-        lines += [f"Seeds: {provenance.seeds()}"[:76], f"Study{part}:", *cards[:_STUDY_CARDS]]
+        part = "" if len(cards) <= room else ", cut short (.h5 holds it all)"
+        lines += [f"Seeds: {provenance.seeds()}"[:76], f"Study{part}:", *cards[:room]]
     lines += [""] * (38 - len(lines))
     lines += ["SEG-Y_REV2.0" if revision_2 else "SEG Y REV1", "END TEXTUAL HEADER"]
     text = "".join(f"C{number:2d} {line}".ljust(80) for number, line in enumerate(lines, 1))

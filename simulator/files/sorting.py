@@ -15,7 +15,7 @@ from simulator.traces import Traces, TraceSource
 class _Reordered(TraceSource):
     def __init__(self, source: SegyTraces | SpooledTraces, order: np.ndarray) -> None:
         self._source, self._order = source, order
-        self.dt, self.delay = source.dt, source.delay
+        self.dt, self.delay, self.history = source.dt, source.delay, source.history
 
     @property
     def shape(self) -> tuple[int, int]:

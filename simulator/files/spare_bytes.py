@@ -9,7 +9,8 @@ import numpy as np
 
 from simulator.errors import warn
 
-UNIT = "the unit code"  # no column: what SEG-Y has at byte 203, for SU
+# No columns: for SU, what SEG-Y has at byte 203 and in its text header.
+UNIT, HISTORY = "the unit code", "the traces' history"
 # Stored files depend on these places and on their order, which is that of the mark's bits.
 PLACES = {
     "firing_time": (slice(216, 224), ">f8"),
@@ -17,6 +18,7 @@ PLACES = {
     "angle": (slice(228, 232), ">f4"),
     "moveout": (slice(232, 236), ">f4"),
     UNIT: (slice(212, 214), ">i2"),
+    HISTORY: (slice(232, 236), ">u4"),  # gives way to moveout, which only Radon panels have
 }
 _MARK, _BITS = slice(236, 239), 239
 _LETTERS = np.frombuffer(b"SPT", np.uint8)
@@ -31,7 +33,9 @@ def _bits(rows: np.ndarray) -> np.ndarray:
 def held(rows: np.ndarray) -> list[str]:
     """The columns that any of the headers holds."""
     bits = np.bitwise_or.reduce(_bits(rows))
-    return [name for bit, name in enumerate(PLACES) if bits >> bit & 1]
+    return [
+        name for bit, name in enumerate(PLACES) if bits >> bit & 1 and name not in (UNIT, HISTORY)
+    ]
 
 
 def read(rows: np.ndarray, name: str) -> np.ndarray:

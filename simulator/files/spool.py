@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -45,7 +46,7 @@ class SpooledTraces(TraceSource):
     def __init__(self, path: Path, spool: Spool) -> None:
         self._path, self._dtype, self._model = path, spool.dtype, spool.model
         self.folder = path.parent
-        self.dt, self.delay = spool.model.dt, spool.model.delay
+        self.dt, self.delay, self.history = spool.model.dt, spool.model.delay, spool.model.history
         self._count = path.stat().st_size // spool.dtype.itemsize
 
     @property
@@ -57,7 +58,7 @@ class SpooledTraces(TraceSource):
         stored = read_into(self._path, rows * size, np.empty((len(rows), size), np.uint8))
         records = stored.view(self._dtype)[:, 0]
         headers = {name: records["headers"][name].copy() for name in self._model.headers}
-        return Traces(records["samples"], self.dt, self.delay, headers, self._model.unit)
+        return replace(self._model, samples=records["samples"], headers=headers)
 
     def read(self, start: int = 0, stop: int | None = None) -> Traces:
         return self.take(np.arange(*slice(start, stop).indices(len(self))))

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from simulator.errors import InputError, suggest
-from simulator.files import spare_bytes
+from simulator.files import segy_history, spare_bytes
 from simulator.traces import Traces
 
 SIZE = 240
@@ -199,6 +199,10 @@ class Dialect:
             columns = columns | {spare_bytes.UNIT: np.array(unit)}
         elif unit:
             field(rows, 203)[:] = unit
+        if self.su and gather.history and "moveout" not in columns:
+            columns = columns | {
+                spare_bytes.HISTORY: np.array(segy_history.su_code(gather.history))
+            }
         spare_bytes.write(rows, columns)
         field(rows, 115, ">u2")[:] = gather.shape[1] if gather.shape[1] < 2**16 else 0
         field(rows, 117, ">u2")[:] = microseconds
@@ -216,7 +220,12 @@ class Dialect:
                 if middle.any() and np.abs(middle - columns[f"midpoint_{axis}"]).max() > 0.5:
                     kept.remove(f"midpoint_{axis}")
         unit = [] if gather.unit in ("", *UNIT_CODES) else [f"the unit ({gather.unit})"]
-        return [name for name in columns if name not in kept] + unit
+        lost = [name for name in columns if name not in kept] + unit
+        if self.su and gather.history and "moveout" in columns:
+            lost.append(spare_bytes.HISTORY)
+        elif self.su and gather.history.gain_curve:
+            lost.append("the velocities of the gain")
+        return lost
 
     def unit(self, rows: np.ndarray) -> str:
         """The unit of the samples, if all the headers state the same one."""

@@ -1,12 +1,16 @@
 """The finite-difference engines."""
 
+from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from simulator.engine import Engine, Experiment
 from simulator.errors import InputError
 from simulator.finite_difference.plan import Plan
 from simulator.finite_difference.settings import GridSettings
 from simulator.finite_difference.solver import GridSolver
+from simulator.history import History
 from simulator.section import experiment_along, places_of
 
 
@@ -19,6 +23,9 @@ class FiniteDifferenceEngine(GridSettings, Engine):
     @property
     def uses_surface(self) -> bool:
         return self.free_surface
+
+    def _history(self, stations: np.ndarray) -> History:
+        return replace(super()._history(stations), line_source=self.is_section(stations))
 
     def prepare(self, experiment: Experiment) -> GridSolver:
         if self.scattered and not experiment.model.scatterers:

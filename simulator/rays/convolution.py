@@ -1,7 +1,7 @@
 """The convolutional model: a plane wave straight down through the rocks below one place."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +13,7 @@ from simulator.earth import EarthModel, GridModel, LayeredModel
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
 from simulator.geometry import Shot
+from simulator.history import History
 from simulator.recording import Recording
 from simulator.runtime import require_memory
 from simulator.signatures import Wavelet
@@ -70,6 +71,9 @@ class ConvolutionEngine(Engine):
     reference_frequency: Positive | None = None
     """Frequency (Hz) at which the model's velocities hold where it has Q; by default the wavelet's
     dominant one."""
+
+    def _history(self, stations: np.ndarray) -> History:
+        return replace(super()._history(stations), plane_wave=True)
 
     def prepare(self, experiment: Experiment) -> Solver:
         if not {"p", "z"} & set(experiment.recording.components):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simulator.history import History
 from simulator.section_line import SectionLine
 from simulator.traces import Traces, TraceSource
 
@@ -11,11 +12,14 @@ _LEAST_SHARE = 0.3  # of the motion along the line, that a lone horizontal must 
 
 
 class WithHeaders(TraceSource):
-    """``records`` with some header columns added or replaced."""
+    """``records`` with some header columns added or replaced, and perhaps another history."""
 
-    def __init__(self, records: TraceSource, columns: dict[str, np.ndarray]) -> None:
+    def __init__(
+        self, records: TraceSource, columns: dict[str, np.ndarray], history: History | None = None
+    ) -> None:
         self._records, self._columns = records, columns
         self.dt, self.delay = records.dt, records.delay
+        self.history = history or records.history
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -27,7 +31,7 @@ class WithHeaders(TraceSource):
     def read(self, start: int = 0, stop: int | None = None) -> Traces:
         traces = self._records.read(start, stop)
         own = {name: column[start:stop] for name, column in self._columns.items()}
-        return replace(traces, headers=traces.headers | own)
+        return replace(traces, headers=traces.headers | own, history=self.history)
 
 
 class SectionRecords(WithHeaders):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from simulator.earth.placing import warn_if_misplaced
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
 from simulator.geometry import Geometry, Shot
-from simulator.instruments import Chain, Converter, Ghost, Noise, Stage
+from simulator.history import History
+from simulator.instruments import Chain, Converter, Ghost, Noise, Orientation, Stage
 from simulator.instruments.acquisition import Acquisition, check_sampling
 from simulator.runtime import available_memory, require_memory, shared_map, track
+from simulator.section import places_of
 from simulator.shooting.displaced import as_planned
 from simulator.signatures.sources import PointSource
 from simulator.traces import Traces
@@ -65,6 +68,7 @@ class Simulation:
             "shorten recording.duration, lengthen recording.dt or limit the spread",
         )
         self.solver = self._prepare(engine)
+        self.history = self._history(engine)
         room = available_memory() // (needed + self.solver.bytes_per_shot)
         self._workers = max(1, min(room, len(geometry)))
 
@@ -80,6 +84,16 @@ class Simulation:
                 f"{error} (the engine's stations include the elements of arrays and groups, and "
                 "the mirror points of ghosts)"
             ) from None
+
+    def _history(self, engine: Engine) -> History:
+        ideal = self._acquisition.ideal if self._acquisition else self.experiment
+        history = engine._history(places_of(ideal.geometry))
+        return replace(
+            history,
+            receiver_ghost=history.receiver_ghost or bool(self.chain.find(Ghost)),
+            pulse="sweep" if self.experiment.source.extra_time else "source",
+            axes="tool" if self.chain.find(Orientation) else "map",
+        )
 
     @property
     def count(self) -> int:
@@ -124,7 +138,7 @@ class Simulation:
 
     def _traces(self, samples: np.ndarray, headers: dict[str, np.ndarray]) -> Traces:
         axis, rows = self.recording, samples.reshape(-1, samples.shape[-1])
-        return Traces(rows, axis.dt, axis.delay, headers, self.chain.unit)
+        return Traces(rows, axis.dt, axis.delay, headers, self.chain.unit, self.history)
 
     def _recorded(
         self, signal: np.ndarray, headers: dict[str, np.ndarray], index: int, stations: np.ndarray

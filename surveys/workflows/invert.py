@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from inversion.imaging.origin import assumed_lines
 from inversion.waveform import Inverted, WaveformInversion
 from inversion.waveform.plots import plot_misfits, plot_profiles, plot_residuals, plot_sections
 from simulator import InputError
@@ -35,12 +36,14 @@ def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Res
         if not records.paths:
             truth, records = _simulate(study, options, path), TraceInput(path)
         with records.open() as file, study.named_in_errors():
-            options = study.placed(options, file).suited_to(study.simulation, file)
-            found = options.invert(file, study.model, need(study.source, "source"), work=work)
+            options, source = study.placed(options, file), need(study.source, "source")
+            fallback = study._implied_history(file, processed=False)
+            found = options.invert(file, study.model, source, work=work, fallback=fallback)
         write_image(report.folder / "velocity.h5", found.velocity, study.provenance())
         write_image(report.folder / "start.h5", found.start, study.provenance())
         facts = _report_fit(report, found) | _report_speeds(report, found, truth)
-        facts |= line_facts(found.velocity)
+        facts |= line_facts(found.velocity) | {"assumed": found.velocity.assumed}
+        report.answer += assumed_lines(found.velocity)
         report.sections.reverse()
     return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
 

@@ -15,6 +15,7 @@ from inversion.imaging.kirchhoff.operator import (
     by_component,
 )
 from inversion.imaging.method import Migration
+from inversion.imaging.origin import informed
 from inversion.imaging.survey import RecordSurvey
 from inversion.imaging.vertical import Columns, to_time
 from simulator import Image, Traces, TraceSource
@@ -60,7 +61,8 @@ class LeastSquares(RayMethod):
         Only their headers and their time axis count, if the ``source`` is given.
         Along a ``line``, their x and y point along and across it.
         """
-        placed, records, source = self.in_section(records, source)
+        method, records, _ = informed(self, records)
+        placed, records, source = method.in_section(records, source)
         model = placed.background(model, records)
         kirchhoff = _Operator(placed.along_x(), records.read(), model, source)
         shape = int(np.prod(records.shape)), self.size

@@ -120,7 +120,8 @@ class KirchhoffOperator:
         times = {wave: method.traveltimes(model, wave, spread.box) for wave in set(method.waves)}
         self.traveltimes = times["P"], times[method.waves[1]]
         self.pulse = ReflectionSpectrum.of(method, records, model, source)
-        gain = method.ungain(records.times, records.dt) ** (-1 if is_modelling else 1)
+        gain = method.ungain(records.times, records.dt, records.history)
+        gain = 1 / gain if is_modelling else gain
         spacing = method.trace_spacing or spread.spacing
         if is_modelling:  # the voxels sample a reflector as the traces sample a reflection
             spacing = max(spacing, *(axis.step for axis in method.axes[:2] if axis.size > 1), 0)

@@ -51,7 +51,8 @@ class Gather:
         shares = (1 / np.bincount(rows)[rows]).astype(np.float32)  # repeated traces are averaged
         size = len(components) * len(receivers), len(rows)
         placing = scipy.sparse.csr_array((shares, (rows, np.arange(len(rows)))), size)
-        samples = (placing @ traces.samples[live]).T
+        ungain = domain.settings.ungain(traces.times, traces.dt, traces.history)
+        samples = (placing @ traces.samples[live] * ungain).T
 
         source = domain.placed(sources[:1])[0]
         if domain.grid.shape[1] == 1 and not domain.settings.line_source:

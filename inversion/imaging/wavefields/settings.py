@@ -1,12 +1,13 @@
 """What a user may say about the waves that are sent through a model to explain records."""
 
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from inversion.imaging.origin import RecordOrigin
-from simulator import InputError, TraceSource
+from simulator import History, InputError, TraceSource
 from simulator.spec import NonNegative, Positive
 from simulator.traces import Component
 
@@ -27,6 +28,13 @@ class WaveSettings(RecordOrigin):
     memory: Positive | None = None
     """Megabytes in which each shot keeps its source's wavefield. What does not fit is computed
     again from checkpoints, to the same result. By default, enough that none is computed thrice."""
+
+    def _doubts(self, history: History) -> Iterator[str]:
+        yield from super()._doubts(history)
+        if history.pulse not in ("source", "sweep"):
+            yield f"{history.pulse} has reshaped the records' pulse; [source] must be what it left"
+        if self.free_surface is None:
+            yield "the records have a ghost at one end only, and are modelled with none"
 
     def chosen(self, records: TraceSource, axes: str, table: str) -> tuple[str, ...]:
         """The components of ``records`` to use on a grid along ``axes``, for the study's table."""
