@@ -168,7 +168,9 @@ def optimize(flags: Flags, study: Study, output: Folder = None) -> Any:
 def compare(
     flags: Flags,
     studies: Annotated[list[str], Argument(metavar="STUDY", help="Study files or names.")],
-    sweep: Annotated[str | None, _option("KEY.PATH=A,B,...", "Values to try.")] = None,
+    sweep: Annotated[
+        list[str] | None, _option("KEY.PATH=A,B,...", "Values to try; repeat for combinations.")
+    ] = None,
     images: Annotated[bool, Option(help="Simulate and migrate, where a study can.")] = True,
     output: Folder = None,
 ) -> Any:

@@ -3,7 +3,7 @@
 from surveys.study import Study, load_study
 from surveys.workflows.centers import centers
 from surveys.workflows.classify import classify
-from surveys.workflows.compare import compare, load_variants
+from surveys.workflows.compare import compare
 from surveys.workflows.design import design
 from surveys.workflows.files import convert, info, plot
 from surveys.workflows.guide import example, keys
@@ -20,6 +20,7 @@ from surveys.workflows.signature import signature
 from surveys.workflows.simulate import simulate
 from surveys.workflows.snapshots import snapshots
 from surveys.workflows.trace_input import TraceInput
+from surveys.workflows.variants import load_variants
 from surveys.workflows.velocity import velocity
 
 __all__ = [

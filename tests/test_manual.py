@@ -91,7 +91,7 @@ def test_commands_parse_and_set_real_keys(page):
     for line in re.findall(r"\bshotpoint (.*?)(?:  |$)", re.sub(r"\\\n *", "", text), re.MULTILINE):
         name, *words = shlex.split(line)
         given = COMMANDS[name].make_context(name, words).params
-        for assignment in [*(given.get("set") or ()), given.get("sweep") or ""]:
+        for assignment in [*(given.get("set") or ()), *(given.get("sweep") or ())]:
             assert assignment.startswith("$") or names_a_key(assignment.partition("=")[0]), line
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_POINTS = 20_000
+_MARKERS = "os^Dv"
 
 
 def plot_trade(
@@ -25,14 +26,17 @@ def plot_trade(
     """A panel for each quality, against the named ``price`` or else against the studies in turn."""
     columns = min(len(qualities), 2 if len(qualities) == 4 else 3)
     rows = -(-len(qualities) // columns)
-    figure, panels = new_figure(11, 0.6 + 3.1 * rows, rows, columns)
+    abreast = int(np.clip(130 // (max(map(len, labels)) + 6), 1, 4))  # in the legend
+    height = 0.4 + 0.2 * -(-len(labels) // abreast) + 3.1 * rows
+    figure, panels = new_figure(11, height, rows, columns)
     across = np.array(price[1], float) if price else np.arange(len(labels), dtype=float)
     order = np.argsort(across)
     for axes, (name, values) in zip(panels, qualities.items(), strict=False):
         up = np.array(values, float)
         axes.plot(across[order], up[order], color=GREY, linewidth=1)
-        for x, y, label in zip(across, up, labels, strict=True):
-            axes.plot(x, y, "o", markersize=8, label=plain(label))
+        for n, (x, y, label) in enumerate(zip(across, up, labels, strict=True)):
+            marker = _MARKERS[n // 10 % len(_MARKERS)]  # colours repeat after ten
+            axes.plot(x, y, marker, markersize=8, label=plain(label))
         axes.set(ylabel=name, xlabel=price[0] if price else "")
         if np.nanmin(up) >= 0 and up.any():  # from zero, or a trifle would look like a trade
             axes.set_ylim(0, 1.1 * np.nanmax(up))
@@ -44,7 +48,10 @@ def plot_trade(
     for unused in panels[len(qualities) :]:
         unused.remove()
     figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+        *panels[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=abreast,
+        frameon=False,
     )
     return figure
 

@@ -1,12 +1,11 @@
 """Scattering centres as a table."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from inversion.imaging.centers import Center, Centers
-from inversion.imaging.scattered import ScatteredMethod
 from simulator import Image, InputError
 from simulator.files import read_image
 from simulator.files.formats import existing
@@ -17,34 +16,36 @@ from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted, position
 
 
+@dataclass(frozen=True)
+class PickedCenters:
+    settings: Centers
+    centers: list[Center]
+    """Strongest first."""
+
+    @classmethod
+    def of(cls, study: Study, image: Image) -> "PickedCenters":
+        settings = study.centers or Centers()
+        return cls(settings, settings.pick(image))
+
+    def facts(self) -> dict[str, Any]:
+        return {"centers": [asdict(center) for center in self.centers]}
+
+
 @takes_study
-def centers(study: Study, image: Path | str, output: Path | str) -> Result:
+def centers(study: Study, image: Path | str, output: Path | str) -> Result[PickedCenters]:
     """Pick the peaks of an image file by the study's `[centers]`, into a CSV file."""
     if Path(output).suffix.lower() != ".csv":
         raise InputError(f"cannot write centres to {output}: end its name in .csv")
     with whole_file(output, [existing(Path(image)), *study.input_files()]) as path:
-        found = (study.centers or Centers()).pick(read_image(Path(image)))
-        write_centers(path, found)
-    lines = [f"{center.strength:>6.0%} at {position(center.position)}" for center in found]
-    return Result(_facts(found), [counted(len(found), "centre"), *lines, f"Wrote {output}"])
+        found = PickedCenters.of(study, read_image(Path(image)))
+        write_centers(path, found.centers)
+    lines = [f"{center.strength:>6.0%} at {position(center.position)}" for center in found.centers]
+    return Result(found.facts(), [counted(len(lines), "centre"), *lines, f"Wrote {output}"], found)
 
 
-def centers_beside(study: Study, image: Image, output: Path, inputs: Sequence[Path]) -> Result:
-    """If the study has `[centers]`, write their table beside the image file ``output``."""
-    if study.centers is None:
-        return Result({}, [])
-    found, table = study.centers.pick(image), output.with_name(f"{output.stem}-centers.csv")
-    with whole_file(table, inputs) as path:
-        write_centers(path, found)
-    return Result(_facts(found), [f"Wrote {counted(len(found), 'centre')} to {table}"])
-
-
-def report_centers(report: Report, study: Study, image: Image) -> dict[str, Any]:
-    """A section and centers.csv, for an image of scattered waves or a study with `[centers]`."""
-    if not (study.centers or isinstance(study.image, ScatteredMethod)):
-        return {}
-    picking = study.centers or Centers()
-    write_centers(report.folder / "centers.csv", found := picking.pick(image))
+def report_centers(report: Report, picked: PickedCenters) -> None:
+    picking, found = picked.settings, picked.centers
+    write_centers(report.folder / "centers.csv", found)
     section = report.section("Scattering centres")
     section.text(
         f"Peaks above {picking.threshold:.0%} of the strongest. The size is that of the image "
@@ -61,7 +62,6 @@ def report_centers(report: Report, study: Study, image: Image) -> dict[str, Any]
             for center in found
         ),
     )
-    return _facts(found)
 
 
 def write_centers(path: Path, found: Sequence[Center]) -> None:
@@ -73,7 +73,3 @@ def write_centers(path: Path, found: Sequence[Center]) -> None:
     columns["strength"] = [round(center.strength, 4) for center in found]
     columns |= {f"size_{a} (m)": [center.size[i] for center in found] for i, a in enumerate("xyz")}
     write_table(path, columns | {"on_edge": [int(center.on_edge) for center in found]})
-
-
-def _facts(found: Sequence[Center]) -> dict[str, Any]:
-    return {"centers": [asdict(center) for center in found]}

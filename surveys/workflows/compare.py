@@ -1,26 +1,27 @@
-"""Several studies, or one with a key swept, side by side."""
+"""Several studies, or one with keys swept, side by side."""
 
-import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from simulator import Geometry, Image, InputError
+from simulator.errors import warn
 from simulator.files.table import write_table
 from simulator.pictures.figures import plain, with_unit
 from simulator.pictures.images import plot_images
 from simulator.runtime import note
 from simulator.traveltimes import reusing_traveltimes
-from surveys.ambiguity import place
-from surveys.attributes import Coverage, measure_coverage
+from surveys.attributes import Coverage
 from surveys.report import Report, reporting
+from surveys.scoring import ImageQuality
 from surveys.scoring.plots import plot_layouts, plot_trade
-from surveys.study import Study, load_study, need
-from surveys.workflows.design import coverage_facts
+from surveys.study import Study
+from surveys.workflows.appraisal import coverage_facts, coverage_of, station_facts
 from surveys.workflows.loop import check_loop, shot_aside
-from surveys.workflows.optimize import widest_geometry
-from surveys.workflows.result import Result
+from surveys.workflows.optimize import plan_to_shoot, widest_geometry
+from surveys.workflows.result import Result, reported
+from surveys.workflows.sections.advice import CheckedAdvice, check_advice, shortfall
 from surveys.workflows.trades import PRICES, SCORES, check_trades, trades_in, weigh_trades
 
 # Key: what the report calls it, and its format.
@@ -44,67 +45,66 @@ _QUALITIES = SCORES | {
     "ghost_ratio": ("Ghost ratio", ".2f"),
 }
 _COLUMNS = _COUNTS | _QUALITIES
+_MOST_ACROSS = 6  # studies as a table's columns; more become its rows
+_MOST_MAPS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class _Case:
+class Variant:
+    """One of the studies."""
+
     geometry: Geometry
     coverage: Coverage
-    facts: dict[str, Any]
-    image: Image | None
-    truth: Image | None
+    advice: CheckedAdvice | None
+    measures: dict[str, Any]
+    """Its counts, costs and scores, by the keys of comparison.csv."""
+    image: Image | None = None
+    quality: ImageQuality | None = None
+
+    def facts(self) -> dict[str, Any]:
+        facts = self.measures | (self.quality.facts() if self.quality else {})
+        return facts | (self.advice.facts() if self.advice else {})
 
 
-def load_variants(
-    names: Sequence[Path | str], overrides: Iterable[str] = (), *, sweep: str | None = None
-) -> dict[str, Study]:
-    """Studies by label. A ``sweep`` such as ``noise.snr=2,5,10`` gives each one at each value."""
-    overrides, variants = list(overrides), {}
-    stems = [Path(name).stem for name in names]
-    for name, stem in zip(names, stems, strict=True):
-        label = stem if stems.count(stem) == 1 else str(name)
-        if sweep is None:
-            variants[label] = load_study(name, overrides)
-            continue
-        key, _, listed = sweep.partition("=")
-        for value in _split(listed, sweep):
-            swept = f"{_short(key)} = {value}"
-            study = load_study(name, [*overrides, f"{key}={value}"])
-            variants[swept if len(names) == 1 else f"{label}, {swept}"] = study
-    return variants
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What `compare` finds."""
 
+    variants: dict[str, Variant]
+    currency: str
 
-def _short(key: str) -> str:
-    """The last name of a key, with any places in lists after it.
+    @property
+    def table(self) -> dict[str, list[Any]]:
+        """Each measure that any study has, with None for those that lack it."""
+        columns = {key: [v.measures.get(key) for v in self.variants.values()] for key in _COLUMNS}
+        return {key: values for key, values in columns.items() if set(values) != {None}}
 
-    >>> _short("noise.snr"), _short("survey.receivers.spacing.1")
-    ('snr', 'spacing.1')
-    """
-    parts = key.strip().split(".")
-    last = max((n for n, part in enumerate(parts) if not part.isdigit()), default=0)
-    return ".".join(parts[last:])
+    @property
+    def price(self) -> str | None:
+        """The measure that stands for the cost: without rates, the time, shots or traces."""
+        table = self.table
+        known = (key for key in ("cost", *PRICES, "sources", "traces") if key in table)
+        return next((k for k in known if None not in table[k] and len(set(table[k])) > 1), None)
 
+    @property
+    def qualities(self) -> list[str]:
+        """The measures that are set against it."""
+        table = self.table
+        if len(set(table.get("reflectors_found", ()))) == 1:
+            del table["reflectors_found"]
+        scores = [key for key in _QUALITIES if key in table]
+        return (
+            scores or [key for key in ("full_fold", "live_bins") if key in table] or ["receivers"]
+        )
 
-def _split(listed: str, sweep: str) -> list[str]:
-    """At the commas that lie outside any brackets or quotes."""
-    values, pending = [], ""
-    for piece in listed.split(","):
-        pending += piece
-        try:
-            if pending.lstrip().startswith(("[", "{", '"', "'")):
-                tomllib.loads(f"value = {pending}")
-        except tomllib.TOMLDecodeError:
-            pending += ","
-        else:
-            values.append(pending.strip())
-            pending = ""
-    if pending or len(values) < 2 or not all(values):
-        raise InputError(f"--sweep {sweep}: write key.path=A,B,..., as in noise.snr=2,5,10")
-    return values
+    def facts(self) -> dict[str, Any]:
+        return {"studies": [{"name": name} | each.facts() for name, each in self.variants.items()]}
 
 
 @reusing_traveltimes()
-def compare(studies: Mapping[str, Study], output: Path | str, *, images: bool = True) -> Result:
+def compare(
+    studies: Mapping[str, Study], output: Path | str, *, images: bool = True
+) -> Result[Comparison]:
     """Score labelled studies, and report their quality against their cost in one folder.
 
     With ``images``, a study goes through the whole loop if it has `[simulation]`, and `[image]` or
@@ -122,90 +122,119 @@ def compare(studies: Mapping[str, Study], output: Path | str, *, images: bool = 
                 widest_geometry(study)
             if label in looped:
                 check_trades(study, check_loop(study))
-        cases = {}
+        variants = {}
         for label, study in studies.items():
             note(f"Scoring {label}")
-            cases[label] = _score(study, label in looped, report.folder)
+            variants[label] = _score(study, label in looped, report.folder)
         currencies = {study.cost.currency if study.cost else "" for study in studies.values()}
-        _report(report, cases, currencies.pop() if len(currencies) == 1 else "")
-    rows = [{"name": label} | case.facts for label, case in cases.items()]
-    return Result({"studies": rows}, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+        found = Comparison(variants, currencies.pop() if len(currencies) == 1 else "")
+        _report_table(report, found)
+        _report_rules(report, found)
+        _report_pictures(report, found)
+    return reported(found, report, output)
 
 
 def _has_loop(study: Study) -> bool:
     return bool(study.simulation and (study.image or trades_in(study)))
 
 
-def _score(study: Study, looped: bool, folder: Path) -> _Case:
+def _score(study: Study, looped: bool, folder: Path) -> Variant:
     with study.named_in_errors():
-        survey, geometry = need(study.survey, "survey"), widest_geometry(study)
-        ambiguity = study.ambiguity() if study.can_score_target or study.optimize else None
-        if study.optimize and ambiguity:
-            recording = need(study.recording, "recording")
-            geometry = place(
-                study.optimize, ambiguity, geometry, recording, study.site()
-            ).best.geometry
-        coverage = measure_coverage(geometry, survey.bins(study.bins))
-    facts = coverage_facts(geometry, coverage)
+        ambiguity = study.ambiguity() if study.can_score_target else None
+        plan = plan_to_shoot(study)
+        geometry, coverage = plan.geometry, coverage_of(study, plan)
+    try:
+        advice = check_advice(study, geometry, coverage)
+    except InputError as error:
+        advice = None
+        warn(f"the design rules of {study.name} were not checked: {error}")
+    is_heard = looped and study.ambient  # the fold and offsets of noise sources mean nothing
+    measures = station_facts(geometry) if is_heard else coverage_facts(geometry, coverage)
     if study.cost:
-        facts["cost"] = study.cost.estimate(geometry).total
+        measures["cost"] = study.cost.estimate(geometry).total
     if ambiguity:
-        facts |= ambiguity.score(geometry)._asdict()
+        measures |= ambiguity.score(geometry)._asdict()
     if not looped:
-        return _Case(geometry, coverage, facts, None, None)
+        return Variant(geometry, coverage, advice, measures)
     with shot_aside(study, geometry, folder) as done:
-        for weighing in weigh_trades(done).values():
-            facts |= weighing.facts
-    if "virtual_snr" in facts:  # the fold and offsets of noise sources mean nothing
-        idle = coverage_facts(geometry, coverage).keys() - {"sources", "receivers"}
-        facts = {key: value for key, value in facts.items() if key not in idle}
-    if done.quality is None:
-        return _Case(geometry, coverage, facts, None, None)
-    facts |= done.quality.facts()
-    errors = [abs(score.depth_error) for score in done.quality.reflectors if score.found]
-    facts["reflectors_found"] = len(errors) if done.quality.reflectors else None
-    facts["depth_error"] = max(errors, default=None)
-    facts["position_error"] = max((s.position_error for s in done.quality.scatterers), default=None)
-    return _Case(geometry, coverage, facts, done.image, done.quality.truth)
+        for trade in weigh_trades(done):
+            measures |= trade.facts()
+    if quality := done.quality:
+        errors = [abs(score.depth_error) for score in quality.reflectors if score.found]
+        measures |= {
+            "similarity": quality.similarity,
+            "snr": quality.snr,
+            "footprint": quality.footprint,
+            "reflectors_found": len(errors) if quality.reflectors else None,
+            "depth_error": max(errors, default=None),
+            "position_error": max((s.position_error for s in quality.scatterers), default=None),
+        }
+    return Variant(geometry, coverage, advice, measures, done.image, quality)
 
 
-def _report(report: Report, cases: Mapping[str, _Case], currency: str) -> None:
-    columns = {key: [case.facts.get(key) for case in cases.values()] for key in _COLUMNS}
-    table = {key: values for key, values in columns.items() if set(values) != {None}}
-    names = {key: name for key, (name, _) in _COLUMNS.items()}
-    names["cost"] = with_unit("Cost", currency)
-    rows = ([names[key], *(_cell(key, v) for v in values)] for key, values in table.items())
-    report.section("Side by side").table(["", *cases], rows)
-    blanked = {key: ["" if v is None else v for v in values] for key, values in table.items()}
-    write_table(report.folder / "comparison.csv", {"name": list(cases)} | blanked)
+def _heading(key: str, currency: str) -> str:
+    return with_unit("Cost", currency) if key == "cost" else _COLUMNS[key][0]
 
-    # Without rates, time, shots or traces stand for the cost.
-    known = (key for key in ("cost", *PRICES, "sources", "traces") if None not in columns[key])
-    price = next((key for key in known if len(set(columns[key])) > 1), None)
-    if len(set(columns["reflectors_found"])) == 1:
-        table.pop("reflectors_found", None)
-    qualities = [key for key in _QUALITIES if key in table] or ["full_fold", "live_bins"]
-    first = next(iter(cases.values())).facts
-    if len(cases) > 1:
-        report.answer.append(f"{len(cases)} studies; changes are against {next(iter(cases))}.")
-    for label, case in cases.items():
-        told = (key for key in (price, *qualities[:3]) if key and case.facts.get(key) is not None)
-        parts = (_change(key, case.facts[key], first.get(key), currency) for key in told)
-        report.answer.append(f"{label}: {'; '.join(parts)}.")
-    against = (plain(names[price]), table[price]) if price else None
-    trade = plot_trade(list(cases), against, {names[key]: table[key] for key in qualities})
+
+def _report_table(report: Report, found: Comparison) -> None:
+    variants, table, currency = found.variants, found.table, found.currency
+    rows = [["", *variants]]
+    rows += [[_heading(key, currency), *(_cell(key, v) for v in table[key])] for key in table]
+    header, *body = zip(*rows, strict=True) if len(variants) > _MOST_ACROSS else rows
+    report.section("Side by side").table(header, body)
+    columns = {key: ["" if v is None else v for v in values] for key, values in table.items()}
+    if any(variant.advice for variant in variants.values()):
+        broken = (variant.advice.broken if variant.advice else [] for variant in variants.values())
+        columns["broken_rules"] = [" ".join(rule.key for rule in rules) for rules in broken]
+    write_table(report.folder / "comparison.csv", {"name": list(variants)} | columns)
+
+    (first, base), *others = variants.items()
+    if others:
+        report.answer.append(f"{len(variants)} studies; changes are against {first}.")
+    told = [key for key in (found.price, *found.qualities[:3]) if key]
+    for label, variant in variants.items():
+        known = {key: value for key in told if (value := variant.measures.get(key)) is not None}
+        parts = (_change(key, known[key], base.measures.get(key), currency) for key in known)
+        sentences = [f"{label}: {'; '.join(parts)}"]
+        if advice := variant.advice:
+            sentences += [f"It {advice.tally()}", *map(shortfall, advice.broken)]
+        report.answer.append(f"{'. '.join(sentences)}.")
+
+
+def _report_rules(report: Report, found: Comparison) -> None:
+    checked = {label: each.advice for label, each in found.variants.items() if each.advice}
+    if not checked:
+        return
+    rows = []
+    for label, advice in checked.items():
+        broken = [[label, shortfall(rule), rule.remedy] for rule in advice.broken]
+        rows += broken or [[label, f"None: it {advice.tally()}", ""]]
+    report.section("Design rules").table(["Study", "Broken rule", "Remedy"], rows)
+    sound = [label for label, advice in checked.items() if not advice.broken]
+    if sound and (price := found.price):
+        cheapest = min(sound, key=lambda label: found.variants[label].measures[price])
+        report.answer.append(f"The cheapest that meets every design rule: {cheapest}.")
+    elif not sound and len(checked) > 1:
+        report.answer.append("None meets every design rule.")
+
+
+def _report_pictures(report: Report, found: Comparison) -> None:
+    variants, table, price = found.variants, found.table, found.price
+    against = (plain(_heading(price, found.currency)), table[price]) if price else None
+    trade = plot_trade(list(variants), against, {_COLUMNS[k][0]: table[k] for k in found.qualities})
     report.section("Quality against cost").figure("trade", trade, "Each study is one point.")
-    layouts = plot_layouts({label: (case.geometry, case.coverage) for label, case in cases.items()})
-    report.section("Layouts").figure(
-        "layouts", layouts, "Stations, and the offsets that they give."
-    )
-    if images := {label: case.image for label, case in cases.items() if case.image}:
-        section = report.section("Images")
-        if truth := next((case.truth for case in cases.values() if case.truth), None):
-            picture = plot_images({"True reflectivity": truth})
-            section.figure("truth", picture, "Of the first study, in its wavelet's band.")
-        for number, (label, image) in enumerate(images.items(), 1):
-            section.figure(f"image-{number}", plot_images({label: image}), "The migrated records.")
+    mapped = {label: (v.geometry, v.coverage) for label, v in [*variants.items()][:_MOST_MAPS]}
+    which = f" of the first {_MOST_MAPS} studies" * (len(variants) > _MOST_MAPS)
+    caption = f"Stations{which}, and the offsets that they give."
+    report.section("Layouts").figure("layouts", plot_layouts(mapped), caption)
+    section = report.section("Images")
+    truths = (variant.quality.truth for variant in variants.values() if variant.quality)
+    if truth := next(filter(None, truths), None):
+        picture = plot_images({"True reflectivity": truth})
+        section.figure("truth", picture, "Of the first study, in its wavelet's band.")
+    images = {label: variant.image for label, variant in variants.items() if variant.image}
+    for number, (label, image) in enumerate(images.items(), 1):
+        section.figure(f"image-{number}", plot_images({label: image}), "The migrated records.")
 
 
 def _cell(key: str, value: float | None) -> str:

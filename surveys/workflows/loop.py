@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
 from surveys.scoring import ImageQuality, score_image
 from surveys.study import Study, need
-from surveys.workflows.migrate import image_file, line_facts
+from surveys.workflows.migrate import Migrated
 from surveys.workflows.optimize import widest_geometry
-from surveys.workflows.process import process_file
-from surveys.workflows.simulate import records_work, write_records
+from surveys.workflows.process import Processed, process_file
+from surveys.workflows.simulate import Simulated, records_work, write_records
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +29,16 @@ class Pass:
     records: Simulation
     traces: Path
     """The records after any processing, in the folder that holds the pass's files."""
-    facts: dict[str, Any]
-    gathers: dict[str, Traces]
+    simulated: Simulated
+    processed: Processed | None
+    gathers: list[Traces]
     """One gather as recorded, and one after processing if there was any."""
-    image: Image | None
+    migrated: Migrated | None
     quality: ImageQuality | None
-    extras: dict[str, Image]
-    """What else the migration gave."""
+
+    @property
+    def image(self) -> Image | None:
+        return self.migrated.image if self.migrated else None
 
 
 def check_loop(study: Study) -> Simulation:
@@ -63,24 +65,26 @@ def _skeleton(records: Simulation) -> Skeleton:
 
 
 def shoot(study: Study, survey: Geometry | Simulation, folder: Path) -> Pass:
-    """Simulate into ``folder``, then process, migrate and score as far as the study asks."""
+    """Record into ``folder``, then process, image and score as far as the study asks."""
     with study.named_in_errors():
         records = study.records(survey) if isinstance(survey, Geometry) else survey
     path = folder / "records.h5"
-    facts = write_records(study, records, path)
-    work, gathers = records_work(study, records, path), {"As recorded": _middle_gather(path)}
+    simulated, work = write_records(study, records, path), records_work(study, records, path)
+    gathers, processed, migrated, quality = [_middle_gather(path)], None, None, None
     if study.processing:
-        facts["processed"] = process_file(study, path, folder / "processed.h5")
-        path = folder / "processed.h5"
-        gathers["Processed"] = _middle_gather(path)
-    if study.image is None:
-        return Pass(study, records, path, facts, gathers, None, None, {})
-    extras, wavelet = image_file(study, path, work), need(study.source, "source").wavelet
-    image, geometry = extras.pop("image"), records.experiment.geometry
+        recorded, path = path, folder / "processed.h5"
+        processed = process_file(study, recorded, path)
+        gathers.append(_middle_gather(path))
+    if study.image:
+        migrated = Migrated.of(study, path, work)
+        quality = _score(study, migrated.image, simulated.geometry)
+    return Pass(study, records, path, simulated, processed, gathers, migrated, quality)
+
+
+def _score(study: Study, image: Image, geometry: Geometry) -> ImageQuality:
+    model, wavelet = need(study.model, "model"), need(study.source, "source").wavelet
     layers = not any(isinstance(step, Difference) for step in study.processing)
-    quality = score_image(image, need(study.model, "model"), wavelet, geometry, layers=layers)
-    facts |= {"peak": list(image.peak)} | line_facts(image) | quality.facts()
-    return Pass(study, records, path, facts, gathers, image, quality, extras)
+    return score_image(image, model, wavelet, geometry, layers=layers)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Imaging records."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,43 +11,62 @@ from simulator.files.output import refuse_to_overwrite, whole_file
 from simulator.files.resume import Checkpoint
 from simulator.runtime import using_cluster
 from surveys.study import Study, need, takes_study
-from surveys.workflows.centers import centers_beside
-from surveys.workflows.result import Result, position
+from surveys.workflows.centers import PickedCenters, write_centers
+from surveys.workflows.result import Result, counted, position
 from surveys.workflows.simulate import study_work
 from surveys.workflows.trace_input import TraceInput
+
+
+@dataclass(frozen=True, eq=False)
+class Migrated:
+    image: Image
+    extras: dict[str, Image]
+    """What else the method gave, such as gathers."""
+    centers: PickedCenters | None
+    """If the study has `[centers]`."""
+
+    @classmethod
+    def of(cls, study: Study, records: TraceInput | Path, work: Path | None = None) -> "Migrated":
+        extras = image_file(study, records, work)
+        image = extras.pop("image")
+        return cls(image, extras, PickedCenters.of(study, image) if study.centers else None)
+
+    def facts(self) -> dict[str, Any]:
+        facts = {"peak": list(self.image.peak)} | line_facts(self.image)
+        return facts | (self.centers.facts() if self.centers else {})
 
 
 @takes_study
 def migrate(
     study: Study, records: TraceInput | Paths, output: Path | str, *, scheduler: str | None = None
-) -> Result:
+) -> Result[Migrated]:
     """Image traces with the study's model and `[image]`, going on from a run that was stopped.
 
     Gathers and other results go beside ``output``, as in image-gathers.h5. ``scheduler`` is
     the address of a dask cluster.
     """
-    records = TraceInput.of(records)
+    records, output = TraceInput.of(records), Path(output)
     files = [existing(path) for path in records.input_files()]
-    check_image_output(Path(output))
+    check_image_output(output)
     inputs = [*files, *study.input_files()]
     with whole_file(output, inputs) as scratch, using_cluster(scheduler):
         work = study_work(study, scratch, [records.dt, records.headers], files)
-        extras = image_file(study, records, work)
-        image = extras.pop("image")
-        write_image(scratch, image, study.provenance())
-        paths = {name: Path(output).with_stem(f"{Path(output).stem}-{name}") for name in extras}
+        found = Migrated.of(study, records, work)
+        write_image(scratch, found.image, study.provenance())
+        paths = {name: output.with_stem(f"{output.stem}-{name}") for name in found.extras}
         for path in paths.values():
             refuse_to_overwrite(path, inputs)
         for name, path in paths.items():
-            write_image(path, extras[name], study.provenance())
-        picked = centers_beside(study, image, Path(output), inputs)
-    facts = {"peak": list(image.peak), "shape": list(image.values.shape)} | picked.facts
-    facts |= line_facts(image)
-    wrote = [f"Wrote {path}" for path in (output, *paths.values())]
-    return Result(
-        facts | {"extras": {name: str(path) for name, path in paths.items()}},
-        [f"The image peaks at {position(image.peak)}", *wrote, *picked.summary],
-    )
+            write_image(path, found.extras[name], study.provenance())
+        wrote = [f"Wrote {path}" for path in (output, *paths.values())]
+        if found.centers:
+            table = output.with_name(f"{output.stem}-centers.csv")
+            with whole_file(table, inputs) as path:
+                write_centers(path, found.centers.centers)
+            wrote.append(f"Wrote {counted(len(found.centers.centers), 'centre')} to {table}")
+    extras = {name: str(path) for name, path in paths.items()}
+    facts = found.facts() | {"shape": list(found.image.values.shape), "extras": extras}
+    return Result(facts, [f"The image peaks at {position(found.image.peak)}", *wrote], found)
 
 
 def line_facts(image: Image) -> dict[str, Any]:

@@ -1,30 +1,127 @@
 """Placing the shots."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from simulator import Geometry
+from simulator import Geometry, Stations
 from simulator.pictures.figures import GREY
 from simulator.pictures.layout import INK, Marks, plot_layout
-from surveys.ambiguity import Outcome, Placement, Score, place
+from surveys.ambiguity import Ambiguity, Optimize, Outcome, Placement, Score, place
 from surveys.ambiguity.plots import plot_curve, plot_rivals, plot_trials
 from surveys.geometry_files import write_stations
+from surveys.layouts import Plan
 from surveys.report import Report, reporting
 from surveys.study import Study, need, takes_study
-from surveys.workflows.design import AMBIGUOUS, report_ambiguity, report_coverage, write_geometry
-from surveys.workflows.result import Result, counted
+from surveys.workflows.appraisal import AS_WRITTEN, Appraisal, appraise, coverage_of
+from surveys.workflows.result import Result, counted, reported
+from surveys.workflows.sections.coverage import (
+    AMBIGUOUS,
+    report_ambiguity,
+    report_counts,
+    report_coverage,
+    write_geometry,
+)
 
-_EVEN = "Evenly spread"
+_EVEN, _OPTIMIZED = "Evenly spread", "Optimised"
+
+
+@dataclass(frozen=True, eq=False)
+class Optimized:
+    """What `optimize` finds."""
+
+    layouts: dict[str, Geometry]
+    """For `run` to shoot: the one as written, if there is one, and last the optimised one."""
+    layout: Appraisal
+    placement: Placement
+    trials: dict[str, Outcome]
+
+    @property
+    def options(self) -> Optimize:
+        return need(self.layout.study.optimize, "optimize")
+
+    @property
+    def shots(self) -> Stations:
+        placement = self.placement
+        return placement.chosen if placement.noun == "shot" else self.layout.geometry.sources
+
+    def facts(self) -> dict[str, Any]:
+        facts, placement = self.layout.facts(), self.placement
+        if self.trials:
+            keys = ("miss_rate", "miss_interval", "median_error", "error_interval")
+            named = {"optimized": self.trials[_OPTIMIZED], "even": self.trials[_EVEN]}
+            found = {name: {key: getattr(o, key) for key in keys} for name, o in named.items()}
+            facts["trials"] = {"count": len(self.trials[_EVEN].errors), **found}
+        if self.options.cost:
+            facts["cost"] = placement.cost
+        if self.options.receivers:
+            facts["chosen_receivers"] = self.layout.geometry.receivers.positions.tolist()
+        facts |= placement.best.score._asdict()
+        return facts | {
+            "shots": self.shots.positions.tolist(),
+            "ghost_limit": placement.ghost_limit,
+            "even": [{"name": layout.name} | layout.score._asdict() for layout in placement.even],
+            "curve": [{"count": n} | best._asdict() for n, (best, _) in placement.curve.items()],
+        }
+
+    def report_layout(self, report: Report) -> None:
+        """The sections and files that say what to shoot."""
+        study, geometry = self.layout.study, self.layout.geometry
+        _report_layout(report, study, self.placement, self.layouts.get(AS_WRITTEN))
+        report_coverage(report, self.layout)
+        write_stations(report.folder / "shots.csv", self.shots)
+        if self.options.receivers:
+            write_stations(report.folder / "receivers.csv", geometry.receivers)
+        write_geometry(report, study, geometry)
+
+    def report_scores(self, report: Report) -> None:
+        """The sentences, numbers and sections that say how good it is."""
+        layout, placement, options = self.layout, self.placement, self.options
+        report_counts(report, layout)
+        report_ambiguity(report, layout)
+        written = layout.scores.get(AS_WRITTEN)
+        _report_rivals(report, placement, written, options.objective == "entropy")
+        if self.trials:
+            _report_trials(report, layout.study, self.trials)
+        _report_curve(report, placement)
+        if options.cost:
+            report.numbers["Cost of the new shots"] = f"{placement.cost:,.0f}"
 
 
 @takes_study
-def optimize(study: Study, output: Path | str) -> Result:
+def optimize(study: Study, output: Path | str) -> Result[Optimized]:
     """Place the shots, and write them as CSV and SPS with a report into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
-        _, facts = report_placement(report, study)
-    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+        with study.named_in_errors():
+            found = place_shots(study)
+        found.report_layout(report)
+        found.report_scores(report)
+    return reported(found, report, output)
+
+
+def place_shots(study: Study) -> Optimized:
+    options, ambiguity = need(study.optimize, "optimize"), study.ambiguity()
+    survey, recording = need(study.survey, "survey"), need(study.recording, "recording")
+    layouts = {AS_WRITTEN: study.geometry()} if survey.has_sources else {}
+    placement, plan = _place(study, ambiguity)
+    layouts[_OPTIMIZED] = plan.geometry
+    rivals = {_EVEN: placement.even[0].geometry, _OPTIMIZED: plan.geometry}
+    trials = options.trials.run(ambiguity, recording, rivals)
+    layout = appraise(study, plan, coverage_of(study, plan), ambiguity, layouts)
+    return Optimized(layouts, layout, placement, trials)
+
+
+def plan_to_shoot(study: Study) -> Plan:
+    """The layout as written, or the optimised one without its checks."""
+    return _place(study, study.ambiguity())[1] if study.optimize else study.plan()
+
+
+def _place(study: Study, ambiguity: Ambiguity) -> tuple[Placement, Plan]:
+    options, recording = need(study.optimize, "optimize"), need(study.recording, "recording")
+    placement = place(options, ambiguity, widest_geometry(study), recording, site := study.site())
+    return placement, Plan(placement.best.geometry, placement.best.geometry, site, [])
 
 
 def widest_geometry(study: Study) -> Geometry:
@@ -32,44 +129,6 @@ def widest_geometry(study: Study) -> Geometry:
     if not (study.optimize and study.optimize.candidates):
         return study.geometry()
     return study.geometry(study.optimize.sites(study.site()).candidates)
-
-
-def report_placement(report: Report, study: Study) -> tuple[dict[str, Geometry], dict[str, Any]]:
-    """Optimise; give the layout as written, if there is one, and the optimised one."""
-    with study.named_in_errors():
-        options, ambiguity = need(study.optimize, "optimize"), study.ambiguity()
-        survey, recording = need(study.survey, "survey"), need(study.recording, "recording")
-        layouts = {"As written": study.geometry()} if survey.has_sources else {}
-        placement = place(options, ambiguity, widest_geometry(study), recording, study.site())
-        geometry = placement.best.geometry
-        rivals = {_EVEN: placement.even[0].geometry, "Optimised": geometry}
-        outcomes = options.trials.run(ambiguity, recording, rivals)
-    _report_layout(report, study, placement, layouts.get("As written"))
-    layouts["Optimised"] = geometry
-    facts = report_coverage(report, study, layouts)
-    scores = report_ambiguity(report, study, ambiguity, layouts)
-    _report_rivals(
-        report, placement, scores[0] if len(scores) > 1 else None, options.objective == "entropy"
-    )
-    if outcomes:
-        facts["trials"] = _report_trials(report, study, outcomes)
-    _report_curve(report, placement)
-    if options.cost:
-        facts["cost"] = placement.cost
-        report.numbers["Cost of the new shots"] = f"{placement.cost:,.0f}"
-    shots = placement.chosen if placement.noun == "shot" else geometry.sources
-    write_stations(report.folder / "shots.csv", shots)
-    if options.receivers:
-        facts["chosen_receivers"] = geometry.receivers.positions.tolist()
-        write_stations(report.folder / "receivers.csv", geometry.receivers)
-    write_geometry(report, study, geometry)
-    facts |= placement.best.score._asdict()
-    return layouts, facts | {
-        "shots": shots.positions.tolist(),
-        "ghost_limit": placement.ghost_limit,
-        "even": [{"name": layout.name} | layout.score._asdict() for layout in placement.even],
-        "curve": [{"count": n} | best._asdict() for n, (best, _) in placement.curve.items()],
-    }
 
 
 def _report_layout(
@@ -123,10 +182,10 @@ def _report_rivals(
     section.table(["Layout", "Entropy", "Ghost ratio"], ([n, *_cells(s)] for n, s in named))
 
 
-def _report_trials(report: Report, study: Study, outcomes: dict[str, Outcome]) -> dict[str, Any]:
+def _report_trials(report: Report, study: Study, outcomes: dict[str, Outcome]) -> None:
     options, ours, even = (
         need(study.optimize, "optimize").trials,
-        outcomes["Optimised"],
+        outcomes[_OPTIMIZED],
         outcomes[_EVEN],
     )
     if not (ours.miss_rate or even.miss_rate):
@@ -167,10 +226,6 @@ def _report_trials(report: Report, study: Study, outcomes: dict[str, Outcome]) -
             for name, found in outcomes.items()
         ),
     )
-    keys = ("miss_rate", "miss_interval", "median_error", "error_interval")
-    named = {"optimized": ours, "even": even}
-    found = {name: {key: getattr(each, key) for key in keys} for name, each in named.items()}
-    return {"count": len(ours.errors), **found}
 
 
 def _report_curve(report: Report, placement: Placement) -> None:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,26 @@ from surveys.workflows.result import Result, counted
 from surveys.workflows.trace_input import TraceInput
 
 
+@dataclass(frozen=True, eq=False)
+class Processed:
+    """What a flow gave. The samples stay in the file."""
+
+    traces: int
+    samples: int
+    dt: float
+    steps: list[str]
+    findings: dict[int, dict[str, np.ndarray]]
+    """The columns that a step measured, such as statics, by its place in the flow."""
+
+    @classmethod
+    def by(cls, flow: Flow) -> "Processed":
+        line, steps = flow.output, [step.step for step in flow.steps]
+        return cls(len(line), line.samples, line.dt, steps, flow.findings)
+
+    def facts(self) -> dict[str, Any]:
+        return {"traces": self.traces, "samples": self.samples, "dt": self.dt, "steps": self.steps}
+
+
 @takes_study
 def process(
     study: Study,
@@ -38,7 +59,7 @@ def process(
     pictures: Path | str | None = None,
     shot: int | None = None,
     cmp: int | None = None,
-) -> Result:
+) -> Result[Processed]:
     """Apply the study's `[[processing]]` steps to trace files, and write the result to ``output``.
 
     What steps measure goes into CSV files beside it. The folder ``pictures`` gets a report on what
@@ -60,7 +81,7 @@ def process(
             flow = Flow(
                 file, study.processing, study.setting(), scratch=_scratch(output or pictures)
             )
-        facts, tables = _facts(flow), _table_paths(flow, Path(output)) if output else {}
+        found, tables = Processed.by(flow), _table_paths(flow, Path(output)) if output else {}
         for path in tables.values():
             refuse_to_overwrite(path, inputs)
         if pictures:
@@ -75,17 +96,17 @@ def process(
             write_table(stack.enter_context(whole_file(path)), flow.findings[index])
         summary = [
             f"{counted(len(flow.steps), 'step')} turned {counted(len(file), 'trace')} into "
-            f"{facts['traces']:,} of {facts['samples']:,} samples at {facts['dt'] * 1e3:g} ms"
+            f"{found.traces:,} of {found.samples:,} samples at {found.dt * 1e3:g} ms"
         ]
         if pictures:
             report.answer.append(f"{summary[0]}.")
             report_steps(report, flow, snapshots)
     summary += [f"Wrote {path}" for path in (output, *tables.values()) if path]
     summary += [f"Report: {Path(pictures) / 'report.html'}"] if pictures else []
-    return Result(facts | {"tables": [str(path) for path in tables.values()]}, summary)
+    return Result(found.facts() | {"tables": list(map(str, tables.values()))}, summary, found)
 
 
-def process_file(study: Study, records: Path, output: Path) -> dict[str, Any]:
+def process_file(study: Study, records: Path, output: Path) -> Processed:
     """Apply the study's steps to a trace file, as one stage of a longer run."""
     with open_traces(records) as file:
         with study.named_in_errors():
@@ -93,7 +114,7 @@ def process_file(study: Study, records: Path, output: Path) -> dict[str, Any]:
         _write(study, flow, iter(flow), output, output)
     for index, path in _table_paths(flow, output).items():
         write_table(path, flow.findings[index])
-    return _facts(flow)
+    return Processed.by(flow)
 
 
 def _require_steps(study: Study) -> None:
@@ -108,11 +129,6 @@ def _scratch(output: Path | str | None) -> Path:
     """The output's disk has room for a line, while the temporary folder may lie in memory."""
     folders = Path(output or "file").absolute().parents
     return next(folder for folder in folders if folder.is_dir())
-
-
-def _facts(flow: Flow) -> dict[str, Any]:
-    line, steps = flow.output, [step.step for step in flow.steps]
-    return {"traces": len(line), "samples": line.samples, "dt": line.dt, "steps": steps}
 
 
 def _table_paths(flow: Flow, output: Path) -> dict[int, Path]:

@@ -2,15 +2,46 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, Generic, Protocol, TypeVar
+
+from surveys.report import Report
 
 
-@dataclass(frozen=True)
-class Result:
+class _Findings(Protocol):
+    def facts(self) -> dict[str, Any]: ...
+
+
+Found = TypeVar("Found")
+Findings = TypeVar("Findings", bound=_Findings)
+
+
+@dataclass(frozen=True, init=False)
+class Result(Generic[Found]):
+    """What a command found, and the two renderings of it that it prints."""
+
     facts: dict[str, Any]
     """What ``--json`` prints."""
     summary: list[str]
     """The same in plain words, a line each."""
+
+    def __init__(self, facts: dict[str, Any], summary: list[str], found: Found | None = None):
+        # Not a field, so that `repr`, `==` and `asdict` keep to plain data.
+        vars(self).update(facts=facts, summary=summary, _found=found)
+
+    @property
+    def found(self) -> Found:
+        """The typed result, with its arrays. The facts, summary and report are made from it."""
+        return vars(self)["_found"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle leaves out ``found``, which may be large or hold functions."""
+        return Result, (self.facts, self.summary)
+
+
+def reported(found: Findings, report: Report, output: Path | str) -> Result[Findings]:
+    """The result of a command that has written ``report`` into the folder ``output``."""
+    return Result(found.facts(), [*report.answer, f"Report: {Path(output) / 'report.html'}"], found)
 
 
 def position(point: Iterable[float]) -> str:
@@ -33,3 +64,14 @@ def spanned(values: Collection[float], form: str) -> str:
     ('1.0 to 2.0', '18.0')
     """
     return " to ".join(dict.fromkeys(format(end(values), form) for end in (min, max)))
+
+
+def measured(value: float, unit: str) -> str:
+    """Three figures, or whole units beyond that.
+
+    >>> measured(1234.56, "m"), measured(0.00213, "s")
+    ('1,235 m', '2.13 ms')
+    """
+    if unit == "s" and abs(value) < 1:
+        value, unit = 1000 * value, "ms"
+    return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"

@@ -1,183 +1,186 @@
-"""The whole loop: place the shots, record, process, image, and compare with the truth."""
+"""The whole loop: plan, record, process, image, score, report."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from inversion.imaging.plots import plot_extra
 from inversion.imaging.scattered import ScatteredMethod
-from simulator import Geometry, Image
-from simulator.files import write_image
-from simulator.pictures.images import plot_images
+from simulator import Geometry, Image, Traces
 from simulator.pictures.layout import plot_layout
 from simulator.pictures.traces import plot_traces
 from simulator.traveltimes import reusing_traveltimes
 from surveys.report import Report, reporting
-from surveys.scoring import ImageQuality, ReflectorScore
+from surveys.scoring import ImageQuality
 from surveys.study import Study, need, takes_study
-from surveys.workflows.centers import report_centers
-from surveys.workflows.design import report_ambiguity, report_coverage, verdict, write_geometry
+from surveys.workflows.appraisal import AS_WRITTEN, Appraisal, appraise, coverage_of, station_facts
+from surveys.workflows.centers import PickedCenters, report_centers
 from surveys.workflows.loop import check_loop, shoot
-from surveys.workflows.optimize import report_placement
-from surveys.workflows.result import Result, counted, position
-from surveys.workflows.trades import check_trades, report_trades
+from surveys.workflows.migrate import Migrated
+from surveys.workflows.optimize import Optimized, place_shots
+from surveys.workflows.process import Processed
+from surveys.workflows.result import Result, counted, position, reported
+from surveys.workflows.sections.coverage import (
+    report_ambiguity,
+    report_counts,
+    report_coverage,
+    verdict,
+    write_geometry,
+)
+from surveys.workflows.sections.image import metres, report_images, report_quality
+from surveys.workflows.simulate import Simulated
+from surveys.workflows.trades import Trade, check_trades, weigh_trades
 
 _UNEVEN = 30  # times the median trace's peak; on one scale, such a trace leaves the rest blank
 
 
+@dataclass(frozen=True, eq=False)
+class AsWritten:
+    """A layout that is not optimised. It stands in for `Optimized`."""
+
+    study: Study
+    geometry: Geometry
+    layout: Appraisal | None
+    """None for noise, which has no midpoints, and whose sources nobody lays out."""
+
+    @classmethod
+    def of(cls, study: Study) -> "AsWritten":
+        plan = study.plan()
+        if study.ambient:
+            return cls(study, plan.geometry, None)
+        ambiguity = study.ambiguity() if study.can_score_target else None
+        return cls(study, plan.geometry, appraise(study, plan, coverage_of(study, plan), ambiguity))
+
+    @property
+    def layouts(self) -> dict[str, Geometry]:
+        return {AS_WRITTEN: self.geometry}
+
+    def facts(self) -> dict[str, Any]:
+        return self.layout.facts() if self.layout else station_facts(self.geometry)
+
+    def report_layout(self, report: Report) -> None:
+        study, sources = self.study, "Shots" if self.layout else "Noise sources"
+        outlines = study.site().outlines()
+        picture = plot_layout(self.geometry, study.target, outlines=outlines, sources=sources)
+        report.section("Layout").figure("layout", picture, "Sources and receivers.")
+        if self.layout:
+            report_coverage(report, self.layout)
+            write_geometry(report, study, self.geometry)
+
+    def report_scores(self, report: Report) -> None:
+        if self.layout:
+            report_counts(report, self.layout)
+            report_ambiguity(report, self.layout)
+            report.answer += [verdict(self.layout.score)] if self.layout.score else []
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What `run` finds, stage by stage. A stage that the study does not ask for is None."""
+
+    study: Study
+    plan: Optimized | AsWritten
+    simulated: Simulated
+    processed: Processed | None
+    gathers: list[Traces]
+    """The middle gather as recorded, and after any processing."""
+    migrated: Migrated | None
+    images: dict[str, Image]
+    """Of each of the plan's layouts."""
+    centers: PickedCenters | None
+    quality: ImageQuality | None
+    trades: list[Trade]
+
+    @property
+    def target(self) -> tuple[float, float, float] | None:
+        """The true target or scatterer that lies nearest the image's peak."""
+        if not (self.migrated and self.study.target):
+            return None
+        bodies, peak = need(self.study.model, "model").scatterers, self.migrated.image.peak
+        truths = [self.study.target, *(body.position for body in bodies)]
+        return min(truths, key=lambda point: math.dist(point, peak))
+
+    def facts(self) -> dict[str, Any]:
+        facts = self.plan.facts() | self.simulated.facts()
+        if self.processed:
+            facts["processed"] = self.processed.facts()
+        if self.migrated and (target := self.target):
+            error = math.dist(target, self.migrated.image.peak)
+            facts |= {"target": list(target), "peak_error": error}
+        for part in (self.migrated, self.quality, self.centers, *self.trades):
+            facts |= part.facts() if part else {}
+        return facts
+
+
 @takes_study
 @reusing_traveltimes()
-def run(study: Study, output: Path | str) -> Result:
+def run(study: Study, output: Path | str) -> Result[Run]:
     """Optimise, simulate, process, migrate and score, as far as the study asks, into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
         check_trades(study, check_loop(study))
-        layouts, facts = (report_placement if study.optimize else _report_layout)(report, study)
-        opening = len(report.sections)
+        with study.named_in_errors():
+            plan = place_shots(study) if study.optimize else AsWritten.of(study)
         # Each layout overwrites the records of the one before, so the last one's stay.
-        passes = {name: shoot(study, geometry, report.folder) for name, geometry in layouts.items()}
+        passes = {name: shoot(study, each, report.folder) for name, each in plan.layouts.items()}
         last = [*passes.values()][-1]
-        facts |= last.facts
-        section = report.section("Records")
-        for (title, gather), name in zip(
-            last.gathers.items(), ("records", "processed"), strict=False
-        ):
-            peaks = np.abs(gather.samples).max(axis=1)
-            uneven = bool(peaks.max() > _UNEVEN * np.median(peaks) > 0)
-            picture = plot_traces(gather, title, normalize=uneven)
-            section.figure(name, picture, "From the middle of the survey.")
-        if last.quality:
-            images = {name: done.image for name, done in passes.items() if done.image}
-            facts |= _report_images(report, study, images, last.quality)
-            for name, extra in last.extras.items():
-                write_image(report.folder / f"image-{name}.h5", extra, study.provenance())
-                report.sections[-1].figure(f"image-{name}", *plot_extra(name, extra))
-            facts |= report_centers(report, study, [*images.values()][-1])
-            _report_quality(report, last.quality)
-        else:
-            hint = " Add [image] to migrate them." * (not study.ambient)
-            report.answer.insert(0, f"Simulated {counted(facts['traces'], 'trace')}.{hint}")
-        # The records and the image follow the coverage, ahead of the optimiser's details.
-        head = min(2, opening)
-        report.sections[head:] = report.sections[opening:] + report.sections[head:opening]
-        facts |= report_trades(report, last)
-    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+        has_centers = study.centers or isinstance(study.image, ScatteredMethod)
+        found = Run(
+            study,
+            plan,
+            last.simulated,
+            last.processed,
+            last.gathers,
+            last.migrated,
+            {name: done.image for name, done in passes.items() if done.image},
+            PickedCenters.of(study, last.image) if last.image and has_centers else None,
+            last.quality,
+            weigh_trades(last),
+        )
+        _report(report, found)
+    return reported(found, report, output)
 
 
-def _report_layout(report: Report, study: Study) -> tuple[dict[str, Geometry], dict[str, Any]]:
-    geometry = study.geometry()
-    layouts = {"As written": geometry}
-    outlines = need(study.survey, "survey").site().outlines()
-    sources = "Noise sources" if study.ambient else "Shots"
-    picture = plot_layout(geometry, study.target, outlines=outlines, sources=sources)
-    report.section("Layout").figure("layout", picture, "Sources and receivers.")
-    if study.ambient:  # noise has no midpoints, and nobody lays out its sources
-        return layouts, {"sources": len(geometry), "receivers": len(geometry.receivers)}
-    facts = report_coverage(report, study, layouts)
-    if study.target and study.image:
-        score = report_ambiguity(report, study, study.ambiguity(), layouts)[-1]
-        report.answer.append(verdict(score))
-        facts |= score._asdict()
-    write_geometry(report, study, geometry)
-    return layouts, facts
+def _report(report: Report, found: Run) -> None:
+    for trade in found.trades:
+        trade.report(report)
+    found.plan.report_layout(report)
+    _report_records(report, found.gathers)
+    if (migrated := found.migrated) and (quality := found.quality):
+        _report_peak(report, found, migrated.image, quality)
+        report_images(report, found.study, found.images, quality.truth, migrated.extras)
+        if found.centers:
+            report_centers(report, found.centers)
+        report_quality(report, quality)
+    else:
+        hint = " Add [image] to migrate them." * (not found.study.ambient)
+        report.answer.append(f"Simulated {counted(found.simulated.traces, 'trace')}.{hint}")
+    found.plan.report_scores(report)
 
 
-def _report_images(
-    report: Report, study: Study, images: dict[str, Image], quality: ImageQuality
-) -> dict[str, Any]:
-    *earlier, image = images.values()
-    write_image(report.folder / "image.h5", image, study.provenance())
-    for before in earlier:
-        write_image(report.folder / "image-as-written.h5", before, study.provenance())
-    shown = images if earlier else {"Migrated image": image}
-    caption = "The migrated records."
-    if quality.truth:
-        write_image(report.folder / "truth.h5", quality.truth, study.provenance())
-        shown = {"True reflectivity": quality.truth} | shown
-        caption = "The true reflectivity in the wavelet's band, and the migrated records."
-    report.section("Migrated image").figure("image", plot_images(shown, study.target), caption)
-    if not study.target:
-        return {}
-    truths = [study.target, *(body.position for body in need(study.model, "model").scatterers)]
-    truth = min(truths, key=lambda point: math.dist(point, image.peak))
-    error, what = (
-        math.dist(truth, image.peak),
-        "true target" if truth == study.target else "scatterer",
+def _report_records(report: Report, gathers: list[Traces]) -> None:
+    section, titles = (
+        report.section("Records"),
+        {"records": "As recorded", "processed": "Processed"},
     )
+    for (name, title), gather in zip(titles.items(), gathers, strict=False):
+        peaks = np.abs(gather.samples).max(axis=1)
+        uneven = bool(peaks.max() > _UNEVEN * np.median(peaks) > 0)
+        picture = plot_traces(gather, title, normalize=uneven)
+        section.figure(name, picture, "From the middle of the survey.")
+
+
+def _report_peak(report: Report, found: Run, image: Image, quality: ImageQuality) -> None:
+    study, target = found.study, found.target
     # Among reflectors, the peak is usually one of them, and says nothing of the target.
-    if isinstance(study.image, ScatteredMethod) or not any(s.found for s in quality.reflectors):
-        report.answer.insert(
-            0,
-            f"The migrated image peaks at {position(image.peak)}, {_metres(error)} m from the "
-            f"{what} at {position(truth)}.",
-        )
-        report.numbers = {"Peak to target": f"{_metres(error)} m"} | report.numbers
-    return {"target": list(truth), "peak_error": error}
-
-
-def _metres(length: float) -> str:
-    return f"{length:.0f}" if length >= 10 else f"{round(length, 2):.2g}"
-
-
-def _reflector_row(score: ReflectorScore) -> list[str]:
-    errors = [f"{score.depth_error:+.1f}", f"{score.depth_spread:.1f}"]
-    errors = errors if score.found else ["not found", ""]
-    return [str(score.interface), f"{score.depth:.1f}", *errors]
-
-
-def _report_quality(report: Report, quality: ImageQuality) -> None:
-    sentences, section = [], report.section("Against the true earth")
-    if quality.reflectors:
-        errors = [abs(score.depth_error) for score in quality.reflectors if score.found]
-        if errors:
-            sentences.append(
-                f"{counted(len(errors), 'reflector')} imaged within {max(errors):.1f} m of the "
-                "true depth."
-            )
-        if lost := len(quality.reflectors) - len(errors):
-            sentences.append(f"{counted(lost, 'reflector')} not found in the image.")
-        section.table(
-            ["Interface", "True depth (m)", "Depth error (m)", "Spread (m)"],
-            map(_reflector_row, quality.reflectors),
-        )
-    if quality.scatterers:
-        section.table(
-            ["Scatterer at", "Imaged at", "Error (m)", "Width in x, y, z (m)"],
-            (
-                [
-                    position(score.position),
-                    position(score.imaged_at),
-                    _metres(score.position_error),
-                    ", ".join(
-                        "open" if width is None else _metres(width) for width in score.resolution
-                    ),
-                ]
-                for score in quality.scatterers
-            ),
-        )
-    numbers = {}
-    if quality.similarity is not None:
-        numbers["Similarity"] = f"{quality.similarity:.2f}"
-        sentences.append(
-            f"The image's similarity to the true reflectivity is {quality.similarity:.2f}."
-        )
-        section.text(
-            "Similarity is the correlation of image and truth under the survey: 1 is perfect."
-        )
-    if quality.snr is not None:
-        numbers["Signal to noise"] = f"{quality.snr:.0f} dB"
-        section.text(
-            "Signal to noise sets the image's strength on the true features against its RMS where "
-            "there are none, so artefacts count as noise."
-        )
-    if quality.footprint is not None:
-        numbers["Footprint"] = f"{quality.footprint:.1%}"
-        section.text(
-            "The footprint is the RMS ripple of the image's amplitude from place to place."
-        )
-    report.numbers |= numbers
-    if sentences:
-        report.answer.insert(1 if "Peak to target" in report.numbers else 0, " ".join(sentences))
-    if not section.blocks:
-        report.sections.remove(section)
+    has_reflectors = any(score.found for score in quality.reflectors)
+    if target is None or (has_reflectors and not isinstance(study.image, ScatteredMethod)):
+        return
+    error = f"{metres(math.dist(target, image.peak))} m"
+    what = "true target" if target == study.target else "scatterer"
+    report.answer.append(
+        f"The migrated image peaks at {position(image.peak)}, {error} from the {what} at "
+        f"{position(target)}."
+    )
+    report.numbers["Peak to target"] = error

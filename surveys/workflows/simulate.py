@@ -1,11 +1,12 @@
 """Writing synthetic records."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simulator import Simulation, Traces
+from simulator import Geometry, Simulation, Traces
 from simulator.errors import warn
 from simulator.files.formats import check_trace_output
 from simulator.files.output import refuse_to_overwrite, whole_file
@@ -15,10 +16,25 @@ from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted
 
 
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """The records that were written, or would be. Their samples stay in the file."""
+
+    geometry: Geometry
+    traces: int
+    samples: int
+    dt: float
+    plan: dict[str, Any]
+    """What the engine chose, such as its grid."""
+
+    def facts(self) -> dict[str, Any]:
+        return {"traces": self.traces, "samples": self.samples, "dt": self.dt} | self.plan
+
+
 @takes_study
 def simulate(
     study: Study, output: Path | str, *, dry_run: bool = False, scheduler: str | None = None
-) -> Result:
+) -> Result[Simulated]:
     """Write the study's records in shot order, going on from a run that was stopped.
 
     ``dry_run`` only checks and plans. ``scheduler`` is the address of a dask cluster.
@@ -26,28 +42,30 @@ def simulate(
     refuse_to_overwrite(Path(output), study.input_files())
     with study.named_in_errors():
         records = study.records()
-    facts = _plan(records, Path(output))
+    found = _plan(records, Path(output))
     if not dry_run:
         with using_cluster(scheduler), whole_file(output) as scratch:
             _write(study, records, scratch)
     summary = (
-        f"{'Would write' if dry_run else 'Wrote'} {counted(facts['traces'], 'trace')} of "
-        f"{facts['samples']:,} samples at {facts['dt'] * 1e3:g} ms to {output}"
+        f"{'Would write' if dry_run else 'Wrote'} {counted(found.traces, 'trace')} of "
+        f"{found.samples:,} samples at {found.dt * 1e3:g} ms to {output}"
     )
-    return Result(facts, [*(records.describe() if dry_run else []), summary])
+    return Result(found.facts(), [*(records.describe() if dry_run else []), summary], found)
 
 
-def write_records(study: Study, records: Simulation, scratch: Path) -> dict[str, Any]:
+def write_records(study: Study, records: Simulation, scratch: Path) -> Simulated:
     """Write records into the scratch folder of a report."""
-    facts = _plan(records, scratch)
+    found = _plan(records, scratch)
     _write(study, records, scratch)
-    return facts
+    return found
 
 
-def _plan(records: Simulation, path: Path) -> dict[str, Any]:
+def _plan(records: Simulation, path: Path) -> Simulated:
     recording, (traces, samples) = records.recording, records.shape
     check_trace_output(path, (traces, samples), recording.dt, recording.delay, resumable=True)
-    return {"traces": traces, "samples": samples, "dt": recording.dt} | records.solver.plan()
+    return Simulated(
+        records.experiment.geometry, traces, samples, recording.dt, records.solver.plan()
+    )
 
 
 def _write(study: Study, records: Simulation, scratch: Path) -> None:

@@ -1,1 +1,1 @@
-"""The parts of the report that `design` writes."""
+"""The topics of a report. Each has what is found, and a `report_` function that only shows it."""

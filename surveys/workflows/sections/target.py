@@ -1,162 +1,128 @@
-"""What the target needs, and how well the layout lights it."""
+"""How well the layout lights a horizon, and resolves a point."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from simulator import Image
 from simulator.errors import warn
-from surveys.advice import Needs, Window, check_rules
-from surveys.advice.plots import plot_window
 from surveys.attributes.store import BinMap
 from surveys.illumination import PointSpread
 from surveys.illumination.plots import plot_illumination, plot_point_spread
-from surveys.report import Section
+from surveys.report import Report
 from surveys.study import need
-from surveys.workflows.result import counted, position
-from surveys.workflows.sections.sheet import Sheet, measured
+from surveys.workflows.appraisal import Appraisal
+from surveys.workflows.result import measured, position
 
 
-def target_needs(sheet: Sheet) -> Needs | None:
-    study, coverage = sheet.study, sheet.coverage
-    if study.advice is None:
+@dataclass(frozen=True, eq=False)
+class ModeIllumination:
+    """The reflection points of one mode, such as P to S."""
+
+    share_reflected: float
+    """Of all traces."""
+    hits: BinMap
+    incidence: BinMap
+    weight: float
+    """How many traces each one that was traced stands for."""
+
+
+@dataclass(frozen=True, eq=False)
+class HorizonIllumination:
+    modes: dict[str, ModeIllumination | None]
+    """None for a mode in which no trace reflects."""
+
+    @property
+    def lit(self) -> dict[str, ModeIllumination]:
+        return {mode: each for mode, each in self.modes.items() if each}
+
+    def facts(self) -> dict[str, Any]:
+        modes = {
+            mode: {
+                "share_reflected": each.share_reflected if each else 0.0,
+                "hits_max": float(each.hits.values.max()) if each else 0.0,
+            }
+            for mode, each in self.modes.items()
+        }
+        return {"illumination": modes}
+
+    def arrays(self) -> dict[str, BinMap]:
+        return {
+            f"{name}_{mode.lower()}": layer
+            for mode, each in self.lit.items()
+            for name, layer in (("illumination", each.hits), ("incidence", each.incidence))
+        }
+
+
+def illuminate(layout: Appraisal) -> HorizonIllumination | None:
+    if (options := layout.study.illumination) is None:
         return None
-    if not sheet.has_fold:
-        warn("the rules of [advice] are for surface reflection surveys, which this is not")
-    place, depth = coverage.bins.centers(coverage.typical_bin), None
-    if study.target:
-        place, depth = np.array(study.target[:2]), study.target[2]
-    elif study.illumination and study.model:
-        depths = study.illumination.depths(study.model, sheet.plan.geometry)
-        depth = float(depths(*np.array(study.advice.place or place)))
-    wavelet = study.source.wavelet if study.source else None
-    return study.advice.needs(sheet.plan.geometry, study.model, wavelet, place, depth)
-
-
-def report_advice(sheet: Sheet, needs: Needs) -> None:
-    advice, coverage, column = need(sheet.study.advice, "advice"), sheet.coverage, needs.column
-    window = None
-    if advice.window:
-        earth = advice.earth(sheet.study.model)
-        window = advice.window.find(needs, earth, coverage.bins.frame[0], coverage.offset_max)
-    rules = check_rules(needs, coverage, sheet.study.recording, window)
-    section = sheet.report.section("Advice")
-    section.text(
-        f"The target at {position(needs.target.round(1))} lies {measured(column.depth, 'm')} below "
-        f"the ground, at a two-way time of {measured(column.time, 's')}. The RMS velocity is "
-        f"{measured(column.rms_speed, 'm/s')}, and the velocity just above it "
-        f"{measured(needs.speed, 'm/s')}. With {needs.band[0]:.3g} to {needs.band[1]:.3g} Hz, beds "
-        f"of {measured(needs.vertical_resolution, 'm')} can be resolved, and the Fresnel zone has "
-        f"a radius of {measured(needs.fresnel_radius, 'm')} before migration. A "
-        f"{needs.stretch:.0%} stretch mute takes the offsets beyond "
-        f"{measured(needs.mute_offset, 'm')}."
-    )
-    section.table(
-        ["Rule", "Needed", "This layout", "Verdict"],
-        (
-            [
-                rule.name,
-                f"at {'most' if rule.is_upper else 'least'} {measured(rule.limit, rule.unit)}",
-                "not given" if rule.actual is None else measured(rule.actual, rule.unit),
-                "" if rule.actual is None else "✗ BROKEN" if rule.broken else "✓ met",
-            ]
-            for rule in rules
-        ),
-    )
-    broken = [rule for rule in rules if rule.broken]
-    checked = counted(sum(rule.actual is not None for rule in rules), "design rule")
-    told = [
-        f"{rule.name}: {measured(rule.actual or 0.0, rule.unit)} is "
-        f"{'over' if rule.is_upper else 'under'} {measured(rule.limit, rule.unit)}; {rule.remedy}."
-        for rule in broken
-    ]
-    sheet.report.answer.append(
-        " ".join([f"The layout breaks {len(broken)} of {checked}.", *told])
-        if broken
-        else f"The layout meets all {checked}."
-    )
-    sheet.facts["advice"] = {rule.key: rule.limit for rule in rules if rule.unit != "%"} | {
-        "fresnel_radius": needs.fresnel_radius,
-        "vertical_resolution": needs.vertical_resolution,
-        "mute_offset": needs.mute_offset,
-        "broken": [rule.key for rule in broken],
-    }
-    if window:
-        _report_window(sheet, section, window)
-
-
-def _report_window(sheet: Sheet, section: Section, window: Window) -> None:
-    coverage = sheet.coverage
-    sheet.facts["advice"]["window"] = window.clear and list(window.clear)
-    sentence = "At no offset is the target's reflection clear of the refractions and the noise."
-    if window.clear:
-        near, far = window.clear
-        channels = max(len(shot.stations) for shot in sheet.plan.geometry)
-        sentence = (
-            f"The optimum window runs from {measured(near, 'm')} to {measured(far, 'm')} of "
-            f"offset. An end-on spread of {counted(channels, 'channel')} fills it at a spacing of "
-            f"{measured((far - near) / max(channels - 1, 1), 'm')}; for a common-offset section "
-            f"use {measured((near + far) / 2, 'm')}."
-        )
-    sheet.report.answer.append(sentence)
-    section.text(sentence)
-    section.figure(
-        "optimum-window",
-        plot_window(window, (coverage.offset_min, coverage.offset_max)),
-        "The reflection must follow the refractions, come a period before the slow noise, and "
-        "survive the stretch mute.",
-    )
-
-
-def report_illumination(sheet: Sheet) -> None:
-    if (options := sheet.study.illumination) is None:
-        return
-    model, geometry, bins = (
-        need(sheet.study.model, "model"),
-        sheet.plan.geometry,
-        sheet.coverage.bins,
-    )
-    section = sheet.report.section("Illumination of the horizon")
-    sheet.facts["illumination"] = {}
+    model, geometry, bins = need(layout.study.model, "model"), layout.geometry, layout.coverage.bins
+    modes: dict[str, ModeIllumination | None] = {}
     for mode in dict.fromkeys(options.modes):
-        hits = options.hits(model, geometry, mode, bins.azimuth)
+        hits, wave = options.hits(model, geometry, mode, bins.azimuth), f"P to {mode[1]}"
         share = np.count_nonzero(np.bincount(hits.traces)) * hits.weight / geometry.trace_count
-        wave = f"P to {mode[1]}"
-        facts = sheet.facts["illumination"][mode] = {"share_reflected": share, "hits_max": 0.0}
         if not share:
             warn(f"no trace reflects {wave} off the horizon within {options.max_angle:g} degrees")
+            modes[mode] = None
             continue
         grid, counts, angles = hits.maps(bins)
-        facts["hits_max"] = float(counts.max())
         what = "Reflection" if mode == "PP" else "Conversion"
-        layers = (
+        modes[mode] = ModeIllumination(
+            float(share),
             BinMap(counts, grid, f"{what} points, {wave}", "hits for each bin"),
             BinMap(angles, grid, "Mean angle of incidence", "degrees"),
+            hits.weight,
         )
-        sheet.arrays[f"illumination_{mode.lower()}"] = layers[0]
-        sheet.arrays[f"incidence_{mode.lower()}"] = layers[1]
-        within = f" within {options.max_angle:g}° of its normal" * (options.max_angle < 90)
-        sheet.report.answer.append(f"{share:.0%} of traces reflect {wave} off the horizon{within}.")
-        sampled = f" One trace in {hits.weight:.3g} was traced." if hits.weight > 1 else ""
+    return HorizonIllumination(modes)
+
+
+def report_illumination(report: Report, layout: Appraisal, found: HorizonIllumination) -> None:
+    section, study = report.section("Illumination of the horizon"), layout.study
+    options = need(study.illumination, "illumination")
+    within = f" within {options.max_angle:g}° of its normal" * (options.max_angle < 90)
+    for mode, each in found.lit.items():
+        report.answer.append(
+            f"{each.share_reflected:.0%} of traces reflect P to {mode[1]} off the horizon{within}."
+        )
+        depths = options.depths(need(study.model, "model"), layout.geometry)
+        sampled = f" One trace in {each.weight:.3g} was traced." if each.weight > 1 else ""
         section.figure(
             f"illumination-{mode.lower()}",
-            plot_illumination(*layers, options.depths(model, geometry), sheet.outlines),
-            f"Hits are counted in cells of {grid.describe()}, and scaled to bins of "
-            f"{bins.describe()} to compare with the fold.{sampled}",
+            plot_illumination(each.hits, each.incidence, depths, layout.outlines),
+            f"Hits are counted in cells of {each.hits.grid.describe()}, and scaled to bins of "
+            f"{layout.coverage.bins.describe()} to compare with the fold.{sampled}",
         )
 
 
-def report_resolution(sheet: Sheet, target: ArrayLike) -> None:
-    study = sheet.study
-    if study.model is None or study.source is None:
-        return
-    geometry, until = sheet.plan.geometry, study.recording.times[-1] if study.recording else np.inf
-    spread = PointSpread(geometry, study.model, study.source.wavelet, target, until=until)
-    section = sheet.report.section("Resolution at the target")
-    if not spread.recorded:
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    spread: PointSpread
+    slices: dict[str, Image]
+    """Through the point-spread function; none if the records end before the target's wave."""
+
+    def facts(self) -> dict[str, Any]:
+        return {"resolution": self.spread.resolution} if self.slices else {}
+
+    def arrays(self) -> dict[str, Image]:
+        return {f"point_spread_{name}": image for name, image in self.slices.items()}
+
+
+def measure_resolution(layout: Appraisal) -> Resolution | None:
+    study, target = layout.study, layout.target
+    if target is None or study.model is None or study.source is None:
+        return None
+    until = study.recording.times[-1] if study.recording else np.inf
+    spread = PointSpread(layout.geometry, study.model, study.source.wavelet, target, until=until)
+    return Resolution(spread, spread.slices() if spread.recorded else {})
+
+
+def report_resolution(report: Report, layout: Appraisal, found: Resolution) -> None:
+    section, spread, slices = report.section("Resolution at the target"), found.spread, found.slices
+    if not slices:
         section.text("The records end before the target's wave; lengthen recording.duration.")
         return
-    slices = spread.slices()
-    sheet.arrays |= {f"point_spread_{name}": image for name, image in slices.items()}
-    sheet.facts["resolution"] = spread.resolution
     widths = [
         f"{measured(width, 'm') if width else 'unresolved'} in {axis}"
         for axis, width in zip("xyz", spread.resolution, strict=True)
@@ -166,7 +132,7 @@ def report_resolution(sheet: Sheet, target: ArrayLike) -> None:
         f"height is {widths[0]}, {widths[1]} and {widths[2]}. The dominant wavelength there is "
         f"{measured(spread.wavelength, 'm')}."
     )
-    if geometry.is_planar and not spread.resolution[1]:
+    if layout.geometry.is_planar and not spread.resolution[1]:
         slices = {"xz": slices["xz"]}
     section.figure(
         "point-spread",

@@ -1,6 +1,8 @@
 """Noise as a source: no shots, against the time spent listening."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -8,63 +10,101 @@ from inversion.processing import Flow, Select, VirtualShots
 from inversion.velocity.direct import DirectWave, direct_wave
 from simulator import InputError, Simulation, Traces
 from simulator.files import open_traces
-from surveys.report import Section
+from surveys.report import Report
 from surveys.study import Study, need
 from surveys.workflows.loop import Pass
 from surveys.workflows.result import counted
 from surveys.workflows.trades.plots import plot_listening
-from surveys.workflows.trades.trade import Trade, Weighing, in_words
+from surveys.workflows.trades.trade import Columns, Trade, in_words
 
 _HALVINGS = 4
-_NOT_P = 10  # per cent from the P velocity
+_NOT_P = 0.1  # share by which a velocity differs from that of P waves
 
 
-def _check(study: Study, records: Simulation) -> None:
-    if study.image and not any(isinstance(step, VirtualShots) for step in study.processing):
-        raise InputError('noise has no shots to image; add step = "virtual-shots" to make some')
+@dataclass(frozen=True, eq=False)
+class ListeningTrade(Trade):
+    sources: int
+    time: float
+    """Spent listening (s)."""
+    shots: dict[float, Traces]
+    """The first virtual shot, by listening time."""
+    waves: dict[float, DirectWave]
+    """The strongest wave of each, where one can be measured."""
+    true_velocity: float | None
+    """Of P waves at the receivers (m/s); None unless the last shot has such a wave."""
 
-
-def _weigh(done: Pass) -> Weighing:
-    ambient, geometry = need(done.study.ambient, "ambient"), done.records.experiment.geometry
-    time = ambient.records * ambient.length
-    opening = (
-        f"The survey listens to {counted(len(geometry), 'noise source')} for {in_words(time)}."
-    )
-    numbers = {"Listening time": in_words(time)}
-    shots = {count * ambient.length: shot for count, shot in _virtual_shots(done, ambient.records)}
-    waves = {span: wave for span, shot in shots.items() if (wave := direct_wave(shot))}
-    if time not in waves:
-        lack = "Too few receivers are live to measure a wave."
-        sentences = [opening, lack if shots else 'Add step = "virtual-shots" to make shots of it.']
-        return Weighing(
-            {"listening_time": time}, sentences, numbers, lambda s: s.text(sentences[1])
-        )
-    shot, wave, least = shots[time], waves[time], min(waves)
-    model = need(done.study.model, "model")
-    true = 1 / float(np.mean(1 / model.background(shot.positions("receiver")).vp))
-    error = 100 * (wave.speed / true - 1)
-    facts = {
-        "listening_time": time,
-        "virtual_speed": wave.speed,
-        "virtual_speed_error": error,
-        "virtual_snr": wave.snr,
+    scores: ClassVar[Columns] = {
+        "virtual_speed_error": ("Error in the strongest wave's velocity (%)", "z.1f"),
+        "virtual_snr": ("That wave over the rest (dB)", ".1f"),
     }
-    sentences = [
-        opening,
-        f"The strongest wave of a virtual shot runs at {wave.speed:,.0f} m/s, "
-        f"{abs(error):.1f}% {'below' if error < 0 else 'above'} the P velocity of {true:,.0f} m/s "
-        f"at the receivers. It stands {wave.snr:.1f} dB above the rest of the record"
-        + (
-            f", against {waves[least].snr:.1f} dB after {in_words(least)}." if least < time else "."
-        ),
-    ]
-    if abs(error) > _NOT_P:
-        sentences.append(
-            "So it is not the direct P wave: surface waves are slower, and sources off the line "
-            "leave false events that are faster."
+    prices: ClassVar[Columns] = {"listening_time": ("Listening time (s)", ",.0f")}
+
+    @staticmethod
+    def is_chosen(study: Study) -> bool:
+        return study.ambient is not None
+
+    @staticmethod
+    def check(study: Study, records: Simulation) -> None:
+        if study.image and not any(isinstance(step, VirtualShots) for step in study.processing):
+            raise InputError('noise has no shots to image; add step = "virtual-shots" to make some')
+
+    @classmethod
+    def weigh(cls, done: Pass) -> Self:
+        ambient, model = need(done.study.ambient, "ambient"), need(done.study.model, "model")
+        time, true = ambient.records * ambient.length, None
+        shots = {n * ambient.length: shot for n, shot in _virtual_shots(done, ambient.records)}
+        waves = {span: wave for span, shot in shots.items() if (wave := direct_wave(shot))}
+        if time in waves:
+            true = 1 / float(np.mean(1 / model.background(shots[time].positions("receiver")).vp))
+        return cls(len(done.simulated.geometry), time, shots, waves, true)
+
+    def facts(self) -> dict[str, Any]:
+        if self.true_velocity is None:
+            return {"listening_time": self.time}
+        wave = self.waves[self.time]
+        return {
+            "listening_time": self.time,
+            "virtual_speed": wave.speed,
+            "virtual_speed_error": 100 * (wave.speed / self.true_velocity - 1),
+            "virtual_snr": wave.snr,
+        }
+
+    def report(self, report: Report) -> None:
+        section, time = report.section("Noise as a source"), in_words(self.time)
+        opening = f"The survey listens to {counted(self.sources, 'noise source')} for {time}."
+        report.numbers["Listening time"] = time
+        if self.true_velocity is None:
+            lack = "Too few receivers are live to measure a wave."
+            lack = lack if self.shots else 'Add step = "virtual-shots" to make shots of it.'
+            report.answer.append(f"{opening} {lack}")
+            section.text(lack)
+            return
+        wave = self.waves[self.time]
+        report.answer.append(f"{opening} {self._verdict(self.true_velocity)}")
+        report.numbers["Virtual wave"] = f"{wave.speed:,.0f} m/s"
+        report.numbers["Above the rest"] = f"{wave.snr:.1f} dB"
+        ratios = {span: each.snr for span, each in self.waves.items()}
+        section.figure(
+            "listening",
+            plot_listening(self.shots, ratios, self.true_velocity),
+            "The first virtual shot after the shortest and the longest time. Random noise falls by "
+            "3 dB as the time doubles; where the curve levels off, the sources' layout is the "
+            "limit.",
         )
-    numbers |= {"Virtual wave": f"{wave.speed:,.0f} m/s", "Above the rest": f"{wave.snr:.1f} dB"}
-    return Weighing(facts, sentences, numbers, lambda section: _draw(section, shots, waves, true))
+
+    def _verdict(self, true: float) -> str:
+        wave, least = self.waves[self.time], min(self.waves)
+        error = wave.speed / true - 1
+        earlier = f", against {self.waves[least].snr:.1f} dB after {in_words(least)}"
+        return (
+            f"The strongest wave of a virtual shot runs at {wave.speed:,.0f} m/s, "
+            f"{abs(error):.1%} {'below' if error < 0 else 'above'} the P velocity of "
+            f"{true:,.0f} m/s at the receivers. It stands {wave.snr:.1f} dB above the rest of the "
+            f"record{earlier if least < self.time else ''}."
+        ) + (
+            " So it is not the direct P wave: surface waves are slower, and sources off the line "
+            "leave false events that are faster."
+        ) * (abs(error) > _NOT_P)
 
 
 def _virtual_shots(done: Pass, records: int) -> Iterator[tuple[int, Traces]]:
@@ -80,27 +120,3 @@ def _virtual_shots(done: Pass, records: int) -> Iterator[tuple[int, Traces]]:
                     shot = Flow(file, flow, done.study.setting(), scratch=done.traces.parent).read()
                     yield count, shot[shot.components == shot.components[0]]
             return
-
-
-def _draw(
-    section: Section, shots: dict[float, Traces], waves: dict[float, DirectWave], true: float
-) -> None:
-    caption = (
-        "The first virtual shot after the shortest and the longest time. Random noise falls by "
-        "3 dB as the time doubles; where the curve levels off, the sources' layout is the limit."
-    )
-    ratios = {time: wave.snr for time, wave in waves.items()}
-    section.figure("listening", plot_listening(shots, ratios, true), caption)
-
-
-INTERFEROMETRY = Trade(
-    "Noise as a source",
-    lambda study: study.ambient,
-    _weigh,
-    scores={
-        "virtual_speed_error": ("Error in the strongest wave's velocity (%)", "z.1f"),
-        "virtual_snr": ("That wave over the rest (dB)", ".1f"),
-    },
-    prices={"listening_time": ("Listening time (s)", ",.0f")},
-    check=_check,
-)

@@ -1,22 +1,23 @@
 """Time lapse: the change in the earth, against all else that does not repeat."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from simulator import Simulation
+from simulator import Image, Simulation, Traces
 from simulator.errors import warn
 from simulator.files import open_traces, write_image
 from simulator.runtime import note
 from simulator.spec import Spec
-from surveys.report import Section
+from surveys.report import Report
 from surveys.study import Study, need
 from surveys.time_lapse import nrms
 from surveys.workflows.loop import Pass, shot_aside
 from surveys.workflows.trades.plots import plot_differences, plot_gathers
 from surveys.workflows.trades.repair import sample_gather
-from surveys.workflows.trades.trade import Trade, Weighing
+from surveys.workflows.trades.trade import Columns, Trade
 
 _TITLES = ("Base", "Monitor less base", "The change alone", "With no change: what does not repeat")
 _NRMS = "an NRMS of {:.1f}%, and {:.1f}% with no change at all."
@@ -38,46 +39,94 @@ def _again(study: Study, base: Simulation, changed: bool = True) -> Simulation:
     return study.model_copy(update=later).records(geometry)
 
 
-def _weigh(base: Pass) -> Weighing:
-    study, folder = base.study, base.traces.parent
-    note("Shooting the monitor survey, with and without the change")
-    with (
-        shot_aside(study, _again(study, base.records), folder) as monitor,
-        shot_aside(study, _again(study, base.records, changed=False), folder) as repeat,
-    ):
-        passes = base, monitor, repeat
-        by_trace = np.hstack(
-            [[nrms(b, m, 1), nrms(b, r, 1), b.any(axis=1)] for b, m, r in _blocks(passes)]
-        )
-        images = [done.image for done in passes if done.image]
-        ratio = _visibility(lambda: [[i.values for i in images]] if images else _blocks(passes))
-        rows, gather = sample_gather(base.traces, "shot")
-        with open_traces(monitor.traces) as later, open_traces(repeat.traces) as same:
-            shown = [gather.samples, *(file.take(rows).samples for file in (later, same))]
-        _check_noise(monitor, repeat)
-        monitor.traces.with_name("records.h5").replace(folder / "monitor.h5")
-    live = by_trace[2] > 0
-    total, floor = np.median(by_trace[:2, live], axis=1).tolist() if live.any() else (0.0, 0.0)
-    threshold = need(study.time_lapse, "time_lapse").threshold
-    seen, where = ratio >= threshold, "image" if images else "traces"
-    in_images = [float(nrms(images[0].values, other.values)) for other in images[1:]]
-    facts = {
-        "nrms": total,
-        "nrms_unchanged": floor,
-        "image_nrms": in_images[0] if images else None,
-        "image_nrms_unchanged": in_images[1] if images else None,
-        "change_to_noise": ratio if np.isfinite(ratio) else None,
-        "change_seen": bool(seen),
-    }
-    size = f"is {ratio:.1f} times what does not repeat, and {threshold:g} is needed"
-    size = _NIL if not ratio else size if np.isfinite(ratio) else "is all that differs"
-    sentences = [
-        f"The change {'can' if seen else 'cannot'} be seen: in the {where} it {size}.",
-        *(["The images have " + _NRMS.format(*in_images)] if images else []),
-        "The median trace has " + _NRMS.format(total, floor),
-    ]
+@dataclass(frozen=True, eq=False)
+class TimeLapseTrade(Trade):
+    """Lists hold the base survey, the monitor, and the monitor with no change in the earth."""
 
-    def draw(section: Section) -> None:
+    study: Study
+    images: list[Image]
+    """Empty if nothing is migrated."""
+    gathers: list[Traces]
+    trace_nrms: tuple[float, float]
+    """Of the median trace (%), with the change and without it."""
+    change_to_noise: float
+
+    scores: ClassVar[Columns] = {
+        "change_to_noise": ("Change over what does not repeat", ".1f"),
+        "image_nrms": ("Image NRMS (%)", ".1f"),
+        "image_nrms_unchanged": ("Image NRMS with no change (%)", ".1f"),
+        "nrms": ("Median NRMS (%)", ".1f"),
+        "nrms_unchanged": ("Median NRMS with no change (%)", ".1f"),
+    }
+
+    @staticmethod
+    def is_chosen(study: Study) -> bool:
+        return study.time_lapse is not None
+
+    @staticmethod
+    def check(study: Study, records: Simulation) -> None:
+        _again(study, records)
+
+    @classmethod
+    def weigh(cls, base: Pass) -> Self:
+        study, folder = base.study, base.traces.parent
+        note("Shooting the monitor survey, with and without the change")
+        with (
+            shot_aside(study, _again(study, base.records), folder) as monitor,
+            shot_aside(study, _again(study, base.records, changed=False), folder) as repeat,
+        ):
+            passes = base, monitor, repeat
+            by_trace = np.hstack(
+                [[nrms(b, m, 1), nrms(b, r, 1), b.any(axis=1)] for b, m, r in _blocks(passes)]
+            )
+            images = [done.image for done in passes if done.image]
+            ratio = _visibility(lambda: [[i.values for i in images]] if images else _blocks(passes))
+            rows, gather = sample_gather(base.traces, "shot")
+            with open_traces(monitor.traces) as later, open_traces(repeat.traces) as same:
+                gathers = [gather, later.take(rows), same.take(rows)]
+            _check_noise(monitor, repeat)
+            monitor.traces.with_name("records.h5").replace(folder / "monitor.h5")
+        live = by_trace[2] > 0
+        total, floor = np.median(by_trace[:2, live], axis=1).tolist() if live.any() else (0.0, 0.0)
+        return cls(study, images, gathers, (total, floor), ratio)
+
+    @property
+    def image_nrms(self) -> list[float]:
+        """With the change and without it (%)."""
+        return [float(nrms(self.images[0].values, other.values)) for other in self.images[1:]]
+
+    @property
+    def is_seen(self) -> bool:
+        return bool(self.change_to_noise >= need(self.study.time_lapse, "time_lapse").threshold)
+
+    def facts(self) -> dict[str, Any]:
+        changed, unchanged = self.image_nrms or (None, None)
+        return {
+            "nrms": self.trace_nrms[0],
+            "nrms_unchanged": self.trace_nrms[1],
+            "image_nrms": changed,
+            "image_nrms_unchanged": unchanged,
+            "change_to_noise": self.change_to_noise if np.isfinite(self.change_to_noise) else None,
+            "change_seen": self.is_seen,
+        }
+
+    def report(self, report: Report) -> None:
+        study, images, ratio = self.study, self.images, self.change_to_noise
+        threshold = need(study.time_lapse, "time_lapse").threshold
+        size = f"is {ratio:.1f} times what does not repeat, and {threshold:g} is needed"
+        size = _NIL if not ratio else size if np.isfinite(ratio) else "is all that differs"
+        where = "image" if images else "traces"
+        sentences = [
+            f"The change {'can' if self.is_seen else 'cannot'} be seen: in the {where} it {size}.",
+            *(["The images have " + _NRMS.format(*self.image_nrms)] if images else []),
+            "The median trace has " + _NRMS.format(*self.trace_nrms),
+        ]
+        report.answer.append(" ".join(sentences))
+        report.numbers["Change"] = "seen" if self.is_seen else "not seen"
+        shown = self.image_nrms or self.trace_nrms
+        report.numbers["Image NRMS" if images else "NRMS"] = f"{shown[0]:.0f}%"
+
+        section, folder = report.section("Time lapse"), report.folder
         if images:
             parts = _parts(*(image.values for image in images))
             pictures = {title: replace(images[0], values=part) for title, part in parts.items()}
@@ -85,19 +134,16 @@ def _weigh(base: Pass) -> Weighing:
             write_image(folder / "image-difference.h5", pictures[_TITLES[1]], study.provenance())
             caption = "Both surveys are imaged with the base's model. Differences share a scale."
             section.figure("difference", plot_differences(pictures), caption)
-        gathers = {title: gather.with_samples(part) for title, part in _parts(*shown).items()}
+        parts = _parts(*(gather.samples for gather in self.gathers))
+        gathers = {title: self.gathers[0].with_samples(part) for title, part in parts.items()}
         section.figure("difference-gather", plot_gathers(gathers), "One gather, on one scale.")
-
-    numbers = {"Change": "seen" if seen else "not seen"}
-    numbers |= {"Image NRMS": f"{in_images[0]:.0f}%"} if images else {"NRMS": f"{total:.0f}%"}
-    return Weighing(facts, sentences, numbers, draw)
 
 
 def _check_noise(monitor: Pass, repeat: Pass) -> None:
     """Noise that grows with the change would be counted as part of it."""
     if not (monitor.study.noise and monitor.study.noise.snr):
         return
-    later, same = (np.abs(done.gathers["As recorded"].samples).max() for done in (monitor, repeat))
+    later, same = (np.abs(done.gathers[0].samples).max() for done in (monitor, repeat))
     if abs(later - same) > 0.1 * same:
         warn(
             "noise.snr counts from each record's peak, which the change alters, so the monitor's "
@@ -129,18 +175,3 @@ def _visibility(blocks: Callable[[], Iterable[list[np.ndarray]]]) -> float:
         change += np.square((monitor - repeat)[strong], dtype=float).sum()
         noise += np.square((repeat - base)[strong], dtype=float).sum()
     return float(np.sqrt(change / noise)) if noise else np.inf
-
-
-TIME_LAPSE = Trade(
-    "Time lapse",
-    lambda study: study.time_lapse,
-    _weigh,
-    scores={
-        "change_to_noise": ("Change over what does not repeat", ".1f"),
-        "image_nrms": ("Image NRMS (%)", ".1f"),
-        "image_nrms_unchanged": ("Image NRMS with no change (%)", ".1f"),
-        "nrms": ("Median NRMS (%)", ".1f"),
-        "nrms_unchanged": ("Median NRMS with no change (%)", ".1f"),
-    },
-    check=_again,
-)

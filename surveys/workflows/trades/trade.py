@@ -1,11 +1,10 @@
 """What `run` and `compare` ask of a design choice."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
 
 from simulator import Simulation
-from surveys.report import Section
+from surveys.report import Report
 from surveys.study import Study
 from surveys.workflows.loop import Pass
 
@@ -13,27 +12,30 @@ Columns = dict[str, tuple[str, str]]
 """For keys of the facts, what a table calls them, and their format."""
 
 
-@dataclass(frozen=True, eq=False)
-class Weighing:
-    """What a choice gained, and what it cost."""
+class Trade(ABC):
+    """What a design choice gained, and what it cost."""
 
-    facts: dict[str, Any]
-    sentences: list[str]
-    numbers: dict[str, str]
-    """For the head of a report."""
-    draw: Callable[[Section], None]
-    """Adds the pictures and the files that only `run` wants."""
+    scores: ClassVar[Columns]
+    prices: ClassVar[Columns] = {}
 
+    @staticmethod
+    @abstractmethod
+    def is_chosen(study: Study) -> bool: ...
 
-@dataclass(frozen=True, eq=False)
-class Trade:
-    title: str
-    chosen: Callable[[Study], object]
-    """True if the study makes this choice."""
-    weigh: Callable[[Pass], Weighing]
-    scores: Columns
-    prices: Columns = field(default_factory=dict)
-    check: Callable[[Study, Simulation], object] = lambda study, records: None
+    @staticmethod  # noqa: B027
+    def check(study: Study, records: Simulation) -> None:
+        """Find what would stop ``weigh``, before anything is shot."""
+
+    @classmethod
+    @abstractmethod
+    def weigh(cls, done: Pass) -> Self: ...
+
+    @abstractmethod
+    def facts(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def report(self, report: Report) -> None:
+        """Add a paragraph of the answer, the numbers, a section and any files."""
 
 
 def in_words(seconds: float) -> str:

@@ -1,8 +1,24 @@
 from pathlib import Path
 
-from surveys import load_variants
+import pytest
+
+from simulator.errors import ShotpointWarning
+from surveys import compare, load_variants
 
 RING = 'survey.sources={layout="ring",radius=400,count=4}'
+LINE = """
+[recording]
+dt = 0.002
+duration = 1.5
+[survey]
+sources = { layout = "line", start = [0, 0], stop = [4000, 0], spacing = 40 }
+receivers = { layout = "line", start = [0, 0], stop = [4000, 0], spacing = 20 }
+max_offset = 600
+[advice]
+depth = 500
+velocity = 2000
+frequencies = [10, 60]
+"""
 
 
 def test_fewer_shots_cost_less_and_image_worse(shotpoint, small_study):
@@ -39,3 +55,28 @@ def test_a_flow_that_cannot_run_stops_the_loop_before_it_starts(shotpoint, small
         "run", small_study, "--set", RING, "--set", flow.replace("300,400", "90,120")
     )
     assert (facts["processed"]["steps"], facts["peak_error"]) == (["bandpass"], 0)
+
+
+def test_sweeps_give_every_combination_with_its_broken_rules(shotpoint):
+    Path("line.toml").write_text(LINE)
+    sweeps = "--sweep=survey.receivers.spacing=20,40", "--sweep=survey.sources.spacing=40,80"
+    rows = shotpoint.json("compare", "line.toml", *sweeps)["studies"]
+    # Diffractions to 30 degrees need bins of 2000 / (4 * 60 * 0.5) = 16.7 m.
+    assert [(r["name"], r["receivers"], r["sources"], r["advice"]["broken"]) for r in rows] == [
+        ("receivers.spacing = 20, sources.spacing = 40", 201, 101, []),
+        ("receivers.spacing = 20, sources.spacing = 80", 201, 51, []),
+        ("receivers.spacing = 40, sources.spacing = 40", 101, 101, ["diffraction_bin_size"]),
+        ("receivers.spacing = 40, sources.spacing = 80", 101, 51, ["diffraction_bin_size"]),
+    ]
+    page = Path("line-compare/report.html").read_text()
+    assert page.count("20 m is over 16.7 m") == 4  # in the answer, and in the table
+    assert "meets every design rule: receivers.spacing = 20, sources.spacing = 80." in page
+    assert Path("line-compare/comparison.csv").read_text().count("diffraction_bin_size") == 2
+    assert "twice" in shotpoint.error("compare", "line.toml", sweeps[0], sweeps[0])
+
+
+def test_rules_that_cannot_be_checked_do_not_stop_a_comparison(tmp_path):
+    (path := tmp_path / "line.toml").write_text(LINE.replace("depth = 500", ""))
+    with pytest.warns(ShotpointWarning, match="not checked: advice.depth is missing"):
+        result = compare(load_variants([path]), tmp_path / "out")
+    assert result.found.variants["line"].advice is None

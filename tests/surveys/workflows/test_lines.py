@@ -130,7 +130,8 @@ def test_a_stack_keeps_the_surveys_x_and_is_scored(tmp_path):
         (folder := tmp_path / f"{line.azimuth}" / "out").mkdir(parents=True)
         done = shoot(study, study.geometry(), folder)
         plain = study.replace(model={"vp": 2000.0, "scatterers": study.model.scatterers})
-        facts.append(done.facts | plain.ambiguity().score(study.geometry())._asdict())
+        found = done.migrated.facts() | done.quality.facts()
+        facts.append(found | plain.ambiguity().score(study.geometry())._asdict())
         images.append(done.image)
     assert differ(images[1].values, images[0].values) < 1e-3
     assert facts[1]["line_origin"] == pytest.approx(SOUTH_EAST.origin, abs=1e-4)

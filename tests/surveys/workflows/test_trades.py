@@ -69,8 +69,8 @@ def listening(**tables):
 def weigh(tmp_path):
     def facts(given):
         with shot_aside(given, given.geometry(), tmp_path / "out") as done:
-            (weighing,) = weigh_trades(done).values()
-        return weighing.facts
+            (trade,) = weigh_trades(done)
+        return trade.facts()
 
     return facts
 

@@ -1,0 +1,105 @@
+"""What `design`, `optimize` and `run` all measure of a layout."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator import Geometry, Image
+from simulator.pictures.layout import Outline
+from simulator.traveltimes import traveltimes_in
+from surveys.ambiguity import Ambiguity, Score
+from surveys.attributes import Coverage, measure_coverage, scattering_angle_counts
+from surveys.illumination.borehole import is_borehole
+from surveys.layouts import Plan
+from surveys.study import Study, need
+
+AS_WRITTEN = "As written"
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """The layout to shoot. Mappings are by the name of a layout, and end with this one."""
+
+    study: Study
+    plan: Plan
+    coverage: Coverage
+    target: ArrayLike | None
+    """[x, y, z] (m) of the point at which the angles are counted."""
+    angles: dict[str, np.ndarray]
+    """Traces in equal classes of scattering angle, from 0 to 180 degrees."""
+    scores: dict[str, Score]
+    expected_images: dict[str, Image]
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.plan.geometry
+
+    @property
+    def score(self) -> Score | None:
+        return next(reversed(self.scores.values()), None)
+
+    @cached_property
+    def outlines(self) -> list[Outline]:
+        return self.plan.site.outlines()
+
+    @cached_property
+    def has_fold(self) -> bool:
+        return has_fold(self.study, self.geometry)
+
+    def facts(self) -> dict[str, Any]:
+        score = self.score._asdict() if self.score else {}
+        return coverage_facts(self.geometry, self.coverage) | score
+
+
+def appraise(
+    study: Study,
+    plan: Plan,
+    coverage: Coverage,
+    ambiguity: Ambiguity | None,
+    layouts: Mapping[str, Geometry] | None = None,
+    target: ArrayLike | None = None,
+) -> Appraisal:
+    """``layouts`` are set side by side, the plan's last. ``target`` yields to the study's."""
+    layouts, target = layouts or {AS_WRITTEN: plan.geometry}, study.target or target
+    angles, scores, images = {}, {}, {}
+    if study.model and target is not None:
+        rays = traveltimes_in(study.model)
+        angles = {name: scattering_angle_counts(g, rays, target) for name, g in layouts.items()}
+    if ambiguity:
+        if study.recording:
+            ambiguity.warn_if_unrecorded(plan.geometry, float(study.recording.times[-1]))
+        for name, geometry in layouts.items():
+            scores[name], images[name] = ambiguity.assess(geometry)
+    return Appraisal(study, plan, coverage, target, angles, scores, images)
+
+
+def coverage_of(study: Study, plan: Plan) -> Coverage:
+    """In bins that also cover what the obstacles took away."""
+    grid = need(study.survey, "survey").bins(study.bins).grid(plan.unobstructed, plan.geometry)
+    return measure_coverage(plan.geometry, grid, study.attributes.offset_step)
+
+
+def has_fold(study: Study, geometry: Geometry) -> bool:
+    """Whether midpoints mean anything: not for noise or in a well, unless [bins] asks for them."""
+    return bool(study.bins.model_fields_set) or not (study.ambient or is_borehole(geometry))
+
+
+def station_facts(geometry: Geometry) -> dict[str, Any]:
+    return {"sources": len(geometry), "receivers": len(geometry.receivers)}
+
+
+def coverage_facts(geometry: Geometry, coverage: Coverage) -> dict[str, Any]:
+    return station_facts(geometry) | {
+        "traces": geometry.trace_count,
+        "offset_min": coverage.offset_min,
+        "offset_max": coverage.offset_max,
+        "fold_max": int(coverage.fold.max()),
+        "full_fold": coverage.full_fold,
+        "bins_at_fold_max": int(np.sum(coverage.fold == coverage.fold.max())),
+        "live_bins": int(np.count_nonzero(coverage.fold)),
+        "bin_size": coverage.bins.size.tolist(),
+    }
