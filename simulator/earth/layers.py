@@ -13,7 +13,7 @@ from simulator.earth.averaging import Cells, Moments, moments_of
 from simulator.earth.logs import BlockedLog
 from simulator.earth.materials import PROPERTIES, Material
 from simulator.earth.model import EarthModel, Properties
-from simulator.earth.surfaces import Surface, SurfaceOrPoints
+from simulator.earth.surfaces import Surface, SurfaceOrPoints, check_buried
 from simulator.errors import InputError
 from simulator.section_line import frame_of
 from simulator.spec import MapPoint, Positive
@@ -114,6 +114,8 @@ class LayeredModel(EarthModel):
         for number, layer in enumerate(upper):
             if not (layer.thickness or layer.base):
                 raise InputError(f"layers[{number}] needs a thickness or a base")
+            if layer.base:
+                check_buried(layer.base, self.topography, f"model.layers[{number}].base")
         if last.thickness or last.base or last.dip:
             raise InputError(
                 f"the last layer, layers[{len(upper)}], goes down without end; leave out its "

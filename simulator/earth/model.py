@@ -8,11 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import model_validator
 
 from simulator.earth.averaging import Cells, Moments, average_cells, moments_of
 from simulator.earth.bodies import AnyBody, Body
 from simulator.earth.materials import Material, Medium
-from simulator.earth.surfaces import Surface, SurfaceOrPoints
+from simulator.earth.surfaces import Surface, SurfaceOrPoints, check_ground
 from simulator.grid import Grid
 from simulator.spec import Spec
 
@@ -54,6 +55,12 @@ class EarthModel(Spec):
     topography: SurfaceOrPoints | None = None
     """Depth of the ground (m; negative on a hill): the stations stand on it, and it is the free
     surface. By default z = 0."""
+
+    @model_validator(mode="after")
+    def _check_topography(self) -> Self:
+        if self.topography:
+            check_ground(self.topography, "model.topography")
+        return self
 
     @abstractmethod
     def _properties(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Properties:

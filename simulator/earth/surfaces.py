@@ -11,17 +11,9 @@ import scipy
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, model_validator
 
-from simulator.errors import InputError
-from simulator.files.ascii_grid import read_ascii_grid
-from simulator.files.table import LENGTH, Column, read_table
+from simulator.earth.surface_files import Direction, SurfaceFile, read_surface
+from simulator.errors import InputError, warn
 from simulator.spec import InputFile, Spec
-
-_COLUMNS = {
-    "x": Column(("x", "east", "easting", "distance"), LENGTH),
-    "y": Column(("y", "north", "northing"), LENGTH, required=False),
-    "z": Column(("z", "depth"), LENGTH, required=False),
-    "elevation": Column(("elevation", "elev", "height"), LENGTH, required=False),
-}
 
 
 class Surface(Spec):
@@ -36,8 +28,10 @@ class Surface(Spec):
     points: tuple[tuple[float, ...], ...] = ()
     """[x, z] (m) along a profile, where a repeated x is a vertical fault; or [x, y, z]."""
     file: InputFile | None = None
-    """A table with the columns x, y (in 3-D), and depth or elevation. Without a header, the
-    last column is depth. An ESRI ASCII grid (.asc) holds elevations."""
+    """A table with the columns x, y (in 3-D), and depth or elevation; or an ESRI ASCII grid."""
+    positive: Direction | None = None
+    """Whether the values are depths (`down`) or elevations (`up`). By default a heading says;
+    an ESRI grid holds elevations, and all else depths."""
     smooth: bool = False
     """Join the points by cubics, not by straight lines."""
 
@@ -49,13 +43,18 @@ class Surface(Spec):
         return self
 
     @cached_property
-    def _shape(self) -> "_Profile | _Raster | _Sheet":
+    def _given(self) -> SurfaceFile:
         if self.file:
-            nodes = _read_nodes(self.file)
-        elif {len(point) for point in self.points} in ({2}, {3}):
-            nodes = np.array(self.points)
-        else:
+            return read_surface(self.file)
+        if {len(point) for point in self.points} not in ({2}, {3}):
             raise InputError("points should be all [x, z] or all [x, y, z]")
+        return SurfaceFile(np.array(self.points), "down")
+
+    @cached_property
+    def _shape(self) -> "_Profile | _Raster | _Sheet":
+        nodes = self._given.rows.copy()
+        if (self.positive or self._given.positive) == "up":
+            nodes[:, -1] *= -1
         if nodes.shape[1] == 3 and np.ptp(nodes[:, 1]) > 0:
             return _Raster.of(nodes, self.smooth) or _Sheet(nodes, self.smooth)
         return _Profile(nodes[:, [0, -1]], self.smooth)
@@ -82,20 +81,38 @@ class Surface(Spec):
         return self._shape.depth(*np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float)))
 
 
-def _read_nodes(path: Path) -> np.ndarray:
-    if path.suffix.lower() == ".asc":
-        x, y, heights = read_ascii_grid(path)
-        i, j = np.nonzero(np.isfinite(heights))
-        if len(i) < 3:
-            raise InputError(f"{path} has no data in nearly all of its cells")
-        return np.column_stack([x[i], y[j], -heights[i, j]])
-    table = read_table(path, _COLUMNS, unnamed=("x", "y", "z"))
-    if table.keys() == {"x", "y"}:  # two bare columns are a profile
-        table["z"] = table.pop("y")
-    if ("z" in table) == ("elevation" in table):
-        raise InputError(f"{path} needs one column of either depth or elevation")
-    depth = table["z"] if "z" in table else -table["elevation"]
-    return np.column_stack([*(table[name] for name in "xy" if name in table), depth])
+def check_ground(ground: Surface, key: str) -> None:
+    """Warn of terrain below z = 0 from a file that does not say which way it counts."""
+    depth = float(np.median(ground.nodes[:, -1]))
+    if depth > 0 and not (ground.positive or ground._given.positive):
+        warn(
+            f"{key}: the values of {ground.file} are taken as depths, so the ground lies "
+            f"{depth:,.0f} m below z = 0. {_say_which(ground, key, 'up')}"
+        )
+
+
+def check_buried(horizon: Surface, ground: Surface | None, key: str) -> None:
+    """Warn of a horizon from a file that lies wholly in the air, as it does if upside down."""
+    if not horizon.file or horizon.positive:
+        return
+    nodes = horizon.nodes[:: 1 + len(horizon.nodes) // 10_000]
+    heights = (ground.depth(*nodes.T[:-1]) if ground else 0.0) - nodes[:, -1]
+    if heights.min() >= 0 and heights.max() > 0:
+        taken, other = (
+            ("elevations", "down") if horizon._given.positive == "up" else ("depths", "up")
+        )
+        warn(
+            f"{key}: the values of {horizon.file} are taken as {taken}, so all of it lies above "
+            f"the surface, by up to {heights.max():,.0f} m. {_say_which(horizon, key, other)}"
+        )
+
+
+def _say_which(surface: Surface, key: str, likely: str) -> str:
+    name = surface.file.name if surface.file else ""
+    return (
+        f'If that is upside down, give {key} = {{ file = "{name}", positive = "{likely}" }}; if '
+        f'not, "{"up" if likely == "down" else "down"}"'
+    )
 
 
 class _Profile:

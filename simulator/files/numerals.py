@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 import unicodedata
 from collections.abc import Iterable
 
@@ -38,6 +39,13 @@ def number(cell: str, mark: str = ".") -> float | None:
 
 def is_number(cell: str) -> bool:
     return any(number(tidy(cell), mark) is not None for mark in _FORMS)
+
+
+def without_unit(cell: str) -> tuple[str, str]:
+    """A number, and the unit typed after it."""
+    text = tidy(cell)
+    digits = text.rstrip(f"{string.ascii_letters}/° ")
+    return digits, text[len(digits) :].strip()
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:

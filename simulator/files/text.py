@@ -37,11 +37,16 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def looks_like_text(path: Path) -> bool:
-    """Whether a file starts as text does, in any encoding that ``read_text`` takes."""
+def first_text(path: Path) -> str:
+    """The start of any file as text, roughly: enough to tell its format."""
     with path.open("rb") as file:
         head = file.read(8192)  # more than the text header of SEG-Y
-    text = head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
+    return head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
+
+
+def looks_like_text(path: Path) -> bool:
+    """Whether a file starts as text does, in any encoding that ``read_text`` takes."""
+    text = first_text(path)
     plain = len(re.findall(r"[ -?A-~\n]", text))  # without @, the space of EBCDIC
     return plain > len(text) / 2 and not _CONTROLS.search(text)
 

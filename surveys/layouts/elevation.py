@@ -9,18 +9,12 @@ from pydantic import model_validator
 
 from simulator import InputError
 from simulator.earth import Surface
-from simulator.files.ascii_grid import read_ascii_grid
-from simulator.files.table import LENGTH, Column, read_table
+from simulator.earth.surface_files import read_surface
+from simulator.files.ascii_grid import is_ascii_grid, read_ascii_grid
 from simulator.spec import InputFile, Point, Spec
 from surveys.layouts.zones import ROLES, Role
 
 Heights = Callable[[np.ndarray], np.ndarray]
-
-_COLUMNS = {
-    "x": Column(("x", "easting", "east"), LENGTH),
-    "y": Column(("y", "northing", "north"), LENGTH, required=False),
-    "elevation": Column(("elevation", "elev", "height"), LENGTH),
-}
 
 
 class Elevation(Spec):
@@ -32,7 +26,7 @@ class Elevation(Spec):
     """
 
     file: InputFile | None = None
-    """An ESRI ASCII grid (.asc), or CSV with columns x, y and elevation; y may be left out."""
+    """An ESRI ASCII grid (.asc), or a table of x, y and elevation or depth; y may be left out."""
     points: tuple[Point, ...] | None = None
     """Rows of [x, y, elevation] (m)."""
     applies_to: tuple[Role, ...] = ROLES
@@ -53,14 +47,12 @@ class Elevation(Spec):
         name = str(self.file or "survey.elevation.points")
         if self.file is None:
             within = _among_points(np.array(self.points), name)
-        elif self.file.suffix.lower() == ".asc":
+        elif is_ascii_grid(self.file):
             within = _on_grid(*read_ascii_grid(self.file))
         else:
-            table = read_table(self.file, _COLUMNS, unnamed=("x", "y", "elevation"))
-            if "elevation" not in table:
-                raise InputError(f"{name} needs a header row, such as x,elevation")
-            rows = [table["x"], table.get("y", 0 * table["x"]), table["elevation"]]
-            within = _among_points(np.column_stack(rows), name)
+            rows, positive = read_surface(self.file)
+            rows = rows if rows.shape[1] == 3 else np.insert(rows, 1, 0.0, axis=1)
+            within = _among_points(rows * [1, 1, -1 if positive == "down" else 1], name)
 
         def heights(places: np.ndarray) -> np.ndarray:
             found = within(places[:, :2])

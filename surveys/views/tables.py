@@ -21,11 +21,13 @@ from simulator.files.output import whole_file
 from simulator.files.table import (
     Column,
     MissingColumns,
+    has_header,
     read_other_columns,
     read_table,
     write_table,
 )
 from simulator.files.text import read_text
+from simulator.files.workbook import is_workbook
 from simulator.pictures.figures import new_figure, plain
 from surveys.geometry_files.map_shapes import is_geojson, read_shapes
 from surveys.geometry_files.stations_csv import STATION_COLUMNS, read_stations
@@ -152,8 +154,11 @@ def _stations(path: Path) -> TableView:
         "line": stations.lines,
         "point": stations.numbers,
     }
-    others = read_other_columns(path, STATION_COLUMNS)
-    others = {name: column for name, column in others.items() if len(column) == len(stations)}
+    # The file's own names of the points are kept, as they may be more than numbers.
+    known = {key: column for key, column in STATION_COLUMNS.items() if key != "point"}
+    others = read_other_columns(path, known)
+    for name in [name for name in others if name.lower() == "point"]:
+        columns["point"] = others.pop(name)
     along = "y (m)" if np.ptp(columns["y (m)"]) > np.ptp(columns["x (m)"]) else "x (m)"
     panels += [(along, name) for name in ranges(others)][:1]
     return TableView(path, "stations", columns | others, panels, joined=False)
@@ -180,7 +185,7 @@ def _row_numbers(column: np.ndarray) -> dict[str, np.ndarray]:
 def _numbers(path: Path) -> View:
     """Bare numbers, whose meaning only a study can give."""
     names = [f"column {number}" for number in range(1, _WIDEST + 1)]
-    table = read_table(path, {name: Column((), required=False) for name in names}, names)
+    table = read_table(path, dict.fromkeys(names, Column((), required=False, gaps=True)), names)
     flat = np.column_stack(list(table.values())).ravel()
     if (repeat_length(flat) or 0) > _WIDEST:
         return grid_view(path, flat)
@@ -210,13 +215,22 @@ def table_view(path: Path) -> View:
     """The first reader whose columns the file has."""
     if is_geojson(path):
         return _shapes(path)
-    if (text := read_text(path)).lstrip().startswith("<"):
+    text = "" if is_workbook(path) else read_text(path)
+    if text.lstrip().startswith("<"):
         raise InputError(f"{path} is a web page or XML; open it in a browser")
     if re.search(r"^\s*~[VCA]", text, re.MULTILINE | re.IGNORECASE):
         return _log(path)
     if path.suffix.lower() == ".sgt":
         return _picks(path)
-    for read in (_numbers, _picks, _velocities, _well, _stations):
-        with suppress(MissingColumns):
+    for read, columns in (
+        (_picks, PICK_COLUMNS),
+        (_velocities, VELOCITY_COLUMNS),
+        (_well, WELL_COLUMNS),
+        (_stations, STATION_COLUMNS),
+    ):
+        if has_header(path, columns):
             return read(path)
+    if not has_header(path, {}):
+        with suppress(MissingColumns):
+            return _numbers(path)
     return _any_table(path)
