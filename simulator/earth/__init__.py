@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 from simulator.earth.bodies import Body, Cylinder, Dike, Ellipsoid, Lens, Sphere, VoxelMask
+from simulator.earth.geology import Labels, RandomEarth, RandomModel
 from simulator.earth.gridded import GridModel, PropertyGrid
 from simulator.earth.layers import Layer, LayeredModel
 from simulator.earth.logs import BlockedLog, WellLog, read_log
@@ -13,12 +14,13 @@ from simulator.earth.surfaces import Surface
 from simulator.errors import InputError, suggest
 from simulator.spec import Choice
 
-MODELS: list[type[EarthModel]] = [UniformModel, LayeredModel, GridModel]
+MODELS: list[type[EarthModel]] = [UniformModel, LayeredModel, GridModel, RandomModel]
 _KEYS: dict[str, type[EarthModel]] = {
     "vp": UniformModel,
     "layers": LayeredModel,
     "log": LayeredModel,
     "grid": GridModel,
+    "random": RandomModel,
 }
 
 
@@ -44,12 +46,15 @@ __all__ = [
     "EarthModel",
     "Ellipsoid",
     "GridModel",
+    "Labels",
     "Layer",
     "LayeredModel",
     "Lens",
     "Material",
     "Medium",
     "PropertyGrid",
+    "RandomEarth",
+    "RandomModel",
     "Speeds",
     "Sphere",
     "Surface",

@@ -1,0 +1,324 @@
+"""What a user may say about a random earth, and what each family assumes for the rest."""
+
+import math
+import reprlib
+import zlib
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from simulator.earth.grid_files import Shape, Spacing
+from simulator.earth.materials import Quality
+from simulator.errors import InputError, warn
+from simulator.spec import NonNegative, Point, Positive, Seed, Spec
+
+
+def _pair(value: Any) -> Any:
+    if isinstance(value, int | float | np.number):
+        return value, value
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
+        raise InputError(f"should be a number or [least, greatest], not {reprlib.repr(value)}")
+    return value
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise InputError(f"the range [{pair[0]:g}, {pair[1]:g}] falls; write [least, greatest]")
+    return pair
+
+
+_PAIR, _RISING = BeforeValidator(_pair), AfterValidator(_rising)
+_Number = Annotated[int, Field(ge=0, le=50)]
+_Beds = Annotated[int, Field(ge=1, le=2000)]
+_Velocity = Annotated[float, Field(ge=100, le=7000)]
+_Share = Annotated[float, Field(ge=0, le=0.2)]
+_Tilt = Annotated[float, Field(ge=-45, le=45)]
+_Dip = Annotated[float, Field(ge=15, le=90)]
+_Ratio = Annotated[float, Field(ge=1.42, le=10)]
+_Chance = Annotated[float, Field(ge=0, le=1)]
+
+Numbers = Annotated[tuple[_Number, _Number], _PAIR, _RISING]
+Velocities = Annotated[tuple[_Velocity, _Velocity], _PAIR, _RISING]
+Shares = Annotated[tuple[_Share, _Share], _PAIR, _RISING]
+Lengths = Annotated[tuple[Positive, Positive], _PAIR, _RISING]
+Depths = Annotated[tuple[NonNegative, NonNegative], _PAIR, _RISING]
+Qualities = Annotated[tuple[Quality, Quality], _PAIR, _RISING]
+Family = Literal["flat", "folded", "faulted", "salt", "channels", "near-surface", "mixed"]
+
+_FEWEST_NODES = 8
+_DEEPEST = 0.8  # of the grid's depth, for anything that must leave rock below it
+_DESCRIBES = {
+    "fold_height": ("fold_length",),
+    "faults": ("throw", "fault_dip", "reverse"),
+    "unconformity": ("cover",),
+    "diapirs": ("salt_top", "salt_width", "salt_vp"),
+    "channels": ("channel_width", "channel_depth"),
+    "heterogeneity": ("correlation_length", "correlation_height", "hurst"),
+}
+"""Keys that mean nothing while another is zero."""
+_OF_SOIL = ("soil_vp", "water_table", "boulders")
+
+
+class RandomEarth(Spec):
+    """An earth drawn from a seed. A key with a range takes one number or `[least, greatest]`.
+
+    The family only sets the ranges that are left out, with sizes in proportion to the grid.
+    """
+
+    family: Family = "mixed"
+    """The kind of geology. `mixed` may have any of folds, faults, salt and channels."""
+    shape: Shape
+    """Nodes along each axis; with `y` the earth is 3-D."""
+    spacing: Spacing
+    """Distance between nodes (m), or `{ x, y, z }`."""
+    origin: Point = (0.0, 0.0, 0.0)
+    """Position of the first node (m)."""
+    seed: Seed = 0
+    """Which earth of the family."""
+    blend: bool = True
+    """A node on a contact takes the mean slowness of its cell, so that dips leave no staircase."""
+
+    layers: Annotated[tuple[_Beds, _Beds], _PAIR, _RISING] | None = None
+    """Range of the number of beds that fill the grid's depth before they are deformed."""
+    vp_top: Velocities | None = None
+    """Range of the compaction trend's P velocity (m/s) at the top."""
+    vp_bottom: Velocities | None = None
+    """Range of the same at the bottom."""
+    contrast: Shares | None = None
+    """Range of the beds' RMS departure from that trend, as a share of it."""
+    vp_limits: Velocities | None = None
+    """The least and the greatest P velocity (m/s) of any node."""
+    vp_vs: Annotated[tuple[_Ratio, _Ratio], _PAIR, _RISING] | None = None
+    """Range of vp / vs in the beds; by default it follows the mudrock line, up to 3."""
+    density_scatter: Shares | None = None
+    """Range of the beds' RMS departure from Gardner's density, as a share; by default none."""
+    qp: Qualities | None = None
+    """Range of the whole earth's quality factor of P waves; by default they lose nothing."""
+    qs: Qualities | None = None
+    """The same for S waves."""
+    water_depth: Depths | None = None
+    """Range of the depth (m) of a sea above the rock; by default there is none."""
+
+    dip: Annotated[tuple[_Tilt, _Tilt], _PAIR, _RISING] | None = None
+    """Range of the regional dip (degrees); in a section, positive is down to the east."""
+    fold_height: Depths | None = None
+    """Range of the folds' height (m) from trough to crest."""
+    fold_length: Lengths | None = None
+    """Range of their wavelength (m)."""
+    faults: Numbers | None = None
+    """Range of the number of faults."""
+    throw: Lengths | None = None
+    """Range of each fault's greatest vertical offset (m)."""
+    fault_dip: Annotated[tuple[_Dip, _Dip], _PAIR, _RISING] | None = None
+    """Range of each fault's dip (degrees) at its centre."""
+    reverse: _Chance | None = None
+    """Chance that an earth's faults are reverse, not normal."""
+    unconformity: _Chance | None = None
+    """Chance that the deformed beds are eroded, and buried under young ones."""
+    cover: Lengths | None = None
+    """Range of the mean thickness (m) of those young beds, or of the soil."""
+    diapirs: Numbers | None = None
+    """Range of the number of salt diapirs."""
+    salt_top: Depths | None = None
+    """Range of the depth (m) of each crest below the top of the rock."""
+    salt_width: Lengths | None = None
+    """Range of the width (m) of each diapir's head."""
+    salt_vp: Velocities | None = None
+    """Range of the salt's P velocity (m/s)."""
+    channels: Numbers | None = None
+    """Range of the number of channel belts, each of one to four stacked channels."""
+    channel_width: Lengths | None = None
+    """Range of the width (m) of each belt's channels."""
+    channel_depth: Lengths | None = None
+    """Range of how deep (m) they cut."""
+    soil_vp: Velocities | None = None
+    """For `near-surface`: range of the P velocity (m/s) of dry soil at the top."""
+    water_table: Depths | None = None
+    """For `near-surface`: range of the depth (m) below which the soil is saturated."""
+    boulders: Numbers | None = None
+    """For `near-surface`: range of the number of boulders in the soil."""
+
+    heterogeneity: Shares | None = None
+    """Range of the RMS of von Karman fluctuations in velocity, as a share; by default none."""
+    correlation_length: Lengths | None = None
+    """Range of their correlation length (m) along the beds."""
+    correlation_height: Lengths | None = None
+    """Range of the same across the beds."""
+    hurst: Annotated[float, Field(gt=0, le=1)] = 0.3
+    """Their Hurst exponent: the lower, the rougher."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        x, y, z = self.shape.counts
+        if min(x, z, y if y > 1 else x) < _FEWEST_NODES:
+            raise InputError(
+                f"shape is {self.shape}; an earth needs {_FEWEST_NODES} nodes or more on each axis"
+            )
+        if self.layers and self.layers[1] > z // 2:
+            raise InputError(
+                f"layers reaches {self.layers[1]}, and {z} nodes in depth hold at most {z // 2} "
+                "beds; ask for fewer, or raise shape.z"
+            )
+        if self.family != "near-surface" and (given := self.model_fields_set & set(_OF_SOIL)):
+            raise InputError(f'{min(given)} needs family = "near-surface", not "{self.family}"')
+        self._check_sizes()
+        self._check_velocities()
+        return self
+
+    def _check_sizes(self) -> None:
+        room, step = self._size[2], self.spacing.z
+        for key in ("water_depth", "cover", "salt_top", "throw", "channel_depth", "fold_height"):
+            if (given := getattr(self, key)) and given[1] > _DEEPEST * room:
+                raise InputError(
+                    f"{key} reaches {given[1]:g} m, in an earth {room:g} m deep; keep it within "
+                    f"{_DEEPEST * room:g} m, or deepen the grid"
+                )
+            room -= given[1] if given and key == "water_depth" else 0.0
+        steps = dict.fromkeys(("throw", "channel_depth", "cover"), step)
+        steps |= dict.fromkeys(("channel_width", "salt_width", "fold_length"), 2 * self.spacing.x)
+        for key, least in steps.items():
+            if (given := getattr(self, key)) and given[0] < least:
+                raise InputError(
+                    f"{key} starts at {given[0]:g} m, and this grid shows nothing under "
+                    f"{least:g} m; raise it, or lower the spacing"
+                )
+
+    def _check_velocities(self) -> None:
+        if self.vp_top and self.vp_bottom and self.vp_bottom[1] < self.vp_top[0]:
+            raise InputError(
+                f"vp_bottom (up to {self.vp_bottom[1]:g} m/s) lies below vp_top (from "
+                f"{self.vp_top[0]:g} m/s), but rock gets faster as it compacts"
+            )
+        if not self.vp_limits:
+            return
+        low, high = self.vp_limits
+        if high < 1.1 * low:
+            raise InputError(f"vp_limits of {low:g} to {high:g} m/s leave no room for contrasts")
+        asked = {key: getattr(self, key) for key in ("vp_top", "vp_bottom", "salt_vp", "soil_vp")}
+        if self.water_depth and self.water_depth[1]:
+            asked["the water's vp"] = 1500, 1500
+        for key, given in asked.items():
+            if given and not low <= given[0] <= given[1] <= high:
+                raise InputError(
+                    f"{key} ({given[0]:g} to {given[1]:g} m/s) does not lie within vp_limits "
+                    f"({low:g} to {high:g} m/s)"
+                )
+
+    @property
+    def _size(self) -> np.ndarray:
+        """Of the grid's cells together (m), along x, y and z."""
+        return np.multiply(self.shape.counts, self.spacing.steps)
+
+
+def family_ranges(recipe: RandomEarth, depth: float) -> dict[str, Any]:
+    """What the family assumes for each key, in rock ``depth`` (m) deep."""
+    width, step, beds = recipe._size[0], recipe.spacing.z, recipe.shape.z // 4
+    side = min(width, 2 * depth)  # a long line gets more structures, not longer ones
+    many = min(width / side, 8) ** 0.75
+
+    def thick(low: float, high: float) -> tuple[float, float]:
+        return max(low * depth, 2 * step), max(high * depth, 2 * step)
+
+    def wide(low: float, high: float) -> tuple[float, float]:
+        return max(low * side, 3 * recipe.spacing.x), max(high * side, 3 * recipe.spacing.x)
+
+    def counts(low: int, high: int) -> tuple[int, int]:
+        return round(low * many), round(high * many)
+
+    gentle, strong = (0.015 * side, 0.05 * side), (0.09 * side, 0.19 * side)
+    tilt = math.degrees(math.atan(0.15 * min(1, depth / width)))
+    ranges: dict[str, Any] = {
+        "layers": (min(8, beds), min(16, beds)),
+        "vp_top": (1700, 2100),
+        "vp_bottom": (3000, 4000),
+        "contrast": (0.05, 0.09),
+        "dip": (-tilt, tilt),
+        "fold_height": gentle,
+        "fold_length": wide(0.5, 1.1),
+        "throw": thick(0.04, 0.11),
+        "reverse": 0.3,
+        "unconformity": 0.4,
+        "cover": thick(0.12, 0.3),
+        "salt_top": (0.15 * depth, 0.5 * depth),
+        "salt_width": wide(0.22, 0.48),
+        "salt_vp": (4400, 4600),
+        "channel_width": wide(0.16, 0.32) if recipe.shape.y == 1 else wide(0.07, 0.16),
+        "channel_depth": thick(0.04, 0.08),
+        "correlation_length": wide(0.1, 0.3),
+        "correlation_height": thick(0.01, 0.03),
+    }
+    families: dict[str, dict[str, Any]] = {
+        "flat": {"dip": (0, 0), "fold_height": (0, 0), "unconformity": 0},
+        "folded": {"fold_height": strong},
+        "faulted": {"faults": counts(1, 4)},
+        "salt": {"diapirs": (1, round(many)), "unconformity": 0.2, "vp_bottom": (2800, 3500)},
+        "channels": {"channels": counts(3, 6), "unconformity": 0.2, "dip": (-tilt / 2, tilt / 2)},
+        "near-surface": {
+            "unconformity": 1,
+            "cover": thick(0.2, 0.45),
+            "faults": counts(0, 1),
+            "fold_height": (0, strong[1]),
+            "vp_top": (2800, 3400),
+            "vp_bottom": (3800, 4600),
+            "soil_vp": (300, 550),
+            "water_table": (0.08 * depth, 0.35 * depth),
+            "boulders": counts(0, 3),
+        },
+        "mixed": {  # a draw below zero is none, so that many earths lack each thing
+            "fold_height": (-0.3 * strong[1], 0.8 * strong[1]),
+            "faults": (-1, counts(1, 4)[1]),
+            "diapirs": (-1, 1),
+            "channels": (-3, counts(1, 4)[1]),
+            "vp_bottom": (2800, 3800),
+        },
+    }
+    return ranges | families[recipe.family]
+
+
+class Draws:
+    """Values for the keys of a recipe. Each has its own stream, so changing one leaves the rest."""
+
+    def __init__(self, recipe: RandomEarth) -> None:
+        self.recipe, self.section = recipe, recipe.shape.y == 1
+        self.values: dict[str, float] = {}
+        """What was drawn; the mean, where each fault or body has its own."""
+        self._ranges: dict[str, Any] = {}
+        self.water = self.one("water_depth") if recipe.water_depth else 0.0
+        self.width, self.breadth, self.depth = (recipe._size - [0, 0, self.water]).tolist()
+        """Of the rock (m), along x, y and z."""
+        self._ranges = family_ranges(recipe, self.depth)
+        for switch, keys in _DESCRIBES.items():
+            unused = [key for key in keys if key in recipe.model_fields_set]
+            if unused and np.max(self.range_of(switch)) <= 0:
+                warn(
+                    f"model.random.{unused[0]} is not used, since {switch} is 0 in this "
+                    f'"{recipe.family}" earth; set model.random.{switch} too'
+                )
+
+    def stream(self, name: str) -> np.random.Generator:
+        return np.random.default_rng([self.recipe.seed, zlib.crc32(name.encode())])
+
+    def range_of(self, key: str, usual: Any = (0, 0)) -> Any:
+        given = getattr(self.recipe, key)
+        return self._ranges.get(key, usual) if given is None else given
+
+    def each(self, key: str, count: int, usual: tuple[float, float] = (0, 0)) -> np.ndarray:
+        low, high = self.range_of(key, usual)
+        values = self.stream(key).uniform(low, high, count)
+        if count:
+            self.values[key] = float(values.mean())
+        return values
+
+    def one(self, key: str, least: float = -math.inf) -> float:
+        self.values[key] = max(float(self.each(key, 1)[0]), least)
+        return self.values[key]
+
+    def count(self, key: str) -> int:
+        low, high = self.range_of(key)
+        self.values[key] = number = max(0, int(self.stream(key).integers(low, high + 1)))
+        return number
+
+    def happens(self, key: str) -> bool:
+        self.values[key] = happens = int(self.stream(key).random() < self.range_of(key))
+        return bool(happens)
