@@ -8,6 +8,7 @@ import scipy
 from pydantic import Field
 
 from simulator import Image, InputError
+from simulator.signal.phase import envelope
 from simulator.spec import Count, Spec
 
 _Share = Annotated[float, Field(gt=0, lt=1)]
@@ -43,7 +44,7 @@ class Centers(Spec):
         """Strongest first."""
         if list(image.axes) != ["x", "y", "z"]:
             raise InputError(f"centres need an image in x, y and z, not {', '.join(image.axes)}")
-        values = _envelope(np.nan_to_num(image.values))
+        values = _strength(np.nan_to_num(image.values))
         strongest, axes = float(values.max()), list(image.axes.values())
         peaks = values == scipy.ndimage.maximum_filter(values, 3, mode="nearest")
         peaks &= (values >= self.threshold * strongest) & (values > 0)
@@ -70,12 +71,10 @@ class Centers(Spec):
         return centers
 
 
-def _envelope(values: np.ndarray) -> np.ndarray:
-    """Along depth, for an image that oscillates; its side lobes would count as centres."""
-    depths = values.shape[2]
-    if values.min() >= -0.2 * values.max() or depths < 3:
-        return np.abs(values)
-    return np.abs(scipy.signal.hilbert(values, 2 * depths)[..., :depths])
+def _strength(values: np.ndarray) -> np.ndarray:
+    """The envelope along depth of an image that oscillates, lest side lobes count as centres."""
+    is_signed = values.min() < -0.2 * values.max() and values.shape[2] > 2
+    return envelope(values) if is_signed else np.abs(values)
 
 
 def _summit(values: np.ndarray, peak: tuple[int, ...]) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from simulator import Traces
 from simulator.runtime import kernel
 from simulator.runtime.lanes import LANES
+from simulator.signal.sinc import interpolators
 
 _PHASES = 8  # a read is at most 1/16 sample off, which beats linear interpolation
 _TAPS = 12
@@ -41,10 +42,7 @@ class PhasedTraces:
 
     @classmethod
     def of(cls, traces: Traces, gate: int = 1) -> "PhasedTraces":
-        """Interpolate with a Kaiser-windowed sinc."""
-        lags = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES
-        filters = np.sinc(lags) * np.i0(5 * np.sqrt(1 - (2 * lags / _TAPS) ** 2)) / np.i0(5)
-        filters /= filters.sum(axis=1, keepdims=True)
+        filters = interpolators(np.arange(_PHASES) / _PHASES, _TAPS // 2)
         values = np.zeros((len(traces), _PHASES, traces.shape[1] + gate + lane_width(gate)), "f4")
         _interpolate(traces.samples, filters.astype(np.float32), values, gate)
         return cls(values, traces.delay - gate * traces.dt, traces.dt, gate)

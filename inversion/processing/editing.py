@@ -9,7 +9,6 @@ import numpy as np
 import scipy
 from pydantic import BeforeValidator, Field, model_validator
 
-from inversion.processing.fourier import ramp
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Curve,
@@ -25,6 +24,7 @@ from inversion.processing.step import (
 from inversion.velocity.table import Speed
 from simulator.errors import InputError, warn
 from simulator.runtime import require_memory
+from simulator.signal.tapers import ramp
 from simulator.spec import NonNegative, Positive, Spec
 from simulator.traces import Traces, TraceSource
 

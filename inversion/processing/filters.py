@@ -5,11 +5,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from inversion.processing.fourier import Fourier, band, ramp
+from inversion.processing.fourier import Fourier
 from inversion.processing.gains import running_mean
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Setting, Stage, Step, each_trace, quotient
 from simulator.errors import InputError
+from simulator.signal.phase import minimum_phase
+from simulator.signal.tapers import band, ramp
 from simulator.spec import Count, NonNegative, Positive
 from simulator.traces import Traces
 
@@ -42,7 +44,7 @@ class Bandpass(Step):
                 f"corners = {list(self.corners)} pass nothing: traces of this length resolve "
                 f"{2 * fourier.frequencies[1]:.3g} Hz"
             )
-        return fourier.stage(line, gain if self.phase == "zero" else fourier.minimum_phase(gain))
+        return fourier.stage(line, gain if self.phase == "zero" else minimum_phase(gain))
 
 
 class _Tones(Step):

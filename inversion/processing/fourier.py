@@ -38,20 +38,9 @@ class Fourier:
         spectra *= response.astype(np.complex64, copy=False)
         return self.inverse(spectra)
 
-    def envelope(self, samples: np.ndarray) -> np.ndarray:
-        return np.hypot(samples, self.filter(samples, np.array(-1j)))
-
     def autocorrelation(self, samples: np.ndarray) -> np.ndarray:
         """Lags from 0 up, in double precision."""
         return self.inverse(np.abs(self.forward(samples.astype(float))) ** 2)
-
-    def minimum_phase(self, gain: np.ndarray) -> np.ndarray:
-        """The causal spectrum of this ``gain`` whose energy comes earliest, from its cepstrum."""
-        floor = 1e-5 * gain.max(axis=-1, keepdims=True) + 1e-300
-        cepstrum = scipy.fft.irfft(np.log(np.maximum(gain, floor)), self.size)
-        cepstrum[..., 1 : self.size // 2] *= 2
-        cepstrum[..., self.size // 2 + 1 :] = 0
-        return np.exp(scipy.fft.rfft(cepstrum))
 
     def delay(self, seconds: float | np.ndarray) -> np.ndarray:
         """The response of a delay, or a row for each of several."""
@@ -63,19 +52,3 @@ class Fourier:
         return each_trace(
             output, lambda block: self.filter(block.samples, response)[:, : output.samples]
         )
-
-
-def ramp(values: np.ndarray, start: float, stop: float) -> np.ndarray:
-    """0 up to ``start``, 1 from ``stop``, and a squared sine between.
-
-    >>> ramp(np.array([0.0, 1.5, 9.0]), 1.0, 2.0).round(3).tolist()
-    [0.0, 0.5, 1.0]
-    """
-    if stop <= start:
-        return (values >= stop).astype(float)
-    return np.sin(0.5 * np.pi * np.clip((values - start) / (stop - start), 0, 1)) ** 2
-
-
-def band(frequencies: np.ndarray, corners: tuple[float, ...]) -> np.ndarray:
-    """The gain of a band that rises between two corners (Hz) and falls between the other two."""
-    return ramp(frequencies, *corners[:2]) * ramp(-frequencies, -corners[3], -corners[2])

@@ -25,6 +25,7 @@ from inversion.processing.velocities import Velocities, VelocityStep
 from simulator.errors import InputError
 from simulator.history import History, curve_factors
 from simulator.runtime import require_memory
+from simulator.signal.phase import envelope
 from simulator.spec import Positive
 from simulator.traces import Traces
 
@@ -159,5 +160,4 @@ class Envelope(Reshaping):
     step: Literal["envelope"] = "envelope"
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
-        fourier = Fourier.of(line)
-        return each_trace(line, lambda block: fourier.envelope(block.samples))
+        return each_trace(line, lambda block: envelope(block.samples))

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.fourier import Fourier, ramp
+from inversion.processing.fourier import Fourier
 from inversion.processing.skeleton import Gather, Skeleton, first_rows
 from inversion.processing.stacking import gather_components
 from inversion.processing.step import (
@@ -24,6 +24,7 @@ from inversion.processing.step import (
 from simulator.errors import InputError, warn
 from simulator.grid import Axis
 from simulator.runtime import require_memory
+from simulator.signal.tapers import ramp
 from simulator.spec import Positive
 from simulator.traces import Traces
 

@@ -7,13 +7,14 @@ import numpy as np
 import scipy
 from pydantic import AfterValidator, Field
 
-from inversion.processing.fourier import Fourier, ramp
+from inversion.processing.fourier import Fourier
 from inversion.processing.lines import gather_lines, station_positions
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import GatherStep, Setting, Stage, component_rows, quotient, rising
 from inversion.velocity.table import Speed
 from simulator.errors import InputError
 from simulator.signal.sinc import shifted
+from simulator.signal.tapers import ramp
 from simulator.spec import Count, Positive
 from simulator.traces import Traces
 

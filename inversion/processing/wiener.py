@@ -26,6 +26,7 @@ from inversion.processing.step import (
 )
 from simulator.errors import InputError
 from simulator.runtime import kernel, parallel_map, require_memory
+from simulator.signal.phase import minimum_phase
 from simulator.signatures import Wavelet
 from simulator.signatures.wavelets import AnyWavelet
 from simulator.spec import Positive
@@ -226,7 +227,7 @@ class _Estimating(Step):
             lags *= scipy.signal.windows.tukey(2 * length - 1, 0.5)[length - 1 :]
             # The size, since a power that truncation has pushed below 0 is noise of that size.
             gain = np.sqrt(np.abs(2 * fourier.forward(lags).real - lags[0]))
-            spectrum = fourier.minimum_phase(np.hypot(gain, self.floor * gain.max()))
+            spectrum = minimum_phase(gain, self.floor)
             pulse = fourier.inverse(spectrum)[:length]
             findings["time (s)"] = line.dt * np.arange(length)
             findings["amplitude"] = pulse / np.abs(pulse).max()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from simulator.signal.phase import analytic_signal
 from simulator.traces import Traces
 
 
@@ -31,7 +32,7 @@ def direct_wave(shot: Traces) -> DirectWave | None:
     spectra, frequencies = scipy.fft.rfft(samples, size), np.fft.rfftfreq(size, shot.dt)
     power = np.sum(np.abs(spectra) ** 2, axis=0)
     period = power.sum() / (power @ frequencies)
-    analytic = 2 * scipy.fft.ifft(spectra, size)[:, : len(shot.times)]
+    analytic = analytic_signal(samples)
     intercepts = period * np.linspace(-1, 1, 33)
 
     def stack(slowness: float) -> np.ndarray:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from simulator import Image, InputError, Traces
 from simulator.runtime import kernel, lanes, parallel_map, require_memory
+from simulator.signal.sinc import interpolators
 
 FINE = 8
 """Points per sample of the sinc interpolation, from which moveout takes the nearest."""
@@ -29,11 +30,9 @@ def dominant_period(samples: np.ndarray) -> float:
 
 
 def oversampled(samples: np.ndarray) -> np.ndarray:
-    """``FINE`` points for each sample, by a Lanczos-windowed sinc."""
+    """``FINE`` points for each sample."""
     half = _TAPS // 2
-    lags = np.arange(FINE) / FINE - np.arange(1 - half, half + 1)[:, None]
-    weights = np.sinc(lags) * np.sinc(lags / half)
-    weights /= weights.sum(axis=0)
+    weights = interpolators(np.arange(FINE) / FINE, half).T
     # Two samples' worth of points fill one vector.
     pairs = np.zeros((_TAPS + 1, 2 * FINE), np.float32)
     pairs[:-1, :FINE] = pairs[1:, FINE:] = weights

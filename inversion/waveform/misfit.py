@@ -24,8 +24,8 @@ from simulator.earth import EarthModel, GridModel, Medium
 from simulator.finite_difference import StaggeredModel
 from simulator.finite_difference.firing import check_source
 from simulator.runtime import parallel_map, require_memory
+from simulator.signal.tapers import ramp
 from simulator.signatures import Source
-from simulator.signatures.waveform import ramp
 from simulator.spec import NonNegative
 
 _RINGING = 1.5  # periods of the corner frequency, for which a cut in the records spoils them

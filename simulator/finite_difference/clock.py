@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.finite_difference.interpolation import windowed_sinc
+from simulator.signal.sinc import windowed_sinc
 from simulator.signatures import Wavelet
 
 # In units of the wavelet's highest frequency, or of its period.

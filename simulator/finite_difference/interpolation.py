@@ -7,16 +7,10 @@ import numpy as np
 from simulator.finite_difference.scheme import AXES, offset_of
 from simulator.finite_difference.staggered import StaggeredModel
 from simulator.finite_difference.surface import FlatSurface, Nodes, Topography
+from simulator.signal.sinc import windowed_sinc
 
 RADIUS = 4
 _KAISER = 6.31  # best up to half the Nyquist wavenumber (Hicks 2002)
-
-
-def windowed_sinc(
-    distances: np.ndarray, radius: int = RADIUS, shape: float = _KAISER
-) -> np.ndarray:
-    window = np.sqrt(np.clip(1 - (distances / radius) ** 2, 0, None))
-    return np.sinc(distances) * np.i0(shape * window) / np.i0(shape) * (window > 0)
 
 
 def weights_at(medium: StaggeredModel, field: str, points: np.ndarray) -> tuple[Nodes, np.ndarray]:
@@ -47,12 +41,12 @@ def _along_axis(
     medium: StaggeredModel, field: str, axis: str, nodes: np.ndarray, place: np.ndarray
 ) -> np.ndarray:
     distances = nodes - place[:, None]
-    weights, live = windowed_sinc(distances), np.ones(nodes.shape)
+    weights, live = windowed_sinc(distances, RADIUS, _KAISER), np.ones(nodes.shape)
     if axis == "z" and isinstance(medium.surface, FlatSurface):
         live = (nodes >= 0).astype(float)
         if medium.surface.fluid:  # only the vertical velocity is even about the surface
             shift = 2 * offset_of(field)[2]
-            image = windowed_sinc(nodes + shift + place[:, None])
+            image = windowed_sinc(nodes + shift + place[:, None], RADIUS, _KAISER)
             return live * (weights + image if shift else weights - image)
     weights = _refit(weights, [distances], live, 3)
     return np.where(np.abs(weights) < 1e-7, 0.0, weights)

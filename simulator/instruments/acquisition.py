@@ -28,11 +28,11 @@ from simulator.instruments.placement import (
 from simulator.instruments.spread import Elements
 from simulator.instruments.stage import Taps
 from simulator.recording import Recording
+from simulator.signal.tapers import ramp
 from simulator.signatures.carrier import Carrier
 from simulator.signatures.marine import AirGuns
 from simulator.signatures.sources import PointSource
 from simulator.signatures.variation import MOST_DEVIATIONS, Element, Variation
-from simulator.signatures.waveform import ramp
 from simulator.signatures.wavelet import Wavelet
 from simulator.spec import Spec
 

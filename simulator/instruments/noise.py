@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from simulator.errors import InputError
 from simulator.instruments.chain import Chain
 from simulator.instruments.filters import Gain, RecorderFilter
-from simulator.signatures.waveform import ramp
+from simulator.signal.tapers import ramp
 from simulator.spec import Count, NonNegative, Positive, Seed, Spec
 from simulator.traces import Traces
 

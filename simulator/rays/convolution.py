@@ -16,6 +16,7 @@ from simulator.geometry import Shot
 from simulator.history import History
 from simulator.recording import Recording
 from simulator.runtime import require_memory
+from simulator.signal.sinc import interpolators
 from simulator.signatures import Wavelet
 from simulator.spec import Positive
 
@@ -208,8 +209,7 @@ class _ConvolutionSolver(Solver):
 
 
 def _excerpt(trace: np.ndarray, start: float, count: int) -> np.ndarray:
-    """``count`` samples from one that lies between two, by a sinc under a Gaussian window."""
+    """``count`` samples from one that lies between two."""
     start = np.clip(start, _SINC, len(trace) - count - _SINC)
-    lags = np.arange(1 - _SINC, _SINC + 1) - start % 1
-    weights = np.sinc(lags) * np.exp(-8 * (lags / _SINC) ** 2)
+    weights = interpolators(start % 1, _SINC, shape=10.0)
     return np.correlate(trace[int(start) + 1 - _SINC : int(start) + count + _SINC], weights)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, model_validator
 
 from simulator.errors import InputError
-from simulator.signatures.waveform import Waveform, ramp
+from simulator.signal.tapers import ramp
+from simulator.signatures.waveform import Waveform
 from simulator.spec import NonNegative, Positive, Spec
 
 _BothEnds = Annotated[

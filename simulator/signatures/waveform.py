@@ -10,14 +10,10 @@ import scipy
 from numpy.typing import ArrayLike
 
 from simulator.runtime import require_memory
+from simulator.signal.tapers import ramp
 
 Spectrum = Callable[[np.ndarray], np.ndarray]
 """Complex values at frequencies (Hz), in NumPy's convention: a positive phase is a lead."""
-
-
-def ramp(share: ArrayLike) -> np.ndarray:
-    """A raised cosine from 0 at ``share`` 0 to 1 at 1, level beyond both."""
-    return 0.5 - 0.5 * np.cos(np.pi * np.clip(share, 0, 1))
 
 
 def sample_times(start: float, stop: float, step: float) -> np.ndarray:

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from simulator.errors import InputError
 from simulator.files.table import Column, read_table
+from simulator.signal.phase import minimum_phase
 from simulator.signatures.sweep import Sweep
 from simulator.signatures.waveform import Waveform
 from simulator.signatures.wavelet import Ricker, Tabulated, Wavelet
@@ -110,8 +111,7 @@ class MinimumPhase(Tabulated):
         other = self.of.waveform
         size = 2 * scipy.fft.next_fast_len(16 * len(other.values), real=True)
         magnitude = np.abs(np.fft.rfft(other.values, size))
-        cepstrum = np.fft.irfft(np.log(np.hypot(magnitude, self.floor * magnitude.max())))
-        phase = 2 * np.fft.rfft(cepstrum[: size // 2], size).imag
+        phase = np.angle(minimum_phase(magnitude, self.floor))
         values = np.fft.irfft(magnitude * np.exp(1j * phase))[: size // 2]
         pulse = Waveform(values, 0.0, other.step).trimmed(self.floor)
         return pulse.scaled(self.amplitude)

@@ -9,6 +9,7 @@ import scipy
 from simulator import Geometry, Image
 from simulator.earth import EarthModel, LayeredModel, UniformModel
 from simulator.section import model_under
+from simulator.signal.phase import envelope
 from simulator.signatures import Wavelet
 from surveys.scoring.reflectors import ReflectorScore, score_reflectors
 from surveys.scoring.scatterers import ScattererScore, distances_from, score_scatterers
@@ -50,7 +51,7 @@ def score_image(
     model = model_under(image, model)
     frequency, z = wavelet.dominant_frequency, image.axes["z"]
     signed = len(z) > 2 and image.values.min() < -0.1 * image.values.max()
-    strength = replace(image, values=_envelope(image.values) if signed else np.abs(image.values))
+    strength = replace(image, values=envelope(image.values) if signed else np.abs(image.values))
     scatterers = score_scatterers(strength, model, frequency)
     covered, quiet = _covered(image, geometry), np.ones(image.values.shape, bool)
     for body in model.scatterers:
@@ -61,14 +62,14 @@ def score_image(
     if layers and len(z) > 2 and _shows_background(image, model):
         truth = replace(true_reflectivity(model, wavelet, image), line=image.line)
     if truth is not None and truth.values[covered].any():
-        envelope = _envelope(truth.values)
-        quiet &= covered[..., None] & (envelope < _QUIET * envelope[covered].max())
+        true_strength = envelope(truth.values)
+        quiet &= covered[..., None] & (true_strength < _QUIET * true_strength[covered].max())
         if not scatterers:
-            weights = envelope[covered].astype(float) ** 4
+            weights = true_strength[covered].astype(float) ** 4
             signal = float(np.sum(strength.values[covered] * weights) / weights.sum())
         centre = [axis[len(axis) // 2] for axis in image.axes.values()]
         wavelength = model.host(centre).vp / frequency
-        like = truth.values if signed else envelope
+        like = truth.values if signed else true_strength
         similarity, footprint = _match(image, like, covered, wavelength)
         if isinstance(model, LayeredModel):
             reflectors = score_reflectors(image, model, covered, frequency)
@@ -85,11 +86,6 @@ def _shows_background(image: Image, model: EarthModel) -> bool:
         depths = model.interface_depths(image.axes["x"][:, None], image.axes["y"])
         return bool(np.any((depths > image.axes["z"][0]) & (depths < image.axes["z"][-1])))
     return not isinstance(model, UniformModel)
-
-
-def _envelope(values: np.ndarray) -> np.ndarray:
-    count = values.shape[-1]
-    return np.abs(scipy.signal.hilbert(values, 2 * count)[..., :count]).astype(np.float32)
 
 
 def _covered(image: Image, geometry: Geometry) -> np.ndarray:

@@ -24,10 +24,10 @@ from inversion.imaging.wavefields.domain import corners
 from simulator import Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.finite_difference.firing import check_source
-from simulator.finite_difference.interpolation import windowed_sinc
 from simulator.runtime import note, parallel_map, require_memory
+from simulator.signal.sinc import windowed_sinc
+from simulator.signal.tapers import ramp
 from simulator.signatures import Source
-from simulator.signatures.waveform import ramp
 from simulator.spec import Positive
 
 _BATCH_SHOTS, _BATCH_SAMPLES = 8, 2**24  # at most; a run resumes after a whole batch
