@@ -98,6 +98,12 @@ def curve_factors(history: History, times: np.ndarray) -> np.ndarray:
     return np.interp(times, known, factors)
 
 
+def ungain(history: History, times: np.ndarray, dt: float) -> np.ndarray:
+    """Factors that take the gain off at ``times`` (s); level in the first ten samples of ``dt``."""
+    power = np.maximum(times, 10 * dt) ** -history.gain
+    return (power / curve_factors(history, times)).astype(np.float32)
+
+
 def describe(history: History) -> str:
     """In plain words.
 

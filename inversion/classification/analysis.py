@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from inversion.classification.arrivals import Arrivals, Window
 from inversion.classification.fitting import Fit, SphereFitter
 from inversion.classification.pattern import Pattern, common_pulse
+from inversion.classification.records import as_recorded
 from inversion.processing.angles import AngleWidth
 from inversion.processing.scattered_paths import Mode, ScatteredPaths
 from inversion.processing.skeleton import Skeleton
@@ -123,6 +124,7 @@ class Classify(Spec):
             raise InputError("it needs the scatterer's position")
         if not (frequency := self.frequency or (source and source.wavelet.dominant_frequency)):
             raise InputError("it needs a [source] table or classify.frequency")
+        records = as_recorded(records)
         position, line = np.array(self.position), Skeleton.of(records)
         host = _elastic(model.host(position))
         candidates, modes = self.candidates(host), list(dict.fromkeys(self.modes))
@@ -133,7 +135,8 @@ class Classify(Spec):
                 f"wavelengths of {host.vp / frequency:.3g} m"
             )
         window = Window.of(frequency, _middle(source) if source else 0.0, line.dt)
-        pulse = _pulse(source, instruments, line, window.frequencies) if source else None
+        is_own = records.history.pulse == "source"
+        pulse = _pulse(source, instruments, line, window.frequencies) if source and is_own else None
 
         def fitter_at(point: np.ndarray) -> SphereFitter:
             paths = [ScatteredPaths.of(line, model, point, mode, source) for mode in modes]

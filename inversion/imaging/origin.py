@@ -10,7 +10,7 @@ from pydantic import Field
 from inversion.imaging.fit import stations_of
 from simulator import Engine, History, Image, TraceSource
 from simulator.errors import warn
-from simulator.history import completed, curve_factors
+from simulator.history import completed, ungain
 from simulator.section import WithHeaders
 from simulator.spec import Spec
 
@@ -46,8 +46,7 @@ class RecordOrigin(Spec):
 
     def ungain(self, times: np.ndarray, dt: float, history: History = _PLAIN) -> np.ndarray:
         """Factors that undo ``gain``, and the gain curve of a ``history``, at ``times`` (s)."""
-        power = np.maximum(times, 10 * dt) ** -(self.gain or 0.0)
-        return (power / curve_factors(history, times)).astype(np.float32)
+        return ungain(replace(history, gain=self.gain or 0.0), times, dt)
 
     def _doubts(self, history: History) -> Iterator[str]:
         """What in a history this method cannot allow for."""

@@ -13,6 +13,7 @@ from inversion.imaging.scattered import Batch, ScatteredMethod, ScatteredMigrati
 from inversion.imaging.summation import GateSums, Paths, PhaseIndex, find_cosines, layout_of, locate
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
+from simulator.errors import warn
 from simulator.runtime import kernel
 from simulator.runtime.lanes import LANES, exceeds, load, root, store
 from simulator.signatures import Source
@@ -59,6 +60,8 @@ class _PolarizationMigration(ScatteredMigration):
     def __init__(self, method: Polarization, records: TraceSource, model: EarthModel) -> None:
         super().__init__(method, records, model)
         self.axes = [name for name in "xyz" if name in self.survey.counts]
+        if (axes := records.history.axes) not in ("map", "azimuth"):
+            warn(f"polarisation needs x, y and z on the map's axes, but they lie on {axes} axes")
         if len(self.axes) < 2:
             held = ", ".join(name or "unnamed traces" for name in self.survey.counts)
             raise InputError(

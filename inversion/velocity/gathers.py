@@ -27,6 +27,8 @@ class CmpIndex:
         cls, source: TraceSource, component: str | None = None, spacing: float | None = None
     ) -> Self:
         """By the cmp header, or in bins ``spacing`` (m) long if that is given or there is none."""
+        if source.history.nmo:
+            warn("the traces' moveout has been removed, so their velocities will be far too high")
         rows = source.rows_of_component(component)
         offsets, numbers = (source.optional_header(name) for name in ("offset", "cmp"))
         midpoints = None

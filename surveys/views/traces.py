@@ -15,6 +15,7 @@ from simulator.files.formats import check_trace_output
 from simulator.files.numerals import number
 from simulator.files.output import whole_file
 from simulator.files.trace_headers import CARRIED
+from simulator.history import describe
 from simulator.pictures.traces import is_section, plot_traces
 from simulator.runtime import progress
 from surveys.views.view import View, ranges
@@ -70,6 +71,7 @@ class TracesView(View):
                 "rms": (squares / (traces * samples)) ** 0.5,
                 "largest": largest,
                 "unit": file.unit,
+                "history": describe(file.history),
                 "dead": dead,
                 "shots": len(shots),
                 "components": sorted(components - {""}),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from inversion.imaging.origin import assumed_lines
 from simulator import Image
 from simulator.files import write_image
 from simulator.files.formats import Paths, check_image_output, existing
@@ -32,7 +33,9 @@ class Migrated:
         return cls(image, extras, PickedCenters.of(study, image) if study.centers else None)
 
     def facts(self) -> dict[str, Any]:
-        facts = {"peak": list(self.image.peak)} | line_facts(self.image)
+        facts = {"peak": list(self.image.peak), "assumed": self.image.assumed} | line_facts(
+            self.image
+        )
         return facts | (self.centers.facts() if self.centers else {})
 
 
@@ -66,7 +69,8 @@ def migrate(
             wrote.append(f"Wrote {counted(len(found.centers.centers), 'centre')} to {table}")
     extras = {name: str(path) for name, path in paths.items()}
     facts = found.facts() | {"shape": list(found.image.values.shape), "extras": extras}
-    return Result(facts, [f"The image peaks at {position(found.image.peak)}", *wrote], found)
+    peak = f"The image peaks at {position(found.image.peak)}"
+    return Result(facts, [peak, *assumed_lines(found.image), *wrote], found)
 
 
 def line_facts(image: Image) -> dict[str, Any]:
@@ -79,6 +83,7 @@ def image_file(
     """The images of trace files, by name. Unfinished sums are kept in the folder ``work``."""
     with TraceInput.of(records).open() as file, study.named_in_errors():
         method = study.placed(need(study.image, "image"), file)
-        method = method.after(study.processing).suited_to(study.simulation, file)
-        checkpoint = Checkpoint(work) if work else None
-        return method.images(file, study.model, study.source, checkpoint=checkpoint)
+        checkpoint, fallback = Checkpoint(work) if work else None, study._implied_history(file)
+        return method.images(
+            file, study.model, study.source, checkpoint=checkpoint, fallback=fallback
+        )

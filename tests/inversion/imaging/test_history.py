@@ -1,13 +1,17 @@
 """A reflector images at its reflection coefficient, whatever its records have been through."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import surveys
+from inversion.classification.records import as_recorded
 from inversion.imaging import DepthConversion, Kirchhoff, ReverseTime
 from inversion.processing import Agc, Correlate, Deghost, Flow, Nmo, Spiking, Spreading
-from simulator import InputError, ShotpointWarning, Traces
-from simulator.files import read_traces, write_traces
+from inversion.velocity import VelocityAnalysis
+from simulator import History, InputError, ShotpointWarning, Traces
+from simulator.files import read_image, read_traces, write_traces
 
 STUDY = """
 model.layers = [{vp=2000, density=2000, thickness=300}, {vp=2200, density=2000}]
@@ -45,6 +49,29 @@ def peak(image):
 def migrated(study, records, *steps, **keys):
     records = Flow(records, steps, study.setting()).read()
     return study.image.replace(**keys).migrate(records, study.model, study.source)
+
+
+@pytest.mark.parametrize("suffix", ["h5", "sgy", "su"])
+def test_a_file_is_migrated_alike_with_its_flow_and_without(shotpoint, path, suffix):
+    shotpoint.json("simulate", path, "-o", f"raw.{suffix}")
+    shotpoint.json("process", f"raw.{suffix}", "--flow", path, "-o", f"gained.{suffix}")
+    for name in ("raw", "gained"):
+        assert ("gain t^2" in shotpoint.json("info", f"{name}.{suffix}")["history"]) == (
+            name != "raw"
+        )
+        for flow in ([], ["--set", "processing=[]"]):
+            facts = shotpoint.json("migrate", path, f"{name}.{suffix}", "-o", "image.h5", *flow)
+            assert (peak(read_image("image.h5")), facts["assumed"]) == (COEFFICIENT, {})
+
+
+def test_a_file_without_history_follows_the_study_and_says_so(shotpoint, path):
+    study, records = shot(path)
+    write_traces("bare.sgy", replace(Flow(records, study.processing).read(), history=History()))
+    result = shotpoint("migrate", path, "bare.sgy", "-o", "image.h5")
+    assert "assumes line_source = false, free_surface = false, gain = 2" in result.stdout
+    assert "assumes gain = 2, as the study implies" in result.stderr
+    image = read_image("image.h5")
+    assert (peak(image), image.assumed["gain"]) == (COEFFICIENT, 2)
 
 
 def test_a_key_overrides_the_history(path):
@@ -124,3 +151,13 @@ def test_sweeps_and_flattened_gathers_are_named(path):
     assert peak(migrated(study, records, Correlate())) == COEFFICIENT
     with pytest.warns(ShotpointWarning, match="moveout has been removed"):
         migrated(study, records, Correlate(), Nmo(velocity=2000))
+    with pytest.warns(ShotpointWarning, match="velocities will be far too high"):
+        VelocityAnalysis().index(Flow(records, [Nmo(velocity=2000)]).read())
+
+
+def test_classification_sees_the_amplitudes_as_recorded(path):
+    study, records = shot(path)
+    restored = as_recorded(Flow(records, study.processing).read()).read()
+    np.testing.assert_allclose(restored.samples, records.samples, atol=1e-5 * records.samples.max())
+    with pytest.warns(ShotpointWarning, match="come from a line source"):
+        as_recorded(replace(records, history=History(line_source=True)))
