@@ -2,25 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import scipy
 
 from inversion.processing.fourier import Fourier
 from inversion.processing.moveout import Moveout
-from inversion.processing.skeleton import Skeleton, group_labels, rows_by_label
+from inversion.processing.skeleton import Skeleton, first_rows, group_labels, rows_by_label
 from inversion.processing.statics import SurfaceStations, with_statics
 from inversion.processing.step import Setting, Span, Stage, WholeLine, quotient
 from inversion.processing.velocities import VelocityStep
+from inversion.velocity.binning import covers_area, midpoints_of
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.runtime import parallel_map, require_memory, track
+from simulator.section_line import line_frame
 from simulator.signal.sinc import sample_at
 from simulator.spec import Count, Positive
 from simulator.traces import Traces
 
-_DAMPING = 0.001  # (error of a measured lag / size of a static)^2
+_DAMPING = 0.001  # at least: (error of a measured lag / size of a static)^2
+_KNOTS = 9  # of residual moveout against offset
+_CHANCE = 3.0  # standard deviations that the best correlation of noise seldom exceeds
 
 
 class ResidualStatics(VelocityStep):
@@ -28,7 +32,7 @@ class ResidualStatics(VelocityStep):
 
     Given velocities, it corrects moveout only to measure, and shifts the traces as they are;
     without, they must be flat already. Traces may come in any order. Statics longer than the
-    spread cannot be told from structure, and stay.
+    spread cannot be told from structure, and stay; the stack keeps its mean time and its dip.
     """
 
     step: Literal["residual-statics"] = "residual-statics"
@@ -45,10 +49,7 @@ class ResidualStatics(VelocityStep):
         gathers = rows_by_label(labels)
         if len(gathers) == len(line):
             raise InputError("it needs CMPs of two traces or more, and the fold is 1")
-        steps = np.diff(line.header("cmp")[[rows[0] for rows in gathers]])
-        fit = _Decomposition(
-            stations, labels, np.flatnonzero((steps[:-1] == 1) & (steps[1:] == 1)) + 1
-        )
+        fit = _Decomposition.of(line, stations, labels)
         window, reach = line.window(self.window), line.samples_in("max_shift", self.max_shift)
         needed = 64 * len(gathers) * (window.stop - window.start)
         require_memory(needed, f"the stacks of {len(gathers):,} CMPs", "shorten window")
@@ -88,11 +89,18 @@ def _lags(traces: np.ndarray, pilots: np.ndarray, reach: int) -> np.ndarray:
     size = 2 * scipy.fft.next_fast_len(traces.shape[1] // 2 + reach + 2)
     fourier = Fourier(2 * reach + 3, size, 1.0)
     spectra = fourier.forward(traces) * fourier.forward(_unit(pilots)).conj()
+    # By Parseval, the variance of the correlation over all lags: what unrelated traces would give.
+    variance = 2 * np.sum(np.abs(spectra) ** 2, axis=1) / size / traces.shape[1]
+    chance = np.minimum(_CHANCE**2 * variance, 0.25)
     cross = fourier.inverse(spectra * fourier.delay(reach + 1.0))
     best = cross[:, 1:-1].argmax(axis=1) + 1
     before, peak, after = (cross[np.arange(len(traces)), best + step] for step in (-1, 0, 1))
     fraction = np.clip(quotient(after - before, 2 * (2 * peak - before - after)), -0.5, 0.5)
-    return np.array([best - reach - 1 + fraction, np.maximum(peak, 0) ** 2])
+    return np.array([best - reach - 1 + fraction, np.maximum(peak.clip(0) ** 2 - chance, 0)])
+
+
+def _diagonal(values: np.ndarray) -> "scipy.sparse.linalg.LinearOperator":
+    return scipy.sparse.linalg.aslinearoperator(scipy.sparse.diags_array(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +109,9 @@ class _Decomposition:
 
     Those lags cannot show a pattern that moves whole CMPs, such as every other receiver late. So
     each stack's lag behind its two neighbours counts too, as much as one trace's.
+
+    A lag that all CMPs show at one offset is residual moveout. It is fitted beside the delays and
+    then dropped: on an end-on spread it would otherwise pass for a tilt of the receivers.
     """
 
     stations: SurfaceStations
@@ -108,26 +119,69 @@ class _Decomposition:
     """The label of each trace's gather."""
     inner: np.ndarray
     """The gathers that have a neighbour on either side."""
+    moveout: "scipy.sparse.csr_array"
+    """[trace, knot]: linear interpolation in offset."""
+    trends: np.ndarray
+    """[station, pattern]: a constant and the tilts, which move all traces of a CMP alike."""
+
+    @classmethod
+    def of(cls, line: Skeleton, stations: SurfaceStations, cmps: np.ndarray) -> Self:
+        steps = np.diff(line.header("cmp")[first_rows(cmps)])
+        even = steps == steps[steps > 0].min(initial=np.iinfo(np.int32).max)
+        offsets = np.hypot(*(line.positions("receiver") - line.positions("source")).T[:2])
+        knots = (offsets - offsets.min()) / (np.ptp(offsets) or 1) * (_KNOTS - 1)
+        below = np.minimum(knots.astype(int), _KNOTS - 2)
+        shares = np.r_[1 - (knots - below), knots - below]
+        cells = np.tile(np.arange(len(line)), 2), np.r_[below, below + 1]
+        moveout = scipy.sparse.csr_array((shares, cells), (len(line), _KNOTS))
+        midpoints = midpoints_of(line)
+        axes = line_frame(midpoints)[: 1 + covers_area(midpoints)]
+        places = np.column_stack([stations.table["x (m)"], stations.table["y (m)"]])
+        trends = np.column_stack([np.ones(len(places)), (places - midpoints.mean(axis=0)) @ axes.T])
+        return cls(stations, cmps, np.flatnonzero(even[:-1] & even[1:]) + 1, moveout, trends)
 
     def solve(self, start: np.ndarray, traces: np.ndarray, stacks: np.ndarray) -> np.ndarray:
         """The delays (samples), from the lags and weights measured once ``start`` was removed."""
         trust = np.concatenate([traces[1], stacks[1]])
         if not trust.any():
-            raise InputError("no two traces of a CMP are live in the window")
+            raise InputError("no two traces of a CMP are alike beyond chance in the window")
         means = self._means(traces[1])
         spread = self._spread(means)
         target = np.concatenate([traces[0] - (means @ traces[0])[self.cmps], stacks[0]])
-        target += spread @ start
-        delays, weights = start, trust
+        target += spread @ np.r_[start, np.zeros(_KNOTS)]
+        weights, sizes = trust, np.full(spread.shape[1], _DAMPING**-0.5)
         for _ in range(3):  # reweighting sets aside faults, and lags that have skipped a cycle
             root = np.sqrt(weights)
-            weighted = scipy.sparse.linalg.aslinearoperator(scipy.sparse.diags_array(root)) @ spread
-            delays = scipy.sparse.linalg.lsqr(weighted, root * target, _DAMPING**0.5, iter_lim=500)[
-                0
-            ]
-            misfit = np.abs(target - spread @ delays)
+            weighted = _diagonal(root) @ spread @ _diagonal(sizes)
+            found = sizes * scipy.sparse.linalg.lsqr(weighted, root * target, 1, iter_lim=500)[0]
+            misfit = np.abs(target - spread @ found)
             weights = trust / (1 + (misfit / (3 * np.median(misfit[trust > 0]) + 0.1)) ** 2)
-        return delays
+            error = 1.25 * np.average(misfit, weights=weights) + 1e-3
+            # Each kind of unknown is damped by the error of a lag over its own usual size. So an
+            # end without statics gets none, and its long wavelengths soak up no misfit.
+            moveout = np.full(_KNOTS, found[-_KNOTS:].std())
+            usual = np.r_[self._scatter(found[:-_KNOTS], traces[1]), moveout]
+            sizes = np.minimum(usual / error, _DAMPING**-0.5)
+        return self._levelled(found[:-_KNOTS], traces[1])
+
+    def _scatter(self, delays: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each station, how much the delays of all sources or receivers vary between neighbours."""
+        table, heard = self.stations.table, self.stations.totals(weights) + 1e-9
+        scatter = np.full(len(delays), np.inf)
+        for end in ("source", "receiver"):
+            if len(rows := np.flatnonzero(table["station"] == end)) > 2:
+                places = np.column_stack([table["x (m)"], table["y (m)"]])[rows]
+                nearest = rows[scipy.spatial.KDTree(places).query(places, [2])[1][:, 0]]
+                steps, both = delays[rows] - delays[nearest], np.minimum(heard[rows], heard[nearest])
+                scatter[rows] = np.average(np.abs(steps), weights=both)
+        return scatter
+
+    def _levelled(self, delays: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Less the trend that the lags cannot show, so that the stack neither moves nor tilts."""
+        root = np.sqrt(weights)
+        patterns = self.trends[self.stations.of].sum(axis=0) * root[:, None]
+        sizes = np.linalg.lstsq(patterns, delays[self.stations.of].sum(axis=0) * root)[0]
+        return np.where(self.stations.totals(weights) > 0, delays - self.trends @ sizes, 0)
 
     def _means(self, weights: np.ndarray) -> "scipy.sparse.csr_array":
         """[gather, trace]: the weighted mean of each gather."""
@@ -135,11 +189,11 @@ class _Decomposition:
         return scipy.sparse.csr_array((shares, (self.cmps, np.arange(len(shares)))))
 
     def _spread(self, means: "scipy.sparse.csr_array") -> "scipy.sparse.linalg.LinearOperator":
-        """From station delays to the lags of the traces, and then of the inner stacks."""
+        """From delays and moveout to the lags of the traces, and then of the inner stacks."""
         gathers, count = means.shape
 
-        def lags(delays: np.ndarray) -> np.ndarray:
-            late = delays[self.stations.of].sum(axis=0)
+        def lags(unknowns: np.ndarray) -> np.ndarray:
+            late = unknowns[self.stations.of].sum(axis=0) + self.moveout @ unknowns[-_KNOTS:]
             mean = means @ late
             bend = mean[self.inner] - (mean[self.inner - 1] + mean[self.inner + 1]) / 2
             return np.concatenate([late - mean[self.cmps], bend])
@@ -148,7 +202,8 @@ class _Decomposition:
             mean = -np.bincount(self.cmps, values[:count], gathers)
             for step, share in ((-1, -0.5), (0, 1), (1, -0.5)):
                 mean[self.inner + step] += share * values[count:]
-            return self.stations.totals(values[:count] + mean @ means)
+            late = values[:count] + mean @ means
+            return np.r_[self.stations.totals(late), late @ self.moveout]
 
-        shape = count + len(self.inner), len(self.stations)
+        shape = count + len(self.inner), len(self.stations) + _KNOTS
         return scipy.sparse.linalg.LinearOperator(shape, lags, adjoint, dtype=float)

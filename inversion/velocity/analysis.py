@@ -165,7 +165,11 @@ class VelocityAnalysis(Spec):
             )
             values = scanned.bandwidth(window, times, self.reference or (0, np.inf))
             scanned = scanned if cleaned is gather else scan(cleaned, *settings)
-            picks = [self._refined(pick, scanned, window) for pick in picks]
+            # What only the near offsets show is lost in the stacks of the whole spread.
+            picks = [
+                self._refined(pick, scanned, window) if pick.stretch == self.stretch else pick
+                for pick in picks
+            ]
         axes, units = {"velocity": velocities, "time": times}, {"velocity": "m/s", "time": "s"}
         image = Image(values, axes, self.method, "" if by_semblance else "Hz", units)
         return Spectrum(cmp, gather, image, picks, rejected)

@@ -19,6 +19,8 @@ class Event(NamedTuple):
     semblance: float
     strength: float
     """Amplitude of its stack, times its time to undo spreading."""
+    stretch: float = 0.5
+    """The mute under which it was found."""
 
     def times(self, offsets: np.ndarray) -> np.ndarray:
         return np.hypot(self.time, offsets / self.velocity)
@@ -96,19 +98,20 @@ def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> li
             continue
         own, whole = (np.linalg.norm(pulses[part].mean(axis=0)) for part in (free, live))
         if own > whole / 3 and _is_coherent(pulses[free], quiet[free]):
-            events.append(event._replace(strength=float(own * event.time)))
+            events.append(event._replace(strength=float(own * event.time), stretch=stretch))
             claimed = np.vstack([claimed, arrivals])
     return sorted(events)
 
 
-def remeasured(events: list[Event], scan: Scan, period: float) -> list[Event]:
-    """Each event at the nearest peak of another scan."""
-    power, moved = _power(scan, period), []
+def remeasured(events: list[Event], scans: dict[float, Scan], period: float) -> list[Event]:
+    """Each event at the nearest peak of another scan with its mute."""
+    powers, moved = {stretch: _power(scan, period) for stretch, scan in scans.items()}, []
     for event in events:
+        scan, power = scans[event.stretch], powers[event.stretch]
         trial = int(np.argmin(np.abs(scan.velocities - event.velocity)))
         peak = _peak_near(scan, power, trial, round((event.time - scan.times[0]) / scan.dt))
         near = abs(peak.time - event.time) < period / 2
-        moved.append(peak._replace(strength=event.strength) if near else event)
+        moved.append(peak._replace(strength=event.strength, stretch=event.stretch) if near else event)
     return moved
 
 

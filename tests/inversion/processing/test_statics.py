@@ -3,6 +3,7 @@ import pytest
 
 import inversion.processing as p
 from simulator import InputError
+from simulator.files import read_traces
 from simulator.files.table import write_table
 
 
@@ -60,3 +61,29 @@ def test_statics_add_up_in_the_headers_and_take_the_first_breaks_along(bench):
     np.testing.assert_allclose(moved.header("source_static"), 0.015)
     again = bench.run(moved, p.FirstBreaks(feature="peak"))
     np.testing.assert_allclose(moved.header("first_break"), again.header("first_break"), atol=2e-4)
+
+
+@pytest.mark.parametrize(("dip", "receiver_size"), [(0.0, 0.0), (4e-5, 0.0), (0.0, 0.003)])
+def test_residual_moveout_on_an_end_on_spread_adds_no_structure(bench, dip, receiver_size):
+    random = np.random.default_rng(2)
+    line = bench.line(np.arange(0, 800, 20), np.arange(-500, 800, 10), samples=200, max_offset=500)
+    line = line[line.header("offset") < -40]
+    shots, receivers = random.normal(0, 0.003, 41), random.normal(0, receiver_size, 131)
+    late = shots[line.header("shot")] + receivers[line.header("channel")]
+    middle = line.header("source_x") + line.header("offset") / 2
+    times = 0.2 + dip * middle + late + 0.005 * (line.header("offset") / 500) ** 2
+    line.headers["cmp"] = middle.astype(int)  # numbered in metres, as Seismic Unix often has them
+    result = bench.run(bench.noise(bench.events(line, times), 0.05), p.ResidualStatics())
+
+    left = late + result.header("source_static") + result.header("receiver_static")
+    by_cmp = [left[middle == x].mean() for x in np.arange(0, 500, 5)]
+    assert np.ptp(by_cmp) < 0.002
+    if not receiver_size:
+        assert np.abs(result.header("receiver_static")).max() < 0.0015
+
+
+def test_shifted_shots_of_a_public_line_stack_flat(bench, shared):
+    line = read_traces(shared / "data/field/shots_static_nmo_w.su")
+    stack = bench.run(line, p.ResidualStatics(), p.Sort(by="cmp"), p.Stack())
+    peaks = stack.times[stack.samples[50:, :150].argmax(axis=1)]
+    np.testing.assert_allclose(peaks, 0.167, atol=0.0015)
