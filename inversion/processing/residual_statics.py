@@ -172,7 +172,10 @@ class _Decomposition:
             if len(rows := np.flatnonzero(table["station"] == end)) > 2:
                 places = np.column_stack([table["x (m)"], table["y (m)"]])[rows]
                 nearest = rows[scipy.spatial.KDTree(places).query(places, [2])[1][:, 0]]
-                steps, both = delays[rows] - delays[nearest], np.minimum(heard[rows], heard[nearest])
+                steps, both = (
+                    delays[rows] - delays[nearest],
+                    np.minimum(heard[rows], heard[nearest]),
+                )
                 scatter[rows] = np.average(np.abs(steps), weights=both)
         return scatter
 

@@ -23,6 +23,7 @@ from inversion.processing.step import (
     with_headers,
 )
 from inversion.refraction import first_breaks
+from inversion.velocity.plausible import warn_unlike_rock
 from simulator.errors import InputError
 from simulator.signal.sinc import sample_at
 from simulator.spec import NonNegative, Positive
@@ -142,6 +143,8 @@ class Checkshot(Step):
                 tables.append(self._table(gather[component_rows(gather.components)[0]]))
                 yield gather
             findings.update({key: np.concatenate([t[key] for t in tables]) for key in tables[0]})
+            typical = [np.median(table["average velocity (m/s)"]) for table in tables]
+            warn_unlike_rock(np.abs(typical), "checkshot: the average velocity")
 
         return WholeLine(line, apply, findings)
 

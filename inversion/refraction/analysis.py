@@ -9,7 +9,9 @@ from inversion.refraction.layers import MOST_LAYERS
 from inversion.refraction.picker import Feature, first_breaks
 from inversion.refraction.picks import Picks, equal_rows
 from inversion.refraction.tomography import Tomography
+from inversion.refraction.triggers import trigger_errors
 from simulator import InputError, TraceSource
+from simulator.errors import warn
 from simulator.runtime import parallel_map, track
 from simulator.spec import InputFile, Positive, Spec
 from simulator.traces import Component
@@ -62,9 +64,30 @@ class Refraction(Spec):
         return Picks(*map(np.concatenate, columns))
 
     def select(self, picks: Picks) -> Picks:
-        """The usable picks, on the topography if there is one."""
+        """The usable picks, on the topography if there is one.
+
+        A warning counts those before time zero, and names the shots that look badly triggered.
+        """
+        if early := int(np.sum(picks.times < 0)):
+            warn(f"{early:,} of {len(picks):,} first breaks lie before time zero, and are left out")
         kept = picks[(picks.times >= 0) & (picks.offsets <= (self.max_offset or np.inf))]
         if not len(kept):
             within = f" within {self.max_offset:g} m" if self.max_offset else ""
             raise InputError(f"none of the {len(picks):,} traces has a first break{within}")
+        _warn_of_triggers(kept)
         return kept.draped(self.topography) if self.topography else kept
+
+
+def _warn_of_triggers(picks: Picks) -> None:
+    shots = picks.shots()
+    named = [
+        "({:.10g}, {:.10g}) m".format(*picks.sources[shots[index][0]].round(2) + 0.0)
+        + f" by {1e3 * abs(error):.3g} ms too {'late' if error > 0 else 'early'}"
+        for index, error in trigger_errors(picks).items()
+    ]
+    if named:
+        more = f", and {len(named) - 5} more" if len(named) > 5 else ""
+        warn(
+            f"beside the other shots, all picks seem shifted from the source at "
+            f"{'; at '.join(named[:5])}{more}; check the trigger, then correct or drop those picks"
+        )

@@ -7,6 +7,7 @@ import scipy
 
 from inversion.refraction.layers import intercept_layers, robust_weights
 from inversion.refraction.picks import Picks
+from inversion.velocity.plausible import warn_unlike_rock
 from simulator import InputError
 
 _TIE = 0.01  # weight, against one pick, that holds a source's delay to its nearest receivers'
@@ -85,6 +86,7 @@ def delay_times(
         weights = robust_weights(residuals)
     if solution[-1] <= 0:
         raise InputError(f"the picks beyond {min_offset:g} m do not come later with offset")
+    warn_unlike_rock(scale / solution[-1], "the refractor's velocity")
     return DelayTimes(
         float(scale / solution[-1]),
         float(weathering_velocity),

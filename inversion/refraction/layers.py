@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from inversion.refraction.picks import Picks
+from inversion.velocity.plausible import warn_unlike_rock
 from simulator import InputError
 
 MOST_LAYERS = 5
@@ -75,6 +76,7 @@ def intercept_layers(picks: Picks, count: int | None = None) -> FlatLayers:
             f"the {len(picks)} picks do not form {count} branches of rising velocity; ask for "
             "fewer layers"
         )
+    warn_unlike_rock(best.velocities, "the velocity of a layer")
     return best
 
 
@@ -183,6 +185,7 @@ def plus_minus(picks: Picks, layers: FlatLayers) -> Refractor | None:
     ).T
     vertical = np.sqrt(layers.velocities[:-1] ** -2 - velocity**-2)
     depths = delays / np.average(vertical, weights=layers.thicknesses)
+    warn_unlike_rock(velocity, "the refractor's velocity")
     return Refractor(float(velocity), x, ground, depths)
 
 

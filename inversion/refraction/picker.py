@@ -25,7 +25,8 @@ def first_breaks(gather: Traces, feature: Feature = "onset") -> np.ndarray:
     """The time (s) of the first arrival on each trace of one shot; NaN where there is none.
 
     Pick the ``"onset"`` of causal pulses, as in the field, and the ``"peak"`` of zero-phase ones,
-    as from correlated sweeps or a Ricker wavelet. Coordinates help, but are not needed.
+    as from correlated sweeps or a Ricker wavelet. Coordinates help, but are not needed. Nothing is
+    picked before time zero, unless the record is loud by then.
     """
     if feature not in ("onset", "peak"):
         raise InputError(f"a first break is an onset or a peak, not {feature!r}")
@@ -43,10 +44,17 @@ def first_breaks(gather: Traces, feature: Feature = "onset") -> np.ndarray:
 
     # The whole record's period is that of ground roll or of reflections, so it is measured again.
     period = dominant_period(samples)
-    rough, ratios = _track(samples, distances, period, start)
+    opens = -start - period * (1.0 if feature == "peak" else 0.25)
+    if early := (loud := _first_loud(samples, distances)) < -start - period:
+        opens = loud - period
+        warn(
+            "on some shots the waves arrive before time zero; check their trigger, and the delay "
+            "(--delay)"
+        )
+    rough, ratios = _track(samples, distances, period, start, opens)
     for _ in range(2):
         period = dominant_period(_windows(samples, rough - period / 2, round(1.75 * period)))
-        rough, ratios = _track(samples, distances, period, start)
+        rough, ratios = _track(samples, distances, period, start, opens)
     if faint := np.median(ratios) < np.log(_CHANCE / 2):
         warn("on some shots the first arrivals barely rise above the noise; check their picks")
 
@@ -59,11 +67,18 @@ def first_breaks(gather: Traces, feature: Feature = "onset") -> np.ndarray:
         polarity = float(np.mean([_onset(trace, near, period)[1] for trace, near in arrivals]))
         found = [_onset(trace, near, period, polarity)[0] for trace, near in arrivals]
     times = np.array(found) * gather.dt + gather.delay
+    times = times if early else np.maximum(times, 0)
     # A dead channel may hold crosstalk from the trigger, far earlier than any wave could come.
     velocities = distances / np.maximum(times, gather.dt)
     sound = (ratios > np.log(_FAINTEST)) & (velocities <= 3 * np.percentile(velocities, 75))
     picks[rows[sound]] = times[sound]
     return picks
+
+
+def _first_loud(samples: np.ndarray, distances: np.ndarray) -> float:
+    """The sample at which the nearest traces, each with a peak of 1, first reach half of it."""
+    nearest = np.argsort(distances, kind="stable")[: 3 if distances.any() else None]
+    return float(np.median(np.argmax(np.abs(samples[nearest]) > 0.5, axis=1)))
 
 
 def _along_spread(gather: Traces) -> tuple[np.ndarray, np.ndarray]:
@@ -87,9 +102,13 @@ def _windows(samples: np.ndarray, firsts: np.ndarray, length: int) -> np.ndarray
 
 
 def _track(
-    samples: np.ndarray, distances: np.ndarray, period: float, start: float
+    samples: np.ndarray, distances: np.ndarray, period: float, start: float, opens: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Samples at which energy jumps along a plausible curve, and the logarithm of each jump."""
+    """Samples at which energy jumps along a plausible curve, and the logarithm of each jump.
+
+    The first sample lies ``start`` samples after the shot, and no jump before the sample ``opens``
+    counts.
+    """
     band = scipy.ndimage.gaussian_filter1d(samples, period / 16, axis=1)
     # The low cut is causal, so that it moves no energy ahead of an arrival.
     decay, level = np.exp(-2 * np.pi / period), band[:, : round(period / 4)].mean(axis=1)[:, None]
@@ -107,10 +126,11 @@ def _track(
     ratios = np.log((after + _FLOOR**2) / (before + _FLOOR**2))
     # Any clear jump counts about the same, and counts against all later ones: the first arrival
     # is often a hundred times weaker than ground roll.
-    clarity = np.tanh(np.maximum(ratios, 0) / _CLEAR)
+    too_soon = trials < opens
+    clarity = np.tanh(np.maximum(ratios, 0) / _CLEAR) * ~too_soon
     beyond_chance = np.where(ratios > np.log(_CHANCE), clarity, 0)
     earlier = np.pad(np.maximum.accumulate(beyond_chance, axis=1), ((0, 0), (gate // step, 0)))
-    costs = earlier[:, : len(trials)] - clarity
+    costs = earlier[:, : len(trials)] - clarity + 10 * too_soon
     # Without distances no moveout is free, so all of it must be cheap.
     slope = _STIFFNESS * step / period / (1 if distances.any() else 4)
     path = _best_path(costs, distances.astype(float), start / step, slope)

@@ -111,7 +111,9 @@ def remeasured(events: list[Event], scans: dict[float, Scan], period: float) -> 
         trial = int(np.argmin(np.abs(scan.velocities - event.velocity)))
         peak = _peak_near(scan, power, trial, round((event.time - scan.times[0]) / scan.dt))
         near = abs(peak.time - event.time) < period / 2
-        moved.append(peak._replace(strength=event.strength, stretch=event.stretch) if near else event)
+        moved.append(
+            peak._replace(strength=event.strength, stretch=event.stretch) if near else event
+        )
     return moved
 
 

@@ -79,7 +79,9 @@ def without_multiples(events: list[Event], period: float) -> list[Event]:
     time, velocity, _, strength, _ = np.array(events).reshape(-1, len(Event._fields)).T
     moment = velocity**2 * time
 
-    def matches(event: Event, times: np.ndarray, moments: np.ndarray, leeway: float = 1) -> np.ndarray:
+    def matches(
+        event: Event, times: np.ndarray, moments: np.ndarray, leeway: float = 1
+    ) -> np.ndarray:
         on_time = np.abs(times - event.time) < leeway * period / 2
         # Primaries are the faster, so a multiple has more leeway on the slow side.
         excess = np.log(event.velocity**2 * event.time / np.maximum(moments, 1e-9)) / 2

@@ -13,6 +13,7 @@ from inversion.refraction.plots import (
     plot_refractor,
     plot_tomogram,
 )
+from inversion.velocity.plausible import warn_unlike_rock
 from simulator import InputError
 from simulator.errors import warn
 from simulator.files import write_image
@@ -25,6 +26,11 @@ from surveys.workflows.result import Result, counted, spanned
 from surveys.workflows.trace_input import TraceInput
 
 _MOST_SHOTS = 9  # that are drawn
+_REASONS = {
+    "unpicked": "with no clear arrival",
+    "early": "before time zero",
+    "far": "beyond max_offset",
+}
 
 
 @takes_study
@@ -37,22 +43,22 @@ def refraction(study: Study, records: TraceInput | Path | str, output: Path | st
     inputs = [*records.input_files(), *study.input_files()]
     if output.suffix.lower() in (".csv", ".sgt"):
         with whole_file(output, inputs) as path:
-            picks = _picks(options, records, None)
+            picks, missed = _picks(options, records, None)
             picks.write(path)
-        return Result(_facts(picks), [f"{_tally(picks)}.", f"Wrote {output}"])
+        return Result(_facts(picks, missed), [f"{_tally(picks, missed)}.", f"Wrote {output}"])
     for suffix in ("csv", "sgt"):
         refuse_to_overwrite(output / f"picks.{suffix}", inputs)
     with reporting(output, f"First arrivals of {records.name}", inputs) as report:
-        picks = _picks(options, records, report)
+        picks, missed = _picks(options, records, report)
         for suffix in ("csv", "sgt"):
             picks.write(report.folder / f"picks.{suffix}")
-        facts = _facts(picks)
+        facts = _facts(picks, missed)
         report.numbers |= {"Shots": f"{facts['shots']:,}", "Picks": f"{len(picks):,}"}
         if len(differences := picks.reciprocal_differences()):
             report.numbers["Median reciprocal error"] = _ms(np.median(np.abs(differences)))
         if options.method != "picks":
             facts |= _interpret(report, options, picks)
-        report.answer.append(f"{_tally(picks)}.")
+        report.answer.append(f"{_tally(picks, missed)}.")
     return Result(facts, [*report.answer, f"Report: {output / 'report.html'}"])
 
 
@@ -60,20 +66,27 @@ def _ms(seconds: float) -> str:
     return f"{1e3 * seconds:.3g} ms"
 
 
-def _tally(picks: Picks) -> str:
-    return f"{counted(len(picks), 'first arrival')} from {counted(len(picks.shots()), 'shot')}"
+def _tally(picks: Picks, missed: dict[str, int]) -> str:
+    kept = f"{counted(len(picks), 'first arrival')} from {counted(len(picks.shots()), 'shot')}"
+    lost = [f"{count:,} {_REASONS[reason]}" for reason, count in missed.items() if count]
+    return kept + (f"; left out: {', '.join(lost)}" if lost else "")
 
 
-def _facts(picks: Picks) -> dict[str, Any]:
+def _facts(picks: Picks, missed: dict[str, int]) -> dict[str, Any]:
     ends = zip(picks.sources.tolist(), picks.receivers.tolist(), picks.times.tolist(), strict=True)
     rows = [dict(zip(("source", "receiver", "time"), row, strict=True)) for row in ends]
-    return {"shots": len(picks.shots()), "picks": rows}
+    return {"shots": len(picks.shots()), "picks": rows, "left_out": missed}
 
 
-def _picks(options: Refraction, records: TraceInput, report: Report | None) -> Picks:
+def _picks(
+    options: Refraction, records: TraceInput, report: Report | None
+) -> tuple[Picks, dict[str, int]]:
+    """The usable picks, and how many others there are for each reason."""
     if all(path.is_file() and looks_like_text(path) for path in records.paths):
         parts = [(p.sources, p.receivers, p.times) for p in map(Picks.read, records.paths)]
-        return options.select(Picks(*map(np.concatenate, zip(*parts, strict=True))))
+        picks = Picks(*map(np.concatenate, zip(*parts, strict=True)))
+        kept = options.select(picks)
+        return kept, _missed(picks, kept)
     with records.open() as file:
         shots, picks = options.shots(file), options.pick(file)
         kept = options.select(picks)
@@ -86,7 +99,13 @@ def _picks(options: Refraction, records: TraceInput, report: Report | None) -> P
                 f"The {options.feature} of the first arrival, picked on {len(kept):,} of "
                 f"{len(picks):,} traces. To correct a pick, edit picks.csv and analyse that file.",
             )
-    return kept
+    return kept, _missed(picks, kept)
+
+
+def _missed(picks: Picks, kept: Picks) -> dict[str, int]:
+    unpicked, early = int(np.isnan(picks.times).sum()), int(np.sum(picks.times < 0))
+    counts = unpicked, early, len(picks) - len(kept) - unpicked - early
+    return dict(zip(_REASONS, counts, strict=True))
 
 
 def _interpret(report: Report, options: Refraction, picks: Picks) -> dict[str, Any]:
@@ -158,6 +177,7 @@ def _report_tomography(
 ) -> dict[str, Any]:
     tomogram = options.tomography.invert(picks)
     low, high = np.percentile(tomogram.velocity.values[tomogram.coverage.values > 0], [1, 99])
+    warn_unlike_rock([low, high], "the velocity in part of the tomogram")
     withheld, outliers = tomogram.withheld_rms, int(tomogram.outliers.sum())
     report.answer.append(
         f"Tomography fits {len(tomogram.picks) - outliers:,} picks to {_ms(tomogram.trimmed_rms)} "
