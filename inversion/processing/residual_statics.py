@@ -165,7 +165,7 @@ class _Decomposition:
         return self._levelled(found[:-_KNOTS], traces[1])
 
     def _scatter(self, delays: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each station, how much the delays of all sources or receivers vary between neighbours."""
+        """For each station, how much the delays at its end vary between neighbours."""
         table, heard = self.stations.table, self.stations.totals(weights) + 1e-9
         scatter = np.full(len(delays), np.inf)
         for end in ("source", "receiver"):
