@@ -1,6 +1,6 @@
 """First-arrival times with their stations, and their files: CSV and pyGIMLi's .sgt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -8,19 +8,44 @@ from typing import Self
 import numpy as np
 import scipy
 
-from inversion.velocity.table import TIME
+from simulator.earth.surface_files import read_surface
 from simulator.errors import InputError, warn
-from simulator.files.table import LENGTH, Column, read_table, write_table
+from simulator.files.columns import EASTING, ELEVATION, NORTHING, RECEIVER, SOURCE, Column, names
+from simulator.files.table import MissingColumns, read_table, write_table
 from simulator.files.text import read_text
+from simulator.files.units import LENGTH, TIME
+from simulator.geometry import Stations
 from simulator.section_line import LineFit
 
 _ENDS = ("source", "receiver")
+_TIME = Column(
+    names("time, t, first break"),
+    TIME,
+    aliases=names("traveltime, first arrival, arrival time, pick time, pick, fb, fb time, tt"),
+)
 PICK_COLUMNS = {
-    f"{end}_{axis}": Column((f"{end} {axis}", *short), LENGTH, required=axis == "x")
-    for end, letters in zip(_ENDS, ("s", "rg"), strict=True)
-    for axis in ("x", "y", "z", "elevation")
-    for short in [[letter + axis for letter in letters]]
-} | {"time": Column(("time", "t", "first break"), TIME)}
+    f"{end}_{axis}": column.of(*owners)
+    for end, owners in zip(_ENDS, (SOURCE, RECEIVER), strict=True)
+    for axis, column in {
+        "x": replace(EASTING, aliases=(*EASTING.aliases, "position", "location", "distance")),
+        "y": NORTHING.optional(),
+        "z": Column(("z",), LENGTH).optional("elevation"),
+        "elevation": ELEVATION.optional("elevation"),
+    }.items()
+} | {"time": _TIME}
+_NUMBERED_COLUMNS = (
+    {
+        end: Column(
+            owners,
+            aliases=tuple(
+                f"{owner} {word}" for owner in owners for word in ("no", "number", "point")
+            ),
+        )
+        for end, owners in zip(_ENDS, (SOURCE, RECEIVER), strict=True)
+    }
+    | {"time": _TIME}
+    | dict.fromkeys(["low", "high"], Column((), required=False, text=True))
+)
 _SLOWEST = 30.0  # m/s, below the loosest soil
 _ON_MAP = "y is north"  # in an .sgt file, where level ground would make y look like elevation
 
@@ -101,13 +126,11 @@ class Picks:
 
     def draped(self, topography: Path | str) -> Self:
         """The picks with z from a table of x, as ``in_section``, and elevation (m)."""
-        columns = {
-            "x": Column(("x", "distance", "position"), LENGTH),
-            "elevation": Column(("elevation", "height"), LENGTH),
-        }
-        table = read_table(Path(topography), columns, unnamed=("x", "elevation"))
-        order = np.argsort(table["x"])
-        x, elevation = table["x"][order], table["elevation"][order]
+        rows, positive = read_surface(Path(topography))
+        if rows.shape[1] == 3 and np.ptp(rows[:, 1]):  # points on the map
+            rows = self.line_fit().section.to_section(rows)
+        x, elevation = rows[np.argsort(rows[:, 0])].T[[0, -1]]
+        elevation *= -1 if positive == "down" else 1
         section = self.in_section()
         low, high = section.stations()[0][[0, -1], 0]
         if max(x[0] - low, high - x[-1]) > 0.1 * (high - low):
@@ -127,10 +150,19 @@ class Picks:
         return replace(self, sources=sources, receivers=receivers)
 
     @classmethod
-    def read(cls, path: Path | str) -> "Picks":
-        """From .sgt, or a CSV file of time and the x (and y, z or elevation) of both ends."""
+    def read(cls, path: Path | str, stations: Sequence[Stations] = ()) -> "Picks":
+        """From .sgt, or a table of time and the x (and y, z or elevation) of both ends.
+
+        With ``stations``, the sources and the receivers, the table gives their point numbers.
+        """
         path = Path(path)
-        picks = _read_sgt(path) if path.suffix.lower() == ".sgt" else _read_csv(path)
+        if stations:
+            picks = _read_numbered(path, stations)
+        else:
+            picks = _read_sgt(path) if path.suffix.lower() == ".sgt" else _read_csv(path)
+        if (unpicked := (picks.times == 0) & (picks.distances > 0)).any():
+            warn(f"{path}: {unpicked.sum()} of {len(picks)} times are zero, and are left out")
+            picks = picks[~unpicked]
         if (negative := picks.times < 0).any():
             warn(f"{path}: {negative.sum()} of {len(picks)} times are negative, and are left out")
             picks = picks[~negative]
@@ -181,13 +213,31 @@ def equal_rows(keys: np.ndarray) -> list[np.ndarray]:
 
 
 def _read_csv(path: Path) -> Picks:
-    table = read_table(path, PICK_COLUMNS)
+    try:
+        table = read_table(path, PICK_COLUMNS, skip_gaps=True)
+    except MissingColumns as error:
+        raise InputError(
+            f"{error}. A table of source number, receiver number and time needs --geometry "
+            "SOURCES --geometry RECEIVERS"
+        ) from None
     zeros, ends = np.zeros(len(table["time"])), []
     for end in _ENDS:
         if f"{end}_z" in table and f"{end}_elevation" in table:
             raise InputError(f"{path} gives both {end}_z (down) and {end}_elevation; keep one")
         z = table.get(f"{end}_z", zeros - table.get(f"{end}_elevation", zeros))
         ends.append(np.column_stack([table[f"{end}_x"], table.get(f"{end}_y", zeros), z]))
+    return Picks(ends[0], ends[1], table["time"])
+
+
+def _read_numbered(path: Path, stations: Sequence[Stations]) -> Picks:
+    """Without a header: source, receiver, time, and perhaps its bounds."""
+    table = read_table(path, _NUMBERED_COLUMNS, list(_NUMBERED_COLUMNS), skip_gaps=True)
+    ends = []
+    for end, known in zip(_ENDS, stations, strict=True):
+        numbers, rows, counts = np.unique(known.numbers, return_index=True, return_counts=True)
+        if len(unfit := np.setdiff1d(table[end], numbers[counts == 1])):
+            raise InputError(f"{path} names {end} {unfit[0]:g}; the geometry must have it once")
+        ends.append(known.positions[rows[np.searchsorted(numbers, table[end])]])
     return Picks(ends[0], ends[1], table["time"])
 
 

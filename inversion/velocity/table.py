@@ -1,6 +1,6 @@
 """Stacking velocities picked along a line, and the layers that they imply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, NamedTuple, Self
@@ -11,20 +11,29 @@ from pydantic import AfterValidator
 
 from inversion.velocity.binning import covers_area
 from simulator.errors import InputError, warn
-from simulator.files.table import FOOT, LENGTH, Column, read_table, write_table
+from simulator.files.columns import EASTING, NORTHING, Column, names
+from simulator.files.table import Table, has_header, read_table, write_table
+from simulator.files.units import TIME, VELOCITY
 from simulator.section_line import line_frame
 
-TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_PLACE = "cmp, inline and crossline, or x"
 VELOCITY_COLUMNS = {
-    "cmp": Column(("cmp", "cdp"), required=False),
-    "time": Column(("time", "t", "t0", "tnmo", "twt"), TIME),
+    "cmp": Column(
+        names("cmp, cdp"), aliases=names("cmp no, cdp no, cmp number, cdp number, ensemble")
+    ).optional(_PLACE, gaps=True),
+    "inline": Column(names("inline, iline, il, inl")).optional(_PLACE, gaps=True),
+    "crossline": Column(names("crossline, xline, xl, crl")).optional(_PLACE, gaps=True),
+    "time": Column(
+        names("time, t, t0, tnmo, twt"), TIME, aliases=names("two way time, twtt, twt time")
+    ),
     "velocity": Column(
-        ("velocity", "v", "vnmo", "vrms", "rms velocity"),
-        {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT},
+        names("velocity, v, vnmo, vrms, rms velocity"),
+        VELOCITY,
+        aliases=names("stacking velocity, nmo velocity, velocity rms, vstack, vstk, rms vel, vel"),
     ),
     "eta": Column(("eta",), required=False),
-    "x": Column(("x", "midpoint x"), LENGTH, required=False),
-    "y": Column(("y", "midpoint y"), LENGTH, required=False),
+    "x": replace(EASTING, aliases=names("midpoint x, cmp x, cdp x")).optional(_PLACE),
+    "y": replace(NORTHING, aliases=names("midpoint y, cmp y, cdp y")).optional(),
 }
 _HEADINGS = {"time": "time (s)", "velocity": "velocity (m/s)", "x": "x (m)", "y": "y (m)"}
 _SLOWEST, _FASTEST = 30.0, 9000.0  # m/s: beyond the loosest soil and the fastest rock
@@ -101,6 +110,10 @@ class VelocityTable:
     """Anellipticity; zero for hyperbolic moveout."""
     midpoints: np.ndarray | None = None
     """Rows of [x, y] (m), if known."""
+    bins: np.ndarray | None = None
+    """Rows of [inline, crossline], if known."""
+    numbered: bool = True
+    """Whether ``cmp`` is that of the traces. If not, it only counts the places that have picks."""
 
     @classmethod
     def of(
@@ -129,16 +142,35 @@ class VelocityTable:
 
     @classmethod
     def read(cls, path: Path | str) -> Self:
-        """From a CSV file of time and velocity, and optionally cmp, eta, x and y."""
-        columns = read_table(Path(path), VELOCITY_COLUMNS)
+        """From a table of time and velocity, and optionally eta and the place of each pick: cmp,
+        inline and crossline, or x and y."""
+        columns = _read_picks(Path(path))
+        lines = [columns.pop(key, None) for key in ("inline", "crossline")]
+        zeros, bins = np.zeros_like(columns["time"]), None
+        if any(line is not None for line in lines):
+            along = columns.get("cmp", zeros) if lines[1] is None else lines[1]
+            bins = np.column_stack([zeros if lines[0] is None else lines[0], along])
+        places = bins
+        if places is None and "x" in columns and "cmp" not in columns:
+            places = np.column_stack([columns["x"], columns.get("y", zeros)])
+        numbered = True
+        if places is not None:
+            place = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+            numbered = len(np.unique(columns.get("cmp", []))) > place.max()
+            columns["cmp"] = columns["cmp"] if numbered else place + 1
         try:
-            return cls.of(**columns)
+            table = cls.of(**columns)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        order = np.lexsort((columns["time"], columns.get("cmp", zeros)))
+        return replace(table, bins=None if bins is None else bins[order], numbered=numbered)
 
     def write(self, path: Path | str) -> None:
         """As the CSV file that ``read`` takes."""
-        columns = {"cmp": self.cmp, "time": self.time.round(6), "velocity": self.velocity.round(2)}
+        columns = {"cmp": self.cmp} if self.numbered else {}
+        if self.bins is not None:
+            columns["inline"], columns["crossline"] = self.bins.T
+        columns |= {"time": self.time.round(6), "velocity": self.velocity.round(2)}
         if self.eta.any():
             columns["eta"] = self.eta
         if self.midpoints is not None:
@@ -211,12 +243,20 @@ class VelocityTable:
 
 
 def holds_velocities(path: Path) -> bool:
-    """Whether a CSV file has a column of velocities."""
-    try:
-        read_table(path, {"velocity": Column(VELOCITY_COLUMNS["velocity"].names, text=True)})
-    except InputError:
-        return False
-    return True
+    """Whether a table has a column of velocities."""
+    return has_header(path, {"velocity": VELOCITY_COLUMNS["velocity"]})
+
+
+def _read_picks(path: Path) -> Table:
+    columns = read_table(path, VELOCITY_COLUMNS, skip_gaps=True)
+    for key in columns.keys() & {"cmp", "inline", "crossline"}:
+        # A place is often written only on the first row of its picks.
+        rows = np.where(np.isnan(columns[key]), 0, np.arange(len(columns[key])))
+        columns[key] = columns[key][np.maximum.accumulate(rows)]
+    if 0 < (unpicked := columns["velocity"] == 0).sum() < len(unpicked):
+        warn(f"{path}: {unpicked.sum()} of {len(unpicked)} velocities are zero, and are left out")
+        return {key: values[~unpicked] for key, values in columns.items()}
+    return columns
 
 
 def _check(rows: np.ndarray) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeGuard
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -14,7 +14,6 @@ from simulator.files.text import read_text
 from simulator.runtime import require_memory
 from simulator.spec import Count, Positive, Spec
 
-_SEISMIC_SUFFIXES = (".sgy", ".segy", ".su")
 _NUMERIC_TEXT = frozenset(b"0123456789+-.,;eEdD \t\r\n")
 
 
@@ -66,6 +65,22 @@ def read_grid(
         raise InputError(f"{name} should be a file or an array, not the number {source:g}")
     where = f"{name} ({source.name})" if isinstance(source, Path) else name
     values = read_values(source) if isinstance(source, Path) else source.values
+    return fit_shape(values, shape, where, shape_key, isinstance(source, Path) and name == "vp")
+
+
+def is_cube(source: object) -> TypeGuard[Path]:
+    """Whether it is a file of traces."""
+    return isinstance(source, Path) and source.suffix.lower() in (".sgy", ".segy", ".su")
+
+
+def fit_shape(
+    values: np.ndarray,
+    shape: Shape | None,
+    where: str,
+    shape_key: str = "shape",
+    upright: bool = False,
+) -> np.ndarray:
+    """``values`` as [x, y, z]; ``upright`` if they should change most with depth."""
     if values.ndim not in (1, 2, 3) or not values.size:
         raise InputError(f"{where} should have 2 or 3 axes, and its shape is {values.shape}")
     if shape is None:
@@ -74,7 +89,7 @@ def read_grid(
                 f"{where} holds {values.size:,} values but not their layout; give "
                 f"{shape_key} = {{ x = ..., z = ... }}"
             )
-        if isinstance(source, Path) and name == "vp":
+        if upright:
             _check_upright(values, where)
         return values if values.ndim == 3 else values[:, None, :]
     if values.size != (wanted := math.prod(shape.counts)):
@@ -146,7 +161,7 @@ def read_values(path: Path) -> np.ndarray:
         head = file.read(4096)
     if head.startswith(b"\x93NUMPY"):
         return _read_numpy(path)
-    if path.suffix.lower() in _SEISMIC_SUFFIXES:
+    if is_cube(path):
         from simulator.files import read_traces
 
         return read_traces(path, dt=1.0).samples  # a depth model often states no interval

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,11 +12,12 @@ from pydantic import Field, model_validator
 
 from simulator.earth.arrays import Values
 from simulator.earth.averaging import Cells, Moments, moments_of
-from simulator.earth.grid_files import Shape, Spacing, read_grid
+from simulator.earth.cube_grid import place_cube
+from simulator.earth.grid_files import Shape, Spacing, is_cube, read_grid
 from simulator.earth.materials import PROPERTIES, Medium, delta_limits, gardner_density
 from simulator.earth.model import EarthModel, Properties
 from simulator.errors import InputError
-from simulator.files.table import FOOT
+from simulator.files.units import FOOT
 from simulator.spec import Point, Spec
 
 _UNITS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT, "kg/m3": 1.0, "g/cm3": 1000.0}
@@ -55,10 +57,10 @@ class PropertyGrid(Spec):
     """Thomsen's delta."""
     shape: Shape | None = None
     """Nodes along each axis, for files that do not say."""
-    spacing: Spacing
-    """Distance between nodes (m), or `{ x, y, z }`."""
+    spacing: Spacing = None  # type: ignore[assignment]  # filled in, or refused, on reading
+    """Distance between nodes (m), or `{ x, y, z }`. SEG-Y with coordinates needs none."""
     origin: Point = (0.0, 0.0, 0.0)
-    """Position of the first node (m)."""
+    """Position of the first node (m). By default SEG-Y keeps its own, if it gives the layout."""
     speed_unit: Literal["m/s", "km/s", "ft/s"] = "m/s"
     """Unit of vp and vs."""
     density_unit: Literal["kg/m3", "g/cm3"] = "kg/m3"
@@ -78,9 +80,16 @@ class PropertyGrid(Spec):
         """Float32 properties [x, y, z] in SI units; a section has one node along y."""
         given = {name: value for name in PROPERTIES if (value := getattr(self, name)) is not None}
         found: dict[str, Any] = {n: np.float32(v) for n, v in given.items() if isinstance(v, float)}
+        found |= self._cubes({name: path for name, path in given.items() if is_cube(path)})
+        if self.spacing is None:
+            raise InputError("spacing is missing")
         shape = self.shape
-        for name in [name for name in given if name not in found]:
-            found[name] = np.asarray(read_grid(given[name], shape, name), np.float32, order="C")
+        for name in sorted(given, key=lambda name: name not in found):
+            if name not in found:
+                found[name] = read_grid(given[name], shape, name)
+            elif not np.ndim(found[name]):
+                continue
+            found[name] = np.asarray(found[name], np.float32, order="C")
             shape = shape or Shape(**dict(zip("xyz", found[name].shape, strict=True)))
         if shape is None:
             raise InputError("vp should be a file or an array; for one velocity, use model.vp")
@@ -102,6 +111,19 @@ class PropertyGrid(Spec):
         if "density" not in found:
             found["density"] = gardner_density(found["vp"])
         return Medium.spread(found, shape.counts)
+
+    def _cubes(self, paths: dict[str, Path]) -> dict[str, np.ndarray]:
+        """Properties in files of traces, whose headers supply the spacing and origin not given."""
+        if not paths:
+            return {}
+        origin = self.origin if "origin" in self.model_fields_set else None
+        cubes = {n: place_cube(p, n, self.shape, self.spacing, origin) for n, p in paths.items()}
+        first, cube = next(iter(cubes.items()))
+        for name, other in cubes.items():
+            if not other.has_nodes_of(cube):
+                raise InputError(f"the traces of {name} do not stand where those of {first} do")
+        self.__dict__.update(spacing=cube.spacing, origin=cube.origin)
+        return {name: cube.values for name, cube in cubes.items()}
 
     def _check_values(self, found: dict[str, Any]) -> None:
         for name, values in found.items():

@@ -13,7 +13,8 @@ from pydantic import Field, model_validator
 from simulator.earth.las import Curve, read_curves
 from simulator.earth.materials import MaterialOrName, Medium, Quality, gardner_density
 from simulator.errors import InputError, suggest, warn
-from simulator.files.table import FOOT, LENGTH
+from simulator.files.nulls import null_numbers
+from simulator.files.units import FOOT, LENGTH, VELOCITY, unit_named
 from simulator.spec import InputFile, Positive, Spec
 
 _NAMES = {
@@ -23,7 +24,6 @@ _NAMES = {
 }
 _POSSIBLE = {"vp": (200.0, 9500.0), "vs": (30.0, 6000.0), "density": (900.0, 8000.0)}
 _SLOWNESS = {"us/ft": 1e6 * FOOT, "us/f": 1e6 * FOOT, "uspf": 1e6 * FOOT, "us/m": 1e6}
-_SPEED = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT, "f/s": FOOT}
 _USUAL_NULLS = (999.0, 999.25, 999.99, 9999.0, 9999.25)  # others lie outside what is possible
 
 
@@ -115,18 +115,19 @@ class LogFile(Spec):
 
     def _depth(self, index: Curve) -> np.ndarray:
         units = LENGTH | {"f": FOOT}
-        if (unit := self.depth_unit or index.unit) not in units:
+        if not (unit := unit_named(self.depth_unit or index.unit, units)):
             raise InputError(
                 f"{self.file}: the first curve, {index.name}, should be depth in m or ft, and "
                 f"its unit is {index.unit!r}; if it is depth, give depth_unit"
             )
-        steps = np.diff(depths := index.values[np.isfinite(index.values)])
+        values = np.where(null_numbers(index.numbers()), np.nan, index.values)
+        steps = np.diff(depths := values[np.isfinite(values)])
         if (steps > 0).any() and (steps < 0).any():
             turn = depths[np.argmax(steps * np.sign(np.median(steps)) < 0)]
             raise InputError(
                 f"{self.file}: depth turns back at {turn:g} {unit}; keep one pass of the tool"
             )
-        return index.values * units[unit]
+        return values * units[unit]
 
     def _find(self, curves: Sequence[Curve], name: str) -> Curve | None:
         by_name: Mapping[str, Curve] = {curve.name: curve for curve in reversed(curves)}
@@ -147,7 +148,7 @@ class LogFile(Spec):
     def _values(self, curve: Curve, name: str) -> np.ndarray:
         """A curve in SI units, with NaN for nulls of any kind."""
         where = f"{self.file.name}: {curve.name}"
-        null = np.isin(curve.values, _USUAL_NULLS) | (curve.values <= 0) | (curve.values > 5e4)
+        null = np.isin(curve.numbers(), _USUAL_NULLS) | (curve.values <= 0) | (curve.values > 5e4)
         values = np.where(null, np.nan, curve.values)
         if not (present := np.isfinite(values)).any():
             raise InputError(f"{where} holds only null values; choose another {name}_curve")
@@ -156,8 +157,8 @@ class LogFile(Spec):
             values *= 1000.0 if np.nanmedian(values) < 25 else 1.0
         elif unit in _SLOWNESS:
             values = _SLOWNESS[unit] / values
-        elif unit in _SPEED:
-            values *= _SPEED[unit]
+        elif unit in VELOCITY:
+            values *= VELOCITY[unit]
         else:
             raise InputError(f"{where} has the unit {curve.unit!r}; give sonic_unit, such as us/ft")
         (least, greatest), middle = _POSSIBLE[name], np.nanmedian(values)

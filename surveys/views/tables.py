@@ -31,14 +31,14 @@ from simulator.files.workbook import is_workbook
 from simulator.pictures.figures import new_figure, plain
 from surveys.geometry_files.map_shapes import is_geojson, read_shapes
 from surveys.geometry_files.stations_csv import STATION_COLUMNS, read_stations
-from surveys.layouts.wells import WELL_COLUMNS, WellPath
+from surveys.layouts.deviation import WELL_COLUMNS, WellPath, holds_well
 from surveys.views.grids import grid_view, repeat_length
 from surveys.views.view import View, ranges
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DOWNWARD = ("z (m)", "depth (m)", "two-way time (s)")
+_DOWNWARD = re.compile(r"(z|depth?|md|tvd(ss)?|two-way time)(\W|_|$)", re.IGNORECASE)
 _MOST_LINES, _MOST_PANELS = 500, 4
 _WIDEST = 12  # columns of bare numbers; more make a grid
 _MOST_MARKED = 2000  # rows; more are drawn as a thin line
@@ -82,7 +82,7 @@ class TableView(View):
             axes.set(xlabel=plain(across), ylabel=plain(up))
             axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
             axes.locator_params(axis="x", nbins=5)
-            if up in _DOWNWARD:
+            if _DOWNWARD.match(up):
                 axes.invert_yaxis()
             if (across, up) == ("x (m)", "y (m)"):
                 axes.set_aspect("equal", adjustable="datalim")
@@ -126,6 +126,8 @@ def _picks(path: Path) -> TableView:
 def _velocities(path: Path) -> TableView:
     table = VelocityTable.read(path)
     columns = {"cmp": table.cmp, "two-way time (s)": table.time, "velocity (m/s)": table.velocity}
+    if table.bins is not None:
+        columns["inline"], columns["crossline"] = table.bins.T
     panels = [("velocity (m/s)", "two-way time (s)")]
     unused = read_other_columns(path, VELOCITY_COLUMNS)
     return TableView(path, "velocities", columns, panels, table.cmp, table.write, unused=unused)
@@ -142,6 +144,9 @@ def _positions(points: np.ndarray) -> tuple[dict[str, np.ndarray], list[tuple[st
 def _well(path: Path) -> TableView:
     well = WellPath.read(path)
     columns, panels = _positions(well.offsets(well.depths))
+    if well.collar is not None:
+        x, y, z = (well.collar + well.offsets(well.depths)).T
+        columns |= {"easting (m)": x, "northing (m)": y, "elevation (m)": -z}
     unused = read_other_columns(path, WELL_COLUMNS)
     return TableView(path, "well", {"md (m)": well.depths} | columns, panels, unused=unused)
 
@@ -206,9 +211,9 @@ def _any_table(path: Path) -> View:
     first, *others = ranges(columns)
     if not others:
         columns, first, others = columns | _row_numbers(columns[first]), "row", [first]
-    panels = [(first, name) for name in others][:_MOST_PANELS]
+    panels = [(name, first) if _DOWNWARD.match(first) else (first, name) for name in others]
     rising = bool((np.diff(columns[first]) > 0).all())
-    return TableView(path, "table", columns, panels, joined=rising)
+    return TableView(path, "table", columns, panels[:_MOST_PANELS], joined=rising)
 
 
 def table_view(path: Path) -> View:
@@ -222,14 +227,14 @@ def table_view(path: Path) -> View:
         return _log(path)
     if path.suffix.lower() == ".sgt":
         return _picks(path)
-    for read, columns in (
-        (_picks, PICK_COLUMNS),
-        (_velocities, VELOCITY_COLUMNS),
-        (_well, WELL_COLUMNS),
-        (_stations, STATION_COLUMNS),
-    ):
-        if has_header(path, columns):
-            return read(path)
+    if has_header(path, PICK_COLUMNS):
+        return _picks(path)
+    if has_header(path, VELOCITY_COLUMNS):
+        return _velocities(path)
+    if holds_well(path):
+        return _well(path)
+    if has_header(path, STATION_COLUMNS):
+        return _stations(path)
     if not has_header(path, {}):
         with suppress(MissingColumns):
             return _numbers(path)
