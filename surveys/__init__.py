@@ -1,5 +1,6 @@
 """Choose a layout and judge it: the study, and one function for each command."""
 
+from surveys import shadowing  # first, to name a user's file that hides one of the packages
 from surveys.study import Study, load_study
 from surveys.workflows.centers import centers
 from surveys.workflows.classify import classify
