@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from simulator.errors import InputError
 from simulator.spec import MapPoint, Spec
 
-_STRAIGHT, CROOKED = 1e-3, 0.1  # widths over the length: a ruled line, and the most for any line
+_STRAIGHT, _CROOKED = 1e-3, 0.1  # widths over the length: a ruled line, and the most for any line
 
 
 def frame_of(azimuth: float) -> np.ndarray:
@@ -68,6 +68,20 @@ def line_frame(points: np.ndarray) -> np.ndarray:
     return np.array([[cosine, sine], [-sine, cosine]])
 
 
+def is_line(length: float, width: float) -> bool:
+    """The one rule: what fits in a strip a tenth as wide as it is long is a line, not an area."""
+    return bool(width <= _CROOKED * length + 1e-6)
+
+
+def covers_area(points: np.ndarray) -> bool:
+    """Whether rows of [x, y, ...] (m) spread more widely than along a crooked line.
+
+    >>> covers_area(np.array([[0, 0], [50, 9], [100, 0]])), covers_area(np.eye(3))
+    (False, True)
+    """
+    return bool(np.isfinite(points[:, :2]).all()) and not LineFit.of(points).is_line
+
+
 @dataclass(frozen=True, eq=False)
 class LineFit:
     """The best straight line through stations, which starts abreast of the first of them."""
@@ -94,10 +108,14 @@ class LineFit:
         return cls(line, length, width, northings, len(points))
 
     @property
+    def is_line(self) -> bool:
+        return is_line(self.length, self.width)
+
+    @property
     def is_along_x(self) -> bool:
         """Whether the x axis suits the stations about as well as any other direction."""
         spread = self.northings[1] - self.northings[0]
-        if self.width <= CROOKED * self.length < spread - 1e-6:  # a line only on its own axes
+        if self.is_line and not is_line(self.length, spread):  # a line only on its own axes
             return False
         return spread <= max(2 * self.width, _STRAIGHT * self.length, 1e-6)
 
@@ -113,10 +131,10 @@ class LineFit:
         return self.width <= _STRAIGHT * self.length
 
     def require_line(self, remedy: str) -> None:
-        if self.width > CROOKED * self.length + 1e-6:
+        if not self.is_line:
             raise InputError(
                 f"the stations are too crooked for a 2-D section: they spread over "
                 f"{self.width:,.0f} m across their best straight line, which runs "
-                f"{self.length:,.0f} m {self.line.describe()}, and {CROOKED:.0%} of that is the "
+                f"{self.length:,.0f} m {self.line.describe()}, and {_CROOKED:.0%} of that is the "
                 f"most; {remedy}"
             )

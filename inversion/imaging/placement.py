@@ -13,7 +13,7 @@ from simulator import History, SectionLine, TraceSource
 from simulator.errors import warn
 from simulator.runtime import note
 from simulator.section import SectionRecords, WithHeaders, source_along
-from simulator.section_line import CROOKED, LineFit
+from simulator.section_line import LineFit, is_line
 from simulator.signatures import Source
 from simulator.spec import Spec
 
@@ -84,7 +84,7 @@ class SectionKeys(Spec):
         stations = stations_of(records)
         x, y, _ = stations.T
         slack = _SLACK * np.ptp(x)
-        if not (1e-3 < np.ptp(y) <= CROOKED * np.ptp(x)):
+        if np.ptp(y) <= 1e-3 or not is_line(np.ptp(x), np.ptp(y)):
             return records
         if not y.min() - slack <= (plane := self.plane(stations)) <= y.max() + slack:
             return records

@@ -3,8 +3,7 @@
 import numpy as np
 import scipy
 
-from inversion.velocity.binning import covers_area
-from simulator.section_line import line_frame
+from simulator.section_line import covers_area, line_frame
 
 SHORTEST_LINE = 8
 """Stations in the average line, for lines to be treated apart."""

@@ -7,11 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from inversion.velocity.binning import covers_area
 from simulator.errors import InputError
 from simulator.files import TraceFile
 from simulator.history import History
-from simulator.section_line import line_frame
+from simulator.section_line import covers_area, line_frame
 from simulator.traces import Traces, TraceSource, missing_header
 
 Gather = Literal["shot", "receiver", "cmp", "offset", "line"]

@@ -9,10 +9,11 @@ from pydantic import PlainSerializer, ValidatorFunctionWrapHandler, WrapValidato
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Curve, Setting, Step
 from inversion.velocity import VelocityTable
-from inversion.velocity.binning import covers_area, midpoints_of
+from inversion.velocity.binning import midpoints_of
 from simulator.earth import EarthModel
 from simulator.errors import InputError, warn
 from simulator.runtime import require_memory
+from simulator.section_line import covers_area
 from simulator.spec import InputFile
 from simulator.traces import TraceSource
 

@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from simulator import InputError, TraceSource
-from simulator.section_line import line_frame
+from simulator.section_line import covers_area, line_frame
 
-_LINE_WIDTH = 0.15  # scatter of midpoints across a line, as a share of that along it
 _EDGE = 1e-6  # share of a bin: a midpoint on an edge belongs to the bin above it
 
 
@@ -20,12 +19,6 @@ def map_positions(traces: TraceSource, end: str) -> np.ndarray:
 def midpoints_of(traces: TraceSource) -> np.ndarray:
     """Rows of [x, y] (m) halfway between each trace's source and receiver."""
     return (map_positions(traces, "source") + map_positions(traces, "receiver")) / 2
-
-
-def covers_area(points: np.ndarray) -> bool:
-    """Whether rows of [x, y] (m) are spread more widely than along a crooked line."""
-    along, across = ((points - points[0]) @ line_frame(points).T).std(axis=0)
-    return bool(across > _LINE_WIDTH * along + _EDGE)
 
 
 @dataclass(frozen=True, eq=False)

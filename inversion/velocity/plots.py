@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inversion.velocity.analysis import Spectrum
-from inversion.velocity.binning import covers_area
 from inversion.velocity.hyperbola import Hyperbola
 from inversion.velocity.table import VelocityTable
 from simulator import Image, Traces
 from simulator.pictures.figures import BLUE, GREEN, RED, new_figure, plain, with_unit
 from simulator.pictures.traces import clip_level
+from simulator.section_line import covers_area
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

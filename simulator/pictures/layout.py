@@ -9,6 +9,7 @@ import numpy as np
 
 from simulator.geometry import Geometry
 from simulator.pictures.figures import BLUE, GREEN, RED, label_axes, new_figure, plain
+from simulator.section_line import LineFit
 from simulator.shooting.moving_spread import MovingSpread
 
 if TYPE_CHECKING:
@@ -95,10 +96,9 @@ def _beside_the_line(geometry: Geometry) -> tuple[float, float]:
         or not np.ptp(receivers, axis=0).any()
     ):
         return 0.0, 0.0
-    places = np.vstack([shots, receivers])
-    directions = np.linalg.eigh(np.cov(places.T))[1]
-    width, length = np.ptp(places @ directions, axis=0)
-    x, y = 9 * directions[:, 0] * np.copysign(1, directions[1, 0]) * (width < 0.005 * length)
+    fit = LineFit.of(np.vstack([shots, receivers]))
+    left = fit.line.frame[1, :2]
+    x, y = 9 * left * np.copysign(1, left[1]) * (fit.width < 0.005 * fit.length)  # or they overlap
     return float(x), float(y)
 
 

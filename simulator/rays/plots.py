@@ -81,7 +81,7 @@ def _draw_paths(axes: Axes, model: EarthModel, shot: Shot, branches: Sequence[Br
     stations = np.vstack([shot.source, shot.receivers])
     fit = LineFit.of(stations)
     place: Callable[[np.ndarray], np.ndarray] = np.asarray
-    if is_turned := not fit.is_along_x and fit.width < 0.1 * fit.length:
+    if is_turned := not fit.is_along_x and fit.is_line:
         model, place = model_along(model, fit.line, np.array([0, fit.length])), fit.line.to_section
     source, receivers = (stations := place(stations))[0], stations[1:]
     across = int(np.ptp(stations[:, 1]) > np.ptp(stations[:, 0]))

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from simulator import Geometry, InputError
 from simulator.runtime import require_memory
-from simulator.section_line import frame_of
+from simulator.section_line import frame_of, is_line
 from simulator.spec import MapPoint, Positive, Spec
 from surveys.attributes.pairs import all_pairs
 from surveys.attributes.track import Track
@@ -202,7 +202,7 @@ def _natural_size(spacing: float, sources: np.ndarray, extent: np.ndarray) -> tu
         side = float(f"{max(extent.max() / 40, 1.0):.1g}")
         return side, side
     along = _tidy(spacing / 2)
-    if extent[1] < 0.1 * extent[0]:
+    if is_line(*extent):
         return along, max(along, float(np.ceil(extent[1] + 1e-3)))
     steps = np.median(np.abs(np.diff(sources, axis=0)), axis=0) if len(sources) > 1 else (0, 0)
     return along, _tidy(steps[1] / 2) if steps[1] > steps[0] else along

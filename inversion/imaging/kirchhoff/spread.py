@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-_LINE = 0.1  # greatest width over length of stations that count as one line
+from simulator.section_line import covers_area
+
 _WELL = 2.0  # least height over width of stations that count as a well
 
 
@@ -46,7 +47,6 @@ class Spread:
         ends = stations.reshape(2, -1, 3)
         each = [distinct(end)[0] for end in ends]
         places = np.vstack(each)
-        sides = np.linalg.svd(places[:, :2] - places[:, :2].mean(axis=0), compute_uv=False)
         sources, receivers = map(Row.of, each)
         spacing = min(filter(None, (sources.interval, receivers.interval)), default=0.0)
         # Both ends of a towed spread or of a stack move together, by a whole interval.
@@ -54,7 +54,7 @@ class Spread:
         if group := Row.of(distinct(first)[0]).interval:
             spacing = min(group, sources.interval or group) / 2
         box = np.array([places.min(axis=0), places.max(axis=0)])
-        is_areal = bool(sides[1] > _LINE * sides[0] + 1e-6)
+        is_areal = covers_area(places)
         return cls(sources, receivers, box, float(stations[:, 2].mean()), is_areal, spacing)
 
 
