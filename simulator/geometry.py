@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,6 +69,19 @@ class Relations:
     def live(self, shot: int) -> np.ndarray:
         first, count = self.runs[self.starts[shot] : self.starts[shot + 1]].T
         return np.repeat(first - (np.cumsum(count) - count), count) + np.arange(count.sum())
+
+    def _of_shots(self, shots: np.ndarray) -> "Relations":
+        """The spreads of the listed shots, in that order."""
+        counts = np.diff(self.starts)[shots]
+        starts = np.r_[0, np.cumsum(counts)]
+        rows = np.repeat(self.starts[shots] - starts[:-1], counts) + np.arange(starts[-1])
+        return Relations(starts, self.runs[rows])
+
+    @classmethod
+    def _one_each(cls, first: ArrayLike, count: ArrayLike) -> "Relations":
+        """One run for each shot."""
+        runs = np.column_stack(np.broadcast_arrays(first, count)).astype(np.int64)
+        return cls(np.arange(len(runs) + 1), runs)
 
 
 def consecutive_runs(indices: np.ndarray) -> np.ndarray:
@@ -163,3 +177,37 @@ class Geometry:
     def is_planar(self) -> bool:
         """Whether all stations share one y, as on a 2-D line."""
         return bool(self.bounds[1, 1] - self.bounds[0, 1] < 1e-6)
+
+    @property
+    def _is_towed(self) -> bool:
+        return False
+
+    @property
+    def _planned(self) -> "Geometry":
+        """The stations as the headers give them, which may not be quite where they stand."""
+        return self
+
+    def _cable_ends(self) -> list[np.ndarray]:
+        """For each shot, rows of [x, y, z] (m) of the ends of any cables that it tows."""
+        return []
+
+    def _subset(self, shots: np.ndarray, live: np.ndarray) -> Self:
+        """With only the sources and the receivers of two masks."""
+        relations = self.relations and self.relations._of_shots(np.flatnonzero(shots))
+        if relations:
+            # The survivors of a run are still consecutive once the rest are gone.
+            earlier = np.r_[0, np.cumsum(live)]
+            first, stop = earlier[relations.runs[:, 0]], earlier[relations.runs.sum(axis=1)]
+            relations = Relations(relations.starts, np.column_stack([first, stop - first]))
+        sources, receivers = self.sources[shots], self.receivers[live]
+        return replace(self, sources=sources, receivers=receivers, relations=relations)
+
+    def _spread_table(self) -> tuple[np.ndarray, np.ndarray, Relations] | None:
+        """Anchors, a table and its runs: shot i is heard at ``anchors[i] + table[runs.live(i)]``.
+
+        None if only ``spread`` can tell.
+        """
+        if type(self).spread is not Geometry.spread:
+            return None
+        runs = self.relations or Relations._one_each(np.zeros(len(self)), len(self.receivers))
+        return np.zeros((len(self), 3)), self.receivers.positions, runs

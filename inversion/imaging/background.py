@@ -16,12 +16,10 @@ from simulator.earth import AnyModel, EarthModel, GridModel, Layer, LayeredModel
 from simulator.files import read_image
 from simulator.runtime import require_memory
 from simulator.section import model_along
-from simulator.section.earth import grid_keys
 from simulator.spec import InputFile, NonNegative, Spec
 
 _MOST_NODES = 2_000_000  # of a model that is sampled here
 _ASIDE = 0.1  # of its length, by which a section of velocities may miss the image
-_SPEEDS = ("vp", "vs", "vp_gradient", "vs_gradient")
 
 
 class MigrationVelocity(Spec):
@@ -95,17 +93,14 @@ class MigrationVelocity(Spec):
             if len(stations):
                 _require_near(table, box, self.picks)
             model = _from_picks(table, grid, box, datum, self.vp_vs, model)
-        if self.smooth and not isinstance(model, UniformModel):
+        if self.smooth and not model._is_uniform:
             model = _smoothed(model, self.smooth, grid, box)
-        return model if self.scale == 1 else scaled(model, self.scale)
+        return model if self.scale == 1 else model._scaled(self.scale)
 
 
 def _is_section(model: EarthModel) -> bool:
     """Whether it is given as a 2-D grid or by profiles."""
-    is_drawn = isinstance(model, LayeredModel) and not model.is_planar
-    return (
-        bool(is_drawn or isinstance(model, GridModel) or model.topography) and not model.varies_in_y
-    )
+    return bool(model.topography or not model._has_plane_interfaces) and not model.varies_in_y
 
 
 def _table(value: Any) -> Any:
@@ -124,38 +119,9 @@ def _table(value: Any) -> Any:
 AnyVelocity = Annotated[MigrationVelocity, BeforeValidator(_table)]
 
 
-def scaled(model: EarthModel, factor: float) -> EarthModel:
-    """The background of ``model`` with every velocity times ``factor``, and the same densities."""
-
-    def faster(rock: Any) -> dict[str, float]:
-        velocities = {key: factor * getattr(rock, key) for key in _SPEEDS if hasattr(rock, key)}
-        return velocities | {"density": rock.density}
-
-    if isinstance(model, GridModel):
-        nodes = model.nodes.properties()
-        nodes |= {key: factor * nodes[key] for key in ("vp", "vs")}
-        return _gridded(nodes, model.axes, model.steps, model, model.grid.interpolation)
-    if isinstance(model, LayeredModel):
-        layers = tuple(layer.replace(**faster(layer)) for layer in model.layers)
-        return LayeredModel(layers=layers, pivot=model.pivot, topography=model.topography)
-    return model.replace(**faster(model), scatterers=())
-
-
-def _gridded(
-    nodes: dict[str, Any],
-    axes: Any,
-    steps: Any,
-    like: EarthModel | None = None,
-    interpolation: str = "linear",
-) -> GridModel:
+def _gridded(nodes: dict[str, Any], axes: Any, steps: Any, like: EarthModel | None) -> GridModel:
     """Under the ground of ``like``."""
-    return GridModel.from_arrays(
-        **grid_keys(nodes),
-        spacing=dict(zip("xyz", map(float, steps), strict=True)),
-        origin=[float(axis[0]) for axis in axes],
-        interpolation=interpolation,
-        topography=like.topography if like else None,
-    )
+    return GridModel._of_nodes(nodes, axes, steps, topography=like.topography if like else None)
 
 
 def _from_file(
@@ -178,7 +144,7 @@ def _from_file(
         image = _moved_onto(line, image, image.line, path)
     nodes, vp = list(image.axes.values()), image.values
     steps = [axis_of(values).step for values in nodes]
-    model: EarthModel = _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, nodes, steps)
+    model: EarthModel = _gridded({"vp": vp, "vs": vp / (vp_vs or np.inf)}, nodes, steps, None)
     model = model_along(model, line, span) if line and model.varies_in_y else model
     return model.model_copy(update={"topography": like.topography if like else None})
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from simulator import InputError, TraceSource
-from simulator.earth import EarthModel, GridModel
+from simulator.earth import EarthModel
 from simulator.errors import warn
+from simulator.grid import Grid
 from simulator.section import WithHeaders
 from simulator.signatures import Source
 
@@ -48,19 +49,21 @@ def require_fit(records: TraceSource, model: EarthModel, source: Source | None) 
             f"records sampled at {records.dt:g} s end at {0.5 / records.dt:g} Hz, so they cannot "
             f"hold the source's pulse of {frequency:.0f} Hz; check [source], or give --dt"
         )
-    if isinstance(model, GridModel):
-        _require_inside(stations_of(records), model)
+    if grid := model and model._node_grid:
+        _require_inside(stations_of(records), grid)
 
 
-def _require_inside(stations: np.ndarray, model: GridModel) -> None:
-    for name, places, nodes, step in zip("xyz", stations.T, model.axes, model.steps, strict=True):
-        outside = (places > nodes[-1] + step) | ((places < nodes[0] - step) & (name != "z"))
-        if len(nodes) == 1 or not outside.any():
+def _require_inside(stations: np.ndarray, grid: Grid) -> None:
+    for name, places, axis in zip("xyz", stations.T, grid.axes, strict=True):
+        outside = (places > axis.stop + axis.step) | (places < axis.start - axis.step) & (
+            name != "z"
+        )
+        if axis.size == 1 or not outside.any():
             continue
         message = (
             f"{outside.mean():.0%} of the records' stations lie outside the model: they cover "
             f"{name} = {places.min():.10g} to {places.max():.10g} m, and its grid "
-            f"{nodes[0]:.10g} to {nodes[-1]:.10g} m"
+            f"{axis.start:.10g} to {axis.stop:.10g} m"
         )
         if outside.mean() > 0.5:
             raise InputError(f"{message}; check the grid's origin and spacing, and the headers")

@@ -15,7 +15,7 @@ from inversion.imaging.placement import SectionKeys
 from inversion.waveform.descent import Evaluate, descend, remembered
 from inversion.waveform.misfit import Misfit, MisfitSettings
 from simulator import Axis, Grid, History, Image, InputError, Traces, TraceSource
-from simulator.earth import EarthModel, GridModel
+from simulator.earth import EarthModel
 from simulator.errors import warn
 from simulator.runtime import note, progress, require_memory
 from simulator.section import model_under
@@ -106,9 +106,8 @@ class WaveformInversion(SectionKeys, MisfitSettings):
         span = np.array([stations[:, 0].min(), stations[:, 0].max()])
         if not (self.x and self.z):
             model = (self.start or MigrationVelocity()).given(model, self.line, span)
-        if isinstance(model, GridModel):
-            for name, nodes, step in zip(axes, model.axes[::2], model.steps[::2], strict=True):
-                axes[name] = axes[name] or Axis(start=nodes[0], stop=nodes[-1], step=step)
+        if own := model and model._node_grid:
+            axes = {"x": self.x or own.x, "z": self.z or own.z}
         for name, axis in axes.items():
             if axis is None or axis.size < 2:
                 raise InputError(

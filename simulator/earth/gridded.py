@@ -13,11 +13,14 @@ from pydantic import Field, model_validator
 from simulator.earth.arrays import Values
 from simulator.earth.averaging import Cells, Moments, moments_of
 from simulator.earth.cube_grid import place_cube
+from simulator.earth.cutting import nodes_along
 from simulator.earth.grid_files import Shape, Spacing, is_cube, read_grid
 from simulator.earth.materials import PROPERTIES, Medium, delta_limits, gardner_density
 from simulator.earth.model import EarthModel, Properties
 from simulator.errors import InputError
 from simulator.files.units import FOOT
+from simulator.grid import Axis, Grid
+from simulator.section_line import SectionLine
 from simulator.spec import Point, Spec
 
 _UNITS = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT, "kg/m3": 1.0, "g/cm3": 1000.0}
@@ -194,6 +197,19 @@ class GridModel(EarthModel):
         own = {key: keys.pop(key) for key in EarthModel.model_fields if key in keys}
         return cls(grid=PropertyGrid(**keys), **own)
 
+    @staticmethod
+    def _of_nodes(
+        nodes: Properties, axes: Sequence[np.ndarray], steps: Sequence[float], **keys: Any
+    ) -> "GridModel":
+        """Properties that are the same everywhere become numbers, or go if they play no part."""
+        for key, values in nodes.items():
+            if key == "vp" or np.any(values != np.ravel(values)[0]):
+                keys[key] = np.minimum(values, 1e9)  # a grid holds no infinite Q
+            elif 0 < abs(value := float(np.ravel(values)[0])) < np.inf:
+                keys[key] = value
+        spacing = dict(zip("xyz", map(float, steps), strict=True))
+        return GridModel.from_arrays(spacing=spacing, origin=[float(a[0]) for a in axes], **keys)
+
     @property
     def nodes(self) -> Medium:
         """Float32 properties [x, y, z]; a section has one node along y."""
@@ -249,6 +265,30 @@ class GridModel(EarthModel):
             (index, weight * (solid == in_solid) / total)
             for (index, weight), solid in zip(corners, solids, strict=True)
         ]
+
+    def _values(self, name: str) -> np.ndarray:
+        return getattr(self.nodes, name)
+
+    def _scaled(self, factor: float) -> "GridModel":
+        nodes = self.nodes.properties() | {key: factor * self._values(key) for key in ("vp", "vs")}
+        kept = {"interpolation": self.grid.interpolation, "topography": self.topography}
+        return self._of_nodes(nodes, self.axes, self.steps, **kept)
+
+    def _along(self, line: SectionLine, span: np.ndarray) -> "GridModel":
+        (x, step), z = nodes_along(self.axes, self.steps, line, span), self.axes[2]
+        points = line.to_map(np.stack(np.broadcast_arrays(x[:, None], 0.0, z), axis=-1))
+        kept = self._features_along(line, span) | {"interpolation": self.grid.interpolation}
+        nodes, steps = self.background(points).properties(), (step, step, self.steps[2])
+        return self._of_nodes(nodes, (x, np.zeros(1), z), steps, **kept)
+
+    def _graded_to(self, x: float, y: float, time: float) -> float:
+        return float(self.axes[2][-1])
+
+    @property
+    def _node_grid(self) -> Grid:
+        sides = zip(self.axes, self.steps, strict=True)
+        x, y, z = (Axis(start=nodes[0], stop=nodes[-1], step=step) for nodes, step in sides)
+        return Grid(x=x, y=y, z=z)
 
     def _varies(self) -> tuple[bool, bool, bool]:
         x, y, z = (count > 1 for count in self.nodes.vp.shape)

@@ -6,16 +6,18 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from simulator.earth.averaging import Cells, Moments, moments_of
+from simulator.earth.cutting import surface_along
 from simulator.earth.logs import BlockedLog
 from simulator.earth.materials import PROPERTIES, Material
 from simulator.earth.model import EarthModel, Properties
 from simulator.earth.surfaces import Surface, SurfaceOrPoints, check_buried
 from simulator.errors import InputError
-from simulator.section_line import frame_of
+from simulator.section_line import SectionLine, frame_of
 from simulator.spec import MapPoint, Positive
 
 _GRADED = ("vp", "vs", "density")
@@ -196,6 +198,48 @@ class LayeredModel(EarthModel):
                 "its top; weaken them, or end the layer above that"
             )
         return found
+
+    def _values(self, name: str) -> np.ndarray:
+        return self._stack.values[name]
+
+    def _scaled(self, factor: float) -> "LayeredModel":
+        keys = "vp", "vs", "vp_gradient", "vs_gradient"
+        layers = tuple(
+            layer.replace(**{k: factor * getattr(layer, k) for k in keys}, density=layer.density)
+            for layer in self.layers
+        )
+        return self.replace(layers=layers, log=None, scatterers=())
+
+    def _along(self, line: SectionLine, span: np.ndarray) -> "LayeredModel":
+        layers = tuple(
+            layer.model_copy(
+                update={
+                    "dip_azimuth": layer.dip_azimuth + 90 - line.azimuth,
+                    "base": surface_along(layer.base, line, span),
+                }
+            )
+            for layer in self.layers
+        )
+        pivot = tuple(line.to_section([*self.pivot, 0])[:2].tolist())
+        return self.replace(
+            layers=layers, log=None, pivot=pivot, **self._features_along(line, span)
+        )
+
+    def _graded_to(self, x: float, y: float, time: float) -> float | None:
+        if not self._stack.gradients:
+            return None
+        last = self.layers[-1]
+        # In a time t a ray sinks v0 (exp(k t) - 1) / k, where the velocity is v0 + k z.
+        reach = last.vp * time / 2 * scipy.special.exprel(last.vp_gradient * time / 2)
+        return float(self.interface_depths(x, y).max(initial=0) + reach * last.has_gradient)
+
+    @property
+    def _is_layer_cake(self) -> bool:
+        return self.is_flat
+
+    @property
+    def _has_plane_interfaces(self) -> bool:
+        return self.is_planar
 
     def _varies(self) -> tuple[bool, bool, bool]:
         return *self._stack.varies, True

@@ -12,9 +12,11 @@ from pydantic import model_validator
 
 from simulator.earth.averaging import Cells, Moments, average_cells, moments_of
 from simulator.earth.bodies import AnyBody, Body
+from simulator.earth.cutting import surface_along
 from simulator.earth.materials import Material, Medium
 from simulator.earth.surfaces import Surface, SurfaceOrPoints, check_ground
 from simulator.grid import Grid
+from simulator.section_line import SectionLine
 from simulator.spec import Spec
 
 Properties = dict[str, Any]
@@ -80,6 +82,53 @@ class EarthModel(Spec):
     def _cell_moments(self, cells: Cells) -> Moments:
         """The background's moments, averaged over each cell."""
         return moments_of(self._properties(*cells.centres))
+
+    @abstractmethod
+    def _values(self, name: str) -> np.ndarray:
+        """One property as it is given: for the material, each layer or each node."""
+
+    @abstractmethod
+    def _scaled(self, factor: float) -> "EarthModel":
+        """The background with every velocity times ``factor``, and the same densities."""
+
+    def _along(self, line: SectionLine, span: np.ndarray) -> "EarthModel":
+        """On the axes of the section along ``line``, between the two x of ``span`` (m)."""
+        return self.replace(**self._features_along(line, span))
+
+    def _features_along(self, line: SectionLine, span: np.ndarray) -> dict[str, Any]:
+        turn = 90 - line.azimuth
+        bodies = tuple(
+            b.replace(position=line.to_section(b.position), dip_azimuth=b.dip_azimuth + turn)
+            for b in self.scatterers
+        )
+        return {"scatterers": bodies, "topography": surface_along(self.topography, line, span)}
+
+    def _graded_to(self, x: float, y: float, time: float) -> float | None:
+        """The depth (m) to which any gradual change matters within a two-way ``time`` (s)."""
+        return None
+
+    @property
+    def _is_uniform(self) -> bool:
+        return False
+
+    @property
+    def _is_layer_cake(self) -> bool:
+        """Whether it is flat layers, or one material."""
+        return self._is_uniform
+
+    @property
+    def _has_plane_interfaces(self) -> bool:
+        """Whether it is layers between planes, or one material."""
+        return self._is_uniform
+
+    @property
+    def _node_grid(self) -> Grid | None:
+        """The nodes on which it is given, if it is."""
+        return None
+
+    def interface_depths(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0) -> np.ndarray:
+        """Depths (m) [interface, ...] at map positions. Only layers have any."""
+        return np.empty((0, *np.broadcast_shapes(np.shape(x), np.shape(y))))
 
     def background(self, points: ArrayLike) -> Medium:
         """Properties without the scatterers at ``points`` [..., 3] (m)."""
@@ -154,3 +203,14 @@ class UniformModel(EarthModel, Material):
 
     def _properties(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Properties:
         return self.properties()
+
+    def _values(self, name: str) -> np.ndarray:
+        return np.array(self.properties()[name])
+
+    def _scaled(self, factor: float) -> Self:
+        velocities = {"vp": factor * self.vp, "vs": factor * self.vs}
+        return self.replace(**velocities, density=self.density, scatterers=())
+
+    @property
+    def _is_uniform(self) -> bool:
+        return True

@@ -58,8 +58,7 @@ def draw_section(
     values = np.ma.masked_invalid(np.where(air, np.nan, getattr(model.sample(points), name)))
     style = {"cmap": "YlGnBu", "aspect": "auto", "interpolation": "nearest"} | style
     image = axes.imshow(values, extent=(u[0], u[-1], v[0], v[-1]), origin="lower", **style)
-    if up == 2 and isinstance(model, LayeredModel) and len(model.layers) <= 25:
-        depths = model.interface_depths(x[0], y[0])
+    if up == 2 and len(depths := model.interface_depths(x[0], y[0])) < 25:
         shown = np.where(depths >= model.surface_depth(x, y), depths, np.nan)
         axes.plot(u, shown.T, color="black", linewidth=0.5, scalex=False, scaley=False)
     for body in model.scatterers[:_MOST_OUTLINES]:  # a faint body shows only by its outline
@@ -103,9 +102,8 @@ def plot_model(
     ends = [geometry.receivers.positions, geometry.sources.positions] if geometry else []
     stations = np.vstack(ends) if ends else None
     box = view_box(model, stations)
-    if isinstance(model, LayeredModel):  # follow a dip down, to at most twice the depth
-        deepest = model.interface_depths(box[:, :1], box[:, 1]).max(initial=-np.inf)
-        box[1, 2] += np.clip(deepest - box[1, 2], 0, np.ptp(box[:, 2]))
+    deepest = model.interface_depths(box[:, :1], box[:, 1]).max(initial=-np.inf)
+    box[1, 2] += np.clip(deepest - box[1, 2], 0, np.ptp(box[:, 2]))  # follow a dip down, for a way
     if (
         isinstance(model, LayeredModel)
         and model.is_flat

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.earth import UniformModel
 from simulator.errors import InputError
 from simulator.finite_difference import sweep
 from simulator.finite_difference.cell import Tables, closure_size
@@ -171,7 +170,7 @@ class Propagator:
         medium, absorber, reach = self.medium, self.medium.absorber, self.scheme.reach
         slots = np.full((3, max(self.window.shape)), -1, np.int64)
         damping = aligned_zeros(3, 2 * absorber.cells + 2 * reach + 1, 2, 2, LANES)
-        is_guide = self.scheme.elastic and not isinstance(medium.model, UniformModel)
+        is_guide = self.scheme.elastic and not medium.model._is_uniform
         for axis in self.scheme.axes:
             n = AXES.index(axis)
             lanes = LANES if axis == "z" else 1

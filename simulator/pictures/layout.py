@@ -10,7 +10,6 @@ import numpy as np
 from simulator.geometry import Geometry
 from simulator.pictures.figures import BLUE, GREEN, RED, label_axes, new_figure, plain
 from simulator.section_line import LineFit
-from simulator.shooting.moving_spread import MovingSpread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,11 +89,7 @@ def draw_marks(
 def _beside_the_line(geometry: Geometry) -> tuple[float, float]:
     """A shift (points) that clears shots off the receivers of a straight line; else none."""
     shots, receivers = geometry.sources.positions[:, :2], geometry.receivers.positions[:, :2]
-    if (
-        isinstance(geometry, MovingSpread)
-        or len(shots) < _FEW_SHOTS
-        or not np.ptp(receivers, axis=0).any()
-    ):
+    if geometry._is_towed or len(shots) < _FEW_SHOTS or not np.ptp(receivers, axis=0).any():
         return 0.0, 0.0
     fit = LineFit.of(np.vstack([shots, receivers]))
     left = fit.line.frame[1, :2]
@@ -111,7 +106,7 @@ def add_legend(figure: Figure, axes: Axes) -> None:
 
 def station_marks(geometry: Geometry, sources: str = "Shots") -> list[Marks]:
     """The receivers and the shots."""
-    name = "Receivers at the first shot" if isinstance(geometry, MovingSpread) else "Receivers"
+    name = "Receivers at the first shot" if geometry._is_towed else "Receivers"
     return [
         Marks(geometry.receivers.positions, name, "v", BLUE, 7.0),
         Marks(geometry.sources.positions, sources, "*", RED, 13.0),

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from simulator.earth import EarthModel, GridModel, LayeredModel
+from simulator.earth import EarthModel, LayeredModel
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
 from simulator.geometry import Shot
@@ -89,16 +89,10 @@ class ConvolutionEngine(Engine):
         model, ground = require_reflectors(model), float(model.surface_depth(x, y))
         log = model.log.curves if isinstance(model, LayeredModel) and model.log else None
         log = None if self.blocked else log
+        tops = model.interface_depths(x, y)
         if log:
             tops = np.append(log.depth[0], (log.depth[1:] + log.depth[:-1]) / 2)
-        elif isinstance(model, LayeredModel):
-            tops = model.interface_depths(x, y)
-        else:
-            tops = np.empty(0)
-        if isinstance(model, GridModel) or any(layer.has_gradient for layer in model.layers):
-            bottom = model.extent[1, 2] if isinstance(model, GridModel) else tops.max(initial=0)
-            if isinstance(model, LayeredModel) and (last := model.layers[-1]).has_gradient:
-                bottom += last.vp * latest / 2 * scipy.special.exprel(last.vp_gradient * latest / 2)
+        if (bottom := model._graded_to(x, y, latest)) is not None:
             slowest = model.speeds([x, y, ground], [x, y, bottom]).vp_min
             step = slowest / wavelet.highest_frequency / _CELLS_PER_WAVELENGTH
             require_memory(
@@ -146,8 +140,8 @@ class ConvolutionEngine(Engine):
         return whole[lead : lead + recording.samples]
 
 
-def require_reflectors(model: EarthModel) -> LayeredModel | GridModel:
-    if not isinstance(model, LayeredModel | GridModel):
+def require_reflectors(model: EarthModel) -> EarthModel:
+    if model._is_uniform:
         raise InputError("a uniform model reflects nothing; give it layers, a log or a grid")
     return model
 
@@ -158,7 +152,7 @@ class _ConvolutionSolver(Solver):
     def __init__(self, engine: ConvolutionEngine, experiment: Experiment) -> None:
         self.engine, self.experiment = engine, experiment
         model, recording, box = experiment.model, experiment.recording, experiment.geometry.bounds
-        level = isinstance(model, LayeredModel) and model.is_flat and not model.topography
+        level = model._is_layer_cake and not model.topography
         self.varies = np.array([not level, model.varies_in_y])
         self._kept: dict[tuple[float, ...], tuple[CellColumn, np.ndarray]] = {}
         if model.scatterers:

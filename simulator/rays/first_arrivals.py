@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.earth import EarthModel, GridModel
+from simulator.earth import EarthModel
 from simulator.rays.events import Catalogue, End
 from simulator.traveltimes import traveltimes_in
 from simulator.traveltimes.gridded import GriddedTimes
@@ -20,9 +20,9 @@ def first_arrivals(model: EarthModel, source: ArrayLike, receivers: ArrayLike) -
     [0.01, 0.116]
     """
     start, ends = np.array(source, float), np.array(receivers, float, ndmin=2)
-    if isinstance(model, GridModel) or not (strata := Strata(model)).model.is_planar:
+    if not model._has_plane_interfaces:
         return GriddedTimes(model, "P").table(start[None], ends)[0].astype(float)
-    times = traveltimes_in(model).rays(start, ends).times
+    strata, times = Strata(model), traveltimes_in(model).rays(start, ends).times
     catalogue = Catalogue(strata, ("direct", "refractions"), ("P",), 0, 0.0, np.inf)
     first, layers = End(int(strata.locate(start[None], True)[0]), False), strata.locate(ends, True)
     for layer in np.unique(layers).tolist():

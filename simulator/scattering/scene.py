@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.earth import Material, Medium, UniformModel
+from simulator.earth import Material, Medium
 from simulator.engine import Experiment
 from simulator.geometry import Shot
 from simulator.scattering.synthesis import Synthesis
-from simulator.shooting.moving_spread import MovingSpread
 from simulator.signatures import Force, MomentTensor
 from simulator.signatures.pulse import Pulse
 from simulator.traveltimes import Rays, Traveltimes, Wave, traveltimes_in
@@ -48,7 +47,7 @@ class Scene:
     def _receivers(self) -> np.ndarray:
         """Of a moving spread: as it lies at the shot nearest each body, and along the survey."""
         geometry = self.geometry
-        if not isinstance(geometry, MovingSpread):
+        if not geometry._is_towed:
             return geometry.receivers.positions
         shots = set(np.linspace(0, len(geometry) - 1, 64).astype(int).tolist())
         for body in self.model.scatterers:
@@ -58,7 +57,7 @@ class Scene:
 
     @property
     def is_uniform(self) -> bool:
-        return isinstance(self.model, UniformModel)
+        return self.model._is_uniform
 
     @cached_property
     def synthesis(self) -> Synthesis:

@@ -9,7 +9,6 @@ from simulator.engine import Experiment
 from simulator.geometry import Geometry, Shot
 from simulator.section.earth import model_along
 from simulator.section_line import SectionLine
-from simulator.shooting.moving_spread import MovingSpread
 from simulator.signatures import MomentTensor, Source
 
 _IN_PLANE = np.array([1.0, 0.0, 1.0])
@@ -17,10 +16,8 @@ _IN_PLANE = np.array([1.0, 0.0, 1.0])
 
 def places_of(geometry: Geometry) -> np.ndarray:
     """Rows of [x, y, z] (m) that outline a survey: its stations, and the ends of towed cables."""
-    places = [geometry.sources.positions, geometry.receivers.positions]
-    if isinstance(geometry, MovingSpread):
-        places += [geometry.cable_ends(index).reshape(-1, 3) for index in range(len(geometry))]
-    return np.vstack(places)
+    stations = geometry.sources.positions, geometry.receivers.positions
+    return np.vstack([*stations, *geometry._cable_ends()])
 
 
 def shot_along(shot: Shot, line: SectionLine | None) -> Shot:

@@ -13,7 +13,6 @@ from simulator.engine import Engine, Experiment
 from simulator.errors import InputError
 from simulator.instruments import Noise, Stage
 from simulator.runtime import parallel_map, require_memory, track
-from simulator.shooting.displaced import is_towed
 from simulator.shooting.simulation import Simulation, receiver_headers
 from simulator.spec import Count, Positive, Seed, Spec
 from simulator.traces import Traces
@@ -48,7 +47,7 @@ class AmbientSimulation(Simulation):
     ) -> None:
         super().__init__(engine, experiment, noise, instruments)
         self.ambient, geometry, echo = ambient, experiment.geometry, self.recording
-        if is_towed(geometry):
+        if geometry._is_towed:
             raise InputError("ambient noise needs receivers that stay in place, not a towed spread")
         self._length = round(ambient.length / echo.dt)
         if self._length < echo.samples - 1:

@@ -12,7 +12,6 @@ from simulator.geometry import Geometry, Relations, consecutive_runs
 from simulator.instruments import Noise, Stage
 from simulator.recording import Recording
 from simulator.runtime import require_memory
-from simulator.shooting.displaced import is_towed
 from simulator.shooting.simulation import Simulation, receiver_headers
 from simulator.spec import Count, NonNegative, Positive, Seed, Spec
 from simulator.traces import Traces
@@ -110,7 +109,7 @@ class BlendedSimulation(Simulation):
         )
         self._wider: Simulation | None = None
         wider = _overheard(geometry, self._starts, recording.samples)
-        if wider.trace_count > geometry.trace_count and is_towed(geometry):
+        if wider.trace_count > geometry.trace_count and geometry._is_towed:
             warn(
                 "a towed channel hears only the shots for which it is live, so some interference "
                 "is missing"

@@ -8,7 +8,6 @@ import numpy as np
 
 from simulator.geometry import Geometry
 from simulator.section_line import LineFit
-from simulator.shooting.moving_spread import MovingSpread
 
 Heights = Callable[[str, np.ndarray], np.ndarray]
 """For "sources" or "receivers" and their positions, the height (m) of what they stand on."""
@@ -42,6 +41,14 @@ class Displaced(Geometry):
         shot = self.planned.shot(index)
         return shot.stations, shot.receivers + self.shifts[shot.stations]
 
+    @property
+    def _planned(self) -> Geometry:
+        return self.planned
+
+    @property
+    def _is_towed(self) -> bool:
+        return self.planned._is_towed
+
     @cached_property
     def bounds(self) -> np.ndarray:
         # A towed spread goes where no listed receiver lies.
@@ -55,11 +62,3 @@ def _free_axes(geometry: Geometry) -> np.ndarray:
         return np.diag([1.0, 0, 0])
     fit = LineFit.of(np.vstack([geometry.sources.positions, geometry.receivers.positions]))
     return fit.line.frame * [[1], [0], [0]] if fit.is_straight else np.diag([1.0, 1, 0])
-
-
-def as_planned(geometry: Geometry) -> Geometry:
-    return geometry.planned if isinstance(geometry, Displaced) else geometry
-
-
-def is_towed(geometry: Geometry) -> bool:
-    return isinstance(as_planned(geometry), MovingSpread)

@@ -1,11 +1,12 @@
 """Geometries whose receivers move from shot to shot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from simulator.geometry import Geometry
+from simulator.geometry import Geometry, Relations
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,13 @@ class MovingSpread(Geometry):
         heads = np.flatnonzero(np.diff(cables, prepend=-1))
         tails = np.flatnonzero(np.diff(cables, append=-1))
         return np.stack([positions[heads], positions[tails]], axis=1)
+
+    @property
+    def _is_towed(self) -> bool:
+        return True
+
+    def _cable_ends(self) -> list[np.ndarray]:
+        return [self.cable_ends(index).reshape(-1, 3) for index in range(len(self))]
 
     @cached_property
     def cables(self) -> np.ndarray:
@@ -47,6 +55,21 @@ class TowedSpread(MovingSpread):
     def spread(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         return np.arange(len(self.receivers)), self.shapes[self.tows[index]] + self.vessels[index]
 
+    def _subset(self, shots: np.ndarray, live: np.ndarray) -> Self:
+        return replace(
+            self,
+            sources=self.sources[shots],
+            receivers=self.receivers[live],
+            vessels=self.vessels[shots],
+            tows=self.tows[shots],
+            shapes=self.shapes[:, live],
+        )
+
+    def _spread_table(self) -> tuple[np.ndarray, np.ndarray, Relations]:
+        channels = self.shapes.shape[1]
+        runs = Relations._one_each(self.tows * channels, channels)
+        return self.vessels, self.shapes.reshape(-1, 3), runs
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NavigatedSpread(MovingSpread):
@@ -59,3 +82,18 @@ class NavigatedSpread(MovingSpread):
     def spread(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         rows = slice(self.starts[index], self.starts[index + 1])
         return self.channels[rows], self.positions[rows]
+
+    def _subset(self, shots: np.ndarray, live: np.ndarray) -> Self:
+        rows = np.repeat(shots, np.diff(self.starts)) & live[self.channels]
+        return replace(
+            self,
+            sources=self.sources[shots],
+            receivers=self.receivers[live],
+            starts=np.r_[0, np.cumsum(rows)][self.starts[np.r_[shots, True]]],
+            channels=(np.cumsum(live) - 1)[self.channels[rows]],
+            positions=self.positions[rows],
+        )
+
+    def _spread_table(self) -> tuple[np.ndarray, np.ndarray, Relations]:
+        runs = Relations._one_each(self.starts[:-1], np.diff(self.starts))
+        return np.zeros((len(self), 3)), self.positions, runs

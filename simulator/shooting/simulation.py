@@ -15,7 +15,6 @@ from simulator.instruments import Chain, Converter, Ghost, Noise, Orientation, S
 from simulator.instruments.acquisition import Acquisition, check_sampling
 from simulator.runtime import available_memory, require_memory, shared_map, track
 from simulator.section import places_of
-from simulator.shooting.displaced import as_planned
 from simulator.signatures.sources import PointSource
 from simulator.traces import Traces
 
@@ -112,7 +111,7 @@ class Simulation:
 
     def headers(self, index: int) -> dict[str, np.ndarray]:
         """The header columns of a gather, without its samples."""
-        geometry = as_planned(self.experiment.geometry)
+        geometry = self.experiment.geometry._planned
         shot = geometry.shot(index)
         headers = shot_headers(geometry, shot, self.recording.components)
         return headers | self._acquisition.headers(shot) if self._acquisition else headers

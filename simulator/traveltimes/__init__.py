@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.earth import EarthModel, GridModel, UniformModel
+from simulator.earth import EarthModel
 from simulator.errors import InputError, warn
 from simulator.traveltimes.base import Rays, Traveltimes, Wave
 from simulator.traveltimes.bundle import Bundle
@@ -36,20 +36,14 @@ def traveltimes_in(
     ``within`` is any points [n, 3] (m) whose bounding box holds all stations and points to come.
     It is only a hint: with it, dipping layers need one eikonal solution for each station.
     """
-    strata = None if isinstance(model, GridModel) else Strata(model)
-    if isinstance(model, GridModel):
-        solid, anisotropic = (
-            model.nodes.vs.any(),
-            model.nodes.epsilon.any() or model.nodes.delta.any(),
-        )
-    elif strata:
-        solid, anisotropic = strata.rocks[:, 1].any(), strata.thomsen.any()
-    if wave == "S" and not solid:
+    if wave == "S" and not model._values("vs").any():
         raise InputError("a fluid carries no S waves; give the model a vs")
-    if isinstance(model, UniformModel) and not anisotropic:
-        return StraightRays(model.vp if wave == "P" else model.vs, model.density)
-    if strata and strata.is_flat:
-        return LayeredTimes(strata, wave)
+    anisotropic = model._values("epsilon").any() or model._values("delta").any()
+    if model._is_uniform and not anisotropic:
+        rock = model.host((0, 0, 0))
+        return StraightRays(rock.vp if wave == "P" else rock.vs, rock.density)
+    if model._is_layer_cake:
+        return LayeredTimes(Strata(model), wave)
     if anisotropic:
         warn(
             "traveltimes follow epsilon and delta only in flat layers; these use vertical "

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from simulator.earth import EarthModel, GridModel
+from simulator.earth import EarthModel
 from simulator.runtime import kernel
 from simulator.traveltimes.base import Rays, Traveltimes, Wave, about_points
 from simulator.traveltimes.bundle import dot, unit
@@ -131,15 +131,16 @@ def lattice_over(model: EarthModel, box: np.ndarray) -> Lattice:
     dimensions = int(np.count_nonzero(sides))
     step = (np.prod(sides[sides > 0]) / _NODES[dimensions]) ** (1 / dimensions)
     spacing, low = np.full(3, step), box[0]
-    if isinstance(model, GridModel):
-        has_nodes = np.array(model.nodes.vp.shape) > 1
-        own = np.where(has_nodes, model.steps, step)
+    if grid := model._node_grid:
+        origin, steps = np.array([(axis.start, axis.step) for axis in grid.axes]).T
+        has_nodes = np.array(grid.shape) > 1
+        own = np.where(has_nodes, steps, step)
         count = np.prod(sides / own + 1)
-        excess = count / max(2 * model.nodes.vp.size, 2 * _NODES[dimensions])
+        excess = count / max(2 * grid.size, 2 * _NODES[dimensions])
         refined = np.maximum(1, np.floor(own / (1.7 * step)))
         spacing = own * math.ceil(excess ** (1 / dimensions)) / refined
-        nodes = np.floor((low - model.grid.origin) / spacing + 1e-9)
-        low = np.where(has_nodes, model.grid.origin + nodes * spacing, low)
+        nodes = np.floor((low - origin) / spacing + 1e-9)
+        low = np.where(has_nodes, origin + nodes * spacing, low)
     shape = np.ceil((box[1] - low) / spacing - 1e-9).astype(int) + 1
     return Lattice(tuple(shape.tolist()), spacing, low)
 
@@ -175,7 +176,7 @@ class GriddedTimes(Traveltimes):
 
     def __init__(self, model: EarthModel, wave: Wave, within: np.ndarray | None = None) -> None:
         self.model, self.wave = model.without_bodies(), wave
-        self._is_gridded = isinstance(model, GridModel)
+        self._is_gridded = model._node_grid is not None
         self._base = self.model.extent if self._is_gridded else np.full((2, 3), np.nan)
         if within is not None:
             self._base = enclose(model, self._base, within)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.earth import EarthModel, LayeredModel
+from simulator.earth import EarthModel
 
 _SLICES = 400
 
@@ -20,8 +20,7 @@ class Overburden:
     @classmethod
     def of(cls, model: EarthModel, place: np.ndarray, top: float, bottom: float) -> "Overburden":
         edges = np.linspace(top, bottom, _SLICES + 1)
-        if isinstance(model, LayeredModel):
-            edges = np.union1d(edges, np.clip(model.interface_depths(*place), top, bottom))
+        edges = np.union1d(edges, np.clip(model.interface_depths(*place), top, bottom))
         thick = np.diff(edges) > 1e-6
         middles = ((edges[1:] + edges[:-1]) / 2)[thick]
         points = np.column_stack([np.tile(place, (len(middles), 1)), middles])

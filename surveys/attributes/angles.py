@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from simulator import Geometry
 from simulator.scattering.rayleigh import scattering_angles
-from simulator.shooting.moving_spread import MovingSpread
 from simulator.traveltimes import Traveltimes
 from surveys.attributes.sample import sample_traces
 
@@ -28,7 +27,7 @@ class Views(NamedTuple):
 
 def target_views(geometry: Geometry, traveltimes: Traveltimes, target: ArrayLike) -> Views:
     target = np.asarray(target, dtype=float)
-    sample = sample_traces(geometry, 50_000 if isinstance(geometry, MovingSpread) else 500_000)
+    sample = sample_traces(geometry, 50_000 if geometry._is_towed else 500_000)
     down, up = (traveltimes.rays(target, ends) for ends in (sample.sources, sample.receivers))
     there, back = down.times[sample.shots], up.times[sample.channels]
     strengths = 1 / np.maximum(there * back, 1e-3 * np.mean(there * back) + 1e-30)

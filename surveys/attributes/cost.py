@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simulator import Geometry, InputError, Stations
-from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import NonNegative, Positive, Spec
 
 
@@ -73,7 +72,7 @@ class Cost(Spec):
     def estimate(self, geometry: Geometry) -> Estimate:
         shots, receivers = len(geometry), len(geometry.receivers)
         sailed = geometry.sources
-        if isinstance(geometry, MovingSpread):  # flip-flop shots zigzag about the vessel's track
+        if geometry._is_towed:  # flip-flop shots zigzag about the vessel's track
             track = sum(math.dist(line[0], line[-1]) for line in _lines(sailed))
         else:
             track = line_length(sailed)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator import Geometry
-from simulator.shooting.moving_spread import NavigatedSpread, TowedSpread
 
 _BATCH = 2**18  # traces, where each needs a row of its own
 
@@ -24,24 +23,11 @@ class Pairs(NamedTuple):
 
 def compact_pairs(geometry: Geometry) -> Pairs | None:
     """All pairs without a row for each, if the geometry is of a kind that allows it."""
-    shots, sources = len(geometry), geometry.sources.positions[:, :2]
-    anchors, starts = np.zeros((shots, 2)), np.arange(shots + 1)
-    if isinstance(geometry, TowedSpread):
-        channels = geometry.shapes.shape[1]
-        anchors, table = geometry.vessels[:, :2], geometry.shapes.reshape(-1, 3)
-        runs = np.column_stack([geometry.tows * channels, np.full(shots, channels)])
-    elif isinstance(geometry, NavigatedSpread):
-        table = geometry.positions
-        runs = np.column_stack([geometry.starts[:-1], np.diff(geometry.starts)])
-    elif type(geometry).spread is not Geometry.spread:
+    if (compact := geometry._spread_table()) is None:
         return None
-    elif geometry.relations is None:
-        table = geometry.receivers.positions
-        runs = np.tile([0, len(table)], (shots, 1))
-    else:
-        table = geometry.receivers.positions
-        starts, runs = geometry.relations.starts, geometry.relations.runs
-    return Pairs(sources, anchors, table[:, :2], starts, np.ascontiguousarray(runs, np.int64))
+    anchors, table, relations = compact
+    sources, runs = geometry.sources.positions, np.ascontiguousarray(relations.runs, np.int64)
+    return Pairs(sources[:, :2], anchors[:, :2], table[:, :2], relations.starts, runs)
 
 
 def listed_pairs(geometry: Geometry) -> Iterator[Pairs]:

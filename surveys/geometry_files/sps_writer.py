@@ -13,7 +13,6 @@ import numpy as np
 from simulator import Geometry, InputError, Stations
 from simulator.files.output import whole_file
 from simulator.geometry import Relations
-from simulator.shooting.moving_spread import MovingSpread
 
 MOST_TOWED_TRACES = 200_000
 
@@ -28,9 +27,9 @@ def write_sps(stem: Path | str, geometry: Geometry, title: str = "") -> None:
     files: dict[str, tuple[list[str], Iterable[str]]] = {
         ".sps": (sources.notes, list(_points("S", geometry.sources, sources)))
     }
-    if isinstance(geometry, MovingSpread) and geometry.trace_count <= MOST_TOWED_TRACES:
+    if geometry._is_towed and geometry.trace_count <= MOST_TOWED_TRACES:
         geometry = _laid_out(geometry)
-    if not isinstance(geometry, MovingSpread):
+    if not geometry._is_towed:
         receivers = _Labels.of(geometry.receivers)
         files[".rps"] = receivers.notes, list(_points("R", geometry.receivers, receivers))
         files[".xps"] = [], _relations(geometry, sources, receivers)
@@ -39,9 +38,9 @@ def write_sps(stem: Path | str, geometry: Geometry, title: str = "") -> None:
             _write(scratch, [*_headers(title), *notes], records)
 
 
-def _laid_out(towed: MovingSpread) -> Geometry:
+def _laid_out(towed: Geometry) -> Geometry:
     """The same traces, with a receiver line of its own for each cable at each shot."""
-    shots, cables = list(towed), towed.cables
+    shots, cables = list(towed), np.unique(towed.receivers.lines, return_inverse=True)[1]
     lines = [shot.index * (cables.max() + 1) + cables[shot.stations] + 1 for shot in shots]
     receivers = Stations.at(
         np.vstack([shot.receivers for shot in shots]),
@@ -49,8 +48,9 @@ def _laid_out(towed: MovingSpread) -> Geometry:
         numbers=np.concatenate([towed.receivers.numbers[shot.stations] for shot in shots]),
     )
     counts = np.array([len(shot.stations) for shot in shots])
-    runs = np.column_stack([np.cumsum(counts) - counts, counts])
-    return Geometry(towed.sources, receivers, Relations(np.arange(len(shots) + 1), runs))
+    return Geometry(
+        towed.sources, receivers, Relations._one_each(np.cumsum(counts) - counts, counts)
+    )
 
 
 def _write(path: Path, headers: list[str], records: Iterable[str]) -> None:

@@ -9,9 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from simulator import Geometry, InputError, Stations
-from simulator.shooting.moving_spread import MovingSpread, NavigatedSpread, TowedSpread
 from simulator.spec import Seed, Spec
-from surveys.layouts.plan import subset
 from surveys.layouts.zones import ROLES, Role
 
 
@@ -107,24 +105,6 @@ def thinned(geometry: Geometry, samplings: Mapping[Role, Sampling]) -> Geometry:
     """What is left of a survey."""
     if not samplings:
         return geometry
-    stations: dict[Role, Stations] = {role: getattr(geometry, role) for role in ROLES}
-    kept = {role: np.ones(len(stations[role]), bool) for role in ROLES}
+    kept = {role: np.ones(len(getattr(geometry, role)), bool) for role in ROLES}
     kept |= {role: sampling.kept for role, sampling in samplings.items()}
-    left = subset(geometry, stations, kept)
-    return _channels(left, kept["receivers"]) if isinstance(left, MovingSpread) else left
-
-
-def _channels(spread: MovingSpread, kept: np.ndarray) -> Geometry:
-    """A towed spread with only the ``kept`` channels."""
-    receivers = spread.receivers[kept]
-    if isinstance(spread, TowedSpread):
-        return replace(spread, receivers=receivers, shapes=spread.shapes[:, kept])
-    assert isinstance(spread, NavigatedSpread)
-    rows = kept[spread.channels]
-    return replace(
-        spread,
-        receivers=receivers,
-        starts=np.r_[0, np.cumsum(rows)][spread.starts],
-        channels=(np.cumsum(kept) - 1)[spread.channels[rows]],
-        positions=spread.positions[rows],
-    )
+    return geometry._subset(kept["sources"], kept["receivers"])

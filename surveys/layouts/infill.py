@@ -9,12 +9,11 @@ import scipy
 from simulator import Geometry, InputError, Stations
 from simulator.errors import warn
 from simulator.runtime import track
-from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import Count, Positive, Spec
 from surveys.attributes.bins import BinGrid, Bins
 from surveys.attributes.coverage import count_fold
 from surveys.layouts.layout import join_stations
-from surveys.layouts.plan import Plan, lattice, place_keys, relations_of
+from surveys.layouts.plan import Plan, lattice, place_keys
 
 
 class Infill(Spec):
@@ -38,7 +37,7 @@ class Infill(Spec):
     def repair(self, plan: Plan, bins: Bins, steps: np.ndarray) -> Plan:
         """Candidates are free, legal places whole ``steps`` from a shot, whose spread they use."""
         geometry, ideal = plan.geometry, plan.unobstructed
-        if isinstance(geometry, MovingSpread):
+        if geometry._is_towed:
             raise InputError("survey.infill needs receivers that stay put, not a towed spread")
         places = self._candidates(plan, steps)
         if not len(places):
@@ -124,7 +123,7 @@ def _route(chosen: list[int], places: np.ndarray) -> list[int]:
 def _fired(geometry: Geometry, shots: Stations, parents: np.ndarray) -> Geometry:
     """The geometry with ``shots``: its own, and then new ones heard as their ``parents`` are."""
     order = np.r_[np.arange(len(geometry)), parents]
-    relations = geometry.relations and relations_of(geometry.relations, order)
+    relations = geometry.relations and geometry.relations._of_shots(order)
     return replace(geometry, sources=shots, relations=relations)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from simulator import Geometry, Image
-from simulator.earth import EarthModel, LayeredModel, UniformModel
+from simulator.earth import EarthModel
 from simulator.section import model_under
 from simulator.signal.phase import envelope
 from simulator.signatures import Wavelet
@@ -71,8 +71,7 @@ def score_image(
         wavelength = model.host(centre).vp / frequency
         like = truth.values if signed else true_strength
         similarity, footprint = _match(image, like, covered, wavelength)
-        if isinstance(model, LayeredModel):
-            reflectors = score_reflectors(image, model, covered, frequency)
+        reflectors = score_reflectors(image, model, covered, frequency)
     noise = (
         np.sqrt(np.mean(np.square(image.values[quiet], dtype=float))) if quiet.mean() > 0.02 else 0
     )
@@ -82,10 +81,10 @@ def score_image(
 
 def _shows_background(image: Image, model: EarthModel) -> bool:
     """False if bodies are all there is to see, which have scores of their own."""
-    if isinstance(model, LayeredModel) and model.scatterers:
+    if model.scatterers and not model._node_grid:
         depths = model.interface_depths(image.axes["x"][:, None], image.axes["y"])
         return bool(np.any((depths > image.axes["z"][0]) & (depths < image.axes["z"][-1])))
-    return not isinstance(model, UniformModel)
+    return not model._is_uniform
 
 
 def _covered(image: Image, geometry: Geometry) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator import Image
-from simulator.earth import LayeredModel
+from simulator.earth import EarthModel
 
 _MOST_INTERFACES = 30  # more, as from a log, cannot be told apart in an image
 _LINED_UP = 0.1  # of the window: the most that the picks of a real event spread
@@ -37,18 +37,18 @@ def vertex(values: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 
 def score_reflectors(
-    image: Image, model: LayeredModel, covered: np.ndarray, frequency: float
+    image: Image, model: EarthModel, covered: np.ndarray, frequency: float
 ) -> list[ReflectorScore]:
     """Pick each interface as the strongest lobe of its polarity near its true depth.
 
     The window is a wavelength or a tenth of the depth, and ends halfway to the next interface.
     """
-    if len(model.layers) > _MOST_INTERFACES + 1:
+    if len(model.interface_depths()) > _MOST_INTERFACES:
         return []
     x, y = (axis[covered] for axis in np.meshgrid(image.axes["x"], image.axes["y"], indexing="ij"))
     z, columns = image.axes["z"], image.values[covered]
     signed = columns.min() < 0
-    depths = np.broadcast_to(model.interface_depths(x, y), (len(model.layers) - 1, len(x)))
+    depths = model.interface_depths(x, y)
     edge = np.full((1, len(x)), np.inf)
     gaps = np.diff(np.vstack([-edge, depths, edge]), axis=0)
     scores = []

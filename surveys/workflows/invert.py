@@ -9,7 +9,7 @@ from inversion.imaging.origin import assumed_lines
 from inversion.waveform import Inverted, WaveformInversion
 from inversion.waveform.plots import plot_misfits, plot_profiles, plot_residuals, plot_sections
 from simulator import InputError
-from simulator.earth import EarthModel, GridModel
+from simulator.earth import EarthModel
 from simulator.files import write_image
 from simulator.files.formats import Paths, existing
 from simulator.section import experiment_along
@@ -53,7 +53,7 @@ def _options(study: Study) -> WaveformInversion:
     options = study.inversion
     if study.image is None:
         return options
-    keys = ["line"] if isinstance(study.model, GridModel) else ["line", "x", "z"]
+    keys = ["line"] if study.model and study.model._node_grid else ["line", "x", "z"]
     return options.replace(**{k: getattr(options, k) or getattr(study.image, k) for k in keys})
 
 

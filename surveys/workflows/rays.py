@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simulator import Experiment, InputError, Traces
-from simulator.earth import EarthModel, GridModel, LayeredModel
+from simulator.earth import EarthModel, LayeredModel
 from simulator.earth.placing import warn_if_misplaced
 from simulator.files import write_traces
 from simulator.files.formats import check_trace_output
@@ -41,7 +41,7 @@ def rays(study: Study, output: Path | str | None = None, *, shot: int | None = N
         warn_if_misplaced(model, geometry.bounds)
         engine = getattr(study.simulation, "rays", study.simulation)
         if not isinstance(engine, RayEngine):
-            engine = RayEngine(events=("direct",)) if isinstance(model, GridModel) else RayEngine()
+            engine = RayEngine(events=("direct",)) if model._node_grid else RayEngine()
         recording = need(study.recording, "recording")
         experiment = Experiment(model, source.firing(source.wavelet), recording, geometry)
         scatters = not isinstance(study.simulation, RayEngine)

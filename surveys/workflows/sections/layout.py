@@ -5,7 +5,6 @@ import numpy as np
 from simulator.pictures.figures import GREEN
 from simulator.pictures.layout import AMBER, INK, Marks, plot_elevation, plot_layout
 from simulator.runtime import format_bytes
-from simulator.shooting.moving_spread import MovingSpread
 from surveys.advice.rules import largest_least_offset
 from surveys.attributes.cost import Estimate, line_length
 from surveys.geometry_files.sps_writer import MOST_TOWED_TRACES
@@ -32,7 +31,7 @@ def report_layout(report: Report, layout: Appraisal, nominal: Nominal | None) ->
         geometry, layout.study.target, outlines=layout.outlines, over=_marks(layout.plan)
     )
     section.figure("layout", picture, "Sources and receivers.")
-    if isinstance(geometry, MovingSpread) and geometry.trace_count > MOST_TOWED_TRACES:
+    if geometry._is_towed and geometry.trace_count > MOST_TOWED_TRACES:
         section.text(
             "SPS would need a receiver record for every trace, so it lists only the shots."
         )
@@ -69,7 +68,7 @@ def _parameters(layout: Appraisal, nominal: Nominal | None) -> dict[str, str]:
     if layout.has_fold:
         rows |= _fold_parameters(layout)
     rows["Greatest offset"] = measured(coverage.offset_max, "m")
-    for role in () if isinstance(geometry, MovingSpread) or not nominal else ROLES:
+    for role in () if geometry._is_towed or not nominal else ROLES:
         stations = getattr(geometry, role)
         length = measured(line_length(stations) / 1e3, "km")
         rows[f"Lines of {role}"] = f"{len(set(stations.lines.tolist()))}, {length}"

@@ -11,7 +11,6 @@ from simulator import Traces
 from simulator.files import write_traces
 from simulator.files.table import write_table
 from simulator.shooting.blending import BlendedSimulation, Schedule
-from simulator.shooting.displaced import is_towed
 from surveys.report import Report
 from surveys.study import Study, need
 from surveys.workflows.loop import Pass
@@ -46,7 +45,7 @@ class BlendingTrade(Trade):
         assert isinstance(records, BlendedSimulation)
         schedule, geometry = records.schedule, records.experiment.geometry
         unblended = study.model_copy(update={"blending": None})
-        shown: Gather = "shot" if is_towed(geometry) else "receiver"
+        shown: Gather = "shot" if geometry._is_towed else "receiver"
         repair, costs = Repair.measure(done, unblended, geometry, Deblend, shown), None
         if cost := study.cost:
             pace = schedule.unblended / schedule.duration
