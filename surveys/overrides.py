@@ -6,15 +6,22 @@ from typing import Any
 
 from simulator import InputError
 
+_OFF = ("off", "none", "false")
+
 
 def apply_override(table: dict[str, Any], assignment: str) -> None:
     """Set one key. The value is TOML, or else plain text; a number steps into a list.
+
+    ``off`` takes a table or a list out.
 
     >>> study = {"model": {"scatterers": [{"radius": 5.0}]}}
     >>> apply_override(study, "model.scatterers.0.radius=2")
     >>> apply_override(study, "image.measure=ncc")
     >>> study
     {'model': {'scatterers': [{'radius': 2}]}, 'image': {'measure': 'ncc'}}
+    >>> apply_override(study, "model.scatterers=off")
+    >>> study["model"]
+    {}
     """
     path, equals, text = assignment.partition("=")
     steps = re.sub(r"\[(\d+)\]", r".\1", path.strip()).split(".")
@@ -33,10 +40,16 @@ def apply_override(table: dict[str, Any], assignment: str) -> None:
             key = int(step)
         elif not isinstance(place, dict):
             raise InputError(f"--set {assignment}: {parent} is {place!r}, which has no keys")
-        if depth == len(steps) - 1:
-            place[key] = _value(text.strip(), assignment)
-        else:
+        if depth < len(steps) - 1:
             place = place[key] if isinstance(place, list) else place.setdefault(key, {})
+        elif text.strip().lower() in _OFF and _holds_table(place, key):
+            del place[key]
+        else:
+            place[key] = _value(text.strip(), assignment)
+
+
+def _holds_table(place: Any, key: Any) -> bool:
+    return isinstance(place[key] if isinstance(place, list) else place.get(key), dict | list)
 
 
 def _value(text: str, assignment: str) -> Any:

@@ -2,7 +2,8 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -46,42 +47,71 @@ def work_folder(scratch: Path, name: str) -> Path:
 
 
 def write_shots(
-    scratch: Path,
+    scratches: Sequence[Path],
     work: Path,
-    shots: Callable[[int], Iterable[Traces]],
+    shots: Callable[[int], Iterable[Sequence[Traces]]],
     traces: int,
     provenance: Provenance,
 ) -> None:
-    """Write ``traces`` traces to a scratch file, going on from what the folder ``work`` holds.
+    """Write ``traces`` traces to each scratch file, going on from what the folder ``work`` holds.
 
-    ``shots(first)`` gives the gather of each shot from ``first`` on. After each, a line in a log
-    says how many shots, traces and bytes are safe.
+    ``shots(first)`` gives, for each shot from ``first`` on, its gather for each file.
     """
-    flat, data, log = flat_format(scratch), work / "traces", work / "log"
     work.mkdir(parents=True, exist_ok=True)
-    marks = _marks(log, data, traces)
-    done, written, size = marks[-1]
-    if done:
-        note(f"Resuming after shot {done:,}")
-    encoder: FlatFormat | None = None
-    with data.open("ab") as file, log.open("ab", buffering=0) as journal:
-        for stream, length in ((journal, sum(len(_line(*m)) for m in marks[1:])), (file, size)):
+    with ExitStack() as stack:
+        files = [
+            stack.enter_context(closing(_ShotFile(scratch, work, number, traces, provenance)))
+            for number, scratch in enumerate(scratches)
+        ]
+        if done := min(file.shots for file in files):
+            note(f"Resuming after shot {done:,}")
+        for count, gathers in enumerate(shots(done), done + 1):
+            for file, gather in zip(files, gathers, strict=True):
+                file.add(count, gather)
+    for file in files:
+        file.finish()
+
+
+class _ShotFile:
+    """After each shot, a line in a log says how many shots, traces and bytes are safe."""
+
+    def __init__(
+        self, scratch: Path, work: Path, number: int, traces: int, provenance: Provenance
+    ) -> None:
+        self._scratch, self._traces, self._provenance = scratch, traces, provenance
+        self._data, log = (work / f"{name}{number or ''}" for name in ("traces", "log"))
+        marks = _marks(log, self._data, traces)
+        self.shots, self._written, self._size = marks[-1]
+        self._encoder: FlatFormat | None = None
+        self._file, self._journal = self._data.open("ab"), log.open("ab", buffering=0)
+        logged = sum(len(_line(*mark)) for mark in marks[1:])
+        for stream, length in ((self._journal, logged), (self._file, self._size)):
             if stream.tell() > length:  # needless truncating makes ext4 flush the file on closing
                 stream.truncate(length)
-        for count, gather in enumerate(shots(done), done + 1):
-            if not len(gather):
-                continue
-            encoder = encoder or (flat or Spool)(gather, provenance)
-            if not size:
-                size += file.write(encoder.head(traces))
-            size += file.write(encoder.encode(gather, written).data)
-            written += len(gather)
-            file.flush()
-            journal.write(_line(count, written, size))
-    if isinstance(encoder, Spool):  # a kill can corrupt HDF5, so that is written last, at once
-        hdf5.write_traces(scratch, SpooledTraces(data, encoder).blocks(), provenance)
-    else:
-        data.replace(scratch)
+
+    def add(self, count: int, gather: Traces) -> None:
+        """The gather of the ``count``-th shot, unless the file has it already."""
+        if count <= self.shots or not len(gather):
+            return
+        if self._encoder is None:
+            self._encoder = (flat_format(self._scratch) or Spool)(gather, self._provenance)
+        if not self._size:
+            self._size += self._file.write(self._encoder.head(self._traces))
+        self._size += self._file.write(self._encoder.encode(gather, self._written).data)
+        self._written += len(gather)
+        self._file.flush()
+        self._journal.write(_line(count, self._written, self._size))
+
+    def close(self) -> None:
+        with self._journal:
+            self._file.close()
+
+    def finish(self) -> None:
+        if isinstance(self._encoder, Spool):  # a kill can corrupt HDF5, so that is written at once
+            gathers = SpooledTraces(self._data, self._encoder).blocks()
+            hdf5.write_traces(self._scratch, gathers, self._provenance)
+        else:
+            self._data.replace(self._scratch)
 
 
 def _line(*mark: int) -> bytes:

@@ -118,9 +118,19 @@ class Noise(_Level):
                 samples[rows] += self.hum._rms(peak, gain) * maker.hum(self.hum, pickup)
             if self.swell:
                 samples[rows] += self.swell._rms(peak, gain) * maker.swell(self.swell)
-        samples[self._faulty(stations, self.reversed, self.reversed_share, 2)] *= -1
-        samples[self._faulty(stations, self.dead, self.dead_share, 3)] = 0
+        polarities = self._polarities(stations)
+        samples[polarities < 0] *= -1
+        samples[polarities == 0] = 0
         return record.with_samples(samples)
+
+    @property
+    def _has_faults(self) -> bool:
+        return bool(self.dead or self.reversed or self.dead_share or self.reversed_share)
+
+    def _polarities(self, stations: np.ndarray) -> np.ndarray:
+        """For the traces of a record at those receivers: 1, -1 if reversed, or 0 if dead."""
+        signs = np.where(self._faulty(stations, self.reversed, self.reversed_share, 2), -1, 1)
+        return signs * ~self._faulty(stations, self.dead, self.dead_share, 3)
 
     def _by_station(self, stations: np.ndarray, stream: int) -> np.ndarray:
         """A number from 0 to 1 that each station keeps from shot to shot."""

@@ -73,14 +73,14 @@ def _write(study: Study, records: Simulation, scratch: Path) -> None:
         note(line)
     work = records_work(study, records, scratch)
     shots = partial(_warn_if_silent, records)
-    write_shots(scratch, work, shots, records.shape[0], study.provenance())
+    write_shots([scratch], work, shots, records.shape[0], study.provenance())
 
 
-def _warn_if_silent(records: Simulation, first: int) -> Iterator[Traces]:
+def _warn_if_silent(records: Simulation, first: int) -> Iterator[list[Traces]]:
     is_silent = first == 0
     for gather in records.shots(first):
         is_silent = is_silent and not gather.samples.any()
-        yield gather
+        yield [gather]
     if is_silent:
         causes = "check recording.duration, delay and components"
         if records.chain.unit == "counts":
