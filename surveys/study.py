@@ -2,13 +2,13 @@
 
 import functools
 import tomllib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, ValidationError, model_validator
 
 from inversion.classification import Classify
 from inversion.imaging import AnyMethod
@@ -38,6 +38,8 @@ from simulator.files import Provenance
 from simulator.files.text import read_text
 from simulator.finite_difference import Snapshots
 from simulator.instruments import AnyStage, Noise
+from simulator.maps import CoordinateSystem
+from simulator.maps.inputs import validate_on_map
 from simulator.section import places_of
 from simulator.shooting.ambient import Ambient, AmbientSimulation
 from simulator.shooting.blending import BlendedSimulation, Blending
@@ -49,6 +51,7 @@ from surveys.attributes import Attributes, Bins, Cost
 from surveys.examples import example_path, example_titles
 from surveys.illumination import Illumination
 from surveys.layouts import Plan, Site, Survey
+from surveys.layouts.coordinates import check_on_map
 from surveys.layouts.ground import warn_if_off_the_surface
 from surveys.overrides import apply_override
 from surveys.time_lapse import TimeLapse
@@ -116,6 +119,38 @@ class Study(Spec):
     """How many shots `optimize` places, and among which sites."""
 
     _path: Path | None = PrivateAttr(None)
+    _system: CoordinateSystem | None = PrivateAttr(None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _on_one_map(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
+        """The survey is read first, since the other tables take its system and its extent."""
+        if not isinstance(table, Mapping):
+            return validate(table)
+        try:
+            survey = Survey.model_validate(table["survey"]) if table.get("survey") else None
+        except ValidationError:
+            return validate(table)  # which names the fault by its whole path
+        own = {"survey": survey} if survey else {}
+
+        def extent() -> np.ndarray | None:
+            search = cls.model_validate(own | {"optimize": table.get("optimize")}).optimize
+            candidates = search.candidates.stations() if search and search.candidates else None
+            return survey._extent(candidates) if survey else None
+
+        study, system = validate_on_map(
+            {key: value for key, value in table.items() if key not in own},
+            lambda others: validate({**others, **own}),
+            survey.system if survey else None,
+            functools.cache(extent),
+        )
+        study._system = system
+        return study
+
+    @property
+    def system(self) -> CoordinateSystem | None:
+        """The map that everything is on, if it is known. Coordinates are metres on any map."""
+        return self._system
 
     @property
     def name(self) -> str:
@@ -158,6 +193,8 @@ class Study(Spec):
         """The same with what the site did to it. Stations stand on any ``model.topography``."""
         topography = self.model.topography if self.model else None
         plan = need(self.survey, "survey").plan(sources, topography=topography)
+        if self.system and not need(self.survey, "survey").system:
+            check_on_map(plan.geometry, self.system)
         if self.model:
             warn_if_misplaced(self.model, plan.geometry.bounds)
         if self.model and (topography or (self.simulation and self.simulation.uses_surface)):

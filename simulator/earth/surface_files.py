@@ -1,18 +1,23 @@
 """Horizons and terrain in files: tables of points, and grids."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.files.ascii_grid import is_ascii_grid, read_ascii_grid
 from simulator.files.columns import DEPTH_BELOW_DATUM, EASTING, ELEVATION, NORTHING, Column
 from simulator.files.table import MissingColumns, Table, read_other_columns, read_table
 from simulator.files.units import LENGTH
-
-Direction = Literal["down", "up"]
+from simulator.maps.grids import open_grid
+from simulator.maps.inputs import MapInput, survey_map
+from simulator.maps.lattice import Lattice, lattice_of
+from simulator.maps.raster import Direction, Raster
+from simulator.maps.source import Source
+from simulator.spec import InputFile
 
 _COLUMNS = {
     "x": replace(
@@ -30,19 +35,73 @@ _MAP_COORDINATE = 50_000.0  # m: more than any line or point number
 
 
 class SurfaceFile(NamedTuple):
-    """The points of a surface, as its file has them."""
+    """The points of a surface on the survey's map."""
 
     rows: np.ndarray
     """[x, value] along a profile, or [x, y, value] (m)."""
     positive: Direction | None
     """Which way the values count, if a heading or the format's custom says."""
+    lattice: Lattice | None = None
+    """The same points, if they are the nodes of a grid."""
 
 
-def read_surface(path: Path) -> SurfaceFile:
-    """The points that have a value; nulls are left out."""
-    if is_ascii_grid(path):
-        return _from_grid(path, *read_ascii_grid(path), positive="up")
-    table = _read_points(path)
+class SurfaceInput(MapInput):
+    """A table that gives heights or depths as `points`, or in a file."""
+
+    file: InputFile | None = None
+    """A grid (GeoTIFF, ESRI ASCII, ZMAP, IRAP ASCII or Surfer), or a table with the columns x, y
+    (in 3-D) and depth or elevation. Longitude and latitude may stand for x and y."""
+    unit: Literal["m", "ft", "usft"] | None = None
+    """Of the file's values, if it does not say. By default that of its map."""
+
+    @cached_property
+    def _grid(self) -> Raster | None:
+        return open_grid(self.file) if self.file else None
+
+    def _listed(self) -> Any:
+        """The rows that the study gives in place of a file."""
+        raise NotImplementedError
+
+    def _source(self) -> Source | None:
+        if self.file is None:
+            return self._inline_source(self._listed(), "points")
+        return self._grid.source if self._grid else self._table_source(self.file)
+
+    def _scale(self, grid: Raster) -> float:
+        """Metres in one unit of a grid's values."""
+        if self.unit and grid.unit not in (None, LENGTH[self.unit]):
+            warn(f"{grid.path} states another unit for its values, but unit = {self.unit} is used")
+        if self.unit or grid.unit:
+            return LENGTH[self.unit] if self.unit else grid.unit or 1.0
+        system = self._told(grid.source).system or self._system
+        if system is None or system.unit == 1:
+            return 1.0
+        warn(
+            f"{grid.path} gives no unit for its values; {system.unit_name} is assumed, as on its "
+            'map. State it as unit = "m", "ft" or "usft"'
+        )
+        return system.unit
+
+    def _read(self) -> SurfaceFile:
+        """The file's points that have a value. Of a large grid, those that the study needs."""
+        assert self.file is not None
+        if (grid := self._grid) is None:
+            assumed = dict.fromkeys(("z", "depth", "elevation"), self.unit) if self.unit else {}
+            return _from_table(self.file, partial(self._read_table, assumed=assumed))
+        lattice = lattice_of(grid, self._shift(grid.source), survey_map().extent)
+        lattice = lattice._replace(values=lattice.values * self._scale(grid))
+        if len(rows := lattice.rows()) < 3:
+            raise InputError(f"{self.file} has no data in nearly all of its cells")
+        return SurfaceFile(rows, grid.positive, lattice)
+
+
+def read_surface(path: Path) -> tuple[np.ndarray, Direction | None]:
+    """The rows of a file that belongs to no survey, and which way their values count."""
+    return SurfaceInput(file=path)._read()[:2]
+
+
+def _from_table(path: Path, read: Callable[..., Table]) -> SurfaceFile:
+    table = _read_points(path, read)
     given = [key for key in ("depth", "elevation", "z") if key in table]
     if not given:
         others = ", ".join(map(repr, read_other_columns(path, _COLUMNS)))
@@ -59,18 +118,9 @@ def read_surface(path: Path) -> SurfaceFile:
     return SurfaceFile(rows, "down" if key == "depth" else "up" if key == "elevation" else None)
 
 
-def _from_grid(
-    path: Path, x: np.ndarray, y: np.ndarray, values: np.ndarray, positive: Direction | None
-) -> SurfaceFile:
-    i, j = np.nonzero(np.isfinite(values))
-    if len(i) < 3:
-        raise InputError(f"{path} has no data in nearly all of its cells")
-    return SurfaceFile(np.column_stack([x[i], y[j], values[i, j]]), positive)
-
-
-def _read_points(path: Path) -> Table:
+def _read_points(path: Path, read: Callable[..., Table]) -> Table:
     try:
-        return read_table(path, _COLUMNS, unnamed=("x", "y", "z"), skip_gaps=True)
+        return read(path, _COLUMNS, unnamed=("x", "y", "z"), skip_gaps=True)
     except MissingColumns as error:
         if (first := _first_coordinate(path)) is None:
             raise error from None
@@ -81,7 +131,7 @@ def _read_points(path: Path) -> Table:
         f"{path} has no header row; columns {first + 1} to {first + 3} are taken as x, y and z, "
         "and the others are not used"
     )
-    table = read_table(path, columns, names, skip_gaps=True)
+    table = read(path, columns, names, skip_gaps=True)
     return {name: table[name] for name in "xyz"}
 
 

@@ -11,12 +11,13 @@ import scipy
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, model_validator
 
-from simulator.earth.surface_files import Direction, SurfaceFile, read_surface
+from simulator.earth.surface_files import SurfaceFile, SurfaceInput
 from simulator.errors import InputError, warn
-from simulator.spec import InputFile, Spec
+from simulator.maps.lattice import Lattice
+from simulator.maps.raster import Direction
 
 
-class Surface(Spec):
+class Surface(SurfaceInput):
     """A surface through points. Beyond them it keeps the depth of its edge.
 
     A bare list stands for `points`, a bare name for `file`, and a number for one level depth.
@@ -27,11 +28,9 @@ class Surface(Spec):
 
     points: tuple[tuple[float, ...], ...] = ()
     """[x, z] (m) along a profile, where a repeated x is a vertical fault; or [x, y, z]."""
-    file: InputFile | None = None
-    """A table with the columns x, y (in 3-D), and depth or elevation; or an ESRI ASCII grid."""
     positive: Direction | None = None
     """Whether the values are depths (`down`) or elevations (`up`). By default a heading says;
-    an ESRI grid holds elevations, and all else depths."""
+    GeoTIFF and ESRI grids hold elevations, and all else depths."""
     smooth: bool = False
     """Join the points by cubics, not by straight lines."""
 
@@ -45,16 +44,28 @@ class Surface(Spec):
     @cached_property
     def _given(self) -> SurfaceFile:
         if self.file:
-            return read_surface(self.file)
+            return self._read()
         if {len(point) for point in self.points} not in ({2}, {3}):
             raise InputError("points should be all [x, z] or all [x, y, z]")
-        return SurfaceFile(np.array(self.points), "down")
+        if self.crs and len(self.points[0]) == 2:
+            raise InputError("a profile has no y, so it cannot take a crs; give [x, y, z]")
+        return SurfaceFile(self._inline(self.points, "points"), "down")
+
+    def _listed(self) -> Any:
+        return self.points
+
+    def _is_stale(self) -> bool:
+        """A window of a grid suits only the survey for which it was read."""
+        lattice = self._given.lattice
+        return super()._is_stale() or bool(lattice and lattice.is_part)
 
     @cached_property
     def _shape(self) -> "_Profile | _Raster | _Sheet":
-        nodes = self._given.rows.copy()
-        if (self.positive or self._given.positive) == "up":
-            nodes[:, -1] *= -1
+        nodes, lattice = self._given.rows.copy(), self._given.lattice
+        sign = -1 if (self.positive or self._given.positive) == "up" else 1
+        nodes[:, -1] *= sign
+        if lattice:
+            return _Raster.on(lattice._replace(values=sign * lattice.values), nodes, self.smooth)
         if nodes.shape[1] == 3 and np.ptp(nodes[:, 1]) > 0:
             return _Raster.of(nodes, self.smooth) or _Sheet(nodes, self.smooth)
         return _Profile(nodes[:, [0, -1]], self.smooth)
@@ -140,6 +151,22 @@ class _Raster:
 
     nodes: np.ndarray
     spline: Any
+    lattice: Lattice | None = None
+    """If the spline is over its indices, and not over x and y."""
+
+    @classmethod
+    def on(cls, lattice: Lattice, nodes: np.ndarray, smooth: bool) -> Self:
+        """A grid at any angle. Its gaps are filled from the nodes around them."""
+        depths, gaps = lattice.values.copy(), np.isnan(lattice.values)
+        if gaps.any():
+            inner = scipy.ndimage.binary_erosion(~gaps, np.ones((3, 3)))
+            rim = lattice._replace(values=np.where(inner, np.nan, depths)).rows()
+            depths[gaps] = _Sheet(rim, False).depth(*lattice.places(np.argwhere(gaps)).T)
+        i, j = map(np.arange, depths.shape)
+        kx, ky = (min(3 if smooth else 1, count - 1) for count in depths.shape)
+        return cls(
+            nodes, scipy.interpolate.RectBivariateSpline(i, j, depths, kx=kx, ky=ky), lattice
+        )
 
     @classmethod
     def of(cls, nodes: np.ndarray, smooth: bool) -> Self | None:
@@ -153,6 +180,8 @@ class _Raster:
         return cls(nodes, scipy.interpolate.RectBivariateSpline(x, y, depths, kx=order, ky=order))
 
     def depth(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if self.lattice:
+            x, y = np.moveaxis(self.lattice.indices(np.stack([x, y], axis=-1)), -1, 0)
         return np.asarray(self.spline.ev(x, y))  # beyond its edges it keeps their values
 
 

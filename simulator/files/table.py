@@ -39,11 +39,13 @@ def read_table(
     unnamed: Sequence[str] = (),
     *,
     skip_gaps: bool = False,
+    assumed: Mapping[str, str] | None = None,
 ) -> Table:
     """The ``columns`` that the file has, in the product's units.
 
     A file of bare numbers is read as the columns ``unnamed``, in that order. A null value is
     refused, unless its column takes gaps; with ``skip_gaps``, its row is left out with a warning.
+    ``assumed`` gives the units of some columns, in case the file does not.
     """
     layout = _layout(path, columns, unnamed)
     with _naming(path):
@@ -51,7 +53,7 @@ def read_table(
             warn(f"{path}, line {line}: {what} is left out")
         _drop_empty_columns(path, layout, columns)
         _check_rivals(path, layout, columns)
-        table = _values(layout, columns, unit_factors(path, layout, columns))
+        table = _values(layout, columns, unit_factors(path, layout, columns, assumed or {}))
         _name_unused(path, layout, columns)
         return _without_gaps(path, table, layout, columns, skip_gaps)
 

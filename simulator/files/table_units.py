@@ -15,7 +15,9 @@ _ONE_AXIS = {"x", "y", "z", "xy", "depth", "depths", "elevation", "elevations", 
 _STATEMENT = re.compile(r"(?:\bin\s|\bunits?\b[^\w(\[]*(?:are\s)?|[(\[])(?=(.{1,24}))", re.I)
 
 
-def unit_factors(path: Path, layout: Layout, columns: Mapping[str, Column]) -> dict[str, float]:
+def unit_factors(
+    path: Path, layout: Layout, columns: Mapping[str, Column], assumed: Mapping[str, str]
+) -> dict[str, float]:
     """The factor to the product's unit for each column that was found."""
     units = {key: _stated(layout, key, columns[key]) for key in layout.places}
     bare = [
@@ -33,6 +35,8 @@ def unit_factors(path: Path, layout: Layout, columns: Mapping[str, Column]) -> d
                 noted.setdefault(f"{units[key]}, as {note[:80]!r} says", []).append(key)
     for reason, keys in noted.items():
         warn(f"{path}: {', '.join(keys)} taken to be in {reason}")
+    units |= {key: assumed[key] for key in bare if key in assumed}
+    bare = [key for key in bare if key not in assumed]
     lengths = {key: unit for key, unit in units.items() if unit and columns[key].units is LENGTH}
     if bare := [key for key in bare if columns[key].units is LENGTH]:
         units |= dict.fromkeys(bare, _like_other_lengths(path, bare, lengths))

@@ -45,7 +45,11 @@ _DEEP = 30.0  # m: below shot holes and streamers
 
 def read_stations(path: Path | str) -> Stations:
     """Stations from columns x, y and either z (down) or the ground's elevation and a depth."""
-    table = read_table(Path(path), STATION_COLUMNS, unnamed=("x", "y", "z"))
+    return stations_from(read_table(Path(path), STATION_COLUMNS, unnamed=("x", "y", "z")), path)
+
+
+def stations_from(table: Table, path: Path | str) -> Stations:
+    """From any of the ``STATION_COLUMNS``, wherever they were read."""
     ground = -_elevations(table, path) if "elevation" in table else None
     z = _z(table, np.zeros_like(table["x"]) if ground is None else ground)
     _check_upright(table, path)

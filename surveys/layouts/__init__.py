@@ -1,12 +1,14 @@
 """Arrangements of stations, standard designs, their site, and the survey that they make."""
 
 from surveys.layouts.decimation import Decimation
+from surveys.layouts.edits import Edits
 from surveys.layouts.elevation import Elevation
 from surveys.layouts.group import Group
 from surveys.layouts.infill import Infill
 from surveys.layouts.layout import Layout
 from surveys.layouts.marine import Nodes, Streamers
 from surveys.layouts.plan import Plan
+from surveys.layouts.roads import Roads
 from surveys.layouts.roll_along import Broadside, EndOn, SplitSpread
 from surveys.layouts.shapes import Crooked, Disc, Line, Points, Rectangle, Ring
 from surveys.layouts.site import Site
@@ -23,6 +25,7 @@ __all__ = [
     "Crooked",
     "Decimation",
     "Disc",
+    "Edits",
     "Elevation",
     "EndOn",
     "Exclusion",
@@ -36,6 +39,7 @@ __all__ = [
     "Points",
     "Rectangle",
     "Ring",
+    "Roads",
     "Site",
     "Slanted",
     "SplitSpread",

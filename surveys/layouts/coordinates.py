@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulator import Geometry
+from simulator import Geometry, InputError
 from simulator.errors import warn
-from surveys.geometry_files.map_shapes import seems_geographic
+from simulator.maps import CoordinateSystem
+from simulator.maps.area import fault_of_stations, warn_of_distortion
+from simulator.maps.source import seems_geographic
+from simulator.runtime import note
 from surveys.layouts.zones import Zone
 
 _FAR = 50e3  # m, and ten times the size of the survey
@@ -19,7 +22,7 @@ def warn_of_coordinates(design: Geometry, exclusions: Sequence[Sequence[Zone]]) 
     if seems_geographic(both) and np.abs(both).min() > 1:
         warn(
             f"the stations span under a metre, near {_middle(both)}; if those are longitude and "
-            "latitude, project them to metres"
+            "latitude, list them as points with crs = 4326"
         )
     if _far_apart(sources, receivers):
         warn(
@@ -33,6 +36,21 @@ def warn_of_coordinates(design: Geometry, exclusions: Sequence[Sequence[Zone]]) 
                 f"the exclusion {zones[0].name!r} lies near {_middle(boxes[0])} and the survey "
                 f"near {_middle(both)}; are they in the same coordinates?"
             )
+
+
+def check_on_map(design: Geometry, system: CoordinateSystem) -> None:
+    """Say which system was chosen, and whether the stations lie where it is meant to be used."""
+    box = _box(np.vstack([design.sources.positions, design.receivers.positions]))
+    fault = fault_of_stations(system, box)
+    if system.taken_from:
+        chosen = f"{system} is used as {system.taken_from}"
+        if fault and system.taken_from.endswith("latitude"):
+            raise InputError(f"{chosen}, but {fault}; set survey.epsg to the stations' system")
+        note(f"{chosen}; survey.epsg sets another.")
+    if fault:
+        warn(f"{fault}; check survey.epsg")
+    else:
+        warn_of_distortion(system, box)
 
 
 def _box(positions: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The height of the ground or the seabed."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -9,15 +9,15 @@ from pydantic import model_validator
 
 from simulator import InputError
 from simulator.earth import Surface
-from simulator.earth.surface_files import read_surface
-from simulator.files.ascii_grid import is_ascii_grid, read_ascii_grid
-from simulator.spec import InputFile, Point, Spec
+from simulator.earth.surface_files import SurfaceInput
+from simulator.maps.raster import Direction
+from simulator.spec import Point
 from surveys.layouts.zones import ROLES, Role
 
 Heights = Callable[[np.ndarray], np.ndarray]
 
 
-class Elevation(Spec):
+class Elevation(SurfaceInput):
     """Heights (m, up) of the ground, or of the seabed, where they are negative.
 
     With it, the z of a layout is the depth below that surface. Heights are linear between the
@@ -25,10 +25,11 @@ class Elevation(Spec):
     `file` or `points`, or without this table, a land survey stands on `model.topography`.
     """
 
-    file: InputFile | None = None
-    """An ESRI ASCII grid (.asc), or a table of x, y and elevation or depth; y may be left out."""
     points: tuple[Point, ...] | None = None
     """Rows of [x, y, elevation] (m)."""
+    positive: Direction | None = None
+    """`down` if the values are depths, as those of a seabed often are. By default a heading or
+    the file says, and otherwise they are elevations."""
     applies_to: tuple[Role, ...] = ROLES
     """The stations that stand on it; the others keep their z. Marine ones that float never do."""
 
@@ -42,17 +43,13 @@ class Elevation(Spec):
     def has_heights(self) -> bool:
         return bool(self.points or self.file)
 
+    def _listed(self) -> Any:
+        return self.points
+
     def heights(self) -> Heights:
         """A function from rows of [x, y] to elevations, which refuses places far from the data."""
         name = str(self.file or "survey.elevation.points")
-        if self.file is None:
-            within = _among_points(np.array(self.points), name)
-        elif is_ascii_grid(self.file):
-            within = _on_grid(*read_ascii_grid(self.file))
-        else:
-            rows, positive = read_surface(self.file)
-            rows = rows if rows.shape[1] == 3 else np.insert(rows, 1, 0.0, axis=1)
-            within = _among_points(rows * [1, 1, -1 if positive == "down" else 1], name)
+        within = sampler(self)
 
         def heights(places: np.ndarray) -> np.ndarray:
             found = within(places[:, :2])
@@ -64,6 +61,20 @@ class Elevation(Spec):
             return found
 
         return heights
+
+
+def sampler(table: Elevation) -> Heights:
+    """A function from rows of [x, y] to elevations, with NaN far from the data."""
+    if grid := table._grid:
+        shift, scale = table._shift(grid.source), table._scale(grid)
+        scale *= -1 if (table.positive or grid.positive) == "down" else 1
+        return lambda places: scale * grid.at(shift.back(places) if shift else places)
+    rows, positive, _ = (
+        table._read() if table.file else (table._inline(table.points, "points"), None, None)
+    )
+    rows = rows if rows.shape[1] == 3 else np.insert(rows, 1, 0.0, axis=1)
+    sign = -1 if (table.positive or positive) == "down" else 1
+    return _among_points(rows * [1, 1, sign], str(table.file or "survey.elevation.points"))
 
 
 def _on_grid(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> Heights:

@@ -9,10 +9,11 @@ from pydantic import Field
 from simulator import Stations
 from simulator.spec import one_of
 from surveys.layouts.layout import Layout, join_stations
+from surveys.layouts.roads import Roads
 from surveys.layouts.shapes import Crooked, Disc, Line, Points, Rectangle, Ring
 from surveys.layouts.wells import Well
 
-PARTS: list[type[Layout]] = [Points, Line, Crooked, Ring, Disc, Rectangle, Well]
+PARTS: list[type[Layout]] = [Points, Line, Crooked, Ring, Disc, Rectangle, Well, Roads]
 
 
 class Group(Layout):

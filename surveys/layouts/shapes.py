@@ -9,20 +9,20 @@ from pydantic import model_validator
 from simulator import InputError, Stations
 from simulator.grid import steps_within
 from simulator.section_line import frame_of
-from simulator.spec import Count, InputFile, NonNegative, Positive, SurfacePoint
-from surveys.geometry_files.stations_csv import read_stations
+from simulator.spec import Count, NonNegative, Positive, SurfacePoint
+from surveys.geometry_files.station_files import StationFile
+from surveys.geometry_files.stations_csv import stations_from
 from surveys.layouts.layout import Layout, require_room
 from surveys.layouts.route import Route
 
 
-class Points(Layout):
-    """Stations listed in the study or in a CSV file."""
+class Points(Layout, StationFile):
+    """Stations listed in the study, or in a file that may also give each its line, its point, and
+    z or elevation and depth."""
 
     layout: Literal["points"] = "points"
     points: tuple[SurfacePoint, ...] | None = None
     """Rows of [x, y, z] (m)."""
-    file: InputFile | None = None
-    """A CSV file with columns x, y, and z or elevation."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -32,8 +32,18 @@ class Points(Layout):
             raise InputError("give either points or file")
         return self
 
+    def _listed(self) -> tuple[str, object]:
+        return "points", self.points
+
     def stations(self) -> Stations:
-        return read_stations(self.file) if self.file else Stations.at(np.array(self.points))
+        if self.file is None:
+            return Stations.at(self._vertices())
+        table = self._station_table()
+        if {"source", "receiver"} <= set(table["kind"].tolist()):
+            raise InputError(
+                f'{self.file} holds sources and receivers; add where = {{ kind = "source" }}'
+            )
+        return stations_from(table, self.file)
 
 
 class Line(Layout):

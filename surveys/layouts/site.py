@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,17 +33,46 @@ class Site:
         """[zone, place]: whether the zone is closed to a station of that ``role`` there."""
         xy = np.array(places, dtype=float, ndmin=2)[:, :2]
         barred = np.zeros((len(self.zones), len(xy)), bool)
-        if self.zones:
-            import shapely
-
-            points = np.asarray(shapely.points(xy))
-            for row, zone in zip(barred, self.zones, strict=True):
-                row[:] = role in zone.roles and zone.forbids(points)
+        for row, near, closed in self._closed(xy, role):
+            barred[row, near] = closed
         return barred
+
+    def _closed(self, xy: np.ndarray, role: Role) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """For each zone that matters: its index, the places near it, and whether each is barred."""
+        if not (self.zones and len(xy)):
+            return
+        import shapely
+
+        points, (low, high) = np.asarray(shapely.points(xy)), self._reaches
+        meets = ((low <= xy.max(axis=0)) & (high >= xy.min(axis=0))).all(axis=1)
+        order = np.argsort(xy[:, 0])
+        east, north = xy[order].T.copy()
+        for row in np.flatnonzero(meets).tolist():
+            if role in (zone := self.zones[row]).roles:
+                strip = slice(*np.searchsorted(east, [low[row, 0], high[row, 0]]))
+                near = order[strip][(north[strip] >= low[row, 1]) & (north[strip] <= high[row, 1])]
+                yield row, near, zone.forbids(points[near])
+
+    @cached_property
+    def _reaches(self) -> np.ndarray:
+        """[least or greatest, zone, x or y] of the ground that each zone closes."""
+        boxes = np.reshape([zone.shape.bounds for zone in self.zones], (-1, 2, 2)).swapaxes(0, 1)
+        margins = [np.inf if zone.is_boundary else zone.buffer + 1e-3 for zone in self.zones]
+        return boxes + np.multiply.outer([-1, 1], margins)[..., None]
+
+    def _around(self, box: np.ndarray, reach: float) -> Site:
+        """With only the zones that come within ``reach`` (m) of [least, greatest] of [x, y]."""
+        low, high = self._reaches
+        meets = ((low <= box[1] + reach) & (high >= box[0] - reach)).all(axis=1)
+        return replace(self, zones=tuple(compress(self.zones, meets)))
 
     def allows(self, places: ArrayLike, role: Role = "sources") -> np.ndarray:
         """Whether a station may stand at each place."""
-        return np.logical_not(self.barring(places, role).any(axis=0))
+        xy = np.array(places, dtype=float, ndmin=2)[:, :2]
+        allowed = np.ones(len(xy), bool)
+        for _, near, closed in self._closed(xy, role):
+            allowed[near[closed]] = False
+        return allowed
 
     def nearest_allowed(self, places: np.ndarray, role: Role) -> np.ndarray:
         """The nearest legal [x, y] to each barred place, clear of the edge; NaN if none."""

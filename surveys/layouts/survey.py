@@ -1,21 +1,25 @@
 """The `[survey]` table: a design and its site, made into a geometry."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PrivateAttr, model_validator
 
 from simulator import Geometry, InputError, Stations
 from simulator.earth import Surface
+from simulator.maps import CoordinateSystem
+from simulator.maps.inputs import Crs, definition_of, validate_on_map
 from simulator.section_line import frame_of
 from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import Count, NonNegative, Spec, one_of
 from surveys.attributes.bins import Bins
 from surveys.geometry_files import P190Files, SpsFiles
-from surveys.layouts.coordinates import warn_of_coordinates
+from surveys.layouts.coordinates import check_on_map, warn_of_coordinates
 from surveys.layouts.decimation import Decimation, Sampling, thinned
+from surveys.layouts.edits import Edits
 from surveys.layouts.elevation import Elevation
 from surveys.layouts.ground import warn_of_replaced_ground
 from surveys.layouts.group import PARTS, Group
@@ -28,6 +32,8 @@ from surveys.layouts.site import Site
 from surveys.layouts.swaths import Brick, Orthogonal, Slanted, Zigzag
 from surveys.layouts.template import Nominal, Template
 from surveys.layouts.zones import ROLES, Boundary, Exclusion, Role, Zone
+
+_MANY_ZONES = 1000
 
 
 def _grouped(value: Any) -> Any:
@@ -44,6 +50,26 @@ TEMPLATES: list[type[Template]] = [
     *(Streamers, Nodes),
 ]
 AnyTemplate = Annotated[Template, one_of("type", TEMPLATES)]
+
+
+def _projection(table: Mapping[str, Any]) -> CoordinateSystem | None:
+    """The system that a `[survey]` table names."""
+    given = {key: table[key] for key in ("epsg", "crs") if table.get(key) is not None}
+    if len(given) > 1:
+        raise InputError("give either epsg or crs")
+    for key, value in given.items():
+        try:
+            system = CoordinateSystem(definition_of(value))
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        if system.is_geographic:
+            raise InputError(
+                f"{key}: {system} is longitude and latitude, and a survey needs a projection in "
+                f"metres or feet. Name one, or leave {key} out to get the UTM zone; files in "
+                "degrees are transformed either way"
+            )
+        return system
+    return None
 
 
 class Survey(Spec):
@@ -73,8 +99,29 @@ class Survey(Spec):
     """The ground or the seabed."""
     infill: Infill | None = None
     """Extra shots to repair the fold that the obstacles cost."""
+    edits: Edits | None = None
+    """Stations that were moved in a GIS."""
     epsg: Count | None = None
-    """EPSG code of the map projection, written into GeoJSON for a GIS. Nothing is reprojected."""
+    """EPSG code of the survey's map projection, to which every file is transformed. By default
+    that of the first file that states one, or its UTM zone if it is in degrees."""
+    crs: Crs | None = None
+    """The projection as WKT, a PROJ string or a .prj file, instead of `epsg`."""
+
+    _system: CoordinateSystem | None = PrivateAttr(None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _on_one_map(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(table, Mapping):
+            return validate(table)
+        survey, system = validate_on_map(table, validate, _projection(table))
+        survey._system = system
+        return survey
+
+    @property
+    def system(self) -> CoordinateSystem | None:
+        """The map that the stations are on, if it is known. They are in metres on any map."""
+        return self._system
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -130,10 +177,19 @@ class Survey(Spec):
         return bins.completed_by(nominal.bins) if nominal else bins
 
     def plan(self, sources: Stations | None = None, *, topography: Surface | None = None) -> Plan:
-        """The geometry, with what the site did to it."""
+        """The geometry, with what the site and any edits did to it."""
+        plan = self._fitted(sources, topography)
+        return self.edits.apply(plan, ROLES[sources is not None :]) if self.edits else plan
+
+    def _fitted(self, sources: Stations | None, topography: Surface | None) -> Plan:
         full, roles = self._design(sources), ROLES[sources is not None :]
+        if self.system:
+            check_on_map(full, self.system)
         site = self.site(topography=topography)
         warn_of_coordinates(full, self._excluded)
+        if len(site.zones) > _MANY_ZONES:  # as in a file of every well in the state
+            reach = (self.infill and self.infill.reach) or np.ptp(full.bounds[:, :2], axis=0).max()
+            site = site._around(full.bounds[:, :2], reach + max(z.max_move for z in site.zones))
         samplings = self.decimation.samplings(full, roles) if self.decimation else {}
         design = thinned(full, samplings)
         if not (site.zones or site.heights or self.infill):
@@ -161,6 +217,15 @@ class Survey(Spec):
     def samplings(self) -> dict[Role, Sampling]:
         """What `decimation` keeps of the design, before the site has its say."""
         return self.decimation.samplings(self._design(None)) if self.decimation else {}
+
+    def _extent(self, sources: Stations | None) -> np.ndarray:
+        """[least, greatest] of the [x, y] (m) of its stations, and of any other ``sources``."""
+        if self.has_sources or self.receivers is None:
+            rows = self._design(None).bounds
+        else:
+            rows = self.receivers.stations().positions
+        rows = np.vstack([rows, sources.positions if sources else rows])[:, :2]
+        return np.array([rows.min(axis=0), rows.max(axis=0)])
 
     def _sized(self, template: Template) -> Template:
         if self.boundary is None:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from simulator import InputError
-from simulator.spec import InputFile, MapPoint, NonNegative, Positive, Spec
-from surveys.geometry_files.map_shapes import Kind, make_shape, read_shapes
+from simulator.runtime import note
+from simulator.spec import MapPoint, NonNegative, Positive
+from surveys.geometry_files.features import Feature, require_attribute
+from surveys.geometry_files.map_shapes import Kind, ShapeFile, make_shape
 
 if TYPE_CHECKING:
     from shapely import Geometry as Shape
@@ -46,15 +49,11 @@ class Zone:
         return self.shape.buffer(reach, quad_segs=32) if reach else self.shape
 
 
-class Boundary(Spec):
-    """The edge of the permit. Stations outside it are left out."""
+class Area(ShapeFile):
+    """A polygon, or all those in a file."""
 
     polygon: tuple[MapPoint, ...] | None = None
     """Corners [x, y] (m), in order round the edge."""
-    file: InputFile | None = None
-    """GeoJSON, or CSV with columns x and y, in the survey's coordinates."""
-    applies_to: tuple[Role, ...] = ROLES
-    """The stations that it clips."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,35 +61,54 @@ class Boundary(Spec):
             raise InputError("give either polygon or file")
         return self
 
-    def zone(self) -> Zone:
+    def _listed(self) -> tuple[str, object]:
+        return "polygon", self.polygon
+
+    def shape(self, key: str) -> Shape:
+        """On the survey's map. ``key`` names the table in errors."""
         import shapely
 
         if self.file is None:
-            shape = make_shape("polygon", self.polygon, "survey.boundary")
-        else:
-            shape = shapely.union_all([part for _, part in read_shapes(self.file) if part.area])
-            if shape.is_empty:
-                raise InputError(f"{self.file} holds no polygon, which a boundary must be")
+            return make_shape("polygon", self._vertices(), key)
+        parts = [feature.shape for feature in self._shapes("polygon")]
+        # CAD programs and GPS receivers give an edge as a line that closes.
+        areas = [part for part in parts if part.area] or shapely.polygonize(parts).geoms
+        if (shape := shapely.union_all(list(areas))).is_empty:
+            raise InputError(f"{self.file} holds no polygon, which {key} must be")
+        return shape
+
+
+class Boundary(Area):
+    """The edge of the permit. Stations outside it are left out."""
+
+    applies_to: tuple[Role, ...] = ROLES
+    """The stations that it clips."""
+
+    def zone(self) -> Zone:
+        shape = self.shape("survey.boundary")
         return Zone("Boundary", shape, 0.0, self.applies_to, is_boundary=True)
 
 
-class Exclusion(Spec):
+class Exclusion(ShapeFile):
     """An obstacle. Stations in it or within its buffer, edge included, are dropped or moved."""
 
     name: str = ""
     """What the report calls it; by default the names in its file."""
+    name_from: str | None = None
+    """The attribute that names each feature, if it is not called `name`."""
     polygon: tuple[MapPoint, ...] | None = None
     """Corners [x, y] (m) of an area, in order round the edge."""
     line: tuple[MapPoint, ...] | None = None
     """Vertices [x, y] (m) of a road, river or pipeline."""
     points: tuple[MapPoint, ...] | None = None
     """Places [x, y] (m) of houses, wells or platforms."""
-    file: InputFile | None = None
-    """GeoJSON, or CSV with columns x, y and optionally name, in the survey's coordinates."""
     shape: Kind = "polygon"
-    """What the rows of one name in a CSV file make."""
+    """What the rows of one name in a table make."""
     buffer: NonNegative = 0.0
     """Distance (m) to keep from it."""
+    buffer_from: str | None = None
+    """The attribute that holds each feature's buffer: in metres, unless its name or value has a
+    unit (setback_ft, "200 ft"). `buffer` then serves those that have none."""
     applies_to: tuple[Role, ...] = ROLES
     """The stations that it bars."""
     action: Literal["drop", "move"] = "drop"
@@ -107,22 +125,49 @@ class Exclusion(Spec):
             raise InputError("give one of polygon, line, points and file")
         if "max_move" in self.model_fields_set and self.action == "drop":
             raise InputError('max_move needs action = "move"')
+        if (self.buffer_from or self.name_from) and not self.file:
+            raise InputError("buffer_from and name_from name attributes, so they need a file")
         return self
+
+    def _listed(self) -> tuple[Kind, object]:
+        kinds: tuple[Kind, ...] = ("polygon", "line", "points")
+        return next((kind, rows) for kind in kinds if (rows := getattr(self, kind)) is not None)
 
     def zones(self, fallback: str) -> list[Zone]:
         """One zone for each shape; ``fallback`` names those that have no name."""
         if self.file:
-            shapes = [(n or self.file.stem, s) for n, s in read_shapes(self.file, self.shape)]
+            shapes = self._from_file(self.file)
         else:
-            kinds: tuple[Kind, ...] = ("polygon", "line", "points")
-            kind = next(kind for kind in kinds if getattr(self, kind) is not None)
             called = f"exclusion {self.name!r}" if self.name else fallback
-            shapes = [(fallback, make_shape(kind, getattr(self, kind), called))]
-        for name, shape in shapes:
-            if not (shape.area or self.buffer):
+            shape = make_shape(self._listed()[0], self._vertices(), called)
+            shapes = [(fallback, shape, self.buffer)]
+        for name, shape, buffer in shapes:
+            if not (shape.area or buffer):
                 raise InputError(
                     f"{self.name or name} is a line or a point, which covers no ground; give it a "
                     "buffer in metres"
                 )
         reach = self.max_move if self.action == "move" else 0.0
-        return [Zone(self.name or n, s, self.buffer, self.applies_to, reach) for n, s in shapes]
+        return [Zone(self.name or n, s, buffer, self.applies_to, reach) for n, s, buffer in shapes]
+
+    def _from_file(self, path: Path) -> list[tuple[str, Shape, float]]:
+        """Names, shapes and buffers."""
+        named_by, keys = self.name_from or "name", [self.buffer_from] if self.buffer_from else []
+        features = self._shapes(self.shape, named_by, *keys)
+        for key in filter(None, (self.name_from, self.buffer_from)):
+            require_attribute(features, key, path)
+        if not keys and any("buffer" in feature.attributes for feature in features):
+            note(f'{path.name} has buffers of its own, which buffer_from = "buffer" would use.')
+        names = [feature.text(named_by) or path.stem for feature in features]
+        return [(n, f.shape, self._buffer_of(f, n)) for n, f in zip(names, features, strict=True)]
+
+    def _buffer_of(self, feature: Feature, name: str) -> float:
+        key = self.buffer_from
+        if key is None or (not feature.text(key) and "buffer" in self.model_fields_set):
+            return self.buffer
+        if (length := feature.length(key)) >= 0:
+            return length
+        raise InputError(
+            f"{self._called(name)} has {key} = {feature.text(key)!r}, which is no distance; mend "
+            "that, or give a buffer for features that have none"
+        )

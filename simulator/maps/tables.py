@@ -1,0 +1,119 @@
+"""Tables of places, in map coordinates or in degrees."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from simulator.errors import InputError, warn
+from simulator.files.columns import EASTING, NORTHING, Column, names
+from simulator.files.numerals import tidy
+from simulator.files.table import MissingColumns, Table, read_table
+from simulator.files.text import first_text
+from simulator.files.units import LENGTH
+from simulator.files.workbook import is_workbook
+from simulator.maps.shift import shift_between
+from simulator.maps.source import Source
+from simulator.maps.system import WGS84, CoordinateSystem, beside
+
+PLACES = {"x": EASTING, "y": NORTHING}
+_SUFFIXES = ("", " deg", " degrees", " dd", " dms", " °")
+_DEGREES = {
+    spellings[0]: Column(tuple(n + s for s in _SUFFIXES for n in spellings), text=True)
+    for spellings in (names("longitude, lon, long, lng"), names("latitude, lat"))
+}
+_PART = r"(\d+(?:\.\d*)?)"
+_ANGLE = re.compile(
+    rf"([NSEW]?)\s*([-+]?)\s*{_PART}(?:[^\w.]+{_PART}(?:[^\w.]+{_PART})?)?[^\w.]*([NSEW]?)"
+)
+_APART = 10.0  # m, which no rounding of degrees explains
+
+
+def may_state_system(path: Path) -> bool:
+    """A quick look, which spares reading most tables."""
+    return bool(beside(path)) or _may_hold_degrees(path)
+
+
+def _may_hold_degrees(path: Path) -> bool:
+    return is_workbook(path) or "lat" in first_text(path).lower()
+
+
+def read_places(
+    path: Path,
+    columns: Mapping[str, Column],
+    unnamed: Sequence[str],
+    told: str | None,
+    survey: CoordinateSystem | None,
+    *,
+    skip_gaps: bool = False,
+    assumed: Mapping[str, str] | None = None,
+) -> tuple[Table, Source | None]:
+    """A table, and its places unless it has no y. ``told`` is the system that a study gives it."""
+    stated = beside(path)
+    system = CoordinateSystem(told) if told else stated or survey
+    scale = 1.0
+    if system and system.unit != 1:  # a GIS saves bare numbers in the unit of its map
+        unit = min(LENGTH, key=lambda name: abs(LENGTH[name] - system.unit))
+        assumed, scale = {**(assumed or {}), "x": unit, "y": unit}, LENGTH[unit]
+    table: Table = {}
+    if _may_hold_degrees(path):
+        either = {**columns, **{key: columns[key].optional() for key in "xy"}, **_DEGREES}
+        with suppress(MissingColumns):
+            table = read_table(path, either, skip_gaps=skip_gaps, assumed=assumed)
+    table = table or read_table(path, columns, unnamed, skip_gaps=skip_gaps, assumed=assumed)
+    degrees = None
+    if "latitude" in table:
+        degrees = np.column_stack([_angles(table.pop(key), key, path) for key in _DEGREES])
+        if not {"x", "y"} <= set(table) or (system and system.is_geographic):
+            if told and not CoordinateSystem(told).is_geographic:
+                raise InputError(f"{path} is in longitude and latitude, but its crs is {system}")
+            is_stated = bool(stated and stated.is_geographic)
+            return table, Source(path.name, stated if is_stated else WGS84, degrees, not is_stated)
+    if "y" not in table:
+        return table, None
+    places = np.column_stack([table["x"], table["y"]]) / scale
+    if system and degrees is not None:
+        _compare(path, Source(path.name, system, places), degrees)
+    return table, Source(path.name, stated, places).or_degrees(survey)
+
+
+def _compare(path: Path, source: Source, degrees: np.ndarray) -> None:
+    """A table with both kinds of coordinates may be from another map, or edited in one kind."""
+    assert source.system is not None
+    shift = shift_between(WGS84, source.system, degrees[0])
+    gaps = np.hypot(*(shift.forward(degrees) - source.places * source.system.unit).T)
+    if (apart := gaps > _APART + (shift.accuracy or 0.0)).any():
+        warn(
+            f"{path}: x and y are taken to be in {source.system}, but in {apart.sum():,} of "
+            f"{len(gaps):,} rows longitude and latitude lie up to {gaps.max():,.0f} m from them. "
+            "To use those, give it crs = 4326"
+        )
+
+
+def _angles(cells: np.ndarray, key: str, path: Path) -> np.ndarray:
+    """Degrees from decimals, or from degrees, minutes and seconds.
+
+    >>> _angles(np.array(["-106,25", "106°15'36\\"W", "W 106 15.6"]), "longitude", Path()).tolist()
+    [-106.25, -106.26, -106.26]
+    """
+    sides, most = ("EW", 360) if key == "longitude" else ("NS", 90)
+    with suppress(ValueError):  # plain numbers, the quick way
+        if (np.abs(plain := cells.astype(float)) <= most).all():
+            return plain
+    angles = []
+    for row, cell in enumerate(cells.tolist(), 1):
+        text = tidy(cell.replace("º", "°")).upper().replace(",", ".")
+        before, sign, *parts, after = (
+            found.groups() if (found := _ANGLE.fullmatch(text)) else ("", "", "inf", "", "", "")
+        )
+        whole, minutes, seconds = (float(part or 0) for part in parts)
+        angle = round(whole + minutes / 60 + seconds / 3600, 12)
+        if angle > most or max(minutes, seconds) > 60 or before + after not in ("", *sides):
+            raise InputError(
+                f"{path}, data row {row}: {cell[:40]!r} is no {key}; write it as -43.255 or as "
+                f"43°15'18\"{sides[1]}, and check that the columns are not swapped"
+            )
+        angles.append(-angle if sign == "-" or sides[1] in (before, after) else angle)
+    return np.array(angles)
