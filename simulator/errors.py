@@ -29,6 +29,13 @@ def collecting_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+@contextmanager
+def ignoring_warnings() -> Iterator[None]:
+    """For trial work, whose faults are no concern of the user's."""
+    with collecting_warnings(), warnings.catch_warnings(action="ignore", category=ShotpointWarning):
+        yield
+
+
 def warn(message: str) -> None:
     if (messages := _collected.get()) is not None and message not in messages:
         messages.append(message)
