@@ -195,6 +195,13 @@ class AirGuns(MarineSource):
             "primary_to_bubble": float(np.ptp(pulse.values[~late]) / np.ptp(pulse.values[late])),
         }
 
+    def _remarks(self) -> list[str]:
+        size, period, ratio = self.facts().values()
+        return [
+            f"{size / 1e5:.3g} bar m peak to peak, primary-to-bubble ratio {ratio:.3g}, longest "
+            f"bubble period {period * 1e3:.0f} ms"
+        ]
+
 
 def bubble_period(signature: Waveform) -> float:
     """Time (s) from the peak of one gun's ghost-free signature to that of its first bubble."""

@@ -64,6 +64,10 @@ class Source(Spec):
         """Figures that describe this kind of source, as JSON values."""
         return {}
 
+    def _remarks(self) -> list[str]:
+        """Any of them that deserve a sentence."""
+        return []
+
 
 class PointSource(Source):
     """A source that an engine can fire."""

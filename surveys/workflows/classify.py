@@ -1,7 +1,7 @@
 """Naming a scatterer's material."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from inversion.classification import Classification
 from inversion.classification.plots import plot_patterns, plot_ranking
-from inversion.imaging.centers import Centers
-from simulator import InputError
+from inversion.imaging.centers import Center, Centers
+from simulator import Image, InputError
 from simulator.errors import warn
 from simulator.files.formats import Paths, existing
 from simulator.files.table import write_table
@@ -22,8 +22,28 @@ from surveys.workflows.result import Result, position
 from surveys.workflows.trace_input import TraceInput
 
 
+@dataclass(frozen=True, eq=False)
+class Classified:
+    """What `classify` finds."""
+
+    classification: Classification
+    image: Image | None
+    """That in which the scatterer was found, unless its position was given."""
+    centers: list[Center]
+
+    def facts(self) -> dict[str, Any]:
+        found = self.classification
+        return {
+            "material": found.material,
+            "verdict": found.verdict,
+            "ranking": [asdict(match) for match in found.matches],
+            "position": list(found.position),
+            "angles_seen": list(found.angles),
+        } | {f"{mode.lower()}_reversals": each.reversals for mode, each in found.patterns.items()}
+
+
 @takes_study
-def classify(study: Study, records: TraceInput | Paths, output: Path | str) -> Result:
+def classify(study: Study, records: TraceInput | Paths, output: Path | str) -> Result[Classified]:
     """Rank the materials of the study's `[classify]` for one scatterer, into a report's folder.
 
     Without a position, the records are migrated and the strongest centre is taken. The study's
@@ -36,31 +56,36 @@ def classify(study: Study, records: TraceInput | Paths, output: Path | str) -> R
             model = need(study.model, "model").without_bodies()
             if settings.position is None and study.image is None:
                 raise InputError("give --position X,Y,Z, or an [image] table to find it with")
+        image, centers = None, list[Center]()
         if settings.position is None:
-            settings = settings.replace(position=_locate(report, study, records))
+            image, centers = _locate(study, records)
+            settings = settings.replace(position=centers[0].position)
         with records.open() as file, study.named_in_errors():
-            found = settings.of(file, model, study.source, instruments=study.instruments)
-        report.answer += [_verdict(found, "PS" in settings.modes), *_measurements(found)]
-        located, report.sections = report.sections, []
-        _report_evidence(report, found, settings.width)
-        report.sections += located
-    ranking = [f"{100 * match.misfit:6.1f} %  {match.name}" for match in found.matches]
+            named = settings.of(file, model, study.source, instruments=study.instruments)
+        found = Classified(named, image, centers)
+        report.answer += [_verdict(named, "PS" in settings.modes), *_measurements(named)]
+        _report_evidence(report, named, settings.width)
+        if image:
+            _report_position(report, image, *centers)
+    ranking = [f"{100 * match.misfit:6.1f} %  {match.name}" for match in named.matches]
     summary = [*report.answer, "  Misfit  Material", *ranking]
-    return Result(_facts(found), [*summary, f"Report: {Path(output) / 'report.html'}"])
+    return Result(found.facts(), [*summary, f"Report: {Path(output) / 'report.html'}"], found)
 
 
-def _locate(report: Report, study: Study, records: TraceInput) -> tuple[float, ...]:
+def _locate(study: Study, records: TraceInput) -> tuple[Image, list[Center]]:
     image = image_file(study, records)["image"]
     if not (centers := (study.centers or Centers()).pick(image)):
         raise InputError("the image is blank; give --position X,Y,Z, or check [image]")
-    first, *others = centers
-    if first.on_edge:
-        warn(f"the image peaks on its edge, at {position(first.position)}; widen it")
+    if centers[0].on_edge:
+        warn(f"the image peaks on its edge, at {position(centers[0].position)}; widen it")
+    return image, centers
+
+
+def _report_position(report: Report, image: Image, first: Center, *others: Center) -> None:
     caption = f"The strongest centre, at {position(first.position)}, is the one classified."
     if others:
         caption += f" The next, at {position(others[0].position)}, has {others[0].strength:.0%}."
     report.section("Position").figure("image", plot_images({"Migrated image": image}), caption)
-    return first.position
 
 
 def _joined(words: Sequence[str]) -> str:
@@ -149,14 +174,3 @@ def _report_evidence(report: Report, found: Classification, width: float) -> Non
     table = {k: np.concatenate([getattr(p, name) for p in patterns]) for k, name in columns.items()}
     modes = [mode for mode, pattern in found.patterns.items() for _ in pattern.angles]
     write_table(report.folder / "pattern.csv", {"mode": modes, **table})
-
-
-def _facts(found: Classification) -> dict[str, Any]:
-    facts = {
-        "material": found.material,
-        "verdict": found.verdict,
-        "ranking": [asdict(match) for match in found.matches],
-        "position": list(found.position),
-        "angles_seen": list(found.angles),
-    }
-    return facts | {f"{m.lower()}_reversals": each.reversals for m, each in found.patterns.items()}

@@ -10,18 +10,19 @@ from simulator.files.formats import Paths
 from simulator.files.output import refuse_to_overwrite
 from simulator.pictures.figures import save_figure
 from surveys.views import TraceOptions, view_of
+from surveys.views.view import View
 from surveys.workflows.result import Result, counted
 from surveys.workflows.trace_input import TraceInput
 
 
-def info(files: TraceInput | Paths, *, overrides: Sequence[str] = ()) -> Result:
+def info(files: TraceInput | Paths, *, overrides: Sequence[str] = ()) -> Result[View]:
     """Facts about any file that the library reads. ``overrides`` change the keys of a study."""
     view = view_of(TraceInput.of(files), TraceOptions(), overrides)
     facts = {"kind": view.kind} | view.facts()
     shown = {key: _shown(key, value) for key, value in facts.items() if value is not None}
     width = 2 + max(map(len, shown))
     lines = (key.ljust(width) + text for key, text in shown.items() if text)
-    return Result(facts, [line.replace("\n", "\n".ljust(width + 1)) for line in lines])
+    return Result(facts, [line.replace("\n", "\n".ljust(width + 1)) for line in lines], view)
 
 
 def _shown(key: str, value: Any) -> str:
@@ -55,7 +56,7 @@ def plot(
     select: Sequence[str] = (),
     normalize: bool = False,
     overrides: Sequence[str] = (),
-) -> Result:
+) -> Result[View]:
     """Draw a file. Of traces: the first gather or the section, unless others are asked for.
 
     ``select`` names them by any headers, as in ``["channel=12", "component=z"]``.
@@ -65,7 +66,7 @@ def plot(
     view = view_of(files, TraceOptions((*named, *select), normalize), overrides)
     refuse_to_overwrite(Path(output), [*files.paths, *view.input_files()])
     save_figure(view.figure(), output)
-    return Result({"output": str(output)}, [f"Wrote {output}"])
+    return Result({"output": str(output)}, [f"Wrote {output}"], view)
 
 
 def convert(
@@ -74,7 +75,7 @@ def convert(
     *,
     sort: Sequence[str] = (),
     overrides: Sequence[str] = (),
-) -> Result:
+) -> Result[View]:
     """Write a file in the format that the output's suffix names; traces ``sort`` by headers."""
     files = TraceInput.of(files)
     view = view_of(files, TraceOptions(sort=tuple(sort)), overrides)
@@ -82,7 +83,7 @@ def convert(
     _refuse_next_in_series(Path(output), files.paths[-1])
     facts: dict[str, Any] = {"outputs": [str(output)]} | view.write(Path(output))
     what = f"{counted(facts['traces'], 'trace')} to " if "traces" in facts else ""
-    return Result(facts, [f"Wrote {what}{', '.join(facts['outputs'])}"])
+    return Result(facts, [f"Wrote {what}{', '.join(facts['outputs'])}"], view)
 
 
 def _refuse_next_in_series(output: Path, last: Path) -> None:

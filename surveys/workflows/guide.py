@@ -60,4 +60,4 @@ def keys(table: str | None = None, name: str | None = None) -> Result:
             others = suggest(name, names) if names else "leave it out"
             raise InputError(f"[{table}] has no kind or inner table {name!r}; {others}")
         pages = pages_of(field, table, name) or inner
-    return Result({"pages": list(map(asdict, pages))}, [page.text() for page in pages])
+    return Result({"pages": list(map(asdict, pages))}, [page.text() for page in pages], pages)

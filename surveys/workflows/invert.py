@@ -1,5 +1,6 @@
 """From shot records to a section of P velocities, by waveform inversion."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,39 @@ from simulator.section import experiment_along
 from surveys.report import Report, reporting
 from surveys.study import Study, need, takes_study
 from surveys.workflows.migrate import line_facts
-from surveys.workflows.result import Result, counted
+from surveys.workflows.result import Result, counted, reported
 from surveys.workflows.simulate import study_work, write_records
 from surveys.workflows.trace_input import TraceInput
 
 
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """What `invert` finds."""
+
+    inverted: Inverted
+    truth: EarthModel | None
+    """The earth that made the records, if they were simulated."""
+
+    @property
+    def iterations(self) -> int:
+        return sum(len(band.misfits) - 1 for band in self.inverted.bands)
+
+    def facts(self) -> dict[str, Any]:
+        found, keys = self.inverted, ("frequency", "spacing", "misfits")
+        facts = line_facts(found.velocity) | {
+            "misfit_start": found.misfit_start,
+            "misfit": found.misfit,
+            "iterations": self.iterations,
+            "bands": [{key: getattr(band, key) for key in keys} for band in found.bands],
+            "assumed": found.velocity.assumed,
+        }
+        if self.truth:
+            facts["model_error_start"], facts["model_error"] = found.errors(self.truth)
+        return facts
+
+
 @takes_study
-def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Result:
+def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Result[Inversion]:
     """Fit ``records`` by the study's `[inversion]`, going on from a run that was stopped.
 
     Given no files, it simulates the study's own records and scores the result against its model.
@@ -38,14 +65,19 @@ def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Res
         with records.open() as file, study.named_in_errors():
             options, source = study.placed(options, file), need(study.source, "source")
             fallback = study._implied_history(file, processed=False)
-            found = options.invert(file, study.model, source, work=work, fallback=fallback)
-        write_image(report.folder / "velocity.h5", found.velocity, study.provenance())
-        write_image(report.folder / "start.h5", found.start, study.provenance())
-        facts = _report_fit(report, found) | _report_speeds(report, found, truth)
-        facts |= line_facts(found.velocity) | {"assumed": found.velocity.assumed}
-        report.answer += assumed_lines(found.velocity)
-        report.sections.reverse()
-    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+            inverted = options.invert(file, study.model, source, work=work, fallback=fallback)
+        found = Inversion(inverted, truth)
+        write_image(report.folder / "velocity.h5", inverted.velocity, study.provenance())
+        write_image(report.folder / "start.h5", inverted.start, study.provenance())
+        report.answer.append(
+            f"In {counted(found.iterations, 'iteration')} the misfit below "
+            f"{inverted.bands[-1].frequency:.3g} Hz "
+            f"{_change(inverted.misfit_start, inverted.misfit)}."
+        )
+        _report_velocities(report, inverted, truth)
+        _report_fit(report, inverted)
+        report.answer += assumed_lines(inverted.velocity)
+    return reported(found, report, output)
 
 
 def _options(study: Study) -> WaveformInversion:
@@ -82,16 +114,7 @@ def _change(before: float, after: float) -> str:
     return f"{'rose' if share > 0 else 'fell'} by {100 * abs(share):.3g} %"
 
 
-def _report_fit(report: Report, found: Inverted) -> dict[str, Any]:
-    bands = [
-        {"frequency": band.frequency, "spacing": band.spacing, "misfits": band.misfits}
-        for band in found.bands
-    ]
-    iterations = sum(len(band.misfits) - 1 for band in found.bands)
-    report.answer.append(
-        f"In {counted(iterations, 'iteration')} the misfit below {found.bands[-1].frequency:.3g} "
-        f"Hz {_change(found.misfit_start, found.misfit)}."
-    )
+def _report_fit(report: Report, found: Inverted) -> None:
     report.numbers["Misfit"] = f"{found.misfit_start:.2g} to {found.misfit:.2g}"
     section = report.section("Fit to the records")
     section.figure(
@@ -112,23 +135,19 @@ def _report_fit(report: Report, found: Inverted) -> dict[str, Any]:
     section.figure(
         "residuals", plot_residuals(found.gathers), "The middle shot in the last band, as weighted."
     )
-    misfits = {"misfit_start": found.misfit_start, "misfit": found.misfit}
-    return misfits | {"iterations": iterations, "bands": bands}
 
 
-def _report_speeds(report: Report, found: Inverted, truth: EarthModel | None) -> dict[str, Any]:
-    models, facts = {"Start": found.start, "Result": found.velocity}, {}
+def _report_velocities(report: Report, found: Inverted, truth: EarthModel | None) -> None:
+    models = {"Start": found.start, "Result": found.velocity}
     if truth:
         models["True"] = found.truth(truth)
         before, after = found.errors(truth)
-        facts = {"model_error_start": before, "model_error": after}
         report.answer.append(f"The RMS error of the velocities {_change(before, after)}.")
         report.numbers["Velocity error"] = f"{before:.0f} to {after:.0f} m/s"
-    section = report.section("Speeds")
+    section = report.section("Velocities")
     section.figure(
         "velocity",
         plot_sections(models),
         'To migrate with the result: image.velocity = "velocity.h5".',
     )
     section.figure("profiles", plot_profiles(models), "The same velocities down three columns.")
-    return facts

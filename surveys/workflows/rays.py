@@ -1,13 +1,13 @@
 """Looking at the rays of one shot, and at the 1-D synthetic below one place."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator import Experiment, InputError, Traces
+from simulator import Experiment, InputError, Recording, Traces
 from simulator.earth import EarthModel, LayeredModel
 from simulator.earth.placing import warn_if_misplaced
 from simulator.files import write_traces
@@ -16,14 +16,23 @@ from simulator.files.output import refuse_to_overwrite
 from simulator.instruments.acquisition import check_sampling
 from simulator.pictures.figures import save_figure
 from simulator.rays import ConvolutionEngine, RayEngine
-from simulator.rays.branches import branches_of, scattered_branches
+from simulator.rays.branches import Branch, branches_of, scattered_branches
+from simulator.rays.convolution import CellColumn
 from simulator.rays.plots import plot_rays, plot_synthetic
 from surveys.study import Study, need, takes_study
 from surveys.workflows.result import Result, counted
 
+_MULTIPLES = {
+    "none": "Primaries",
+    "internal": "With internal multiples",
+    "all": "With all multiples",
+}
+
 
 @takes_study
-def rays(study: Study, output: Path | str | None = None, *, shot: int | None = None) -> Result:
+def rays(
+    study: Study, output: Path | str | None = None, *, shot: int | None = None
+) -> Result[list[Branch]]:
     """Draw the rays and times of a shot, counted from 1; by default the middle one."""
     output = Path(output or f"{study.name}-rays.png")
     refuse_to_overwrite(output, study.input_files())
@@ -65,9 +74,42 @@ def rays(study: Study, output: Path | str | None = None, *, shot: int | None = N
     counts = Counter("ghosts" if branch.ghost else branch.family for branch in branches)
     routes = ", ".join(f"{family} {count}" for family, count in counts.items()) or "none"
     summary = f"Shot {shot}, {counted(len(fired.stations), 'receiver')}. Events: {routes}"
-    return Result(
-        {"shot": shot, "events": listed, "output": str(output)}, [summary, f"Wrote {output}"]
-    )
+    facts = {"shot": shot, "events": listed, "output": str(output)}
+    return Result(facts, [summary, f"Wrote {output}"], branches)
+
+
+class Reflection(NamedTuple):
+    time: float
+    depth: float
+    coefficient: float
+
+
+@dataclass(frozen=True, eq=False)
+class Synthetic:
+    """What `synthetic` finds."""
+
+    position: tuple[float, float]
+    recording: Recording
+    column: CellColumn
+    traces: dict[str, np.ndarray]
+    """The primaries, then with each further kind of multiple that the engine makes."""
+    interfaces: np.ndarray
+    """Depths (m) of those within the record."""
+    strongest: Reflection | None
+
+    def facts(self) -> dict[str, Any]:
+        axis = {"samples": self.recording.samples, "dt": self.recording.dt}
+        facts = {"position": list(self.position), **axis, "interfaces": len(self.interfaces)}
+        return facts | ({"strongest": self.strongest._asdict()} if self.strongest else {})
+
+    def record(self) -> Traces:
+        """The last of the traces, with its headers."""
+        place = dict(zip("xyz", (*self.position, self.column.tops[0]), strict=True))
+        values = {f"{end}_{axis}": place[axis] for end in ("source", "receiver") for axis in place}
+        values |= {"shot": 1, "channel": 1, "component": "p"}
+        headers = {name: np.array([value]) for name, value in values.items()}
+        samples = [*self.traces.values()][-1][None]
+        return Traces(samples, self.recording.dt, self.recording.delay, headers)
 
 
 @takes_study
@@ -77,7 +119,7 @@ def synthetic(
     *,
     traces: Path | str | None = None,
     at: tuple[float, float] | None = None,
-) -> Result:
+) -> Result[Synthetic]:
     """Draw the convolutional synthetic below a map position, and write it to ``traces``.
 
     By default that is the middle of the survey, or else of the model.
@@ -88,61 +130,47 @@ def synthetic(
     if at and not np.isfinite(at).all():
         raise InputError(f"the map position must be finite, not ({at[0]:g}, {at[1]:g})")
     with study.named_in_errors():
-        model = need(study.model, "model")
-        x, y = at or _middle(study, model)
-        warn_if_misplaced(model, np.array([[x, y, 0.0]] * 2))
-        wavelet, recording = (
-            need(study.source, "source").wavelet,
-            need(study.recording, "recording"),
-        )
-        check_sampling(wavelet, recording.dt)
-        engine = study.simulation
-        engine = engine if isinstance(engine, ConvolutionEngine) else ConvolutionEngine()
-        latest = recording.times[-1] - wavelet.span[0]
-        column = engine.column(model, wavelet, latest, x, y)
+        found = _synthetic(study, at)
+    axis, (x, y) = found.recording, found.position
     if traces:
-        check_trace_output(Path(traces), (1, recording.samples), recording.dt, recording.delay)
+        check_trace_output(Path(traces), (1, axis.samples), axis.dt, axis.delay)
     place = f"({x:.10g}, {y:.10g}) m"
-    names = {
-        "none": "Primaries",
-        "internal": "With internal multiples",
-        "all": "With all multiples",
-    }
-    kinds = list(names)[: list(names).index(engine.multiples) + 1]
-    found = {names[k]: engine.replace(multiples=k).trace(column, wavelet, recording) for k in kinds}
     unit, title = need(study.source, "source").unit, f"{study.title}: below {place}"
-    figure = plot_synthetic(column, recording.times, found, unit, title.removeprefix(": "))
+    figure = plot_synthetic(found.column, axis.times, found.traces, unit, title.removeprefix(": "))
     save_figure(figure, output)
     if traces:
-        headers = {
-            f"{end}_{axis}": np.array([value])
-            for end in ("source", "receiver")
-            for axis, value in zip("xyz", (x, y, column.tops[0]), strict=True)
-        }
-        headers |= {"shot": np.array([1]), "channel": np.array([1]), "component": np.array(["p"])}
-        record = Traces(
-            found[names[engine.multiples]][None], recording.dt, recording.delay, headers
-        )
-        write_traces(traces, [record], study.provenance())
+        write_traces(traces, [found.record()], study.provenance())
+    words = f"Below {place}: {counted(len(found.interfaces), 'interface')} within the record"
+    if found.strongest:
+        time, depth, coefficient = found.strongest
+        words += f"; the strongest, {coefficient:+.3f}, is at {depth:.1f} m and {time:.3f} s"
+    written = [f"Wrote {path}" for path in (output, traces) if path]
+    return Result(found.facts() | {"output": str(output)}, [words, *written], found)
 
+
+def _synthetic(study: Study, at: tuple[float, float] | None) -> Synthetic:
+    model = need(study.model, "model")
+    x, y = at or _middle(study, model)
+    warn_if_misplaced(model, np.array([[x, y, 0.0]] * 2))
+    wavelet, recording = need(study.source, "source").wavelet, need(study.recording, "recording")
+    check_sampling(wavelet, recording.dt)
+    engine = study.simulation
+    engine = engine if isinstance(engine, ConvolutionEngine) else ConvolutionEngine()
+    column = engine.column(model, wavelet, recording.times[-1] - wavelet.span[0], x, y)
+    kinds = list(_MULTIPLES)[: list(_MULTIPLES).index(engine.multiples) + 1]
+    traces = {
+        _MULTIPLES[kind]: engine.replace(multiples=kind).trace(column, wavelet, recording)
+        for kind in kinds
+    }
     within = column.times[1:] <= recording.times[-1]
-    sizes = column.reflectivity[within]
+    sizes, strongest = column.reflectivity[within], None
     depths = column.tops[1:][within][sizes != 0]
     if isinstance(model, LayeredModel) and not model.log:  # a gradient is cut into many cells
         depths = np.intersect1d(depths, model.interface_depths(x, y))
-    facts: dict[str, Any] = {"position": [x, y], "samples": recording.samples, "dt": recording.dt}
-    summary = [f"Below {place}: {counted(len(depths), 'interface')} within the record"]
     if sizes.any():
         k = int(np.argmax(np.abs(sizes)))
-        time, depth = column.times[k + 1], column.tops[k + 1]
-        facts["strongest"] = {
-            "time": float(time),
-            "depth": float(depth),
-            "coefficient": float(sizes[k]),
-        }
-        summary[0] += f"; the strongest, {sizes[k]:+.3f}, is at {depth:.1f} m and {time:.3f} s"
-    written = [f"Wrote {path}" for path in (output, traces) if path]
-    return Result(facts | {"interfaces": len(depths), "output": str(output)}, summary + written)
+        strongest = Reflection(*map(float, (column.times[k + 1], column.tops[k + 1], sizes[k])))
+    return Synthetic((x, y), recording, column, traces, depths, strongest)
 
 
 def _middle(study: Study, model: EarthModel) -> tuple[float, float]:

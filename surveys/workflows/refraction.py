@@ -1,11 +1,21 @@
 """From first breaks to layers and a velocity section."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from inversion.refraction import Picks, Refraction, Refractor, intercept_layers, plus_minus
+from inversion.refraction import (
+    FlatLayers,
+    Picks,
+    Refraction,
+    Refractor,
+    Tomogram,
+    intercept_layers,
+    plus_minus,
+)
 from inversion.refraction.plots import (
     plot_first_breaks,
     plot_fit,
@@ -14,7 +24,7 @@ from inversion.refraction.plots import (
     plot_tomogram,
 )
 from inversion.velocity.plausible import warn_unlike_rock
-from simulator import InputError
+from simulator import InputError, Traces
 from simulator.errors import warn
 from simulator.files import write_image
 from simulator.files.output import refuse_to_overwrite, whole_file
@@ -22,7 +32,7 @@ from simulator.files.table import write_table
 from simulator.files.text import looks_like_text
 from surveys.report import Report, reporting
 from surveys.study import Study, takes_study
-from surveys.workflows.result import Result, counted, spanned
+from surveys.workflows.result import Result, counted, reported, spanned
 from surveys.workflows.trace_input import TraceInput
 
 _MOST_SHOTS = 9  # that are drawn
@@ -33,8 +43,40 @@ _REASONS = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class FirstArrivals:
+    """What `refraction` finds. A stage is None if it was not asked for, or the picks forbid it."""
+
+    picks: Picks
+    left_out: dict[str, int]
+    """How many others there are, for each reason."""
+    gathers: Sequence[tuple[Traces, np.ndarray]] = ()
+    """A few shots, each with the time (s) picked on every trace."""
+    layers: FlatLayers | None = None
+    refractor: Refractor | None = None
+    tomogram: Tomogram | None = None
+
+    def facts(self) -> dict[str, Any]:
+        picks = self.picks
+        rows = _rows(source=picks.sources, receiver=picks.receivers, time=picks.times)
+        facts = {"shots": len(picks.shots()), "picks": rows, "left_out": self.left_out}
+        if flat := self.layers:
+            rows = _rows(velocity=flat.velocities, top=flat.tops, intercept=flat.intercepts)
+            facts |= {"layers": rows, "layers_rms": _misfit(picks, flat)}
+        if refractor := self.refractor:
+            keys = {"x": refractor.x.tolist(), "depth": refractor.depths.tolist()}
+            facts["refractor"] = {"velocity": refractor.velocity, **keys}
+        if tomogram := self.tomogram:
+            facts |= {key: getattr(tomogram, key) for key in ("rms", "withheld_rms", "trimmed_rms")}
+            facts["outliers"] = int(tomogram.outliers.sum())
+            facts["iterations"] = len(tomogram.history) - 1
+        return facts
+
+
 @takes_study
-def refraction(study: Study, records: TraceInput | Path | str, output: Path | str) -> Result:
+def refraction(
+    study: Study, records: TraceInput | Path | str, output: Path | str
+) -> Result[FirstArrivals]:
     """Interpret shot records or a file of picks by the study's `[refraction]`.
 
     ``output`` is the report's folder, or a .csv or .sgt file for the picks alone.
@@ -43,95 +85,108 @@ def refraction(study: Study, records: TraceInput | Path | str, output: Path | st
     inputs = [*records.input_files(), *study.input_files()]
     if output.suffix.lower() in (".csv", ".sgt"):
         with whole_file(output, inputs) as path:
-            picks, missed = _picks(options, records, None)
-            picks.write(path)
-        return Result(_facts(picks, missed), [f"{_tally(picks, missed)}.", f"Wrote {output}"])
+            found = _pick(options, records)
+            found.picks.write(path)
+        return Result(found.facts(), [_tally(found), f"Wrote {output}"], found)
     for suffix in ("csv", "sgt"):
         refuse_to_overwrite(output / f"picks.{suffix}", inputs)
     with reporting(output, f"First arrivals of {records.name}", inputs) as report:
-        picks, missed = _picks(options, records, report)
-        for suffix in ("csv", "sgt"):
-            picks.write(report.folder / f"picks.{suffix}")
-        facts = _facts(picks, missed)
-        report.numbers |= {"Shots": f"{facts['shots']:,}", "Picks": f"{len(picks):,}"}
-        if len(differences := picks.reciprocal_differences()):
-            report.numbers["Median reciprocal error"] = _ms(np.median(np.abs(differences)))
+        found = _pick(options, records)
         if options.method != "picks":
-            facts |= _interpret(report, options, picks)
-        report.answer.append(f"{_tally(picks, missed)}.")
-    return Result(facts, [*report.answer, f"Report: {output / 'report.html'}"])
+            found = _interpret(options, found)
+        _report(report, options, found)
+    return reported(found, report, output)
+
+
+def _pick(options: Refraction, records: TraceInput) -> FirstArrivals:
+    gathers = []
+    if all(path.is_file() and looks_like_text(path) for path in records.paths):
+        parts = [(p.sources, p.receivers, p.times) for p in map(Picks.read, records.paths)]
+        picks = Picks(*map(np.concatenate, zip(*parts, strict=True)))
+    else:
+        with records.open() as file:
+            shots, picks = options.shots(file), options.pick(file)
+            times = np.split(picks.times, np.cumsum([len(rows) for rows in shots]))
+            chosen = range(0, len(shots), -(-len(shots) // _MOST_SHOTS))
+            gathers = [(file.take(shots[i]), times[i]) for i in chosen]
+    kept = options.select(picks)
+    unpicked, early = int(np.isnan(picks.times).sum()), int(np.sum(picks.times < 0))
+    counts = unpicked, early, len(picks) - len(kept) - unpicked - early
+    return FirstArrivals(kept, dict(zip(_REASONS, counts, strict=True)), gathers)
+
+
+def _interpret(options: Refraction, found: FirstArrivals) -> FirstArrivals:
+    """Every stage that the picks allow; only one that was asked for by name is an error."""
+    picks, layers, refractor, tomogram = found.picks, None, None, None
+    if picks.on_surface:
+        layers = intercept_layers(picks, options.layers)
+    elif options.method == "layers" or options.layers:
+        raise InputError("layers need receivers along the ground; use tomography for wells")
+    try:
+        section = picks.in_section()
+        if picks.on_surface:
+            refractor = plus_minus(section, intercept_layers(section, options.layers))
+        if options.method == "tomography":
+            tomogram = options.tomography.invert(picks)
+            warn_unlike_rock(_velocity_range(tomogram), "the velocity in part of the tomogram")
+    except InputError as error:
+        if options.method == "tomography" and options.model_fields_set & {"method", "tomography"}:
+            raise
+        warn(f"there is no section: {error}")
+    return replace(found, layers=layers, refractor=refractor, tomogram=tomogram)
+
+
+def _rows(**columns: np.ndarray) -> list[dict[str, Any]]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _misfit(picks: Picks, layers: FlatLayers) -> float:
+    return float(np.sqrt(np.mean((picks.times - layers.times(picks.offsets)) ** 2)))
+
+
+def _velocity_range(tomogram: Tomogram) -> list[float]:
+    """Where there are rays, less a hundredth at each end."""
+    return np.percentile(tomogram.velocity.values[tomogram.coverage.values > 0], [1, 99]).tolist()
 
 
 def _ms(seconds: float) -> str:
     return f"{1e3 * seconds:.3g} ms"
 
 
-def _tally(picks: Picks, missed: dict[str, int]) -> str:
+def _tally(found: FirstArrivals) -> str:
+    picks = found.picks
     kept = f"{counted(len(picks), 'first arrival')} from {counted(len(picks.shots()), 'shot')}"
-    lost = [f"{count:,} {_REASONS[reason]}" for reason, count in missed.items() if count]
-    return kept + (f"; left out: {', '.join(lost)}" if lost else "")
+    lost = [f"{count:,} {_REASONS[reason]}" for reason, count in found.left_out.items() if count]
+    return f"{kept}; left out: {', '.join(lost)}." if lost else f"{kept}."
 
 
-def _facts(picks: Picks, missed: dict[str, int]) -> dict[str, Any]:
-    ends = zip(picks.sources.tolist(), picks.receivers.tolist(), picks.times.tolist(), strict=True)
-    rows = [dict(zip(("source", "receiver", "time"), row, strict=True)) for row in ends]
-    return {"shots": len(picks.shots()), "picks": rows, "left_out": missed}
+def _report(report: Report, options: Refraction, found: FirstArrivals) -> None:
+    picks = found.picks
+    for suffix in ("csv", "sgt"):
+        picks.write(report.folder / f"picks.{suffix}")
+    report.numbers |= {"Shots": f"{len(picks.shots()):,}", "Picks": f"{len(picks):,}"}
+    if len(differences := picks.reciprocal_differences()):
+        report.numbers["Median reciprocal error"] = _ms(np.median(np.abs(differences)))
+    if found.gathers:
+        traces = len(picks) + sum(found.left_out.values())
+        report.section("First breaks").figure(
+            "first-breaks",
+            plot_first_breaks(found.gathers),
+            f"The {options.feature} of the first arrival, picked on {len(picks):,} of "
+            f"{traces:,} traces. To correct a pick, edit picks.csv and analyse that file.",
+        )
+    if found.layers:
+        _report_layers(report, picks, found.layers)
+    if found.refractor:
+        _report_refractor(report, picks.in_section(), found.refractor)
+    if found.tomogram:
+        _report_tomography(report, found.tomogram, found.refractor)
+    report.answer.append(_tally(found))
 
 
-def _picks(
-    options: Refraction, records: TraceInput, report: Report | None
-) -> tuple[Picks, dict[str, int]]:
-    """The usable picks, and how many others there are for each reason."""
-    if all(path.is_file() and looks_like_text(path) for path in records.paths):
-        parts = [(p.sources, p.receivers, p.times) for p in map(Picks.read, records.paths)]
-        picks = Picks(*map(np.concatenate, zip(*parts, strict=True)))
-        kept = options.select(picks)
-        return kept, _missed(picks, kept)
-    with records.open() as file:
-        shots, picks = options.shots(file), options.pick(file)
-        kept = options.select(picks)
-        if report:
-            times = np.split(picks.times, np.cumsum([len(rows) for rows in shots]))
-            chosen = range(0, len(shots), -(-len(shots) // _MOST_SHOTS))
-            report.section("First breaks").figure(
-                "first-breaks",
-                plot_first_breaks([(file.take(shots[i]), times[i]) for i in chosen]),
-                f"The {options.feature} of the first arrival, picked on {len(kept):,} of "
-                f"{len(picks):,} traces. To correct a pick, edit picks.csv and analyse that file.",
-            )
-    return kept, _missed(picks, kept)
-
-
-def _missed(picks: Picks, kept: Picks) -> dict[str, int]:
-    unpicked, early = int(np.isnan(picks.times).sum()), int(np.sum(picks.times < 0))
-    counts = unpicked, early, len(picks) - len(kept) - unpicked - early
-    return dict(zip(_REASONS, counts, strict=True))
-
-
-def _interpret(report: Report, options: Refraction, picks: Picks) -> dict[str, Any]:
-    """Every stage that the picks allow; only one that was asked for by name is an error."""
-    facts, refractor = dict[str, Any](), None
-    if picks.on_surface:
-        facts |= _report_layers(report, options, picks)
-    elif options.method == "layers" or options.layers:
-        raise InputError("layers need receivers along the ground; use tomography for wells")
-    try:
-        section = picks.in_section()
-        if picks.on_surface and (refractor := _report_refractor(report, options, section)):
-            keys = {"x": refractor.x.tolist(), "depth": refractor.depths.tolist()}
-            facts["refractor"] = {"velocity": refractor.velocity, **keys}
-        if options.method == "tomography":
-            facts |= _report_tomography(report, options, picks, refractor)
-    except InputError as error:
-        if options.method == "tomography" and options.model_fields_set & {"method", "tomography"}:
-            raise
-        warn(f"there is no section: {error}")
-    return facts
-
-
-def _report_layers(report: Report, options: Refraction, picks: Picks) -> dict[str, Any]:
-    layers = intercept_layers(picks, options.layers)
-    misfit = float(np.sqrt(np.mean((picks.times - layers.times(picks.offsets)) ** 2)))
+def _report_layers(report: Report, picks: Picks, layers: FlatLayers) -> None:
+    misfit = _misfit(picks, layers)
     rows = np.column_stack([layers.velocities, layers.tops, layers.intercepts]).tolist()
     parts = [f"{v:,.0f} m/s" + (f" from {top:,.1f} m down" if top else "") for v, top, _ in rows]
     report.answer.append(
@@ -149,35 +204,24 @@ def _report_layers(report: Report, options: Refraction, picks: Picks) -> dict[st
     section.text(
         "A thin layer, or a slow one under a faster, sends no first arrival and is missed."
     )
-    keys = ("velocity", "top", "intercept")
-    return {"layers": [dict(zip(keys, row, strict=True)) for row in rows], "layers_rms": misfit}
 
 
-def _report_refractor(report: Report, options: Refraction, picks: Picks) -> Refractor | None:
-    refractor = plus_minus(picks, intercept_layers(picks, options.layers))
-    if refractor:
-        report.answer.append(
-            f"By plus-minus, the deepest refractor carries {refractor.velocity:,.0f} m/s and lies "
-            f"{spanned(refractor.depths, ',.1f')} m down."
-        )
-        report.section("The refractor by plus-minus").figure(
-            "refractor",
-            plot_refractor(picks, refractor),
-            "Under each receiver that has head waves from both sides.",
-        )
-        columns = {"x (m)": refractor.x, "ground z (m)": refractor.ground}
-        write_table(
-            report.folder / "refractor.csv", columns | {"depth (m)": refractor.depths.round(3)}
-        )
-    return refractor
+def _report_refractor(report: Report, picks: Picks, refractor: Refractor) -> None:
+    report.answer.append(
+        f"By plus-minus, the deepest refractor carries {refractor.velocity:,.0f} m/s and lies "
+        f"{spanned(refractor.depths, ',.1f')} m down."
+    )
+    report.section("The refractor by plus-minus").figure(
+        "refractor",
+        plot_refractor(picks, refractor),
+        "Under each receiver that has head waves from both sides.",
+    )
+    columns = {"x (m)": refractor.x, "ground z (m)": refractor.ground}
+    write_table(report.folder / "refractor.csv", columns | {"depth (m)": refractor.depths.round(3)})
 
 
-def _report_tomography(
-    report: Report, options: Refraction, picks: Picks, refractor: Refractor | None
-) -> dict[str, Any]:
-    tomogram = options.tomography.invert(picks)
-    low, high = np.percentile(tomogram.velocity.values[tomogram.coverage.values > 0], [1, 99])
-    warn_unlike_rock([low, high], "the velocity in part of the tomogram")
+def _report_tomography(report: Report, tomogram: Tomogram, refractor: Refractor | None) -> None:
+    low, high = _velocity_range(tomogram)
     withheld, outliers = tomogram.withheld_rms, int(tomogram.outliers.sum())
     report.answer.append(
         f"Tomography fits {len(tomogram.picks) - outliers:,} picks to {_ms(tomogram.trimmed_rms)} "
@@ -202,10 +246,3 @@ def _report_tomography(
     residuals = {"residual (s)": (tomogram.picks.times - tomogram.times).round(7)}
     marks = {"outlier": tomogram.outliers.astype(int)}
     write_table(report.folder / "residuals.csv", tomogram.picks.columns() | residuals | marks)
-    return {
-        "rms": tomogram.rms,
-        "withheld_rms": withheld,
-        "outliers": outliers,
-        "trimmed_rms": tomogram.trimmed_rms,
-        "iterations": len(tomogram.history) - 1,
-    }

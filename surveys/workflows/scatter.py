@@ -1,6 +1,7 @@
 """How the study's first scatterer scatters, and how much of that the layout sees."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,61 +13,82 @@ from simulator.earth.materials import MATERIALS
 from simulator.errors import warn
 from simulator.scattering import RayleighPattern, Regime, cross_sections
 from simulator.scattering.plots import plot_composition_maps, plot_cross_sections, plot_patterns
-from simulator.scattering.theory import THEORY_NAMES
+from simulator.scattering.theory import THEORY_NAMES, Theory
 from simulator.traveltimes import traveltimes_in
 from surveys.attributes import scattering_angle_counts
 from surveys.attributes.plots import plot_angles
 from surveys.report import Report, reporting
 from surveys.study import Study, need, takes_study
-from surveys.workflows.result import Result
+from surveys.workflows.result import Result, reported
 
 _ANGLE_CLASSES = 180
 _DEFAULT_KA = 0.1
 
 
+@dataclass(frozen=True, eq=False)
+class Scattering:
+    """What `scatter` finds. Pairs are of P to P, and P to S."""
+
+    regime: Regime
+    pattern: RayleighPattern
+    theory: Theory
+    """The cheapest that holds, or else the nearest to holding."""
+    born_errors: tuple[float, float]
+    cross_sections: list[float] | None
+    """In m², if the theory holds and gives them."""
+    counts: np.ndarray | None
+    """The survey's traces in each degree of scattering angle."""
+
+    @classmethod
+    def of(cls, study: Study) -> "Scattering":
+        regime = _regime(study, model := need(study.model, "model"))
+        body, host, theory, sections = regime.body, regime.host, regime.choose("auto"), None
+        if doubt := regime.doubt(theory):
+            warn(f"model.scatterers[0] has {doubt}")
+        elif theory != "edge":
+            sections = cross_sections(body, host, regime.frequency)[:, 0].tolist()
+        pattern = RayleighPattern.of(body.material, host)
+        errors = pattern.misfit_of(RayleighPattern.born(body.material, host))
+        return cls(regime, pattern, theory, errors, sections, _angle_counts(study, model))
+
+    @property
+    def angles_seen(self) -> list[int]:
+        """The least and the greatest (degrees), if any wave reaches the body."""
+        seen = [] if self.counts is None else np.flatnonzero(self.counts).tolist()
+        return [seen[0], seen[-1] + 1] if seen else []
+
+    @property
+    def reversals_seen(self) -> list[float]:
+        least, greatest = self.angles_seen or (0, 0)
+        return [angle for angle in self.pattern.pp_reversals() if least < angle < greatest]
+
+    def facts(self) -> dict[str, Any]:
+        facts: dict[str, Any] = {
+            "pp_reversals": self.pattern.pp_reversals(),
+            "ps_reversals": self.pattern.ps_reversals(),
+            "frequency": self.regime.frequency,
+            "ka": self.regime.ka,
+            "hudson_heritage": self.regime.hudson_heritage,
+            "theory": self.theory,
+            "born_error": dict(zip(("pp", "ps"), self.born_errors, strict=True)),
+        }
+        if self.cross_sections:
+            facts["cross_section"] = dict(zip(("pp", "ps"), self.cross_sections, strict=True))
+        if self.angles_seen:
+            facts |= {"angles_seen": self.angles_seen, "pp_reversals_seen": self.reversals_seen}
+        return facts
+
+
 @takes_study
-def scatter(study: Study, output: Path | str) -> Result:
+def scatter(study: Study, output: Path | str) -> Result[Scattering]:
     """Write the scattering patterns of the first scatterer, and a report, into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
         with study.named_in_errors():
-            model = need(study.model, "model")
-            regime = _regime(study, model)
-            seen = _angles_seen(study, model)
-        body, host = regime.body, regime.host
-        pattern = RayleighPattern.of(body.material, host)
-        facts: dict[str, Any] = {
-            "pp_reversals": pattern.pp_reversals(),
-            "ps_reversals": pattern.ps_reversals(),
-        }
-        modes = {"P to P": facts["pp_reversals"], "P to S": facts["ps_reversals"]}
-        flips = [
-            f"{mode} reverses its polarity {_where(angles)}" if angles else f"{mode} never reverses"
-            for mode, angles in list(modes.items())[: 1 + bool(host.vs)]
-        ]
-        report.answer.append(
-            f"From a small sphere of this rock, {', and '.join(flips)} (0 is forward, 180 is back)."
-        )
-        if seen is not None:
-            facts |= _report_coverage(report, seen, facts["pp_reversals"])
-        facts |= _report_theory(report, regime, pattern)
-
-        section = report.section("Patterns")
-        section.figure(
-            "patterns",
-            plot_patterns(regime, None if seen is None else seen.reshape(-1, 5).sum(axis=1)),
-            f"The far field for a unit plane wave of {regime.frequency:.3g} Hz that travels "
-            "straight down. Dots mark the reversals of a small sphere.",
-        )
-        if seen is not None:
-            counts = {"As written": seen.reshape(-1, 5).sum(axis=1)}
-            section.figure("angles", plot_angles(counts), "Angles that the layout sees, P to P.")
-        report.section("Strength").figure(
-            "cross-sections",
-            plot_cross_sections(regime),
-            "The power that a sphere of this rock and volume takes from a P wave.",
-        )
-        _report_materials(report, body.material, host)
-    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+            found = Scattering.of(study)
+        _report_answer(report, found)
+        _report_patterns(report, found.regime, found.counts)
+        _report_materials(report, found.regime.body.material, found.regime.host)
+    return reported(found, report, output)
 
 
 def _regime(study: Study, model: EarthModel) -> Regime:
@@ -80,7 +102,7 @@ def _regime(study: Study, model: EarthModel) -> Regime:
     return Regime(body, per_hertz.host, frequency or _DEFAULT_KA / per_hertz.strictest_ka)
 
 
-def _angles_seen(study: Study, model: EarthModel) -> np.ndarray | None:
+def _angle_counts(study: Study, model: EarthModel) -> np.ndarray | None:
     if not (study.survey and study.survey.has_sources):
         return None
     centre = model.scatterers[0].position
@@ -95,44 +117,55 @@ def _where(angles: Sequence[float]) -> str:
     return f"at {_listed(angles)} degrees"
 
 
-def _report_coverage(report: Report, seen: np.ndarray, reversals: list[float]) -> dict[str, Any]:
-    if not seen.any():
+def _report_answer(report: Report, found: Scattering) -> None:
+    regime, pattern = found.regime, found.pattern
+    modes = {"P to P": pattern.pp_reversals(), "P to S": pattern.ps_reversals()}
+    flips = [
+        f"{mode} reverses its polarity {_where(angles)}" if angles else f"{mode} never reverses"
+        for mode, angles in list(modes.items())[: 1 + bool(regime.host.vs)]
+    ]
+    report.answer.append(
+        f"From a small sphere of this rock, {', and '.join(flips)} (0 is forward, 180 is back)."
+    )
+    if seen := found.angles_seen:
+        held = (
+            f"the reversal {_where(found.reversals_seen)}"
+            if found.reversals_seen
+            else "no reversal"
+        )
+        report.answer.append(f"The layout sees {seen[0]} to {seen[1]} degrees, which holds {held}.")
+    elif found.counts is not None:
         report.answer.append("No P wave of the layout reaches the body.")
-        return {}
-    least, greatest = int(np.flatnonzero(seen)[0]), int(np.flatnonzero(seen)[-1]) + 1
-    inside = [angle for angle in reversals if least < angle < greatest]
-    verdict = f"the reversal {_where(inside)}" if inside else "no reversal"
-    report.answer.append(f"The layout sees {least} to {greatest} degrees, which holds {verdict}.")
-    return {"angles_seen": [least, greatest], "pp_reversals_seen": inside}
-
-
-def _report_theory(report: Report, regime: Regime, pattern: RayleighPattern) -> dict[str, Any]:
-    body, host = regime.body, regime.host
-    theory = regime.choose("auto")
-    errors = pattern.misfit_of(RayleighPattern.born(body.material, host))
-    choice = f"no theory here holds, and {THEORY_NAMES[theory]} comes nearest"
-    if doubt := regime.doubt(theory):
-        warn(f"model.scatterers[0] has {doubt}")
-    else:
-        choice = f"the cheapest theory that holds is {THEORY_NAMES[theory]}"
+    choice = f"the cheapest theory that holds is {THEORY_NAMES[found.theory]}"
+    if regime.doubt(found.theory):
+        choice = f"no theory here holds, and {THEORY_NAMES[found.theory]} comes nearest"
     report.answer.append(f"At {regime.frequency:.3g} Hz its ka is {regime.ka:.2g}: {choice}.")
     report.numbers |= {
         "ka": f"{regime.ka:.2g}",
         "Hudson-Heritage measure": f"{regime.hudson_heritage:.2g}",
-        "Born error, P to P": f"{errors[0]:,.0%}",
+        "Born error, P to P": f"{found.born_errors[0]:,.0%}",
     }
-    facts = {
-        "frequency": regime.frequency,
-        "ka": regime.ka,
-        "hudson_heritage": regime.hudson_heritage,
-        "theory": theory,
-        "born_error": dict(zip(("pp", "ps"), errors, strict=True)),
-    }
-    if not doubt and theory != "edge":
-        sections = cross_sections(body, host, regime.frequency)[:, 0].tolist()
-        facts["cross_section"] = dict(zip(("pp", "ps"), sections, strict=True))
-        report.numbers["Cross-section"] = f"{sum(sections):.3g} m²"
-    return facts
+    if found.cross_sections:
+        report.numbers["Cross-section"] = f"{sum(found.cross_sections):.3g} m²"
+
+
+def _report_patterns(report: Report, regime: Regime, counts: np.ndarray | None) -> None:
+    seen = None if counts is None else counts.reshape(-1, 5).sum(axis=1)
+    section = report.section("Patterns")
+    section.figure(
+        "patterns",
+        plot_patterns(regime, seen),
+        f"The far field for a unit plane wave of {regime.frequency:.3g} Hz that travels "
+        "straight down. Dots mark the reversals of a small sphere.",
+    )
+    if seen is not None:
+        picture = plot_angles({"As written": seen})
+        section.figure("angles", picture, "Angles that the layout sees, P to P.")
+    report.section("Strength").figure(
+        "cross-sections",
+        plot_cross_sections(regime),
+        "The power that a sphere of this rock and volume takes from a P wave.",
+    )
 
 
 def _report_materials(report: Report, inside: Material, host: Material) -> None:

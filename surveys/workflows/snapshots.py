@@ -6,6 +6,7 @@ from simulator import Experiment, InputError
 from simulator.files import write_image
 from simulator.finite_difference.engine import FiniteDifferenceEngine
 from simulator.finite_difference.plots import plot_snapshots, save_animation
+from simulator.finite_difference.snapshots import Movie
 from simulator.runtime import note
 from surveys.report import reporting
 from surveys.study import Study, need, takes_study
@@ -13,7 +14,7 @@ from surveys.workflows.result import Result, position
 
 
 @takes_study
-def snapshots(study: Study, output: Path | str) -> Result:
+def snapshots(study: Study, output: Path | str) -> Result[Movie]:
     """Write pictures, an animation and the frames of one shot's wavefield into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
         with study.named_in_errors():
@@ -45,4 +46,4 @@ def snapshots(study: Study, output: Path | str) -> Result:
         for wave, image in movie.waves.items():
             write_image(report.folder / f"{wave.lower()}-wave.h5", image, study.provenance())
     facts = {"times": movie.times.tolist(), "waves": list(movie.waves), "output": str(output)}
-    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"])
+    return Result(facts, [*report.answer, f"Report: {Path(output) / 'report.html'}"], movie)
