@@ -10,6 +10,7 @@ from pydantic import BeforeValidator
 
 from simulator.earth.arrays import HeldArray
 from simulator.errors import InputError, warn
+from simulator.files.foreign import SEG_Y, refuse_other_format, starts_like
 from simulator.files.text import read_text
 from simulator.runtime import require_memory
 from simulator.spec import Count, Positive, Spec
@@ -70,7 +71,9 @@ def read_grid(
 
 def is_cube(source: object) -> TypeGuard[Path]:
     """Whether it is a file of traces."""
-    return isinstance(source, Path) and source.suffix.lower() in (".sgy", ".segy", ".su")
+    if not isinstance(source, Path):
+        return False
+    return source.suffix.lower() in (".sgy", ".segy", ".su") or starts_like(source, SEG_Y)
 
 
 def fit_shape(
@@ -165,6 +168,7 @@ def read_values(path: Path) -> np.ndarray:
         from simulator.files import read_traces
 
         return read_traces(path, dt=1.0).samples  # a depth model often states no interval
+    refuse_other_format(path, "a grid in .npy, SEG-Y, text or raw float32")
     letters = head.replace(b"\0", b"")
     tail = letters[len(letters) // 2 :]
     if path.suffix.lower() in (".txt", ".csv", ".asc") or (

@@ -13,7 +13,7 @@ from simulator.exploding.section import SurfaceGrid, echo_size
 from simulator.geometry import Shot
 from simulator.grid import Axis, Grid
 from simulator.rays.arrivals import Mechanism
-from simulator.runtime import require_memory
+from simulator.runtime import require_shot_memory
 from simulator.section import experiment_along, shot_along
 from simulator.section_line import LineFit, SectionLine
 from simulator.spec import Positive
@@ -75,7 +75,7 @@ class _SectionSolver(Solver):
             start=stations.datum + step, stop=max(depth, stations.datum + step), step=step
         )
         self.cells = self.nodes.x.size * self.nodes.y.size * self.z.size
-        require_memory(
+        require_shot_memory(
             64 * self.cells,
             f"exploding {self.cells:,} cells",
             "lower simulation.depth or the frequency",

@@ -1,6 +1,7 @@
 """Traces and images in HDF5. The layout is in docs/files.md."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,9 +43,8 @@ def open_file(path: Path, kind: str | None = None) -> h5py.File:
     """Open one of our HDF5 files, checking its format version and, if given, its ``kind``."""
     try:
         file = h5py.File(path, "r")
-    except OSError:
-        fault = "a whole HDF5 file; it may have been cut short"
-        raise InputError(f"{path} is not {fault if h5py.is_hdf5(path) else 'HDF5'}") from None
+    except OSError as error:
+        raise InputError(f"{path} {_why_unopened(path, error)}") from None
     found, written = file.attrs.get("kind"), file.attrs.get("format_version")
     if not (isinstance(found, str) and isinstance(written, np.integer)):
         fault = "is an HDF5 file that Shotpoint did not write; save its array as .npy"
@@ -60,6 +60,18 @@ def open_file(path: Path, kind: str | None = None) -> h5py.File:
         return file
     file.close()
     raise InputError(f"{path} {fault}")
+
+
+def _why_unopened(path: Path, error: OSError) -> str:
+    if isinstance(error, BlockingIOError) or "already open" in str(error):
+        return "is locked: another program has it open for writing; close it there, or copy it"
+    if "unable to lock" in str(error).lower():
+        return "lies on a disk that has no locks; set HDF5_USE_FILE_LOCKING=FALSE"
+    if error.errno:
+        return f"cannot be read: {os.strerror(error.errno)}"
+    return "is not " + (
+        "a whole HDF5 file; it may have been cut short" if h5py.is_hdf5(path) else "HDF5"
+    )
 
 
 @contextmanager

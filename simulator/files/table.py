@@ -12,6 +12,7 @@ import numpy as np
 
 from simulator.errors import InputError, warn
 from simulator.files.columns import Column
+from simulator.files.foreign import refuse_unread_format
 from simulator.files.nulls import is_null_word, null_numbers
 from simulator.files.numerals import decimal_mark, is_number, number, tidy, without_unit
 from simulator.files.rows import Layout, MissingColumns, locate, locate_any
@@ -89,6 +90,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 def _layout(path: Path, columns: Mapping[str, Column], unnamed: Sequence[str] = ()) -> Layout:
     """The table in a text file, or on the one sheet of a workbook that has its columns."""
+    refuse_unread_format(path)
     texts, found, faults = _texts(path), {}, []
     with _naming(path):
         for sheet, text in texts.items():

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from simulator.errors import InputError, warn
+from simulator.files.foreign import SEG_Y, refuse_other_format, starts_like
 from simulator.runtime import require_memory
 
 _MARKS = (
@@ -32,6 +33,9 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
+        refuse_other_format(path, "text")
+        if starts_like(path, SEG_Y):
+            raise InputError(f"{path} is SEG-Y, not text")
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
     text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

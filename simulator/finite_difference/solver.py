@@ -20,7 +20,7 @@ from simulator.finite_difference.stability import Watchdog
 from simulator.finite_difference.staggered import StaggeredModel
 from simulator.finite_difference.stations import check_stations, on_grid
 from simulator.geometry import Shot
-from simulator.runtime import format_bytes, progress, require_memory, thread_count
+from simulator.runtime import format_bytes, progress, require_shot_memory, thread_count
 from simulator.section import shot_along
 from simulator.section_line import SectionLine
 
@@ -55,7 +55,7 @@ class GridSolver(Solver):
             check_stations(layout, "receiver", shot.receivers)
         self.clock = Clock(experiment.source.wavelet, layout.dt, recording.times[-1])
         self._media: list[StaggeredModel] = []
-        require_memory(
+        require_shot_memory(
             self._shared_bytes + self.bytes_per_shot,
             f"a grid of {self._describe_cells()}",
             "lower the wavelet's frequency, shorten the spread or the records, or try order = 8",

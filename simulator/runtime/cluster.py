@@ -3,86 +3,117 @@
 import concurrent.futures
 import time
 import uuid
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import cloudpickle
 import dask
 import distributed
+from distributed.comm import CommClosedError
 
-from simulator.errors import InputError, ShotpointWarning, collecting_warnings, warn
+from simulator.errors import InputError, warn
+from simulator.runtime.nodes import Janitor, Job, Need, prefix_of, shots_that_fit, task
 from simulator.runtime.reporting import note
-from simulator.runtime.threads import using_threads
 from simulator.runtime.version import version
 
 _CONNECT_TIMEOUT = 10.0  # s
 _RECOUNT_INTERVAL = 2.0  # s between looks at how many threads the cluster has
-
-
-class _Job(distributed.WorkerPlugin):
-    """What all tasks share. The scheduler hands a plugin to every worker, even one that is new."""
-
-    def __init__(self, function: Callable[[Any, Any], Any], shared: Any) -> None:
-        self.parcel, self.version = cloudpickle.dumps((function, shared)), version()
-
-    def setup(self, worker: distributed.Worker) -> None:
-        if self.version == version():
-            self.function, self.shared = cloudpickle.loads(self.parcel)
-        self.parcel = b""
-
-    def run(self, item: Any) -> tuple[Any, list[str]]:
-        if self.version != version():
-            raise InputError(f"a worker has Shotpoint {version()}, and this is {self.version}")
-        warnings.simplefilter("ignore", ShotpointWarning)  # the client shows them
-        with using_threads(1), collecting_warnings() as messages:
-            return self.function(self.shared, item), messages
-
-
-def _task(job: str, wrapped: Callable[[], Any]) -> tuple[Any, list[str]]:
-    return distributed.get_worker().plugins[job].run(wrapped())
+_MUST_MATCH = {"python": 2, "distributed": 3, "dask": 3}  # in so many parts of their versions
 
 
 class Cluster:
     def __init__(self, client: distributed.Client) -> None:
         self._client = client
         self._threads, self._counted = 0, -_RECOUNT_INTERVAL
+        self._need = Need(0.0, "", "")
+        self._mismatch = ""
         self.jobs: set[str] = set()
+
+    def join(self) -> None:
+        with self._explained():
+            self._compare_versions()
+            self._client.register_plugin(Janitor(), name=f"shotpoint-{version()}")
+
+    def require_memory(self, needed: float, what: str, remedy: str) -> None:
+        """Refuse a shot that a worker could not hold. One that joins later checks for itself."""
+        self._need = max(self._need, Need(needed, what, remedy))
+        with self._explained():
+            self._client.run(shots_that_fit, self._need)
+
+    def _compare_versions(self) -> None:
+        """Note the first node whose Python or dask is not ours, to explain a failure."""
+        found = self._client.get_versions()
+        nodes = {"the scheduler": found["scheduler"]}
+        nodes |= {f"the worker {name}": each for name, each in found["workers"].items()}
+        for name, node in nodes.items():
+            for package, parts in _MUST_MATCH.items():
+                ours, theirs = (str(n["packages"].get(package)) for n in (found["client"], node))
+                if ours.split(".")[:parts] != theirs.split(".")[:parts]:
+                    self._mismatch = f"{name} has {package} {theirs}, and this machine {ours}"
+                    return
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """The cluster's failures, by their cause."""
+        try:
+            yield
+        except InputError:
+            raise
+        except ImportError as error:
+            raise InputError(
+                f"install Shotpoint {version()} on every node of the cluster, the scheduler's "
+                f"too: {error}"
+            ) from None
+        except Exception as error:
+            if self._mismatch:
+                raise InputError(
+                    f"{self._mismatch}, so the cluster failed ({type(error).__name__}); install "
+                    "the same versions on every node"
+                ) from None
+            if isinstance(error, distributed.KilledWorker):
+                raise OSError(
+                    "one shot has killed several workers; give each more memory"
+                ) from None
+            if isinstance(error, concurrent.futures.CancelledError | CommClosedError):
+                raise OSError(
+                    "the scheduler was lost; the same command goes on from here"
+                ) from None
+            raise
 
     def _window(self) -> int:
         """Tasks to keep in flight: two for each thread, as workers come and go."""
         if time.monotonic() - self._counted > _RECOUNT_INTERVAL:
-            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+            threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+            if threads != self._threads:
+                self._threads = threads
+                self._compare_versions()
         return 2 * max(1, self._threads)
 
     def map(
         self, function: Callable[[Any, Any], Any], shared: Any, items: Iterable[Any]
     ) -> Iterator[Any]:
         """Results wait on the workers until their turn. A lost one is computed again."""
-        job = f"shotpoint-{uuid.uuid4().hex}"
+        job = f"{prefix_of(self._client.id)}{uuid.uuid4().hex}"
         pending: deque[distributed.Future] = deque()
         self.jobs.add(job)
         try:
-            self._client.register_plugin(_Job(function, shared), name=job)
-            self._window()
-            note(f"The cluster has {self._threads} threads" if self._threads else "No workers yet")
-            for number, item in enumerate(items):
-                # In a closure, the item is not searched by dask for the names of other tasks.
-                wrapped = lambda item=item: item  # noqa: E731
-                key = f"{job}-{number}"
-                pending.append(self._client.submit(_task, job, wrapped, key=key, priority=-number))
-                while len(pending) >= self._window():
+            with self._explained():
+                self._client.register_plugin(Job(function, shared, self._need), name=job)
+                self._window()
+                threads = self._threads
+                note(f"The cluster has {threads} threads" if threads else "No workers yet")
+                for number, item in enumerate(items):
+                    # In a closure, the item is not searched by dask for the names of other tasks.
+                    wrapped = lambda item=item: item  # noqa: E731
+                    key = f"{job}-{number}"
+                    pending.append(
+                        self._client.submit(task, job, wrapped, key=key, priority=-number)
+                    )
+                    while len(pending) >= self._window():
+                        yield _result(pending.popleft())
+                while pending:
                     yield _result(pending.popleft())
-            while pending:
-                yield _result(pending.popleft())
-        except ImportError as error:
-            raise InputError(f"install Shotpoint on every node of the cluster: {error}") from None
-        except distributed.KilledWorker:
-            raise OSError("one shot has killed several workers; give each more memory") from None
-        except (concurrent.futures.CancelledError, distributed.comm.CommClosedError):
-            raise OSError("the scheduler was lost; the same command goes on from here") from None
         finally:
             pending.clear()
             self.forget(job)
@@ -116,6 +147,7 @@ def connect(address: str) -> Iterator[Cluster]:
     # Batches of traces travel inside their tasks, so that they outlive any worker.
     with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
         try:
+            cluster.join()
             yield cluster
         finally:
             for job in list(cluster.jobs):

@@ -1,22 +1,34 @@
 """Checking that work fits in memory before it is allocated."""
 
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import psutil
 
 from simulator.errors import InputError
+from simulator.runtime.limits import memory_left
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_worker: ContextVar[tuple[str, int | None]] = ContextVar("worker", default=("", None))
+
+
+@contextmanager
+def on_worker(name: str, limit: int | None) -> Iterator[None]:
+    """Judge the block's memory as that of a cluster's worker, which is stopped at ``limit``."""
+    token = _worker.set((f" on the worker {name}", limit))
+    try:
+        yield
+    finally:
+        _worker.reset(token)
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within any container or address-space limit."""
-    room = [int(psutil.virtual_memory().available)]
+    """Bytes that this process can still take, within the limits of its container or job."""
     process = psutil.Process()
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            room.append(int(Path(limit).read_text()) - process.memory_info().rss)
+    held = process.memory_info().rss
+    room = [int(psutil.virtual_memory().available), *memory_left(held)]
+    if limit := _worker.get()[1]:
+        room.append(limit - held)
     if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         room.append(cap - process.memory_info().vms)
     return max(0, min(room))
@@ -40,5 +52,5 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
     if needed > 2**24 and needed > (free := available_memory()):
         raise InputError(
             f"{what} would need {format_bytes(needed)} of memory, and "
-            f"{format_bytes(free)} is free; {remedy}"
+            f"{format_bytes(free)} is free{_worker.get()[0]}; {remedy}"
         )

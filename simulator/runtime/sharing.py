@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, TypeVar
 
 from simulator.errors import InputError
+from simulator.runtime.memory import require_memory
 from simulator.runtime.threads import parallel_map
 
 if TYPE_CHECKING:
@@ -41,6 +42,14 @@ def using_cluster(address: str | None) -> Iterator[None]:
 def on_cluster() -> bool:
     """Whether the caller is within ``using_cluster``."""
     return _cluster.get() is not None
+
+
+def require_shot_memory(needed: float, what: str, remedy: str) -> None:
+    """As ``require_memory``, for what only a shot's worker allocates: on a cluster, it is asked."""
+    if cluster := _cluster.get():
+        cluster.require_memory(needed, what, remedy)
+    else:
+        require_memory(needed, what, remedy)
 
 
 def shared_map(

@@ -1,6 +1,5 @@
 """Ordered parallel work on threads. Kernels release the GIL, so threads scale."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,6 +8,7 @@ from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from simulator.errors import InputError
+from simulator.runtime.limits import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -17,9 +17,8 @@ _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def thread_count() -> int:
-    """Threads that the caller may use: every core, unless ``using_threads`` says otherwise."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _threads.get() or cores or 1
+    """Threads that the caller may use: one a core, unless ``using_threads`` says otherwise."""
+    return _threads.get() or usable_cores()
 
 
 @contextmanager

@@ -5,9 +5,11 @@ from pathlib import Path
 
 from simulator import InputError
 from simulator.files import read_image
+from simulator.files.foreign import refuse_unread_format
 from simulator.files.formats import existing
 from simulator.files.hdf5 import kind_of
 from simulator.files.text import looks_like_text
+from simulator.files.workbook import is_workbook
 from surveys.views.attributes import AttributesView
 from surveys.views.grids import binary_grid, elevation_grid
 from surveys.views.image import ImageView
@@ -47,8 +49,11 @@ def _other_than_traces(files: TraceInput, path: Path) -> View | None:
             return AttributesView(path)
     if not files.dt and (grid := binary_grid(path)):
         return grid
+    if is_workbook(path):
+        return table_view(path)
     if not looks_like_text(path):
         return None
+    refuse_unread_format(path)
     if survey := survey_files(files.paths):
         return SurveyView(survey)
     return elevation_grid(path) or table_view(path)
