@@ -11,6 +11,7 @@ from simulator.errors import InputError
 from simulator.files import TraceFile
 from simulator.history import History
 from simulator.section_line import covers_area, line_frame
+from simulator.shooting.simulation import Simulation
 from simulator.traces import Traces, TraceSource, missing_header
 
 Gather = Literal["shot", "receiver", "cmp", "offset", "line"]
@@ -52,6 +53,13 @@ class Skeleton(TraceSource):
         axis = *records.shape, records.dt, records.delay
         line = cls(*axis, frozenset(names), lambda name: columns()[name], first.unit)
         return replace(line, history=records.history)
+
+    @classmethod
+    def of_simulation(cls, records: Simulation) -> "Skeleton":
+        axis, shots = records.recording, [records.headers(index) for index in range(records.count)]
+        column = cache(lambda name: np.concatenate([headers[name] for headers in shots]))
+        given = axis.dt, axis.delay, frozenset(shots[0]), column, records.chain.unit
+        return cls(*records.shape, *given, history=records.history)
 
     @property
     def shape(self) -> tuple[int, int]:

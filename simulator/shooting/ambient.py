@@ -1,8 +1,8 @@
 """Listening to sources of noise, in place of firing shots."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Annotated
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Annotated, Any
 
 import numpy as np
 import scipy
@@ -13,9 +13,8 @@ from simulator.engine import Engine, Experiment
 from simulator.errors import InputError
 from simulator.instruments import Noise, Stage
 from simulator.runtime import parallel_map, require_memory, track
-from simulator.shooting.simulation import Simulation, receiver_headers
+from simulator.shooting.simulation import Gathers, Simulation, receiver_headers
 from simulator.spec import Count, Positive, Seed, Spec
-from simulator.traces import Traces
 
 
 class Ambient(Spec):
@@ -107,7 +106,7 @@ class AmbientSimulation(Simulation):
         random = np.random.default_rng([self.ambient.seed, stretch, 2])
         return random.standard_normal((self._length, len(self.experiment.geometry)), np.float32)
 
-    def record(self, index: int) -> Traces:
+    def _heard(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """One stretch, counted from 0, by overlap and save."""
         memory = self._echo.samples - 1
         step = self._size - memory
@@ -117,11 +116,12 @@ class AmbientSimulation(Simulation):
         spectra = self._responses @ np.ascontiguousarray(scipy.fft.rfft(blocks).T)
         heard = scipy.fft.irfft(spectra.transpose(1, 2, 0), self._size)[..., memory:]
         signal = heard.reshape(self._channels, -1)[:, : self._length]
-        stations = np.arange(len(self.experiment.geometry.receivers))
-        return self._recorded(signal, self.headers(index), index, stations)
+        return signal, np.arange(len(self.experiment.geometry.receivers))
 
-    def shots(self, first: int = 0) -> Iterator[Traces]:
+    def _polarities(self, index: int) -> np.ndarray:
+        return self._polarities_at(np.arange(len(self.experiment.geometry.receivers)))
+
+    def _each(self, gather: Callable[[Any, int], Gathers], indices: range) -> Iterator[Gathers]:
         _ = self._responses  # once, and before the threads
-        indices = range(first, self.count)
         with threadpool_limits(1, "blas"):  # its own threads would spin against ours
-            yield from track(parallel_map(self.record, indices), "Mixing noise", len(indices))
+            yield from track(parallel_map(partial(gather, self), indices), "Mixing noise", len(indices))

@@ -130,11 +130,17 @@ class BlendedSimulation(Simulation):
     @cached_property
     def continuous(self) -> Traces:
         """All that each receiver records, timed from the first shot."""
-        total, geometry = np.zeros(self._size, np.float32), self.experiment.geometry
+        return self._continuous(self._mixed())
+
+    def _mixed(self) -> np.ndarray:
+        total = np.zeros(self._size, np.float32)
         for shot, signal in (self._wider or self)._signals():
             total[:, shot.stations, self._span(shot.index)] += signal
-        headers = receiver_headers(geometry, self.recording.components)
-        return self._recorded(total, headers, 0, np.arange(len(geometry.receivers)))
+        return total
+
+    def _continuous(self, signal: np.ndarray) -> Traces:
+        headers = receiver_headers(self.experiment.geometry, self.recording.components)
+        return self._recorded(signal, headers, 0, np.arange(self._size[1]))
 
     def _span(self, index: int) -> slice:
         return slice(self._starts[index], self._starts[index] + self.recording.samples)
@@ -144,9 +150,21 @@ class BlendedSimulation(Simulation):
         return headers | {"firing_time": np.full(len(headers["shot"]), self.schedule.times[index])}
 
     def record(self, index: int) -> Traces:
+        return self._cut(self.continuous, index)
+
+    def _cut(self, continuous: Traces, index: int) -> Traces:
         stations = self.experiment.geometry.shot(index).stations
-        whole = self.continuous.samples.reshape(self._size)
+        whole = continuous.samples.reshape(self._size)
         return self._traces(whole[:, stations, self._span(index)], self.headers(index))
+
+    def _polarities(self, index: int) -> np.ndarray:
+        every = self._polarities_at(np.arange(self._size[1])).reshape(self._size[:2])
+        return every[:, self.experiment.geometry.shot(index).stations].ravel()
 
     def shots(self, first: int = 0) -> Iterator[Traces]:
         return map(self.record, range(first, self.count))
+
+    def _with_clean(self, first: int = 0) -> Iterator[tuple[Traces, Traces]]:
+        signal = self._mixed()
+        noisy, clean = self._continuous(signal), self._digitised(self._traces(signal, {}))
+        return ((self._cut(noisy, i), self._cut(clean, i)) for i in range(first, self.count))

@@ -1,8 +1,9 @@
 """Shooting a survey: an engine's shots in parallel, as shot records in order."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from simulator.runtime import available_memory, require_memory, shared_map, trac
 from simulator.section import places_of
 from simulator.signatures.sources import PointSource
 from simulator.traces import Traces
+
+Gathers = TypeVar("Gathers")
 
 
 class Simulation:
@@ -118,8 +121,18 @@ class Simulation:
 
     def record(self, index: int) -> Traces:
         """The gather of one shot, counted from 0."""
+        signal, stations = self._heard(index)
+        return self._recorded(signal, self.headers(index), index, stations)
+
+    def _record_and_clean(self, index: int) -> tuple[Traces, Traces]:
+        (signal, stations), headers = self._heard(index), self.headers(index)
+        clean = self._digitised(self._traces(signal, headers))
+        return self._recorded(signal, headers, index, stations), clean
+
+    def _heard(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The signal of a gather, and its receiver stations."""
         shot = self.experiment.geometry.shot(index)
-        return self._recorded(self._signal(shot), self.headers(index), index, shot.stations)
+        return self._signal(shot), shot.stations
 
     def _signal(self, shot: Shot) -> np.ndarray:
         """What one shot alone brings to the recorder, as [component, receiver, time]."""
@@ -147,14 +160,30 @@ class Simulation:
         if self.noise:
             stations = np.tile(stations, len(self.recording.components))
             record = self.noise.add_to(record, index, stations, self.chain)
-        if converter := self.chain.find(Converter):
-            record = record.with_samples(converter.convert(record.samples))
-        return record
+        return self._digitised(record)
+
+    def _digitised(self, record: Traces) -> Traces:
+        converter = self.chain.find(Converter)
+        return record.with_samples(converter.convert(record.samples)) if converter else record
+
+    def _polarities(self, index: int) -> np.ndarray:
+        """For each trace of a gather: 1, -1 if its channel is reversed, or 0 if it is dead."""
+        return self._polarities_at(self.experiment.geometry.shot(index).stations)
+
+    def _polarities_at(self, stations: np.ndarray) -> np.ndarray:
+        stations = np.tile(stations, len(self.recording.components))
+        return self.noise._polarities(stations) if self.noise else np.ones(len(stations), int)
 
     def shots(self, first: int = 0) -> Iterator[Traces]:
         """The gather of every shot from ``first`` on, even those with no traces."""
-        indices = range(first, self.count)
-        records = shared_map(Simulation.record, self, indices, self._workers)
+        return self._each(type(self).record, range(first, self.count))
+
+    def _with_clean(self, first: int = 0) -> Iterator[tuple[Traces, Traces]]:
+        """Each of those gathers, and from the same solve, what it would be without the noise."""
+        return self._each(type(self)._record_and_clean, range(first, self.count))
+
+    def _each(self, gather: Callable[[Any, int], Gathers], indices: range) -> Iterator[Gathers]:
+        records = shared_map(gather, self, indices, self._workers)
         return track(records, "Simulating shots", len(indices))
 
     def __iter__(self) -> Iterator[Traces]:

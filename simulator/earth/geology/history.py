@@ -126,6 +126,7 @@ class History:
         draws, recipe = self.draws, self.recipe
         along, across = draws.one("correlation_length"), draws.one("correlation_height")
         grid = recipe.shape.counts, recipe.spacing.steps
+        draws.values["hurst"] = recipe.hurst
         noise = von_karman(draws.stream("von Karman"), *grid, (along, along, across), recipe.hurst)
         return 1 + np.float32(draws.one("heterogeneity")) * np.clip(noise, -3, 3)
 

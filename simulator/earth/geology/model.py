@@ -65,9 +65,18 @@ class RandomModel(GridModel):
     def labels(self) -> Labels:
         return self._built.labels
 
+    def _label_at(self, name: str, points: np.ndarray) -> np.ndarray:
+        """At the node nearest to each of the ``points`` [..., 3] (m)."""
+        values = getattr(self.labels, name)
+        nearest = np.floor((points - self.grid.origin) / self.steps + 0.5).astype(int)
+        return values[tuple(np.moveaxis(np.clip(nearest, 0, np.array(values.shape) - 1), -1, 0))]
+
     @property
     def drawn(self) -> dict[str, float]:
-        """The value that each range took; the mean, where each fault or body has its own."""
+        """The value that each range took; the mean, where each fault or body has its own.
+
+        It is NaN for a key that plays no part in this earth, but might with another seed.
+        """
         return dict(self._built.drawn)
 
 

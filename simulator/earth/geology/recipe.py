@@ -84,7 +84,7 @@ class RandomEarth(Spec):
     vp_top: Velocities | None = None
     """Range of the compaction trend's P velocity (m/s) at the top."""
     vp_bottom: Velocities | None = None
-    """Range of the same at the bottom."""
+    """Range of the same (m/s) at the bottom."""
     contrast: Shares | None = None
     """Range of the beds' RMS departure from that trend, as a share of it."""
     vp_limits: Velocities | None = None
@@ -144,7 +144,7 @@ class RandomEarth(Spec):
     correlation_length: Lengths | None = None
     """Range of their correlation length (m) along the beds."""
     correlation_height: Lengths | None = None
-    """Range of the same across the beds."""
+    """Range of the same (m) across the beds."""
     hurst: Annotated[float, Field(gt=0, le=1)] = 0.3
     """Their Hurst exponent: the lower, the rougher."""
 
@@ -289,8 +289,9 @@ class Draws:
         """Of the rock (m), along x, y and z."""
         self._ranges = family_ranges(recipe, self.depth)
         for switch, keys in _DESCRIBES.items():
-            unused = [key for key in keys if key in recipe.model_fields_set]
-            if unused and np.max(self.range_of(switch)) <= 0:
+            if np.max(self.range_of(switch)) > 0:
+                self.values |= dict.fromkeys(keys, math.nan)
+            elif unused := [key for key in keys if key in recipe.model_fields_set]:
                 warn(
                     f"model.random.{unused[0]} is not used, since {switch} is 0 in this "
                     f'"{recipe.family}" earth; set model.random.{switch} too'
