@@ -57,6 +57,7 @@ MaybeFile = Annotated[Path | None, _output("FILE", "File to write.")]
 Folder = Annotated[Path | None, _output("DIR", "Folder to write. [default: STUDY-COMMAND]")]
 Picks = Annotated[Path | None, _output("DIR", "Folder, or picks file. [default: IN-COMMAND]")]
 Scheduler = Annotated[str | None, _option("ADDRESS", "Run shots on a dask cluster.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Check and plan only.")]
 Shot = Annotated[int | None, _option("N", "Shot to draw.")]
 Cmp = Annotated[int | None, _option("N", "CMP to draw.")]
 
@@ -184,11 +185,24 @@ def simulate(
     flags: Flags,
     study: Study,
     output: File,
-    dry_run: Annotated[bool, Option("--dry-run", help="Check and plan only.")] = False,
+    dry_run: DryRun = False,
     scheduler: Scheduler = None,
+    truth: Annotated[Path | None, _option("DIR", "Write the answers here too.")] = None,
 ) -> Any:
     """Write synthetic records, as .sgy, .su, .h5 or .npy."""
-    return surveys.simulate(flags.study(study), output, dry_run=dry_run, scheduler=scheduler)
+    given = flags.study(study)
+    return surveys.simulate(given, output, dry_run=dry_run, scheduler=scheduler, truth=truth)
+
+
+@command("line-velocity/picks.csv truth")
+def score(
+    flags: Flags,
+    result: Annotated[Path, Argument(metavar="FILE", help="Picks, statics, traces or velocities.")],
+    truth: Annotated[Path, Argument(metavar="TRUTH", help="A folder of `simulate --truth`.")],
+    output: Annotated[Path | None, _output("FILE", "Picture to draw.")] = None,
+) -> Any:
+    """Measure a result against the truth of its records."""
+    return surveys.score(result, truth, output)
 
 
 @command("marine-record -o pulse.png", *STUDY)

@@ -17,6 +17,7 @@ from surveys.workflows.refraction import refraction
 from surveys.workflows.result import Result
 from surveys.workflows.run import run
 from surveys.workflows.scatter import scatter
+from surveys.workflows.score import score
 from surveys.workflows.signature import signature
 from surveys.workflows.simulate import simulate
 from surveys.workflows.snapshots import snapshots
@@ -48,6 +49,7 @@ __all__ = [
     "refraction",
     "run",
     "scatter",
+    "score",
     "signature",
     "simulate",
     "snapshots",

@@ -58,8 +58,8 @@ class Skeleton(TraceSource):
     def of_simulation(cls, records: Simulation) -> "Skeleton":
         axis, shots = records.recording, [records.headers(index) for index in range(records.count)]
         column = cache(lambda name: np.concatenate([headers[name] for headers in shots]))
-        given = axis.dt, axis.delay, frozenset(shots[0]), column, records.chain.unit
-        return cls(*records.shape, *given, history=records.history)
+        line = cls(*records.shape, axis.dt, axis.delay, frozenset(shots[0]), column)
+        return replace(line, unit=records.chain.unit, history=records.history)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -27,7 +27,7 @@ from simulator.traces import Traces, TraceSource
 
 _ENDS = ("source", "receiver")
 _HEADERS = ("source_static", "receiver_static")
-_COLUMNS = {
+STATICS_COLUMNS = {
     "station": Column(("station", "end", "kind"), text=True),
     "x": Column(("x", "easting"), LENGTH),
     "y": Column(("y", "northing"), LENGTH, required=False),
@@ -73,7 +73,7 @@ class Statics(Step):
         if self.file is None:
             return {}
         line.require_positions()
-        table = read_table(self.file, _COLUMNS)
+        table = read_table(self.file, STATICS_COLUMNS)
         ends = np.char.lower(table["station"])
         for other in set(ends.tolist()).difference(_ENDS):
             raise InputError(f"{self.file}: a station is source or receiver, not {other!r}")

@@ -124,4 +124,6 @@ class AmbientSimulation(Simulation):
     def _each(self, gather: Callable[[Any, int], Gathers], indices: range) -> Iterator[Gathers]:
         _ = self._responses  # once, and before the threads
         with threadpool_limits(1, "blas"):  # its own threads would spin against ours
-            yield from track(parallel_map(partial(gather, self), indices), "Mixing noise", len(indices))
+            yield from track(
+                parallel_map(partial(gather, self), indices), "Mixing noise", len(indices)
+            )

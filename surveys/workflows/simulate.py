@@ -1,18 +1,21 @@
 """Writing synthetic records."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import math
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from simulator import Geometry, Simulation, Traces
+from simulator import Geometry, InputError, Simulation, Traces
 from simulator.errors import warn
 from simulator.files.formats import check_trace_output
-from simulator.files.output import refuse_to_overwrite, whole_file
+from simulator.files.output import refuse_to_overwrite, require_disk, whole_file, whole_folder
 from simulator.files.resume import fingerprint, work_folder, write_shots
 from simulator.runtime import note, using_cluster
 from surveys.study import Study, takes_study
+from surveys.truth.folder import FILES, Answers
 from surveys.workflows.result import Result, counted
 
 
@@ -26,18 +29,27 @@ class Simulated:
     dt: float
     plan: dict[str, Any]
     """What the engine chose, such as its grid."""
+    truth: tuple[Path, ...] = ()
+    """The files of answers."""
 
     def facts(self) -> dict[str, Any]:
-        return {"traces": self.traces, "samples": self.samples, "dt": self.dt} | self.plan
+        facts = {"traces": self.traces, "samples": self.samples, "dt": self.dt} | self.plan
+        return facts | ({"truth": list(map(str, self.truth))} if self.truth else {})
 
 
 @takes_study
 def simulate(
-    study: Study, output: Path | str, *, dry_run: bool = False, scheduler: str | None = None
+    study: Study,
+    output: Path | str,
+    *,
+    dry_run: bool = False,
+    scheduler: str | None = None,
+    truth: Path | str | None = None,
 ) -> Result[Simulated]:
     """Write the study's records in shot order, going on from a run that was stopped.
 
-    ``dry_run`` only checks and plans. ``scheduler`` is the address of a dask cluster.
+    ``dry_run`` only checks and plans. ``scheduler`` is the address of a dask cluster. ``truth``
+    is a folder for the answers: the records without noise, first breaks, velocities and the model.
     """
     refuse_to_overwrite(Path(output), study.input_files())
     with study.named_in_errors():
@@ -45,12 +57,19 @@ def simulate(
     found = _plan(records, Path(output))
     if not dry_run:
         with using_cluster(scheduler), whole_file(output) as scratch:
-            _write(study, records, scratch)
+            if truth is None:
+                _write(study, records, scratch)
+            else:
+                answers = _write_with_truth(study, records, scratch, Path(output), Path(truth))
+                found = replace(found, truth=answers)
     summary = (
         f"{'Would write' if dry_run else 'Wrote'} {counted(found.traces, 'trace')} of "
         f"{found.samples:,} samples at {found.dt * 1e3:g} ms to {output}"
     )
-    return Result(found.facts(), [*(records.describe() if dry_run else []), summary], found)
+    lines = [*(records.describe() if dry_run else []), summary]
+    if found.truth:
+        lines.append(f"Wrote the truth to {truth}: {', '.join(path.name for path in found.truth)}")
+    return Result(found.facts(), lines, found)
 
 
 def write_records(study: Study, records: Simulation, scratch: Path) -> Simulated:
@@ -68,19 +87,50 @@ def _plan(records: Simulation, path: Path) -> Simulated:
     )
 
 
-def _write(study: Study, records: Simulation, scratch: Path) -> None:
+def _write_with_truth(
+    study: Study, records: Simulation, scratch: Path, output: Path, truth: Path
+) -> tuple[Path, ...]:
+    with study.named_in_errors():
+        answers = Answers(study, records)
+    names = [f"{name}{output.suffix}" for name in answers.gather_names]
+    if output.resolve() in [(truth / name).resolve() for name in (".", *names, *FILES)]:
+        raise InputError(f"--truth writes {output} too; give the records another name")
+    require_disk(output, 4 * (1 + len(names)) * math.prod(records.shape))
+    with whole_folder(truth, study.input_files()) as folder:
+        answers.write(folder)
+        _write(study, records, scratch, answers.gathers, names)
+        for name in names:
+            shutil.move(scratch.with_name(f"true-{name}"), folder / name)
+        written = sorted(path.name for path in folder.iterdir())
+    others = [*FILES, f"primaries{output.suffix}"]
+    if stale := [name for name in others if name not in written and (truth / name).exists()]:
+        warn(f"{truth} also holds {', '.join(stale)}, which these records do not go with")
+    return tuple(truth / name for name in written)
+
+
+def _write(
+    study: Study,
+    records: Simulation,
+    scratch: Path,
+    gathers: Callable[[int], Iterable[Sequence[Traces]]] | None = None,
+    truths: Sequence[str] = (),
+) -> None:
+    """``gathers(first)`` gives each shot's record, and its gather for each file of ``truths``."""
     for line in records.describe():
         note(line)
     work = records_work(study, records, scratch)
-    shots = partial(_warn_if_silent, records)
-    write_shots([scratch], work, shots, records.shape[0], study.provenance())
+    paths = [scratch, *(scratch.with_name(f"true-{name}") for name in truths)]
+    shots = partial(_warn_if_silent, records, gathers or (lambda first: zip(records.shots(first))))
+    write_shots(paths, work, shots, records.shape[0], study.provenance())
 
 
-def _warn_if_silent(records: Simulation, first: int) -> Iterator[list[Traces]]:
+def _warn_if_silent(
+    records: Simulation, shots: Callable[[int], Iterable[Sequence[Traces]]], first: int
+) -> Iterator[Sequence[Traces]]:
     is_silent = first == 0
-    for gather in records.shots(first):
-        is_silent = is_silent and not gather.samples.any()
-        yield [gather]
+    for gathers in shots(first):
+        is_silent = is_silent and not gathers[0].samples.any()
+        yield gathers
     if is_silent:
         causes = "check recording.duration, delay and components"
         if records.chain.unit == "counts":
