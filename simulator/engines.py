@@ -6,6 +6,7 @@ from simulator.engine import Engine
 from simulator.exploding import ExplodingEngine
 from simulator.finite_difference import AcousticEngine, ElasticEngine
 from simulator.rays import ConvolutionEngine, RayEngine
+from simulator.reflectivity import ReflectivityEngine
 from simulator.scattering import ScatteringEngine
 from simulator.spec import one_of
 
@@ -13,6 +14,7 @@ ENGINES: list[type[Engine]] = [
     RayEngine,
     ConvolutionEngine,
     ScatteringEngine,
+    ReflectivityEngine,
     ElasticEngine,
     AcousticEngine,
     ExplodingEngine,
