@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simulator.earth import EarthModel, GridModel, LayeredModel, Medium
+from simulator.earth import EarthModel, GridModel, Medium
 from simulator.errors import InputError, warn
 
 ON_CONTACT = 1e-3
@@ -102,14 +102,12 @@ def _sample(model: EarthModel, depths: np.ndarray) -> dict[str, np.ndarray]:
 
 def _breaks(model: EarthModel) -> np.ndarray:
     """Rising depths (m) between which the properties change smoothly, if at all."""
-    if isinstance(model, GridModel):
-        if all((v == v[:1, :1]).all() for v in model.nodes.properties().values()):
-            nodes = model.axes[2]
-            return np.linspace(nodes[0], nodes[-1], 2 * len(nodes) - 1)
-    elif not isinstance(model, LayeredModel):
-        return np.zeros(1)
-    elif model.is_flat:
+    if model._is_layer_cake:
         return np.sort(np.r_[0.0, model.interface_depths()])
+    if isinstance(model, GridModel):
+        depths, values = model.axes[2], model.nodes.properties().values()
+        if all((nodes == nodes[:1, :1]).all() for nodes in values):
+            return np.linspace(depths[0], depths[-1], 2 * len(depths) - 1)
     raise InputError(
         "the reflectivity engine needs flat layers, and this model changes sideways; take out its "
         'dips and relief, or use engine = "elastic" or "ray"'
