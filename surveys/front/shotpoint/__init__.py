@@ -6,7 +6,7 @@ loaded when it is first used. ``help`` on a class gives its parameters with thei
 Earth models    UniformModel, LayeredModel, Layer, GridModel, Sphere
 Sources         Explosion, Force, Vibroseis, AirGuns, Ricker
 Layouts         Geometry, Survey, Line, Well, Orthogonal, Streamers
-Simulating      Simulation, Experiment, Recording, RayEngine, AcousticEngine, ElasticEngine
+Simulating      Simulation, Experiment, Recording, RayEngine, ReflectivityEngine, ElasticEngine
 Processing      Flow, Bandpass, Mute, Spreading, Nmo, Stack
 Imaging         Kirchhoff, ReverseTime, Stolt, Coherency
 Data and files  Traces, Image, read_traces, open_traces, write_traces, read_image, write_image

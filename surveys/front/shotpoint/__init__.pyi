@@ -16,6 +16,7 @@ from simulator.files import *
 from simulator.finite_difference import *
 from simulator.instruments import *  # type: ignore[assignment]
 from simulator.rays import *
+from simulator.reflectivity import *
 from simulator.scattering import *
 from simulator.signatures import *
 from simulator.traveltimes import *
