@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -130,10 +131,8 @@ def _doubt(
     # An area is a box, and that of a neighbouring country's grid may reach over the place.
     wanted = min(better, key=lambda each: (_size(each.area_of_use), each.accuracy))
     grids = " and ".join(grid.short_name for grid in wanted.grids if not grid.available)
-    return (
-        f"{fault}: a grid is missing. For {wanted.accuracy:g} m, put PROJ's {grids} in "
-        f"{pyproj.datadir.get_user_data_dir()}"
-    )
+    folder = pyproj.datadir.get_user_data_dir().replace(os.path.expanduser("~/"), "~/")  # noqa: PTH111
+    return f"{fault}: a grid is missing. For {wanted.accuracy:g} m, put PROJ's {grids} in {folder}"
 
 
 def _datum(system: CoordinateSystem) -> str:

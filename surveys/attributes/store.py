@@ -11,6 +11,8 @@ from simulator.files import Provenance
 from simulator.files.formats import existing
 from simulator.files.hdf5 import create, load_image, reading, store_image
 from simulator.files.output import whole_file
+from simulator.maps import CoordinateSystem
+from simulator.maps.geotiff import write_geotiff
 from simulator.section_line import frame_of
 from surveys.attributes.bins import BinGrid, CrookedGrid
 from surveys.attributes.coverage import Coverage
@@ -66,6 +68,13 @@ def write_attributes(
             else:
                 group["x"], group["y"] = np.moveaxis(grid.all_centers(), -1, 0)
                 centers[grid] = [group["x"], group["y"]]
+
+
+def write_bin_map(path: Path, layer: BinMap, system: CoordinateSystem) -> None:
+    """As GeoTIFF, a pixel to a bin. The bins must not be crooked."""
+    grid = layer.grid
+    steps = grid.frame * grid.size[:, None]
+    write_geotiff(path, layer.values, grid.corner, steps, system, layer.name, layer.unit)
 
 
 def read_attributes(path: Path | str) -> dict[str, BinMap | Image]:

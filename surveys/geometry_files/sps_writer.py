@@ -13,29 +13,35 @@ import numpy as np
 from simulator import Geometry, InputError, Stations
 from simulator.files.output import whole_file
 from simulator.geometry import Relations
+from simulator.maps import CoordinateSystem
+from surveys.geometry_files.projection_records import sps_parameters, sps_records
 
 MOST_TOWED_TRACES = 200_000
 
 
-def write_sps(stem: Path | str, geometry: Geometry, title: str = "") -> None:
-    """Write ``stem`` with the suffixes .sps, .rps and .xps. Positions keep 0.1 m.
+def write_sps(
+    stem: Path | str, geometry: Geometry, title: str = "", system: CoordinateSystem | None = None
+) -> None:
+    """Write ``stem`` with the suffixes .sps, .rps and .xps. Positions keep a tenth of a unit.
 
     Rev 2.1 has only numbered lines: named ones are numbered, and H26 records keep the names.
     A towed spread takes an R record for every trace, so a large one gets only its S file.
+    The headers describe the map's ``system``, and all lengths are in its unit.
     """
+    unit = system.unit if system else 1.0
     sources = _Labels.of(geometry.sources)
     files: dict[str, tuple[list[str], Iterable[str]]] = {
-        ".sps": (sources.notes, list(_points("S", geometry.sources, sources)))
+        ".sps": (sources.notes, list(_points("S", geometry.sources, sources, unit)))
     }
     if geometry._is_towed and geometry.trace_count <= MOST_TOWED_TRACES:
         geometry = _laid_out(geometry)
     if not geometry._is_towed:
         receivers = _Labels.of(geometry.receivers)
-        files[".rps"] = receivers.notes, list(_points("R", geometry.receivers, receivers))
+        files[".rps"] = receivers.notes, list(_points("R", geometry.receivers, receivers, unit))
         files[".xps"] = [], _relations(geometry, sources, receivers)
     for suffix, (notes, records) in files.items():
         with whole_file(f"{stem}{suffix}") as scratch:
-            _write(scratch, [*_headers(title), *notes], records)
+            _write(scratch, [*_headers(title, system), *notes], records)
 
 
 def _laid_out(towed: Geometry) -> Geometry:
@@ -60,12 +66,15 @@ def _write(path: Path, headers: list[str], records: Iterable[str]) -> None:
         file.writelines(record.ljust(80) + "\n" for record in records)
 
 
-def _headers(title: str) -> Iterator[str]:
+def _headers(title: str, system: CoordinateSystem | None) -> Iterator[str]:
+    unit = system.unit if system else 1.0
     for code, description, value in (
         ("00", "SPS format version number", "SPS 2.1"),
         ("01", "Description of survey area", title),
-        ("20", "Description of grid units", "Metres"),
-        ("201", "Factor to metre", "1.00000000"),
+        *(sps_records(system) if system else ()),
+        ("20", "Description of grid units", system.unit_name if system and unit != 1 else "Metres"),
+        ("201", "Factor to metre", f"{unit:.8f}"),
+        *(sps_parameters(system) if system else ()),
     ):
         yield f"H{code:<3}{description:<28}{value}"
 
@@ -109,8 +118,9 @@ def _fixed(value: float, width: int, name: str, decimals: int = 1) -> str:
     raise InputError(f"SPS has {width} columns for the {name}, too few for {value:.10g}")
 
 
-def _points(letter: str, stations: Stations, labels: _Labels) -> Iterator[str]:
-    rows = zip(stations.positions.tolist(), stations.ground.tolist(), labels.texts, strict=True)
+def _points(letter: str, stations: Stations, labels: _Labels, unit: float) -> Iterator[str]:
+    positions, grounds = stations.positions / unit, stations.ground / unit
+    rows = zip(positions.tolist(), grounds.tolist(), labels.texts, strict=True)
     for (x, y, z), ground, (line, point, index) in rows:
         depth = round(z - ground, 1)
         if not -9.9 <= depth <= 99.9:  # whole metres fit; the elevation takes up the rest

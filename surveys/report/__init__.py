@@ -6,8 +6,9 @@ import base64
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from simulator.errors import collecting_warnings
 from simulator.files.output import whole_folder
@@ -42,6 +43,10 @@ class Section:
         data = f"image/{path.suffix[1:]};base64,{base64.b64encode(path.read_bytes()).decode()}"
         self.blocks.append(("figure", (data, caption)))
 
+    def map(self, content: dict[str, Any], caption: str) -> None:
+        """Embed the map that zooms, from what ``map_data`` gives. A page has room for one."""
+        self.blocks.append(("map", (content, caption)))
+
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         self.blocks.append(("table", (header, list(rows))))
 
@@ -65,10 +70,25 @@ class Report:
     def html(self) -> str:
         import jinja2
 
-        page = (Path(__file__).parent / "page.html").read_text("utf-8")
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        loader = jinja2.FileSystemLoader(Path(__file__).parent)
+        environment = jinja2.Environment(
+            loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+        )
         files = sorted(path.name for path in self.folder.iterdir() if path.suffix != ".png")
-        return environment.from_string(page).render(report=self, files=files, version=version())
+        page = environment.get_template("page.html")
+        return page.render(report=self, files=files, version=version(), map_scripts=_map_scripts)
+
+
+def _map_scripts() -> list[str]:
+    """BokehJS and our own. Importing bokeh itself would add a second to every command."""
+    bokeh = find_spec("bokeh")
+    assert bokeh is not None
+    assert bokeh.origin is not None
+    library, own = Path(bokeh.origin).parent / "server" / "static" / "js", Path(__file__).parent
+    paths = [library / "bokeh.min.js", library / "bokeh-api.min.js"]
+    return [
+        path.read_text("utf-8") for path in (*paths, own / "map_lookup.js", own / "map_view.js")
+    ]
 
 
 @contextmanager

@@ -57,7 +57,7 @@ class Obstacles:
 
 def measure_obstacles(layout: Appraisal) -> Obstacles | None:
     plan, grid, survey = layout.plan, layout.coverage.bins, need(layout.study.survey, "survey")
-    if not survey.exclusions:
+    if not (survey.exclusions or plan.changes):
         return None
     offsets = survey.infill.offsets if survey.infill else (0.0, np.inf)
     if not plan.changes:
@@ -65,7 +65,7 @@ def measure_obstacles(layout: Appraisal) -> Obstacles | None:
     ideal = count_fold(plan.unobstructed, grid, offsets)
     stages = {f"Fold lost{_within(offsets[1])}": plan.without_infill}
     if plan.infill:
-        stages[f"After {counted(plan.infill, 'infill shot')}"] = plan.geometry
+        stages[f"Fold lost after {counted(plan.infill, 'infill shot')}"] = plan.geometry
     lost = [
         BinMap((ideal - count_fold(geometry, grid, offsets)).clip(0), grid, name, "traces")
         for name, geometry in stages.items()
