@@ -12,6 +12,7 @@ from inversion.processing.skeleton import Skeleton, silent_traces
 from inversion.processing.step import Piecewise, Setting, Stage, Step, WholeLine, history_after
 from simulator.errors import InputError, warn
 from simulator.files.reader import NotFiniteError
+from simulator.files.seismic import seismic
 from simulator.files.spool import spooled
 from simulator.history import History
 from simulator.runtime import parallel_map, progress
@@ -27,6 +28,7 @@ class Flow:
 
     Creating it checks every step against the headers and the time axis that will reach it, and
     reads no samples. Steps that need the whole line keep it on disk, in the folder ``scratch``.
+    Auxiliary traces are set aside first, and those marked dead are zeroed.
     """
 
     def __init__(
@@ -37,8 +39,9 @@ class Flow:
         *,
         scratch: Path | None = None,
     ) -> None:
-        self.records, self.steps, self._scratch = records, tuple(steps), scratch
-        self.outlines = [Skeleton.of(records)]
+        pilots = tuple(filter(None, (getattr(step, "pilot_channel", 0) for step in steps)))
+        self.records, self.steps, self._scratch = seismic(records, pilots), tuple(steps), scratch
+        self.outlines = [Skeleton.of(self.records)]
         """The line before each step, and after the last."""
         self._stages: list[Stage] = []
         for index, step in enumerate(self.steps):

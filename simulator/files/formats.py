@@ -7,13 +7,15 @@ from pathlib import Path
 
 from simulator.errors import InputError
 from simulator.files import hdf5, npy, seg2
+from simulator.files.crosschecks import checked_delay
 from simulator.files.flat import FlatFormat
-from simulator.files.line import Concatenated
+from simulator.files.line import Concatenated, Relabelled
 from simulator.files.output import require_disk, whole_file
 from simulator.files.provenance import Provenance
 from simulator.files.reader import TraceFile
 from simulator.files.segy import SegyTraces
 from simulator.files.segy_writer import Segy, Su
+from simulator.files.seismic import with_components
 from simulator.history import shared
 from simulator.image import Image
 from simulator.traces import Traces
@@ -34,24 +36,57 @@ def existing(path: Path | str) -> Path:
 
 
 def open_traces(
-    paths: Paths, dt: float | None = None, *, headers: HeaderBytes | None = None
+    paths: Paths,
+    dt: float | None = None,
+    *,
+    headers: HeaderBytes | None = None,
+    delay: float | None = None,
+    coordinate_scale: float | None = None,
+    component: str | None = None,
 ) -> TraceFile:
     """Open a SEG-Y, SU, SEG-2, HDF5 or .npy file for streaming, or several as one line.
 
-    ``dt`` (s) supplies or replaces the sample interval. ``headers`` gives the first byte of any
-    SEG-Y or SU header that is not in its usual place, as ``{"cmp": 189, "offset": "41:int16"}``.
+    ``dt`` (s) supplies or replaces the sample interval, and ``delay`` (s) the time of the first
+    sample. ``headers`` gives the first byte of any SEG-Y or SU header that is not in its usual
+    place, as ``{"cmp": 189, "offset": "41:int16"}``. ``coordinate_scale`` multiplies the stated
+    coordinates. ``component`` says what unnamed traces record, as "z", or "z,x,y" in turn.
     """
     names = [paths] if isinstance(paths, Path | str) else paths
     if not names:
         raise InputError("name at least one file of traces")
+    if delay is not None and not abs(delay) < 1e4:
+        raise InputError(f"--delay must be the time of the first sample in seconds, not {delay:g}")
+    if coordinate_scale is not None and not 1e-6 <= coordinate_scale <= 1e6:
+        raise InputError(
+            f"--coordinate-scale must be a positive factor such as 0.01, not {coordinate_scale:g}"
+        )
     with ExitStack() as stack:
-        files = [stack.enter_context(_open(existing(name), dt, headers)) for name in names]
+        files = [
+            stack.enter_context(_open(existing(name), dt, headers, coordinate_scale))
+            for name in names
+        ]
+        if delay is not None:
+            files = [_starting_at(file, delay) for file in files]
         opened = files[0] if len(files) == 1 else Concatenated(files).with_distinct_shots()
+        is_from_field = not (opened.history or isinstance(files[0], hdf5.Hdf5Traces))
+        if delay is None and is_from_field:
+            opened = _starting_at(opened, checked_delay(opened))
+        if component is not None:
+            opened = with_components(opened, component.lower().replace(",", " ").split())
         stack.pop_all()
     return opened
 
 
-def _open(path: Path, dt: float | None, headers: HeaderBytes | None) -> TraceFile:
+def _starting_at(file: TraceFile, delay: float) -> TraceFile:
+    if delay != file.delay:
+        file = Relabelled(file, {})
+        file.delay = delay
+    return file
+
+
+def _open(
+    path: Path, dt: float | None, headers: HeaderBytes | None, scale: float | None
+) -> TraceFile:
     try:
         with path.open("rb") as file:
             head = file.read(32)
@@ -65,17 +100,36 @@ def _open(path: Path, dt: float | None, headers: HeaderBytes | None) -> TraceFil
     elif hdf5.kind_of(path):
         reader = hdf5.Hdf5Traces
     else:
-        return SegyTraces(path, dt, headers)
+        return SegyTraces(path, dt, headers, scale)
     if headers:
         raise InputError(f"--header is for SEG-Y and SU, and {path} is {reader.format}")
+    if reader is seg2.Seg2Traces:
+        return seg2.Seg2Traces(path, dt, scale)
+    if scale:
+        raise InputError(
+            f"--coordinate-scale is for SEG-Y, SU and SEG-2, and {path} is {reader.format}"
+        )
     return reader(path, dt)
 
 
 def read_traces(
-    paths: Paths, dt: float | None = None, *, headers: HeaderBytes | None = None
+    paths: Paths,
+    dt: float | None = None,
+    *,
+    headers: HeaderBytes | None = None,
+    delay: float | None = None,
+    coordinate_scale: float | None = None,
+    component: str | None = None,
 ) -> Traces:
     """All the traces that ``open_traces`` finds, in memory."""
-    with open_traces(paths, dt, headers=headers) as file:
+    with open_traces(
+        paths,
+        dt,
+        headers=headers,
+        delay=delay,
+        coordinate_scale=coordinate_scale,
+        component=component,
+    ) as file:
         return file.read()
 
 

@@ -7,8 +7,13 @@ import numpy as np
 
 from simulator.errors import InputError, warn
 from simulator.files.reader import TraceFile
+from simulator.files.trace_codes import SEISMIC
 from simulator.files.trace_headers import CARRIED, Columns
+from simulator.geometry import consecutive_runs
 from simulator.history import shared
+
+COUNTED = "shots_counted"
+"""The detail which says that shot numbers were made up in file order."""
 
 
 class Concatenated(TraceFile):
@@ -30,7 +35,9 @@ class Concatenated(TraceFile):
             if file.unit != first.unit:
                 warn(f"{file.path} and {first.path} have samples in different units")
         self._names = [n for n, s in shapes[0].items() if all(o.get(n) == s for o in shapes)]
-        if lost := set().union(*shapes).difference(self._names, CARRIED):
+        if "code" not in self._names and any("code" in each for each in shapes):
+            self._names.append("code")  # a file without that column has only live traces
+        if lost := set().union(*shapes).difference(self._names, CARRIED, ["point"]):
             warn(f"only some of the files have {', '.join(sorted(lost))}, so the line has not")
 
     @property
@@ -54,7 +61,10 @@ class Concatenated(TraceFile):
         return np.concatenate([file.read_samples(part) for file, part in self._parts(rows)])
 
     def read_headers(self, rows: range) -> Columns:
-        parts = [file.read_headers(part) for file, part in self._parts(rows)]
+        parts = [
+            {"code": np.full(len(part), SEISMIC)} | file.read_headers(part)
+            for file, part in self._parts(rows)
+        ]
         return {name: np.concatenate([part[name] for part in parts]) for name in self._names}
 
     def with_distinct_shots(self) -> TraceFile:
@@ -70,7 +80,7 @@ class Concatenated(TraceFile):
                 return self
             warn("the files repeat shot numbers, so their shots are counted from 1 in file order")
         shots = [first + ranks for first, (_, ranks) in zip(firsts, each, strict=False)]
-        return Relabelled(self, {"shot": np.concatenate(shots)})
+        return Relabelled(self, {"shot": np.concatenate(shots)}, details={COUNTED: True})
 
     def close(self) -> None:
         for file in self._files:
@@ -78,27 +88,52 @@ class Concatenated(TraceFile):
 
 
 class Relabelled(TraceFile):
-    """A file with some header columns added or replaced."""
+    """A file with some header columns added or replaced, or ``without`` some.
 
-    def __init__(self, file: TraceFile, columns: Columns) -> None:
-        self._file, self._columns = file, columns
+    Only its ``rows`` remain, multiplied by their ``factors``. Those and the ``columns`` have a
+    value for each trace of the whole file.
+    """
+
+    def __init__(
+        self,
+        file: TraceFile,
+        columns: Columns,
+        *,
+        rows: np.ndarray | None = None,
+        factors: np.ndarray | None = None,
+        without: Sequence[str] = (),
+        details: dict[str, Any] | None = None,
+    ) -> None:
+        self._file, self._columns, self._factors, self._without = file, columns, factors, without
+        self._kept = np.arange(len(file)) if rows is None else rows
+        self._details = details or {}
         self.path, self.format, self.provenance = file.path, file.format, file.provenance
         self.dt, self.delay, self.unit, self.history = file.dt, file.delay, file.unit, file.history
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._file.shape
+        return len(self._kept), self._file.shape[1]
 
     @property
     def details(self) -> dict[str, Any]:
-        return self._file.details
+        return self._file.details | self._details
+
+    def _runs(self, rows: range) -> list[range]:
+        runs = consecutive_runs(self._kept[rows.start : rows.stop]).tolist()
+        return [range(first, first + count) for first, count in runs] or [range(0)]
 
     def read_samples(self, rows: range) -> np.ndarray:
-        return self._file.read_samples(rows)
+        samples = np.concatenate([self._file.read_samples(run) for run in self._runs(rows)])
+        if self._factors is not None:
+            samples *= self._factors[self._kept[rows.start : rows.stop], None]
+        return samples
 
     def read_headers(self, rows: range) -> Columns:
-        own = {name: c[rows.start : rows.stop].copy() for name, c in self._columns.items()}
-        return self._file.read_headers(rows) | own
+        parts = [self._file.read_headers(run) for run in self._runs(rows)]
+        names = [name for name in parts[0] if name not in self._without]
+        kept = self._kept[rows.start : rows.stop]
+        own = {name: column[kept] for name, column in self._columns.items()}
+        return {name: np.concatenate([part[name] for part in parts]) for name in names} | own
 
     def close(self) -> None:
         self._file.close()

@@ -86,6 +86,11 @@ class TraceFile(TraceSource):
         self.close()
 
 
+def header_names(records: TraceSource) -> list[str]:
+    """The header columns that there are. A file's samples, which may be damaged, are not read."""
+    return records.columns if isinstance(records, TraceFile) else list(records.read(0, 1).headers)
+
+
 def sample_interval(path: Path, stored: float, given: float | None) -> float:
     """The interval (s) that the user gave, or else the file's."""
     usable = 0 < stored < np.inf

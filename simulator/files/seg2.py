@@ -1,6 +1,7 @@
 """Reading SEG-2, the format of engineering seismographs: one shot a file."""
 
 import math
+import re
 import struct
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,13 +19,23 @@ from simulator.files.reader import (
 from simulator.files.sample_formats import ORDER_NAMES, SEGY_FORMATS, ByteOrder, from_20_bit
 from simulator.files.table import FOOT
 from simulator.files.trace_headers import Columns, distances
+from simulator.runtime import note
 
 MAGICS: dict[bytes, ByteOrder] = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
 _PACKED = 3  # the 20-bit format
 _FORMATS = {1: SEGY_FORMATS[3], 2: SEGY_FORMATS[2], 4: SEGY_FORMATS[5], 5: SEGY_FORMATS[6]}
 _LENGTHS = {"METER": 1.0, "METRE": 1.0, "FEET": FOOT, "INCHE": 0.0254, "CENTIMETER": 0.01}
 _NUMBERS = {"shot": "SHOT_SEQUENCE_NUMBER", "channel": "CHANNEL_NUMBER", "cmp": "CDP_NUMBER"}
-_COMPONENTS = {"HYDROPHONE": "p", "VERTICAL": "z", "CROSSLINE": "y", "INLINE": "x"}
+_NUMBERS |= {"point": "SOURCE_STATION_NUMBER"}
+_COMPONENTS = {
+    "p": "HYDROPHONE|PRESSURE",
+    "y": r"\bSH(?![A-Z])|CROSS.?LINE|TRANSVERSE",
+    "x": r"\bSV(?![A-Z])|IN.?LINE|RADIAL",
+    "z": "VERTICAL",
+}
+_CODES = {"DEAD": 2, "UPHOLE": 5, "TEST_DATA": -1}  # of TRACE_TYPE, as SEG-Y has them
+_USED = {*_NUMBERS.values(), "UNITS", "SAMPLE_INTERVAL", "DELAY", "DESCALING_FACTOR", "POLARITY"}
+_USED |= {"SOURCE_LOCATION", "RECEIVER_LOCATION", "DATUM", "RECEIVER", "TRACE_TYPE"}
 
 
 def is_seg2(head: bytes) -> bool:
@@ -36,11 +47,14 @@ def is_seg2(head: bytes) -> bool:
 
 
 class Seg2Traces(TraceFile):
-    """Samples are multiplied by their descaling factor, which gives millivolts."""
+    """Samples are multiplied by their descaling factor, which gives millivolts, and polarity.
+
+    ``scale`` multiplies the coordinates.
+    """
 
     format = "SEG-2"
 
-    def __init__(self, path: Path, dt: float | None = None) -> None:
+    def __init__(self, path: Path, dt: float | None = None, scale: float | None = None) -> None:
         self.path, self._size = path, path.stat().st_size
         with path.open("rb") as file:
             head = self._bytes(file, 0, 32, "the file header")
@@ -72,7 +86,10 @@ class Seg2Traces(TraceFile):
         factors = self._numbers("DESCALING_FACTOR", 0.0)[:, 0]
         self.unit = "mV" if factors.all() else ""
         self._factors = np.where(factors, factors, 1.0)
-        self._headers = self._columns(common.get("UNITS", "METERS"))
+        self._signs = np.where(self._numbers("POLARITY", 1.0)[:, 0] < 0, -1, 1)
+        if turned := int(np.sum(self._signs < 0)):
+            note(f"{path}: {turned} of {len(self)} traces state POLARITY -1, and are turned over")
+        self._headers = self._columns(common.get("UNITS", "METERS"), scale or 1.0)
 
     def _bytes(self, file: BinaryIO, start: int, size: int, what: str) -> bytes:
         self._require_within(start + size, what)
@@ -132,22 +149,35 @@ class Seg2Traces(TraceFile):
     def _stated(self, key: str) -> bool:
         return all(keys.get(key) for keys in self._keys)
 
-    def _columns(self, unit: str) -> Columns:
+    def _columns(self, unit: str, scale: float) -> Columns:
         columns = {"shot": np.ones(len(self), np.int64), "channel": np.arange(1, len(self) + 1)}
         for name, key in _NUMBERS.items():
             if all(keys.get(key, "").isdecimal() for keys in self._keys):
                 columns[name] = self._numbers(key, 0)[:, 0].astype(np.int64)
+        if np.array_equal(columns.get("point", []), columns["shot"]):
+            del columns["point"]
         metres = _LENGTHS.get(unit.upper().removesuffix("S"))
+        datums = self._numbers("DATUM", 0.0)[:, 0] * (metres or 1.0)
         for end in ("source", "receiver"):
             if self._stated(key := f"{end.upper()}_LOCATION"):
                 if metres is None:
                     warn(f"{self.path} gives its unit of length as {unit!r}; taking metres")
                 x, y, elevation = self._numbers(key, 0).T * (metres or 1.0)
-                columns |= {f"{end}_x": x, f"{end}_y": y, f"{end}_z": 0.0 - elevation}
+                columns |= {f"{end}_x": x * scale, f"{end}_y": y * scale}
+                columns[f"{end}_z"] = 0.0 - elevation - datums
         if "source_x" in columns and "receiver_x" in columns:
             columns |= {"source_depth": np.zeros(len(self)), "offset": distances(columns)}
+            if not np.ptp(self._numbers("SOURCE_LOCATION", 0), axis=0).any():
+                # One source has one height, though each trace may state its own datum.
+                columns["source_z"][:] = columns["source_z"][np.argmin(abs(columns["offset"]))]
+        types = [keys.get("TRACE_TYPE", "").upper() for keys in self._keys]
+        if _CODES.keys() & set(types):
+            columns["code"] = np.array([_CODES.get(name, 1) for name in types])
         kinds = [keys.get("RECEIVER", "").upper() for keys in self._keys]
-        names = [next((c for word, c in _COMPONENTS.items() if word in k), "") for k in kinds]
+        names = [
+            next((name for name, words in _COMPONENTS.items() if re.search(words, kind)), "")
+            for kind in kinds
+        ]
         return columns | ({"component": np.array(names)} if any(names) else {})
 
     @property
@@ -161,6 +191,8 @@ class Seg2Traces(TraceFile):
         return {
             "encoding": f"{ORDER_NAMES[self._order]} {name}",
             "descaling": np.unique(self._factors).tolist(),
+            "turned_over": int(np.sum(self._signs < 0)),
+            "unused_keywords": sorted({k for keys in self._keys for k in keys if keys[k]} - _USED),
         }
 
     def read_samples(self, rows: range) -> np.ndarray:
@@ -174,7 +206,7 @@ class Seg2Traces(TraceFile):
             else:
                 _FORMATS[code].decode(stored, self._order, live)
             with np.errstate(over="ignore", invalid="ignore"):
-                live *= self._factors[row]
+                live *= self._factors[row] * self._signs[row]
         return require_finite(samples, rows, self.path)
 
     def read_headers(self, rows: range) -> Columns:

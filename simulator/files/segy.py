@@ -1,13 +1,15 @@
 """Reading SEG-Y and SU."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.files import segy_history, spare_bytes, trace_headers
+from simulator.files import segy_history, spare_bytes, trace_codes, trace_headers
+from simulator.files.crosschecks import coordinate_correction, offset_ratio
 from simulator.files.provenance import Provenance
 from simulator.files.reader import (
     TraceFile,
@@ -20,6 +22,7 @@ from simulator.files.sample_formats import ORDER_NAMES
 from simulator.files.segy_layout import TEXT, binary_field, find_layout
 from simulator.files.table import FOOT
 from simulator.files.trace_headers import POSITIONS, Columns, Dialect, field
+from simulator.runtime import note
 from simulator.traces import Traces
 
 _CHUNK = 2**19  # bytes read at once: few enough to be decoded while they are in cache
@@ -29,10 +32,17 @@ _FARTHEST = 1e6  # m; coordinates that give longer offsets are not believed
 
 
 class SegyTraces(TraceFile):
-    """``headers`` names those that lie in other bytes than usual, as "BYTE" or "BYTE:TYPE"."""
+    """``headers`` names those that lie in other bytes than usual, as "BYTE" or "BYTE:TYPE".
+
+    ``scale`` multiplies the coordinates, and makes them overrule offsets that disagree.
+    """
 
     def __init__(
-        self, path: Path, dt: float | None = None, headers: Mapping[str, str | int] | None = None
+        self,
+        path: Path,
+        dt: float | None = None,
+        headers: Mapping[str, str | int] | None = None,
+        scale: float | None = None,
     ) -> None:
         self._places = {
             name: trace_headers.parse_position(name, text) for name, text in (headers or {}).items()
@@ -41,17 +51,28 @@ class SegyTraces(TraceFile):
         self.provenance = Provenance(preamble=self._layout.preamble)
         self.format = "SEG-Y" if self._layout.preamble else "SU"
         feet = self._binary("length_unit") == 2
-        self._dialect = Dialect(su=not self._layout.preamble, metres=FOOT if feet else 1.0)
+        self._dialect = Dialect(not self._layout.preamble, FOOT if feet else 1.0, scale or 1.0)
         some, moved = self._split(self._header_bytes(self._layout.spread_rows(_SURVEYED)))
+        # Auxiliary channels recur with the records, and an even sample may step over them all.
+        first = self._split(self._header_bytes(np.arange(min(len(self._layout), _SURVEYED))))
+        codes = {
+            name: np.concatenate(
+                [own.get(name, field(rows, 29)) for rows, own in ((some, moved), first)]
+            )
+            for name in ("component", "code")
+        }
+        components = trace_codes.ComponentCodes.read(codes["component"], self._layout.preamble)
+        self._dialect = replace(self._dialect, components=components)
         self.dt = sample_interval(path, self._interval(some, dt is None) / 1e6, dt)
         self._find_time_axis(self._dialect.delays(some, moved))
-        self._find_columns(some, moved)
+        self._find_columns(some, moved, codes["code"], is_scaled=scale is not None)
         self.unit = self._dialect.unit(some)
         if self._dialect.su:
-            codes = spare_bytes.read(some, spare_bytes.HISTORY)
-            self.history = segy_history.from_su_codes(codes, path)
+            stored = spare_bytes.read(some, spare_bytes.HISTORY)
+            self.history = segy_history.from_su_codes(stored, path)
         else:
             self.history = segy_history.from_text_header(self._layout.preamble[:TEXT], path)
+        self._find_directions(components, first, codes["component"])
         self._check_ibm()
 
     def _binary(self, name: str) -> float:
@@ -80,13 +101,22 @@ class SegyTraces(TraceFile):
                 self.path, np.concatenate(every), self._layout.counts(rows), self.dt
             )
 
-    def _find_columns(self, some: np.ndarray, moved: Columns) -> None:
-        columns = self._dialect.decode(some, moved)
-        self._filled = trace_headers.filled_in(columns)
-        names = self._filled | (moved.keys() & columns.keys())
+    def _find_columns(
+        self, some: np.ndarray, moved: Columns, codes: np.ndarray, is_scaled: bool
+    ) -> None:
+        columns, geographic = self._dialect.decode(some, moved), np.isin(field(some, 89), (2, 3, 4))
+        ratio = None if geographic.any() else offset_ratio(columns)
+        if ratio is not None and not is_scaled:
+            factor = coordinate_correction(self.path, ratio, int(np.median(field(some, 71))))
+            self._dialect = replace(self._dialect, scale=factor)
+            columns = self._dialect.decode(some, moved)
+        self._filled = trace_headers.filled_in(columns) | {"code"}
+        idle = {"code"} if trace_codes.is_plain(codes).all() else set()
+        idle |= {"point"} if np.array_equal(columns["point"], columns["shot"]) else set()
+        names = (self._filled - idle) | (moved.keys() & columns.keys())
         if names.intersection(POSITIONS):
             names.update(POSITIONS)
-        if np.isin(field(some, 89), (2, 3, 4)).any() and names & {"source_x", "midpoint_x"}:
+        if geographic.any() and names & {"source_x", "midpoint_x"}:
             warn(f"{self.path} has geographic coordinates; attach map ones with --geometry")
             names -= {*POSITIONS, "midpoint_x", "midpoint_y"}
         on_map = [f"{end}_{axis}" for end in ("source", "receiver") for axis in "xy"]
@@ -95,7 +125,7 @@ class SegyTraces(TraceFile):
         self._derives_offset = False
         if "source_x" in names:
             if (farthest := np.abs(trace_headers.distances(columns)).max()) <= _FARTHEST:
-                self._derives_offset = "offset" not in names
+                self._derives_offset = "offset" not in names or (is_scaled and ratio is not None)
                 names.add("offset")
             else:
                 names.difference_update(POSITIONS)
@@ -107,6 +137,34 @@ class SegyTraces(TraceFile):
                     )
         self._names = [name for name in columns if name in names]
         self._spares = spare_bytes.held(some)
+        self._even_places = None
+        if self._dialect.su and not names & {"source_x", "offset"} and not np.ptp(columns["shot"]):
+            step, first = (float(field(some, byte, ">f4")[0]) for byte in (189, 193))  # d2 and f2
+            if 0.01 < abs(step) < 1e4 and step != 1 and abs(first) < 1e8:
+                self._even_places = first, step
+
+    def _find_directions(
+        self,
+        known: trace_codes.ComponentCodes,
+        first: tuple[np.ndarray, Columns],
+        codes: np.ndarray,
+    ) -> None:
+        """Which way the components point, and which sign they have."""
+        preamble, axes = self._layout.preamble, known.axes
+        is_foreign = preamble and not trace_codes.says(preamble, trace_codes.OUR_MARK)
+        if is_foreign and np.isin(codes, (13, 14)).any() and "receiver_x" in self._names:
+            east, north = trace_headers.line_direction(self._dialect.decode(*first))
+            axes = "azimuth" if north > 0.05 * east else axes
+        if not self.history:
+            self.history = replace(self.history, axes=axes)
+        self._reversed = trace_codes.reversed_component(preamble)
+        if self._reversed not in known.names(codes):
+            self._reversed = None
+        else:
+            note(
+                f"{self.path} states the opposite polarity for {self._reversed}, so those traces "
+                "are turned over: here a rise in pressure and a motion downward are positive"
+            )
 
     def _check_ibm(self) -> None:
         """IEEE floats under an IBM label read without error, and wrongly."""
@@ -130,9 +188,13 @@ class SegyTraces(TraceFile):
         layout = self._layout
         facts = {"encoding": f"{ORDER_NAMES[layout.order]} {layout.sample_format.name}"}
         unit = "feet, read as metres" if self._dialect.metres != 1 else "metres"
-        return facts | (
-            {"revision": layout.revision, "lengths": unit} if self._layout.preamble else {}
-        )
+        if not layout.preamble:
+            return facts
+        sign = {1: "negative", 2: "positive"}.get(int(self._binary("polarity")))
+        polarity = f"upward motion and a rise in pressure are stored as {sign}" if sign else None
+        if trace_codes.says(layout.preamble, trace_codes.OUR_MARK):
+            polarity = "downward motion and a rise in pressure are stored as positive"
+        return facts | {"revision": layout.revision, "lengths": unit, "polarity": polarity}
 
     def _header_bytes(self, rows: np.ndarray) -> np.ndarray:
         layout = self._layout
@@ -184,6 +246,9 @@ class SegyTraces(TraceFile):
             stored[part] = headers
         if self._layout.sample_format.is_integer:
             field(stored, 169)[:] = 0  # the weighting has been applied
+        if self._even_places:
+            x = self._even_places[0] + self._even_places[1] * rows
+            found |= {"midpoint_x": x, "midpoint_y": 0 * x}
         found |= {name: spare_bytes.read(stored, name) for name in self._spares}
         return found | {self._dialect.carried: stored}
 
@@ -193,6 +258,11 @@ class SegyTraces(TraceFile):
                 f"{self.path}: trace {rows[odd[0]] + 1} starts at {delays[odd[0]]:g} s and nearly "
                 f"all others at {self.delay:g} s; to ignore the delays, point --header delay=BYTE "
                 "at empty bytes"
+            )
+        if "code" not in self._names and not trace_codes.is_plain(columns["code"]).all():
+            warn(
+                f"{self.path}: a few traces are marked dead or auxiliary, and are used like the "
+                "others; --header code=29 honours their codes"
             )
         rest = {n: c for n, c in columns.items() if n not in self._filled and n not in self._names}
         for name in sorted(trace_headers.filled_in(rest) & trace_headers.FIELDS.keys())[:1]:
@@ -222,6 +292,8 @@ class SegyTraces(TraceFile):
                 places = self._shifts[rows[part], None] + np.arange(count)
                 np.put_along_axis(samples[part], places, values, axis=1)
         headers = self._columns(stored, rows)
+        if self._reversed:
+            samples[headers["component"] == self._reversed] *= -1
         return Traces(samples, self.dt, self.delay, headers, self.unit, self.history)
 
     def read(self, start: int = 0, stop: int | None = None) -> Traces:

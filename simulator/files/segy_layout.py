@@ -18,6 +18,7 @@ BINARY_FIELDS = {
     "count": (3221, ">u2"),
     "format": (3225, ">u2"),
     "length_unit": (3255, ">i2"),
+    "polarity": (3257, ">i2"),
     "long_count": (3269, ">u4"),
     "exact_interval": (3273, ">f8"),
     "byte_order": (3297, ">u4"),

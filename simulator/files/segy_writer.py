@@ -1,16 +1,17 @@
 """Writing SEG-Y and SU, as big-endian IEEE floats."""
 
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.files import segy_history
+from simulator.files import segy_history, trace_codes
 from simulator.files.flat import FlatFormat
 from simulator.files.provenance import Provenance
 from simulator.files.segy_layout import FILE_HEADERS, REVISION_2_LAYOUT, TEXT, binary_field
 from simulator.files.table import FOOT
-from simulator.files.trace_headers import SIZE, Dialect
+from simulator.files.trace_headers import SIZE, Dialect, field, line_direction
 from simulator.runtime.version import version
 from simulator.traces import Traces
 
@@ -18,10 +19,9 @@ _LEGEND = """Big-endian IEEE floats. Lengths in metres: x east, y north.
 Bytes 9 shot, 13 channel, 21 CMP, 37 offset, 181 and 185 midpoint.
 Bytes 73, 77 source x, y and 81, 85 receiver x, y; scalar at 71.
 Bytes 41 receiver elevation, 45 ground at source, 49 depth; scalar at 69.
-Byte 29 component: 11 pressure (Pa); 12 z (down), 13 y, 14 x (m/s).
-Byte 203, if set, gives another unit: 2 V, 3 mV, -1 counts, -2 relative.
+Pa and m/s, unless byte 203 gives a unit: 2 V, 3 mV, -1 counts, -2 relative.
 If 237 reads SPT, floats: 217 firing time, 225 first break, 229 angle."""
-_FREE_CARDS = 25  # for the study and the history
+_FREE_CARDS = 24  # for the study and the history
 
 
 def _whole_microseconds(dt: float) -> int | None:
@@ -37,6 +37,11 @@ class Su(FlatFormat):
         super().__init__(first, provenance)
         if lost := self.dialect.lost(first):
             warn(f"{self.name} has no place for {', '.join(lost)}; write .h5 to keep everything")
+        self.dialect = replace(
+            self.dialect, components=trace_codes.ComponentCodes(first.history.axes)
+        )
+        self._step = _section_step(first) if self.dialect.su else 0.0
+        self._reversed: str | None = None
 
     @classmethod
     def check(cls, samples: int, dt: float, delay: float) -> None:
@@ -50,10 +55,14 @@ class Su(FlatFormat):
     def encode(self, gather: Traces, written: int) -> np.ndarray:
         micro = round(gather.dt * 1e6)
         headers = self.dialect.encode(gather, written, micro if micro < 2**16 else 0)
+        if self._step:
+            field(headers, 189, ">f4")[:] = self._step  # d2
         size = headers.shape[1]
         records = np.empty((len(gather), size + 4 * gather.shape[1]), np.uint8)
         records[:, :size] = headers
         records[:, size:].view(">f4")[:] = gather.samples
+        if self._reversed:
+            records[:, size:].view(">f4")[gather.components == self._reversed] *= -1
         return records
 
 
@@ -70,10 +79,16 @@ class Segy(Su):
         carried = first.headers.get(self.dialect.carried, np.empty((0, SIZE)))
         extra = carried.shape[1] // SIZE - 1
         fields: dict[str, float] = {}
-        if not kept:
+        if kept:  # the traces go out as those headers describe them
+            north = trace_codes.ComponentCodes.read(np.zeros(0), kept).north_in_line
+            feet = binary_field(head, "length_unit")[0] == 2
+            self._reversed = trace_codes.reversed_component(kept)
+        else:
+            north, feet = _runs_north(first), False
             fields = {"ensemble": _ensemble(first), "length_unit": 1}
-        elif binary_field(head, "length_unit")[0] == 2:
-            self.dialect = Dialect(metres=FOOT)
+            fields["polarity"] = trace_codes.polarity_code(first.components)
+        codes = trace_codes.ComponentCodes(first.history.axes, north)
+        self.dialect = Dialect(metres=FOOT if feet else 1.0, components=codes)
         fields |= {
             "interval": min(round(first.dt * 1e6), 2**16) % 2**16,
             "count": count if count < 2**16 else 0,
@@ -98,7 +113,7 @@ class Segy(Su):
         for name, value in fields.items():
             binary_field(head, name)[:] = value
         room = _FREE_CARDS - len(segy_history.cards(first.history))
-        text = kept[:TEXT] or _text_header(provenance, fields["major"] == 2, room)
+        text = kept[:TEXT] or _text_header(provenance, codes, fields["major"] == 2, room)
         self._head = segy_history.in_text_header(text, first.history) + head[TEXT:].tobytes()
 
     @classmethod
@@ -116,11 +131,34 @@ def _ensemble(first: Traces) -> int:
     return count if count < 2**15 else 0
 
 
-def _text_header(provenance: Provenance, revision_2: bool, room: int) -> bytes:
+def _runs_north(first: Traces) -> bool:
+    """Whether north is nearer than east to the direction of the receiver line."""
+    if first.history.axes != "map" or not {"receiver_x", "receiver_y"} <= first.headers.keys():
+        return False
+    east, north = line_direction(first.headers)
+    return bool(north > east)
+
+
+def _section_step(first: Traces) -> float:
+    """The distance (m) between the traces of a section that does not come from SU; or else 0."""
+    headers = first.headers
+    if (
+        len(first) < 2
+        or "su_header" in headers
+        or not {"midpoint_x", "midpoint_y"} <= headers.keys()
+    ):
+        return 0.0
+    steps = np.hypot(np.diff(headers["midpoint_x"]), np.diff(headers["midpoint_y"]))
+    return 0.0 if np.any(headers.get("offset", 0)) else float(np.median(steps))
+
+
+def _text_header(
+    provenance: Provenance, codes: trace_codes.ComponentCodes, revision_2: bool, room: int
+) -> bytes:
     """The title, the legend, and the study in ``room`` cards. More headers stop some readers."""
     title = "".join(c if c.isprintable() else " " for c in provenance.title)
-    lines = [*textwrap.wrap(title, 76)[:3], f"Written by Shotpoint {version()}"]
-    lines += _LEGEND.split("\n")
+    lines = [*textwrap.wrap(title, 76)[:3], f"{trace_codes.OUR_MARK} {version()}"]
+    lines += [*_LEGEND.split("\n"), codes.legend(), trace_codes.POLARITY]
     if provenance.study:
         study = provenance.compact_study(76 * room)
         cards = [study[start : start + 76] for start in range(0, len(study), 76)]

@@ -12,6 +12,7 @@ import numpy as np
 
 from simulator.errors import InputError, suggest
 from simulator.files import segy_history, spare_bytes
+from simulator.files.trace_codes import DEAD, SEISMIC, ComponentCodes
 from simulator.traces import Traces
 
 SIZE = 240
@@ -24,6 +25,7 @@ Columns = dict[str, np.ndarray]
 _NUMBERS = {
     "shot": (9, ">i4"),
     "channel": (13, ">i4"),
+    "point": (17, ">i4"),
     "cmp": (21, ">i4"),
     "fold": (33, ">i2"),
     "inline": (189, ">i4"),
@@ -42,10 +44,11 @@ _STATICS = {"source_static": 99, "receiver_static": 101}  # their sum, as applie
 _SCALED = {71: _COORDINATES | _MIDPOINTS, 69: _HEIGHTS}  # by the byte of their scalar
 FIELDS: dict[str, Field] = (
     _NUMBERS
-    | {"component": (29, ">i2"), "offset": (37, ">i4"), "delay": (109, ">i2")}
+    | {"component": (29, ">i2"), "code": (29, ">i2"), "offset": (37, ">i4"), "delay": (109, ">i2")}
     | {name: (byte, ">i2") for name, byte in _STATICS.items()}
     | {name: (byte, ">i4") for group in _SCALED.values() for name, byte in group.items()}
 )
+_MOVABLE = FIELDS | {"cable": (0, ">i4")}  # which has a place only in revision 2's extra header
 _SEGY_ONLY = ("inline", "crossline", *_MIDPOINTS)  # SU has its own use for bytes 181 to 240
 POSITIONS = (*_COORDINATES, "source_z", "receiver_z", "source_depth")
 
@@ -53,9 +56,9 @@ POSITIONS = (*_COORDINATES, "source_z", "receiver_z", "source_depth")
 _PRECISE = dict(zip(_HEIGHTS, (33, 49, 57, 65, 73, 81, 89), strict=True))
 _PRECISE |= dict(zip(_SCALED[71], (97, 105, 113, 121, 161, 169), strict=True)) | {"offset": 129}
 _EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
+_COUNT, _INTERVAL, _CABLE = (SIZE + 137, ">u4"), (SIZE + 145, ">f8"), (SIZE + 153, ">i4")
 
-_COMPONENT_CODES = {"p": 11, "z": 12, "y": 13, "x": 14}
-_COMPONENT_NAMES = np.array([""] * 11 + [*_COMPONENT_CODES, ""])
+_PLAIN_CODES = ComponentCodes()
 UNIT_CODES = {"Pa": 1, "V": 2, "mV": 3, "m": 5, "m/s": 6, "m/s²": 7, "counts": -1, "relative": -2}
 _TYPES = {"int16": ">i2", "uint16": ">u2", "int32": ">i4", "uint32": ">u4", "float32": ">f4"}
 
@@ -92,10 +95,10 @@ def parse_position(name: str, text: str | int) -> Field:
     >>> parse_position("cmp", "189:int16")
     (189, '>i2')
     """
-    if name not in FIELDS:
-        raise InputError(f"--header: unknown header {name!r}; {suggest(name, FIELDS)}")
+    if name not in _MOVABLE:
+        raise InputError(f"--header: unknown header {name!r}; {suggest(name, _MOVABLE)}")
     parts = re.fullmatch(r"(\d{1,3})(?::(\w+))?", str(text).strip())
-    kind = parts and (_TYPES.get(parts[2]) if parts[2] else FIELDS[name][1])
+    kind = parts and (_TYPES.get(parts[2]) if parts[2] else _MOVABLE[name][1])
     if not (parts and kind and 1 <= int(parts[1]) <= SIZE + 1 - int(kind[2])):
         raise InputError(
             f"--header {name}={text}: give a first byte within the {SIZE} of a header, then "
@@ -120,6 +123,13 @@ def distances(columns: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.where(north == 0, east, np.hypot(east, north))
 
 
+def line_direction(columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The usual size (m) of the step east and north from one trace's receiver to the next."""
+    steps = np.abs(np.diff([columns[f"receiver_{axis}"] for axis in "xy"]))
+    steps = steps[:, steps.any(axis=0)]
+    return np.median(steps, axis=1) if steps.size else np.zeros(2)
+
+
 @dataclass(frozen=True)
 class Dialect:
     """What the header bytes of one file mean."""
@@ -127,6 +137,9 @@ class Dialect:
     su: bool = False
     metres: float = 1.0
     """The file's unit of length."""
+    scale: float = 1.0
+    """A factor for the coordinates, beyond their scalar."""
+    components: ComponentCodes = _PLAIN_CODES
 
     @property
     def carried(self) -> str:
@@ -146,27 +159,30 @@ class Dialect:
         values = {name: field(rows, *place) for name, place in FIELDS.items()}
         if self.su:
             values |= dict.fromkeys(_SEGY_ONLY, np.zeros(len(rows), int))
+        values["cable"] = field(rows, *_CABLE) if _has_extension(rows) else np.zeros(len(rows), int)
         values |= moved
-        for name in (*_NUMBERS, "component"):
+        for name in (*_NUMBERS, "component", "code", "cable"):
             values[name] = values[name].astype(np.int64)
         for byte, group in _SCALED.items():
             lengths = _scaled(np.array([values[name] for name in group]), field(rows, byte))
-            values |= zip(group, lengths, strict=True)
+            values |= zip(group, lengths * (self.scale if byte == 71 else 1), strict=True)
         for name in _STATICS:
             values[name] = _scaled(values[name], self._time_scalars(rows)) / 1e3
         # The offset has no scalar: coordinates that are finer and agree give its fraction.
         whole, exact = values["offset"].astype(float), distances(values)
         exact = np.where(whole, np.copysign(exact, whole), exact)
-        finer = (field(rows, 71) < -1) & (abs(exact - whole) < 0.52) & ("offset" not in moved)
+        finer = ((field(rows, 71) < -1) | (self.scale < 1)) & ("offset" not in moved)
+        finer &= abs(exact - whole) < 0.52
         values["offset"] = np.where(finer, exact, whole)
         for name in _PRECISE.keys() - moved.keys() if _has_extension(rows) else ():
             precise = field(rows, SIZE + _PRECISE[name], ">f8")
+            precise = precise * self.scale if name in _SCALED[71] else precise
             values[name] = np.where(np.isfinite(precise) & (precise != 0), precise, values[name])
         return values | {name: values[name] * self.metres for name in _PRECISE}
 
     def decode(self, rows: np.ndarray, moved: Mapping[str, np.ndarray]) -> Columns:
         """Every column that such headers can hold, filled in or not."""
-        return _as_columns(self.stored(rows, moved))
+        return self._as_columns(self.stored(rows, moved))
 
     def encode(self, gather: Traces, written: int, microseconds: int) -> np.ndarray:
         """Header bytes: those that the traces carry, but for the columns that have changed."""
@@ -180,8 +196,9 @@ class Dialect:
                 _put(rows, (17, ">i4"), columns["shot"], "shot")
         old = {} if fresh else self.stored(rows, {})
         new = self._changes(gather, old)
-        for name in new.keys() & {*_NUMBERS, "component"}:
+        for name in new.keys() & _NUMBERS.keys():
             _put(rows, FIELDS[name], new[name], name)
+        _put(rows, FIELDS["code"], self._codes(gather, field(rows, 29)), "trace code")
         if "offset" in new:
             _put(rows, FIELDS["offset"], new["offset"] / self.metres, "offset")
         for byte, group in _SCALED.items():
@@ -206,12 +223,29 @@ class Dialect:
         spare_bytes.write(rows, columns)
         field(rows, 115, ">u2")[:] = gather.shape[1] if gather.shape[1] < 2**16 else 0
         field(rows, 117, ">u2")[:] = microseconds
+        if _has_extension(rows):  # where these are stated, they overrule the two above
+            for place, value in ((_COUNT, gather.shape[1]), (_INTERVAL, round(gather.dt * 1e6, 9))):
+                field(rows, *place)[field(rows, *place) != 0] = value
         return rows
+
+    def _codes(self, gather: Traces, old: np.ndarray) -> np.ndarray:
+        """Without a ``code`` column, a dead trace is one that was so or was killed, and is zero."""
+        codes = gather.headers.get("code", old).astype(int)
+        if "code" not in gather.headers:
+            if (dead := np.isin(codes, DEAD)).any():
+                codes[dead & gather.samples.any(axis=1)] = SEISMIC
+            if "edit" in gather.history.steps:  # but not at the cost of its component
+                codes[(gather.components == "") & ~gather.samples.any(axis=1)] = DEAD[0]
+        if "component" in gather.headers:
+            codes = self.components.codes(gather.components, codes)
+        return codes
 
     def lost(self, gather: Traces) -> list[str]:
         """What the traces say that such headers cannot."""
         columns = gather.headers
         kept = {*FIELDS, *POSITIONS, *CARRIED, *spare_bytes.PLACES}
+        if self.carried in columns:
+            kept.add("cable")
         if self.su:
             kept -= {"inline", "crossline"}
         if self.su and columns.keys() >= {*_COORDINATES, *_MIDPOINTS}:
@@ -240,13 +274,13 @@ class Dialect:
             return None
         rows = np.array(gather.headers[other.carried][:, :SIZE], np.uint8, order="C")
         _rescale_times(rows, other._time_scalars(rows), 1)
-        # Either format would act on what the other keeps in these bytes.
-        rows[:, 180:188] = rows[:, 202:204] = rows[:, 214:216] = 0
+        # Either format would act on what the other keeps in these bytes: SU has floats there.
+        rows[:, 180:212] = rows[:, 214:216] = 0
         return rows
 
     def _changes(self, gather: Traces, old: Columns) -> Columns:
         """The fields that the gather's columns give other values than the ``old`` ones."""
-        before = _as_columns(old) if old else {}
+        before = self._as_columns(old) if old else {}
         if old and not before["offset"].any() and "offset" in gather.headers:
             before["offset"] = distances(old)  # as the reader fills it in
             if not np.array_equal(before["offset"], gather.headers["offset"]):
@@ -270,12 +304,6 @@ class Dialect:
             changed["receiver_elevation"] = -now["receiver_z"]
         if changed.keys() & {"source_z", "source_depth"}:
             changed["source_elevation"] = now["source_depth"] - now["source_z"]
-        if "component" in changed:
-            codes = old["component"].copy() if old else np.ones(len(gather), int)
-            codes[(codes >= 11) & (codes <= 14)] = 1
-            for name, code in _COMPONENT_CODES.items():
-                codes[changed["component"] == name] = code
-            changed["component"] = codes
         return {n: v for n, v in changed.items() if not (self.su and n in _SEGY_ONLY)}
 
     def _put_lengths(self, rows: np.ndarray, scalar_byte: int, lengths: Columns) -> None:
@@ -314,13 +342,12 @@ class Dialect:
         holds = "SU holds whole milliseconds up to 32,767" if self.su else "SEG-Y holds five digits"
         raise InputError(f"{holds}, so not a delay of {delay:.12g} s; write .h5 instead")
 
-
-def _as_columns(stored: Columns) -> Columns:
-    columns = {name: values for name, values in stored.items() if name != "delay"}
-    columns["component"] = _COMPONENT_NAMES.take(stored["component"], mode="clip")
-    columns["receiver_z"] = 0.0 - columns.pop("receiver_elevation")
-    columns["source_z"] = stored["source_depth"] - columns.pop("source_elevation")
-    return columns
+    def _as_columns(self, stored: Columns) -> Columns:
+        columns = {name: values for name, values in stored.items() if name != "delay"}
+        columns["component"] = self.components.names(stored["component"])
+        columns["receiver_z"] = 0.0 - columns.pop("receiver_elevation")
+        columns["source_z"] = stored["source_depth"] - columns.pop("source_elevation")
+        return columns
 
 
 def _put(rows: np.ndarray, place: Field, values: np.ndarray, name: str) -> None:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulator import InputError, Stations
+from simulator.files.matching import Numbering
 from simulator.files.text import read_text
 from simulator.shooting.moving_spread import NavigatedSpread
 from simulator.spec import InputFile, NonNegative, Spec
-from surveys.geometry_files.sps_reader import field_number, unit_named
+from surveys.geometry_files.sps_reader import field_number, record_lines, unit_named
 
 
 class P190Files(Spec):
@@ -29,7 +30,7 @@ class P190Files(Spec):
         found = _Navigation(self)
         for path in self.files:
             found.begin_file()
-            for number, line in enumerate(read_text(path).split("\n"), 1):
+            for number, line in record_lines(read_text(path)):
                 try:
                     found.add(line)
                 except InputError as error:
@@ -37,6 +38,17 @@ class P190Files(Spec):
             if not found.has_groups:
                 raise InputError(f"{path} has no S record followed by R records; is it P1/90?")
         return found.geometry()
+
+    def _numbered(self) -> tuple[NavigatedSpread, Numbering]:
+        """With channel numbers: those of the groups, or running on where cables repeat them."""
+        geometry = self.read()
+        channels, cables = geometry.receivers.numbers.astype(int), geometry.cables
+        if len(np.unique(channels)) < len(channels):
+            lasts = np.array([channels[cables == cable].max() for cable in np.unique(cables)])
+            channels = channels + (np.cumsum(lasts) - lasts)[cables]
+        return geometry, Numbering(
+            channels=lambda shot: (channels[shot.stations], np.arange(len(shot.stations)))
+        )
 
 
 @dataclass

@@ -13,10 +13,12 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from simulator import Geometry, InputError, Stations
+from simulator.files.matching import Numbering
 from simulator.files.table import FOOT
 from simulator.files.text import read_text
-from simulator.geometry import Relations, consecutive_runs
+from simulator.geometry import consecutive_runs
 from simulator.spec import InputFile, Spec
+from surveys.geometry_files.sps_records import FieldRecord, Spread, geometry_of, joined
 
 Revision = Literal["0", "2.1"]
 Record = TypeVar("Record")
@@ -32,6 +34,7 @@ _SPREAD_FIELDS = (  # of a relation record, after the shot's line, point and ind
     *("first channel", "last channel", "channel step"),
     *("receiver line", "first receiver", "last receiver", "receiver index"),
 )
+_RECORD_COLUMNS = {"2.1": slice(7, 15), "0": slice(7, 11)}
 _RELATION_EDGES = {
     "2.1": (17, 27, 37, 38, 43, 48, 49, 59, 69, 79, 80),
     "0": (13, 29, 37, 38, 42, 46, 47, 63, 71, 79, 80),
@@ -52,27 +55,50 @@ class SpsFiles(Spec):
 
     def read(self) -> Geometry:
         """The geometry in metres, with z = point depth - surface elevation."""
+        sources, receivers, records = self._contents()
+        return geometry_of(sources, receivers, records and joined(records))
+
+    def _numbered(self) -> tuple[Geometry, Numbering]:
+        """A shot for each field record, and the X file's numbers of records and channels."""
+        sources, receivers, records = self._contents()
+        if records is None:
+            return Geometry(sources, receivers), Numbering()
+        numbers = np.array([record.number for record in records])
+        told = numbers[numbers > 0]
+        is_stated = len(told) and (len(told) == 1 or np.ptp(told))
+        numbering = Numbering(numbers if is_stated else None, lambda s: records[s.index].channels())
+        return geometry_of(sources, receivers, records), numbering
+
+    def _contents(self) -> tuple[Stations, Stations, list[FieldRecord] | None]:
+        """Sources, receivers and field records; a source that has no record gets an empty one."""
         source_file = _File(self.sources, "S", self.revision)
         receiver_file = _File(self.receivers, "R", self.revision)
         sources, source_rows = _read_points(source_file, receiver_file)
         receivers, receiver_rows = _read_points(receiver_file, source_file)
         if self.relations is None:
-            return Geometry(sources, receivers)
+            return sources, receivers, None
         file = _File(self.relations, "X", self.revision)
-        resolver = _Resolver(self, source_rows, receiver_rows)
-        heard: dict[int, list[tuple[int, np.ndarray]]] = defaultdict(list)
-        for shot, channel, runs in file.parse(resolver.resolve):
-            heard[shot].append((channel, runs))
-        shots = [
-            np.vstack([np.empty((0, 2), int)] + [runs for _, runs in sorted(heard[i], key=_first)])
-            for i in range(len(sources))
-        ]
-        starts = np.cumsum([0, *map(len, shots)])
-        return Geometry(sources, receivers, Relations(starts, np.vstack(shots)))
+        found: dict[tuple[int, int], list[FieldRecord]] = defaultdict(list)
+        for shot, number, spread in file.parse(_Resolver(self, source_rows, receiver_rows).resolve):
+            # A line that comes again starts a reshoot, or with a record number is only a copy.
+            takes = found[shot, number]
+            if not takes or (not number and takes[-1].holds(spread)):
+                takes.append(FieldRecord(shot, number, []))
+            if not takes[-1].holds(spread):
+                takes[-1].spreads.append(spread)
+        shot_points = {shot for shot, _ in found}
+        found |= {
+            (i, 0): [FieldRecord(i, 0, [])] for i in range(len(sources)) if i not in shot_points
+        }
+        return sources, receivers, [record for key in sorted(found) for record in found[key]]
 
 
-def _first(pair: tuple[int, np.ndarray]) -> int:
-    return pair[0]
+def record_lines(text: str) -> list[tuple[int, str]]:
+    """Lines that are not blank, with their numbers. Records that are all indented move left."""
+    lines = [(n, s.rstrip("\x1a")) for n, s in enumerate(text.split("\n"), 1) if s.strip(" \t\x1a")]
+    records = [line for _, line in lines if line.lstrip()[0] not in "HC"]
+    indent = min((len(line) - len(line.lstrip(" ")) for line in records), default=0)
+    return [(n, s.lstrip() if s.lstrip()[0] in "HC" else s[indent:]) for n, s in lines]
 
 
 class _File:
@@ -80,7 +106,7 @@ class _File:
 
     def __init__(self, path: Path, letter: str, revision: Revision | None) -> None:
         self.path, self.letter = path, letter
-        lines = [(n, s) for n, s in enumerate(read_text(path).split("\n"), 1) if s.strip()]
+        lines = record_lines(read_text(path))
         self.headers = {s[1:4].strip(): s[32:].strip() for _, s in lines if s[0] == "H"}
         self.records = [(number, line) for number, line in lines if line[0] not in "HC"]
         if not any(line[0] == letter for _, line in self.records):
@@ -88,8 +114,7 @@ class _File:
         self.revision = revision or self._detect_revision()
 
     def _detect_revision(self) -> Revision:
-        if re.search(r"2\.1", self.headers.get("00", "")):
-            return "2.1"
+        """That of H00, unless it states none or every record contradicts it."""
         lines = [line.ljust(80) for _, line in self.records[:200]]
         if self.letter == "X":  # both line names are right-justified numbers in rev 2.1
             fits = [
@@ -98,6 +123,11 @@ class _File:
             ]
         else:  # rev 2.1 leaves columns 22 and 23 blank after a right-justified point number
             fits = [line[20] != " " and line[21:23] == "  " for line in lines]
+        # A date such as 12.10.21 holds the same three characters.
+        is_stated = re.search(r"(?<![\d./-])2\.10?(?![\d./-])", self.headers.get("00", ""))
+        is_old = all(line[25].isdigit() and line[24] != " " for line in lines) and not any(fits)
+        if is_stated and not (self.letter != "X" and is_old):
+            return "2.1"
         return "2.1" if 2 * sum(fits) > len(fits) else "0"
 
     @property
@@ -195,7 +225,7 @@ def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]
 
 @dataclass
 class _Resolver:
-    """Turns relation records into a shot's row, a first channel, and runs of receiver rows."""
+    """Turns relation records into a source's row, a field record number, and a spread."""
 
     files: SpsFiles
     sources: dict[_Key, int]
@@ -210,7 +240,7 @@ class _Resolver:
         self._shot, self._spread = lru_cache(_key), lru_cache(maxsize=2**14)(self._read_spread)
         self._runs = lru_cache(maxsize=None)(self._find_runs)
 
-    def resolve(self, line: str, revision: Revision) -> tuple[int, int, np.ndarray]:
+    def resolve(self, line: str, revision: Revision) -> tuple[int, int, Spread]:
         edges = _RELATION_EDGES[revision]
         source = self._shot(
             line[edges[0] : edges[1]], line[edges[1] : edges[2]], line[edges[2] : edges[3]]
@@ -219,16 +249,22 @@ class _Resolver:
             raise InputError(
                 f"shot {source[1]:.10g} of line {source[0]} is not in {self.files.sources.name}"
             )
-        return self.sources[source], *self._spread(line[edges[3] :], revision)
+        number = line[_RECORD_COLUMNS[revision]].strip()
+        return (
+            self.sources[source],
+            int(number) if number.isdecimal() else 0,
+            self._spread(line[edges[3] :], revision),
+        )
 
-    def _read_spread(self, tail: str, revision: Revision) -> tuple[int, np.ndarray]:
+    def _read_spread(self, tail: str, revision: Revision) -> Spread:
         edges = [edge - _RELATION_EDGES[revision][3] for edge in _RELATION_EDGES[revision][3:]]
         text = {name: tail[edges[i] : edges[i + 1]] for i, name in enumerate(_SPREAD_FIELDS)}
         first, last = (int(field_number(text[n], n)) for n in ("first channel", "last channel"))
         step = int(field_number(text["channel step"], "channel step", 1)) or 1
         start = _key(text["receiver line"], text["first receiver"], text["receiver index"])
         stop = field_number(text["last receiver"], "last receiver")
-        return first, self._runs(start, stop, abs(last - first) // step + 1)
+        runs = self._runs(start, stop, abs(last - first) // step + 1)
+        return Spread(first, step if last >= first else -step, runs)
 
     def _find_runs(self, start: _Key, stop: float, channels: int) -> np.ndarray:
         line, first, index = start

@@ -106,7 +106,7 @@ class TracesView(View):
                 "samples": file.shape[1],
                 "dt": file.dt,
                 "delay": file.delay,
-            }
+            } | {key: file.details[key] for key in ("geometry", "unmatched") if key in file.details}
 
 
 def _blocks(traces: TraceSource, label: str) -> Iterator[Traces]:

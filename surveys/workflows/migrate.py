@@ -53,7 +53,7 @@ def migrate(
     check_image_output(output)
     inputs = [*files, *study.input_files()]
     with whole_file(output, inputs) as scratch, using_cluster(scheduler):
-        work = study_work(study, scratch, [records.dt, records.headers], files)
+        work = study_work(study, scratch, [records._reading], files)
         found = Migrated.of(study, records, work)
         write_image(scratch, found.image, study.provenance())
         paths = {name: output.with_stem(f"{output.stem}-{name}") for name in found.extras}

@@ -5,15 +5,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from simulator import Geometry, InputError
 from simulator.errors import warn
 from simulator.files import TraceFile, open_traces
 from simulator.files.attach import with_geometry, with_trace_table
 from simulator.files.formats import Paths, existing
+from simulator.files.matching import Numbering
 from simulator.files.text import looks_like_text, read_text
 from surveys.examples import example_path
 from surveys.geometry_files import P190Files, SpsFiles, read_stations
+from surveys.geometry_files.sps_reader import record_lines
 from surveys.study import Study, load_study
 
 _RECORD = re.compile(r"[SRX][^,;\t]{59,}")
@@ -24,7 +27,8 @@ class TraceInput:
 
     ``dt`` (s) supplies the sample interval. ``headers`` are "NAME=BYTE[:TYPE]", for those in
     unusual places. ``geometry`` is a study, SPS or P1/90 files, a table of sources and one of
-    receivers, or one table with a row for each trace.
+    receivers, or one table with a row for each trace. ``delay``, ``coordinate_scale`` and
+    ``component`` are those of ``open_traces``.
     """
 
     def __init__(
@@ -34,9 +38,17 @@ class TraceInput:
         dt: float | None = None,
         headers: Sequence[str] | None = None,
         geometry: Paths | None = None,
+        delay: float | None = None,
+        coordinate_scale: float | None = None,
+        component: str | None = None,
     ) -> None:
         self.paths, self.dt, self.geometry = _listed(paths), dt, _listed(geometry or ())
         self.headers = dict(header.partition("=")[::2] for header in headers or ())
+        self._corrections = {
+            "delay": delay,
+            "coordinate_scale": coordinate_scale,
+            "component": component,
+        }
 
     @classmethod
     def of(cls, records: "TraceInput | Paths") -> "TraceInput":
@@ -46,6 +58,12 @@ class TraceInput:
     def name(self) -> str:
         more = f" and {len(self.paths) - 1} more" if len(self.paths) > 1 else ""
         return self.paths[0].name + more
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        """The options that were given, as ``open_traces`` takes them."""
+        given = {"dt": self.dt, "headers": self.headers or None} | self._corrections
+        return {name: value for name, value in given.items() if value is not None}
 
     @cached_property
     def _study(self) -> Study | None:
@@ -60,22 +78,38 @@ class TraceInput:
 
     @contextmanager
     def open(self) -> Iterator[TraceFile]:
-        with open_traces(self.paths, self.dt, headers=self.headers) as file:
+        with open_traces(self.paths, **self._reading) as file:
             yield self._with_geometry(file) if self.geometry else file
 
     def _with_geometry(self, file: TraceFile) -> TraceFile:
+        numbering = None
         if self._study:
             with self._study.named_in_errors():
-                geometry = self._study.geometry()
+                geometry, numbering = _numbered_survey(self._study)
         elif survey := survey_files(self.geometry):
-            geometry = survey.read()
+            geometry, numbering = survey._numbered()
         elif len(self.geometry) == 1:
             return with_trace_table(file, self.geometry[0])
         elif len(self.geometry) == 2:
             geometry = Geometry(read_stations(self.geometry[0]), read_stations(self.geometry[1]))
         else:
             raise InputError("--geometry takes at most two tables: the sources, then the receivers")
-        return with_geometry(file, geometry)
+        return with_geometry(file, geometry, numbering)
+
+
+def _numbered_survey(study: Study) -> tuple[Geometry, Numbering]:
+    """A study's geometry; with the numbers of its field files, if it uses all that those list."""
+    geometry = study.geometry()
+    if not (files := study.survey and (study.survey.sps or study.survey.p190)):
+        return geometry, Numbering(is_design=True)
+    listed, numbering = files._numbered()
+    if (len(listed), listed.trace_count) != (len(geometry), geometry.trace_count):
+        warn(
+            "the study changes the survey of its SPS or P1/90 files, so their record and channel "
+            "numbers are not used; for field records, give those files as --geometry"
+        )
+        return geometry, Numbering(is_design=True)
+    return geometry, numbering
 
 
 def _listed(paths: Paths) -> list[Path]:
@@ -89,7 +123,7 @@ def is_study(path: Path) -> bool:
 def _letters(path: Path) -> list[str]:
     """The first letters of the file's first records, if they are those of SPS or P1/90."""
     text = read_text(path)[:50_000] if looks_like_text(existing(path)) else ""
-    lines = [line for line in text.split("\n") if line.strip() and line[0] not in "HC"]
+    lines = [line for _, line in record_lines(text) if line[0] not in "HC"]
     letters = [line[0] for line in lines if _RECORD.fullmatch(line)]
     return letters if 2 * len(letters) > len(lines) else []
 
