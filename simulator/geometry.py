@@ -1,59 +1,21 @@
-"""Stations, and which receivers hear which shot."""
+"""Which receivers hear which shot."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from simulator.errors import InputError
+from simulator.labelled import Labelled, dataset
+from simulator.members import Public
+from simulator.runtime import require_memory
+from simulator.stations import Stations, as_stations, spans
 
-
-@dataclass(frozen=True, eq=False)
-class Stations:
-    """Labelled positions. ``Stations.at`` fills in the labels."""
-
-    positions: np.ndarray
-    """(n, 3) float64: x east, y north, z down (m)."""
-    ground: np.ndarray
-    """z (m) of the surface above each station."""
-    lines: np.ndarray
-    """Line names, as text."""
-    numbers: np.ndarray
-    """Point numbers along the line."""
-
-    @classmethod
-    def at(
-        cls,
-        positions: ArrayLike,
-        *,
-        ground: ArrayLike | None = None,
-        lines: ArrayLike = "1",
-        numbers: ArrayLike | None = None,
-    ) -> "Stations":
-        """Stations at rows of [x, y, z], by default numbered from 1 and buried below z = 0."""
-        xyz = np.array(positions, dtype=np.float64, ndmin=2, order="C")
-        if xyz.ndim != 2 or xyz.shape[1] != 3 or not np.isfinite(xyz).all():
-            raise InputError(f"stations need rows of finite [x, y, z], not shape {xyz.shape}")
-        count = len(xyz)
-        ground = np.minimum(xyz[:, 2], 0.0) if ground is None else ground
-        numbers = np.arange(1, count + 1) if numbers is None else numbers
-        return cls(
-            xyz,
-            np.broadcast_to(np.asarray(ground, dtype=np.float64), count),
-            np.broadcast_to(np.asarray(lines, dtype=str), count),
-            np.broadcast_to(np.asarray(numbers, dtype=np.float64), count),
-        )
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    def __getitem__(self, which: np.ndarray | slice | list[int]) -> "Stations":
-        return Stations(
-            self.positions[which], self.ground[which], self.lines[which], self.numbers[which]
-        )
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +56,7 @@ def consecutive_runs(indices: np.ndarray) -> np.ndarray:
     return np.column_stack([indices[heads], np.diff(heads, append=len(indices))])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shot:
     """One source position and the receivers that hear it, in channel order."""
 
@@ -105,6 +67,9 @@ class Shot:
     stations: np.ndarray
     """Index of each channel in ``Geometry.receivers``."""
 
+    def __repr__(self) -> str:
+        return f"<Shot {self.index}{spans(self.source[None])}: {len(self.receivers):,} receivers>"
+
     @property
     def offsets(self) -> np.ndarray:
         """Horizontal distances (m) from the source."""
@@ -112,12 +77,18 @@ class Shot:
         return np.sqrt(east * east + north * north)
 
 
-@dataclass(frozen=True, eq=False)
-class Geometry:
+@dataclass(frozen=True, eq=False, repr=False)
+class Geometry(Public):
     """A survey, walked shot by shot.
 
     Every receiver hears every shot unless ``relations`` or the offset limits (m, horizontal,
     inclusive) say otherwise. A spread that moves with the source overrides ``spread``.
+
+    The stations may be given as layouts, as rows of [x, y, z] or [x, y] (m), or as eastings. An
+    index gives a shot and a slice some shots. As an array it is [trace, source or receiver, axis].
+
+    >>> Geometry([[500, 0, 10]], np.arange(0, 1001, 10), max_offset=200)
+    <Geometry: 1 shot, 101 receivers, 41 traces, x 0 to 1000 m, y 0 m, z 0 to 10 m>
     """
 
     sources: Stations
@@ -127,6 +98,8 @@ class Geometry:
     max_offset: float = np.inf
 
     def __post_init__(self) -> None:
+        for role in ("sources", "receivers"):
+            vars(self)[role] = as_stations(getattr(self, role), f"the {role}")
         if not any(len(shot.stations) for shot in self):
             raise InputError(
                 f"the survey has no traces: none of its {len(self.receivers)} receivers hears any "
@@ -139,6 +112,47 @@ class Geometry:
 
     def __iter__(self) -> Iterator[Shot]:
         return map(self.shot, range(len(self)))
+
+    @overload
+    def __getitem__(self, which: int) -> Shot: ...
+    @overload
+    def __getitem__(self, which: slice | np.ndarray | list[int]) -> Self: ...
+    def __getitem__(self, which: Any) -> Shot | Self:
+        every = np.arange(len(self))
+        if not np.ndim(shots := every[which]):
+            return self.shot(int(shots))
+        if (np.diff(shots) <= 0).any():
+            raise InputError("a geometry keeps its shots in order, and each once")
+        return self._subset(np.isin(every, shots), np.ones(len(self.receivers), bool))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        what = f"the positions of {self.trace_count:,} traces"
+        require_memory(96 * self.trace_count, what, "take some of the shots, as in geometry[:10]")
+        pairs = (np.stack(np.broadcast_arrays(s.source, s.receivers), axis=1) for s in self)
+        return np.asarray(np.concatenate(list(pairs)), dtype)
+
+    def __repr__(self) -> str:
+        counts = {"shot": len(self), "receiver": len(self.receivers), "trace": self.trace_count}
+        words = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
+        return f"<{type(self).__name__}: {words}{spans(self.bounds)}>"
+
+    def plot(self, ax: "Axes | None" = None, *, plane: str | None = None) -> "Axes":
+        """Draw the stations on the ``plane`` "xy", "xz" or "yz"; by default as a map, or from the
+        side if they lie in one section and have depth."""
+        from simulator.pictures.single import geometry_panel
+
+        return geometry_panel(self, ax, plane)
+
+    def to_xarray(self) -> Any:
+        """A Dataset of each trace's source and receiver coordinates, by its shot (from 1)."""
+        pairs, sizes = np.asarray(self), [len(shot.stations) for shot in self]
+        columns: dict[str, Labelled] = {
+            f"{end}_{axis}": (("trace",), pairs[:, i, j], "m")
+            for i, end in enumerate(("source", "receiver"))
+            for j, axis in enumerate("xyz")
+        }
+        shots = np.repeat(np.arange(1, len(self) + 1), sizes)
+        return dataset(columns, {"shot": (("trace",), shots, "")})
 
     def spread(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """Station indices and positions of a shot's receivers, before the offset limits."""

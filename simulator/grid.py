@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Iterator
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from pydantic import model_validator
 
 from simulator.errors import InputError
@@ -29,7 +29,7 @@ def steps_within(length: float, step: float) -> int:
 
 
 class Axis(Spec):
-    """Evenly spaced values, with ``stop`` included."""
+    """Evenly spaced values, with ``stop`` included. In Python, an array of them serves too."""
 
     start: float
     """The first value."""
@@ -37,6 +37,27 @@ class Axis(Spec):
     """The last value."""
     step: Positive
     """From one to the next."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_array(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        if isinstance(given, Axis) or not (hasattr(given, "__array__") or isinstance(given, range)):
+            return validate(given)
+        values = np.asarray(given)
+        if values.ndim != 1 or values.dtype.kind not in "iuf" or not values.size:
+            raise InputError(f"an axis is a row of numbers, not {values.dtype} of {values.shape}")
+        start, stop = float(values[0]), float(values[-1])
+        step = (stop - start) / (values.size - 1) if values.size > 1 else 1.0
+        even = np.linspace(start, stop, values.size)
+        if not (step > 0 and np.abs(values - even).max() <= 0.01 * step):
+            steps = np.diff(values.astype(float), append=stop if values.size == 1 else [])
+            raise InputError(
+                f"an axis rises in even steps, not in steps of {steps.min():g} to {steps.max():g}"
+            )
+        return validate({"start": start, "stop": stop, "step": step})
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.values, dtype)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -1,17 +1,14 @@
 """The reference of study keys, read from the classes that define them."""
 
-import ast
-import inspect
 import json
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from simulator.notes import about, key_notes
 from simulator.spec import Choice, Spec
 
 
@@ -30,22 +27,6 @@ def kinds_of(field: FieldInfo) -> list[type[Spec]]:
         return [kind for hint in choices or hints for kind in search(hint)]
 
     return among((field.annotation, *field.metadata))
-
-
-def key_notes(kind: type[Spec]) -> dict[str, str]:
-    """The docstring under each field, on one line."""
-    bases = (base for base in reversed(kind.__mro__) if issubclass(base, Spec))
-    return {key: note for base in bases for key, note in _own_notes(base)}
-
-
-@cache
-def _own_notes(kind: type[Spec]) -> list[tuple[str, str]]:
-    source = ast.parse(textwrap.dedent(inspect.getsource(kind)))
-    return [
-        (ast.unparse(line.target), " ".join(ast.literal_eval(below.value).split()))
-        for line, below in pairwise(ast.iter_child_nodes(source.body[0]))
-        if isinstance(line, ast.AnnAssign) and isinstance(below, ast.Expr)
-    ]
 
 
 def _options(hint: Any) -> list[Any]:
@@ -89,8 +70,8 @@ class Page:
             for name, f in spec.model_fields.items()
             if name != tag
         ]
-        about = (inspect.getdoc(spec) or "").split(">>>")[0].strip().replace("``", "`")
-        return cls(table, tag, tag and spec.model_fields[tag].default, about, keys)
+        text = about(spec).split(">>>")[0].strip().replace("``", "`")
+        return cls(table, tag, tag and spec.model_fields[tag].default, text, keys)
 
     @property
     def purpose(self) -> str:

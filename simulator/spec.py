@@ -1,7 +1,8 @@
 """The base of every validated parameter class, shared by Python callers and the study file."""
 
+import inspect
 import reprlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from simulator.errors import InputError, suggest
+from simulator.members import shown
+from simulator.notes import help_of, signature_of
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -18,21 +21,31 @@ else:
     ModelMetaclass = type(pydantic.BaseModel)
 
 _folders: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=())
+_PROTOCOLS = ("__array__", "__call__", "__getitem__")
 
 
-class _RaisesInputError(ModelMetaclass):
-    # On the metaclass, not in __init__: pydantic would call that for nested tables too,
-    # and the path to the faulty key would be lost.
+class _SpecClass(ModelMetaclass):
+    def __dir__(cls) -> list[str]:
+        return _members(super().__dir__(), ())
+
     if not TYPE_CHECKING:
+        # Made when asked for, since the notes are read from the source. Pydantic's is not kept.
+        __signature__ = property(signature_of, lambda cls, signature: None)
+        __doc__ = property(help_of)
 
+        # Here, not in __init__: pydantic would call that for nested tables too, and the path to
+        # the faulty key would be lost.
         def __call__(cls, *args, **kwargs):
+            if args:
+                names = list(inspect.signature(cls).parameters)
+                raise TypeError(f"{cls.__name__} takes its parameters by name: {', '.join(names)}")
             try:
-                return super().__call__(*args, **kwargs)
+                return super().__call__(**kwargs)
             except ValidationError as error:
                 raise InputError(f"{cls.__name__}: {_describe(error)}") from None
 
 
-class Spec(pydantic.BaseModel, metaclass=_RaisesInputError):
+class Spec(pydantic.BaseModel, metaclass=_SpecClass):
     """Immutable, validated parameters. A docstring under a field is its manual entry."""
 
     model_config = pydantic.ConfigDict(
@@ -70,9 +83,38 @@ class Spec(pydantic.BaseModel, metaclass=_RaisesInputError):
         given = {key: getattr(self, key) for key in self.model_fields_set}
         return type(self)(**(given | changes))
 
+    def __dir__(self) -> list[str]:
+        return _members(super().__dir__(), type(self).model_fields)
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """Only the parameters that were given, and the ends of a long list."""
+        for key in type(self).model_fields:
+            value = getattr(self, key)
+            if isinstance(value, tuple) and len(value) > 6:
+                value = (*value[:2], _Elided(len(value) - 3), value[-1])
+            if key in self.model_fields_set:
+                yield key, value
+
+    def __str__(self) -> str:
+        return repr(self)
+
     def input_files(self) -> list[Path]:
         """Every file that these parameters name, at any depth."""
         return list(_paths([getattr(self, key) for key in type(self).model_fields]))
+
+
+@dataclass(repr=False)
+class _Elided:
+    count: int
+
+    def __repr__(self) -> str:
+        return f"<{self.count:,} more>"
+
+
+def _members(names: Iterable[str], fields: Collection[str]) -> list[str]:
+    """Without pydantic's own members, and those that are internal."""
+    ours = set(names) - set(dir(pydantic.BaseModel))
+    return shown((name for name in ours if name[0] != "_" or name in _PROTOCOLS), fields)
 
 
 def _paths(value: Any) -> Iterator[Path]:

@@ -1,23 +1,35 @@
 """Seismic traces in memory, and the interface for streaming them."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from simulator.errors import InputError
 from simulator.geometry import consecutive_runs
-from simulator.history import History, shared
+from simulator.history import History, describe, shared
+from simulator.labelled import Labelled, data_array
+from simulator.members import Public
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Component = Literal["x", "y", "z", "p"]
 COMPONENT_UNITS = {"x": "m/s", "y": "m/s", "z": "m/s", "p": "Pa"}
+Rows = int | slice | list[int] | np.ndarray
+_HEADER_UNITS = {  # by the end of a column's name
+    ("_x", "_y", "_z", "offset", "_depth", "_datum"): "m",
+    ("_static", "_time", "first_break", "moveout"): "s",
+    ("angle", "_roll"): "degrees",
+}
 
 
-class TraceSource(ABC):
+class TraceSource(Public):
     """Traces on one time axis that can be read piece by piece, from memory or from a file."""
 
     dt: float
@@ -42,6 +54,17 @@ class TraceSource(ABC):
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.read().samples, dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        count, samples = self.shape
+        axis = f"{samples:,} samples at {1e3 * self.dt:g} ms" + f" from {self.delay:g} s" * bool(
+            self.delay
+        )
+        history = f"; {describe(self.history)}" if self.history else ""
+        return f"<{type(self).__name__}: {count:,} of {axis}{history}>"
 
     @property
     def times(self) -> np.ndarray:
@@ -87,13 +110,19 @@ class TraceSource(ABC):
             yield self.read(start, min(start + step, len(self)))
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Traces(TraceSource):
     """Float32 samples [trace, time] with named header columns in SI units.
 
     The usual columns are ``shot`` and ``channel`` (from 1), ``component`` ("x", "y", "z", "p",
     or "" if unknown), ``source_x/y/z``, ``receiver_x/y/z``, ``source_depth`` (below the ground)
     and ``offset``. ``unit`` is empty while each component has its physical unit.
+
+    They index as their samples do, and keep their headers and times. A name gives a header.
+
+    >>> traces = Traces(np.zeros((3, 501)), 0.002, headers={"offset": [0.0, 50.0, 100.0]})
+    >>> traces[traces["offset"] > 0, 100:]
+    <Traces: 2 of 401 samples at 2 ms from 0.2 s>
     """
 
     samples: np.ndarray
@@ -121,9 +150,57 @@ class Traces(TraceSource):
     def read(self, start: int = 0, stop: int | None = None) -> "Traces":
         return self[start:stop]
 
-    def __getitem__(self, which: slice | np.ndarray) -> "Traces":
+    @overload
+    def __getitem__(self, which: Rows | tuple[Rows, slice]) -> "Traces": ...
+    @overload
+    def __getitem__(self, which: str | tuple[Rows, int | np.ndarray]) -> np.ndarray: ...
+    def __getitem__(self, which: Any) -> "Traces | np.ndarray":
+        if isinstance(which, str):
+            return self.header(which)
+        if isinstance(which, tuple):
+            return self._window(which)
+        if isinstance(which, int | np.integer):
+            which = slice(first := range(len(self))[which], first + 1)
         headers = {name: column[which] for name, column in self.headers.items()}
         return replace(self, samples=self.samples[which], headers=headers)
+
+    def _window(self, which: tuple[Any, ...]) -> "Traces | np.ndarray":
+        """Plain samples, unless the index leaves a time axis."""
+        if len(which) == 1:  # as np.nonzero gives
+            return self[which[0]]
+        rows, times = which[0], which[-1]
+        if len(which) > 2 or not isinstance(times, slice) or (times.step or 1) < 0:
+            return self.samples[which]
+        some, (first, _, step) = self[rows], times.indices(self.shape[1])
+        axis = {"dt": step * self.dt, "delay": self.delay + first * self.dt}
+        return replace(some, samples=some.samples[:, times], **axis)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        component: str | None = None,
+        clip: float = 99.0,
+        normalize: bool = False,
+    ) -> "Axes":
+        """Draw one component, by default z or else p, clipped at the ``clip`` percentile.
+
+        ``normalize`` divides each trace by its largest magnitude.
+        """
+        from simulator.pictures.single import traces_panel
+
+        return traces_panel(self, ax, component, clip, normalize)
+
+    def to_xarray(self) -> Any:
+        """A DataArray [trace, time], with the header columns as coordinates."""
+        coordinates: dict[str, Labelled] = {"time": (("time",), self.times, "s")}
+        for name, column in self.headers.items():
+            if column.ndim == 1:
+                unit = next((u for ends, u in _HEADER_UNITS.items() if name.endswith(ends)), "")
+                coordinates[name] = ("trace",), column, unit
+        units = {self.unit_of(name) for name in np.unique(self.components).tolist()}
+        samples = ("trace", "time"), self.samples, " or ".join(sorted(filter(None, units)))
+        return data_array("amplitude", samples, coordinates, history=describe(self.history))
 
     def header(self, name: str) -> np.ndarray:
         if name not in self.headers:

@@ -61,6 +61,21 @@ class Step(Spec):
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         """Check everything that the step needs, without reading a sample, and plan its work."""
 
+    def __call__(
+        self,
+        traces: TraceSource,
+        model: EarthModel | None = None,
+        source: Source | None = None,
+        instruments: Sequence[Instrument] = (),
+    ) -> Traces:
+        """The processed traces, in memory. Some steps need a model, a source or instruments.
+
+        A ``Flow`` streams several steps, and keeps the tables of those that measure something.
+        """
+        from inversion.processing.flow import Flow
+
+        return Flow(traces, [self], Setting(model, source, instruments)).read()
+
     def _history(self, before: History) -> History:
         """The facts of the traces as this step leaves them. The flow adds the step's name."""
         return before

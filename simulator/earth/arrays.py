@@ -15,7 +15,7 @@ from simulator.spec import InputFile
 
 @dataclass(frozen=True, init=False)
 class HeldArray:
-    """A read-only copy of an array that compares, hashes and prints as its digest."""
+    """A read-only copy of an array that compares, hashes and is stored as its digest."""
 
     digest: str
 
@@ -24,6 +24,10 @@ class HeldArray:
         copy.flags.writeable = False
         digest = f"{copy.shape} {hashlib.sha256(copy.data).hexdigest()[:32]}"
         self.__dict__.update(digest=digest, _values=copy)
+
+    def __repr__(self) -> str:
+        shape, values = " x ".join(map(str, self.values.shape)), self.values
+        return f"<array {shape}, {values.min():g} to {values.max():g}>"
 
     @property
     def values(self) -> np.ndarray:

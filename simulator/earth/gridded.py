@@ -20,6 +20,7 @@ from simulator.earth.model import EarthModel, Properties
 from simulator.errors import InputError
 from simulator.files.units import FOOT
 from simulator.grid import Axis, Grid
+from simulator.labelled import Labelled
 from simulator.section_line import SectionLine
 from simulator.spec import Point, Spec
 
@@ -268,6 +269,36 @@ class GridModel(EarthModel):
 
     def _values(self, name: str) -> np.ndarray:
         return getattr(self.nodes, name)
+
+    def _array(self, name: str) -> np.ndarray:
+        values = self._values(name)
+        return values[:, 0] if values.shape[1] == 1 else values
+
+    def _labels(self) -> dict[str, Labelled]:
+        axes = zip("xyz", self.axes, strict=True)
+        return {
+            name: ((name,), nodes, "m") for name, nodes in axes if name != "y" or len(nodes) > 1
+        }
+
+    def __getitem__(self, which: Any) -> Any:
+        """Slices along [x, z] or [x, y, z] give a model of those nodes; other indices give vp."""
+        values, parts = self._array("vp")[which], which if isinstance(which, tuple) else (which,)
+        if not all(isinstance(part, slice) and (part.step or 1) > 0 for part in parts):
+            return values
+        if not values.size:
+            raise InputError(f"the slice holds none of the {self._array('vp').shape} nodes")
+        given = dict(zip(self._labels(), parts, strict=False))
+        box = tuple(given.get(name, slice(None)) for name in "xyz")
+        return self._of_nodes(
+            {name: nodes[box] for name, nodes in self.nodes.properties().items()},
+            [nodes[part] for nodes, part in zip(self.axes, box, strict=True)],
+            [step * (part.step or 1) for step, part in zip(self.steps, box, strict=True)],
+            interpolation=self.grid.interpolation,
+            **{
+                key: getattr(self, key)
+                for key in self.model_fields_set & {*EarthModel.model_fields}
+            },
+        )
 
     def _scaled(self, factor: float) -> "GridModel":
         nodes = self.nodes.properties() | {key: factor * self._values(key) for key in ("vp", "vs")}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import scipy
@@ -17,6 +17,7 @@ from simulator.earth.materials import PROPERTIES, Material
 from simulator.earth.model import EarthModel, Properties
 from simulator.earth.surfaces import Surface, SurfaceOrPoints, check_buried
 from simulator.errors import InputError
+from simulator.labelled import Labelled
 from simulator.section_line import SectionLine, frame_of
 from simulator.spec import MapPoint, Positive
 
@@ -198,6 +199,13 @@ class LayeredModel(EarthModel):
                 "its top; weaken them, or end the layer above that"
             )
         return found
+
+    def __getitem__(self, which: Any) -> Any:
+        """A layer, or a tuple of them."""
+        return self.layers[which]
+
+    def _labels(self) -> dict[str, Labelled]:
+        return {"top": (("layer",), np.r_[0.0, self.interface_depths(*self.pivot)], "m")}
 
     def _values(self, name: str) -> np.ndarray:
         return self._stack.values[name]

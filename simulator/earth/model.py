@@ -4,20 +4,26 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from pydantic import model_validator
 
 from simulator.earth.averaging import Cells, Moments, average_cells, moments_of
 from simulator.earth.bodies import AnyBody, Body
 from simulator.earth.cutting import surface_along
-from simulator.earth.materials import Material, Medium
+from simulator.earth.materials import PROPERTIES, Material, Medium
 from simulator.earth.surfaces import Surface, SurfaceOrPoints, check_ground
 from simulator.grid import Grid
+from simulator.labelled import Labelled, dataset
 from simulator.section_line import SectionLine
 from simulator.spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from simulator.geometry import Geometry
 
 Properties = dict[str, Any]
 """Numbers, or arrays that broadcast together, by the names of a Medium."""
@@ -50,7 +56,10 @@ class Speeds:
 
 
 class EarthModel(Spec):
-    """A background with scatterers in it. It goes on without end, above its surface too."""
+    """A background with scatterers in it. It goes on without end, above its surface too.
+
+    As an array it is the background's P velocities (m/s): at each node, or of each layer.
+    """
 
     scatterers: tuple[AnyBody, ...] = ()
     """Embedded bodies. Where they overlap, the later one holds."""
@@ -129,6 +138,38 @@ class EarthModel(Spec):
     def interface_depths(self, x: ArrayLike = 0.0, y: ArrayLike = 0.0) -> np.ndarray:
         """Depths (m) [interface, ...] at map positions. Only layers have any."""
         return np.empty((0, *np.broadcast_shapes(np.shape(x), np.shape(y))))
+
+    def _labels(self) -> dict[str, Labelled]:
+        """The coordinates of its array, in the order of its dimensions."""
+        return {}
+
+    def _array(self, name: str) -> np.ndarray:
+        return self._values(name)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._array("vp"), dtype, copy=copy)
+
+    def to_xarray(self) -> Any:
+        """A Dataset of the background's properties at each node, or of each layer at its top."""
+        labels, units = self._labels(), {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
+        along = tuple(dict.fromkeys(dimensions[0] for dimensions, _, _ in labels.values()))
+        return dataset({n: (along, self._array(n), units.get(n, "")) for n in PROPERTIES}, labels)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        name: str = "vp",
+        geometry: "Geometry | None" = None,
+        **at: float,
+    ) -> "Axes":
+        """Draw the property ``name`` on a plane such as ``z=300``, with any stations.
+
+        By default the plane is the section along x through the first body, or else the middle.
+        """
+        from simulator.earth.plots import model_panel
+
+        return model_panel(self, ax, name, geometry, at)
 
     def background(self, points: ArrayLike) -> Medium:
         """Properties without the scatterers at ``points`` [..., 3] (m)."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from simulator.earth.materials import PROPERTIES
 from simulator.earth.model import EarthModel
 from simulator.errors import InputError, suggest
 from simulator.pictures.figures import BLUE, GREY, RED, label_axes, new_figure
+from simulator.pictures.single import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,22 +97,14 @@ def plot_model(
     They pass ``through`` a point, by default the first body or else the middle. Stations are
     projected onto them. Flat layers alone are drawn as curves against depth.
     """
-    for name in properties or ():
-        if name not in PROPERTIES:
-            raise InputError(f"unknown property {name!r}; {suggest(name, PROPERTIES)}")
-    ends = [geometry.receivers.positions, geometry.sources.positions] if geometry else []
-    stations = np.vstack(ends) if ends else None
-    box = view_box(model, stations)
-    deepest = model.interface_depths(box[:, :1], box[:, 1]).max(initial=-np.inf)
-    box[1, 2] += np.clip(deepest - box[1, 2], 0, np.ptp(box[:, 2]))  # follow a dip down, for a way
+    ends, box = _scene(model, geometry, properties or ())
     if (
         isinstance(model, LayeredModel)
         and model.is_flat
         and not (ends or model.scatterers or model.topography)
     ):
         return _plot_profiles(model, properties or _telling(model, box), box[1, 2])
-    if through is None:
-        through = model.scatterers[0].position if model.scatterers else box.mean(axis=0).tolist()
+    through = _middle(model, box) if through is None else through
     northings = np.concatenate([[through[1]], *(end[:, 1] for end in ends)])
     if model.varies_in_y or np.ptp(northings) > 0.05 * np.ptp(box[:, 0]):
         names, planes = properties or ["vp"], ["xz", "yz", "xy"]
@@ -136,6 +129,47 @@ def plot_model(
     if (entries := panels[0].get_legend_handles_labels())[0]:
         figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def model_panel(
+    model: EarthModel,
+    axes: Axes | None,
+    name: str,
+    geometry: Geometry | None,
+    at: Mapping[str, float],
+) -> Axes:
+    """One section or slice, on the plane where ``at`` fixes one of x, y and z."""
+    if len(at) > 1 or not at.keys() <= set("xyz"):
+        raise InputError(f"a plane needs one of x, y and z, not {', '.join(at)}")
+    ends, box = _scene(model, geometry, [name])
+    ((normal, place),) = (at or {"y": _middle(model, box)[1]}).items()
+    axes, plane = axes_or_new(axes), "xyz".replace(normal, "")
+    image = draw_section(axes, model, box, plane, place, name)
+    _mark(axes, plane, ends, model, np.ptp(box, axis=0).max())
+    axes.figure.colorbar(image, ax=axes, label=_LABELS[name], shrink=0.8)
+    if at or model.varies_in_y or model.scatterers:
+        axes.set_title(f"{normal} = {round(place, 1):.10g} m", size="medium")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right")
+    return axes
+
+
+def _scene(
+    model: EarthModel, geometry: Geometry | None, properties: Sequence[str]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The positions of any receivers and sources, and the box to draw."""
+    for name in properties:
+        if name not in PROPERTIES:
+            raise InputError(f"unknown property {name!r}; {suggest(name, PROPERTIES)}")
+    ends = [geometry.receivers.positions, geometry.sources.positions] if geometry else []
+    box = view_box(model, np.vstack(ends) if ends else None)
+    deepest = model.interface_depths(box[:, :1], box[:, 1]).max(initial=-np.inf)
+    box[1, 2] += np.clip(deepest - box[1, 2], 0, np.ptp(box[:, 2]))  # follow a dip down, for a way
+    return ends, box
+
+
+def _middle(model: EarthModel, box: np.ndarray) -> Sequence[float]:
+    return model.scatterers[0].position if model.scatterers else box.mean(axis=0).tolist()
 
 
 def _plot_profiles(model: LayeredModel, names: Sequence[str], bottom: float) -> Figure:

@@ -85,7 +85,7 @@ def draw_slice(
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(axis="x", nbins=4 if ratio < 2 else 8)
     if plane[1] in ("z", "time"):
-        axes.invert_yaxis()
+        axes.yaxis.set_inverted(True)
     return picture, ", ".join(places)
 
 

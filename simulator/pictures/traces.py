@@ -26,27 +26,34 @@ def plot_traces(
 
     Panels of one unit share a scale. ``normalize`` divides each trace by its largest magnitude.
     """
-    if normalize:
-        peaks = np.abs(traces.samples).max(axis=1, keepdims=True)
-        samples = traces.samples / np.where(peaks, peaks, 1)
-        traces = replace(traces, samples=samples, unit="of each trace's peak")
+    traces = normalized(traces) if normalize else traces
     names = list(dict.fromkeys(traces.components.tolist()))
     units = np.array([traces.unit_of(name) for name in traces.components.tolist()])
     figure, panels = new_figure(min(4 + 3.5 * len(names), 14), 5.5, 1, len(names), sharey=True)
     for axes, name in zip(panels, names, strict=True):
         alike = traces.samples[units == traces.unit_of(name)]
-        shown = traces[traces.components == name]
-        places = draw_traces(axes, shown, min(clip_level(alike, clip), _usual_peak(alike)))
-        if "first_break" in shown.headers:
-            axes.plot(places, shown.header("first_break"), "_", color=GREEN, label="First breaks")
-            axes.legend(loc="lower left")
-        axes.set_title(_TITLES.get(name, ""), fontsize="medium")
+        draw_gather(axes, traces[traces.components == name], alike, clip)
         axes.label_outer()
     if len(names) > 1:
         figure.suptitle(plain(title))
     else:
         panels[0].set_title("\n".join(filter(None, [plain(title), panels[0].get_title()])))
     return figure
+
+
+def normalized(traces: Traces) -> Traces:
+    peaks = np.abs(traces.samples).max(axis=1, keepdims=True)
+    samples = traces.samples / np.where(peaks, peaks, 1)
+    return replace(traces, samples=samples, unit="of each trace's peak")
+
+
+def draw_gather(axes: Axes, shown: Traces, alike: np.ndarray, clip: float) -> None:
+    """Traces of one component, with any first breaks, on the scale of the samples ``alike``."""
+    places = draw_traces(axes, shown, min(clip_level(alike, clip), _usual_peak(alike)))
+    if "first_break" in shown.headers:
+        axes.plot(places, shown.header("first_break"), "_", color=GREEN, label="First breaks")
+        axes.legend(loc="lower left")
+    axes.set_title(_TITLES.get(shown.components[0], ""), fontsize="medium")
 
 
 def clip_level(samples: np.ndarray, percentile: float = 99.0) -> float:

@@ -13,7 +13,7 @@ Heights = Callable[[str, np.ndarray], np.ndarray]
 """For "sources" or "receivers" and their positions, the height (m) of what they stand on."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Displaced(Geometry):
     """Engines see the true positions. The live channels and the headers are those ``planned``."""
 
@@ -44,6 +44,10 @@ class Displaced(Geometry):
     @property
     def _planned(self) -> Geometry:
         return self.planned
+
+    def _subset(self, shots: np.ndarray, live: np.ndarray) -> "Displaced":
+        planned, shifts = self.planned._subset(shots, live), self.shifts[live]
+        return Displaced(self.sources[shots], self.receivers[live], planned=planned, shifts=shifts)
 
     @property
     def _is_towed(self) -> bool:

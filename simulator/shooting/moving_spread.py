@@ -9,7 +9,7 @@ import numpy as np
 from simulator.geometry import Geometry, Relations
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class MovingSpread(Geometry):
     """A towed spread. ``receivers`` names its channels, a line to a cable, where first seen."""
 
@@ -41,7 +41,7 @@ class MovingSpread(Geometry):
         return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TowedSpread(MovingSpread):
     """Straight cables that follow a vessel."""
 
@@ -71,7 +71,7 @@ class TowedSpread(MovingSpread):
         return self.vessels, self.shapes.reshape(-1, 3), runs
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NavigatedSpread(MovingSpread):
     """Positions as a navigation file lists them: shot ``i`` owns ``starts[i]:starts[i + 1]``."""
 

@@ -15,6 +15,7 @@ from simulator.maps.inputs import Crs, definition_of, validate_on_map
 from simulator.section_line import frame_of
 from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import Count, NonNegative, Spec, one_of
+from simulator.stations import as_stations
 from surveys.attributes.bins import Bins
 from surveys.geometry_files import P190Files, SpsFiles
 from surveys.layouts.coordinates import check_on_map, warn_of_coordinates
@@ -37,6 +38,8 @@ _MANY_ZONES = 1000
 
 
 def _grouped(value: Any) -> Any:
+    if hasattr(value, "__array__") or isinstance(value, range):
+        return {"layout": "points", "points": as_stations(value).positions.tolist()}
     if isinstance(value, list) and not value:
         raise InputError("the list is empty, so there would be no traces; give a layout")
     return {"layout": "group", "parts": value} if isinstance(value, list | tuple) else value

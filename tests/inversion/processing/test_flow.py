@@ -222,5 +222,5 @@ def test_every_step_works_or_refuses_on_awkward_lines_and_keeps_silence(bench):
 
 def test_every_step_and_key_has_its_manual_entry():
     for kind in p.STEPS:
-        assert kind.__doc__
+        assert vars(kind)["__doc__"]
         assert set(kind.model_fields) - set(key_notes(kind)) == {"step"}
