@@ -14,6 +14,7 @@ from simulator.recording import Recording
 from simulator.runtime import showing_progress, using_cluster, using_threads
 from simulator.runtime.moved import keep_importable
 from simulator.section_line import SectionLine
+from simulator.shooting.from_array import traces_from
 from simulator.shooting.simulation import Simulation
 from simulator.traces import Traces, TraceSource
 
@@ -35,6 +36,7 @@ __all__ = [
     "TraceSource",
     "Traces",
     "showing_progress",
+    "traces_from",
     "using_cluster",
     "using_threads",
 ]

@@ -156,6 +156,16 @@ def test_arrays_serve_as_axes_and_stations():
         sp.Geometry([500, 0, 10], x)
 
 
+def test_an_array_of_records_gets_the_positions_of_a_survey():
+    geometry = sp.Geometry(np.c_[[0, 100]], np.arange(0, 40, 10))
+    shot, axis, receiver, _ = np.ogrid[:2, :2, :4, :1]
+    traces = sp.traces_from(100 * shot + 10 * receiver + axis + np.zeros(5), 0.002, geometry, "xz")
+    expected = traces["source_x"] + traces["receiver_x"] + (traces["component"] == "z")
+    np.testing.assert_array_equal(traces[:, 0], expected)
+    with pytest.raises(sp.InputError, match=r"\[2, 4, time\], not \[4, 2, 5\]"):
+        sp.traces_from(np.zeros((4, 2, 5)), 0.002, geometry, "p")
+
+
 def test_a_step_is_a_function_of_traces():
     gained = sp.Spreading(power=2)(TRACES)
     np.testing.assert_allclose(gained, TRACES.samples * TRACES.times.clip(0) ** 2, rtol=1e-5)

@@ -8,12 +8,14 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+import shotpoint
 import typer
 from pydantic import ValidationError
 
 import cli
 import surveys
 from simulator.manual import kinds_of
+from simulator.members import shown
 from surveys.examples import example_path, example_titles
 
 ROOT = Path(cli.__file__).parent
@@ -103,6 +105,12 @@ def test_python_examples_import_public_names(page):
                 assert {name.name for name in names} <= set(import_module(module).__all__)
             case ast.Attribute(ast.Name("surveys"), name):
                 assert name in surveys.__all__
+            case ast.ImportFrom("shotpoint", names):
+                assert {name.name for name in names} <= set(shotpoint.__all__)
+            case ast.Attribute(ast.Name("sp" | "shotpoint"), name):
+                assert hasattr(shotpoint, name)
+            case ast.Call(ast.Attribute(_, name)):
+                assert shown([name]), f"{name} is internal"
 
 
 @each(PAGES)

@@ -14,7 +14,7 @@ import surveys
 from simulator.manual import Page, kinds_of
 from simulator.spec import Spec
 
-PACKAGES = ("simulator", "inversion", "surveys")
+PACKAGES = ("simulator", "inversion", "surveys", "shotpoint")
 RECORD = Path(__file__).parent / "released" / "names.txt"
 
 

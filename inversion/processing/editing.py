@@ -169,7 +169,7 @@ class Mute(Step):
     top: Curve | None = None
     """The upper line: a time (s), or pairs of [distance from the source (m), time (s)]."""
     bottom: Curve | None = None
-    """The lower line, likewise."""
+    """The time (s) of the lower line, likewise."""
     velocity: Speed | None = None
     """Both lines are later by the distance over this velocity (m/s)."""
     inside: bool = False

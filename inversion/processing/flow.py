@@ -63,6 +63,10 @@ class Flow:
             if isinstance(stage, WholeLine) and stage.findings is not None
         }
 
+    def __repr__(self) -> str:
+        names = ", ".join(step.step for step in self.steps) or "no steps"
+        return f"<Flow of {names} on {self.records!r}>"
+
     def read(self) -> Traces:
         """All the processed traces, in memory."""
         return Traces.join(self)

@@ -27,7 +27,7 @@ class Body(Spec):
     material: MaterialOrName
     """A name, or `{ vp, vs, density }`."""
     dip: Dip = 0.0
-    """Degrees by which its own x axis points below the horizontal."""
+    """Angle (degrees) by which its own x axis points below the horizontal."""
     dip_azimuth: float = 90.0
     """Bearing of its own x axis (degrees clockwise from north); its own y is then the strike."""
     twist: float = 0.0

@@ -42,11 +42,11 @@ class Steps(Spec):
     """Distances (m) between nodes."""
 
     x: Positive
-    """Eastward."""
+    """Eastward (m)."""
     y: Positive | None = None
-    """By default the same as x."""
+    """Northward (m); by default the same as x."""
     z: Positive
-    """Downward."""
+    """Downward (m)."""
 
     @property
     def steps(self) -> tuple[float, float, float]:

@@ -44,13 +44,13 @@ class PropertyGrid(Spec):
     """
 
     vp: Values
-    """P velocity."""
+    """P velocity (m/s, or `speed_unit`)."""
     vs: Values = None
-    """S velocity; without it or `vp_vs` the model is a fluid."""
+    """S velocity (m/s, or `speed_unit`); without it or `vp_vs` the model is a fluid."""
     vp_vs: Annotated[float, Field(gt=1.155)] | None = None
     """Ratio of vp to vs, in place of `vs`. Nodes of 1,450 to 1,550 m/s at the top are water."""
     density: Values = None
-    """Density; by default from Gardner's relation."""
+    """Density (kg/m3, or `density_unit`); by default from Gardner's relation."""
     qp: Values = None
     """Quality factor of P waves."""
     qs: Values = None

@@ -133,7 +133,7 @@ class Gun(Spec):
     """One air gun of an array."""
 
     volume: _VOLUME  # type: ignore[valid-type]
-    """Chamber volume: m3, or a text such as "150 in3"."""
+    """Chamber volume (m3), or a text such as "150 in3"."""
     position: SurfacePoint = (0.0, 0.0, 0.0)
     """[ahead, to the left] or [ahead, to the left, down] (m) from the shot's station."""
     delay: NonNegative = 0.0
@@ -145,11 +145,11 @@ class AirGuns(MarineSource):
 
     type: Literal["airgun"] = "airgun"
     volume: _VOLUME | None = None  # type: ignore[valid-type]
-    """Chamber volume of a single gun: m3, or a text such as "400 in3"."""
+    """Chamber volume (m3) of a single gun, or a text such as "400 in3"."""
     guns: tuple[Gun, ...] = ()
     """The guns of an array."""
     pressure: _PRESSURE = 2000 * PSI  # type: ignore[valid-type]
-    """Firing pressure: Pa, or a text such as "2000 psi", which is the default."""
+    """Firing pressure (Pa), or a text such as "2000 psi", which is the default."""
     azimuth: float = 90.0
     """Heading (degrees) of the array."""
 

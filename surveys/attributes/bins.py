@@ -25,14 +25,14 @@ class Bins(Spec):
     corner: MapPoint | None = None
     """Any bin's corner, [x, y] (m)."""
     center: MapPoint | None = None
-    """Any bin's centre, instead of a corner; by default the first midpoint."""
+    """Any bin's centre (m), instead of a corner; by default the first midpoint."""
     size: tuple[Positive, Positive] | None = None
     """Lengths (m) along and across the azimuth; by default half the station spacings."""
     length: Positive | None = None
     """Length (m) of the bins of a 2-D line, instead of a size: one row holds every midpoint."""
     azimuth: float | None = None
-    """Direction of the first length, clockwise from north: by default that of the receiver
-    lines. Without a template it is 90 (+x) once a corner or a size is given."""
+    """Direction (degrees) of the first length, clockwise from north: by default that of the
+    receiver lines. Without a template it is 90 (+x) once a corner or a size is given."""
     path: tuple[MapPoint, ...] | None = None
     """Vertices [x, y] (m) of a crooked row of bins. A midpoint goes to the nearest centre."""
 

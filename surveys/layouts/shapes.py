@@ -85,7 +85,7 @@ class Ring(Layout):
     count: Count
     """Number of stations."""
     azimuth: float = 90.0
-    """Direction of the first station, clockwise from north; by default along +x."""
+    """Direction (degrees) of the first station, clockwise from north; by default along +x."""
 
     def stations(self) -> Stations:
         require_room(self.count)
@@ -141,7 +141,7 @@ class Rectangle(Layout):
     spacing: tuple[Positive, Positive]
     """Distances (m) between stations, and between lines."""
     azimuth: float = 90.0
-    """Direction of the lines, clockwise from north."""
+    """Direction (degrees) of the lines, clockwise from north."""
     staggered: bool = False
     """Shift every second line by half a station."""
 

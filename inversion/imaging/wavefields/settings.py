@@ -26,7 +26,7 @@ class WaveSettings(RecordOrigin):
     aperture: NonNegative | None = None
     """Distance (m) modelled beyond each shot's stations; by default the grid's depth."""
     memory: Positive | None = None
-    """Megabytes in which each shot keeps its source's wavefield. What does not fit is computed
+    """Memory (MB) in which each shot keeps its source's wavefield. What does not fit is computed
     again from checkpoints, to the same result. By default, enough that none is computed thrice."""
 
     def _doubts(self, history: History) -> Iterator[str]:
