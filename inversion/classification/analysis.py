@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from threadpoolctl import threadpool_limits
 
-from inversion.classification.arrivals import Arrivals, Window
+from inversion.classification.arrivals import ScatteredWaves, TimeGate
 from inversion.classification.fitting import Fit, SphereFitter
 from inversion.classification.pattern import Pattern, common_pulse
 from inversion.classification.records import as_recorded
@@ -134,13 +134,13 @@ class Classify(Spec):
                 f"classify.max_radius = {largest:g} m is a reflector's size; keep it under four "
                 f"wavelengths of {host.vp / frequency:.3g} m"
             )
-        window = Window.of(frequency, _middle(source) if source else 0.0, line.dt)
+        window = TimeGate.of(frequency, _middle(source) if source else 0.0, line.dt)
         is_own = records.history.pulse == "source"
         pulse = _pulse(source, instruments, line, window.frequencies) if source and is_own else None
 
         def fitter_at(point: np.ndarray) -> SphereFitter:
             paths = [ScatteredPaths.of(line, model, point, mode, source) for mode in modes]
-            arrivals = Arrivals.cut(records, paths, window, self.angles)
+            arrivals = ScatteredWaves.cut(records, paths, window, self.angles)
             return SphereFitter(arrivals, host, modes, frequency, largest)
 
         with threadpool_limits(1, "blas"):  # the products are small, and its threads only spin
@@ -220,7 +220,7 @@ def _energy(spectra: np.ndarray) -> float:
     return float(np.vdot(spectra, spectra).real)
 
 
-def _noise(rows: Arrivals, spectra: np.ndarray, width: float) -> float:
+def _noise(rows: ScatteredWaves, spectra: np.ndarray, width: float) -> float:
     """The variance of one value of ``spectra``, from their scatter within classes of angle."""
     stacks = rows.stack(spectra, rows.classes(width))
     if 2 * len(stacks) > len(spectra):  # too few rows share a class

@@ -17,14 +17,14 @@ _BAND = 3.0  # dominant frequencies; scattering by a small body favours the high
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class TimeGate:
     """The ``lags`` (s) after a ray's time that are read, and the frequencies kept of them."""
 
     lags: np.ndarray
     frequencies: np.ndarray
 
     @classmethod
-    def of(cls, frequency: float, middle: float, dt: float) -> "Window":
+    def of(cls, frequency: float, middle: float, dt: float) -> "TimeGate":
         """For a pulse of that dominant ``frequency`` (Hz), ``middle`` (s) after its time zero."""
         if frequency >= 0.5 / dt:
             raise InputError(
@@ -46,14 +46,14 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Arrivals:
+class ScatteredWaves:
     """A row for each mode at each source-receiver pair, with the components joined.
 
     A row of ``spectra`` is its gain times the scattering amplitude times the source's pulse, plus
     noise of the same level as in the records.
     """
 
-    window: Window
+    window: TimeGate
     spectra: np.ndarray
     gains: np.ndarray
     angles: np.ndarray
@@ -66,9 +66,9 @@ class Arrivals:
         cls,
         records: TraceSource,
         paths: Sequence[ScatteredPaths],
-        window: Window,
+        window: TimeGate,
         span: tuple[float, float],
-    ) -> "Arrivals":
+    ) -> "ScatteredWaves":
         """Read the ``paths`` of each mode whose angles lie within ``span`` (degrees)."""
         counts = [int(each.pairs.max()) + 1 for each in paths]
         size = 160 * sum(counts) * len(window.frequencies)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from inversion.classification.arrivals import Arrivals
+from inversion.classification.arrivals import ScatteredWaves
 from inversion.processing.scattered_paths import Mode
 from inversion.processing.step import quotient
 from simulator.earth import Material, Sphere
@@ -42,7 +42,7 @@ class Fit:
 class SphereFitter:
     """The strength of the source is always free, and its spectrum too unless ``pulse`` is given."""
 
-    arrivals: Arrivals
+    arrivals: ScatteredWaves
     host: Material
     modes: Sequence[Mode]
     frequency: float

@@ -110,7 +110,10 @@ class PhaseShift(SectionMethod):
         depths = depths[depths >= datum]
         image = np.zeros((*section.values.shape[:2], z.size), np.float32)
         if len(depths):
-            velocities, steps = section.nodes.speeds(model, depths), np.diff(depths, prepend=datum)
+            velocities, steps = (
+                section.nodes.velocities(model, depths),
+                np.diff(depths, prepend=datum),
+            )
             time = section.dt, len(section.times), 1.2 * section.highest
             levels = OneWay(velocities, steps.round(9), section.spacing, *time).migrate(
                 section.values

@@ -64,11 +64,11 @@ class ConversionStack(VelocityStep):
         def place(block: Traces) -> tuple[np.ndarray, np.ndarray]:
             """The live samples after moveout, and their indices in the flattened section."""
             sources = map_positions(block, "source")
-            reach, speeds = map_positions(block, "receiver") - sources, velocities.speeds(block)
-            distance, depth = np.hypot(*reach.T)[:, None], speeds * down
+            reach, v_rms = map_positions(block, "receiver") - sources, velocities.rms(block)
+            distance, depth = np.hypot(*reach.T)[:, None], v_rms * down
             share = conversion_share(distance, depth, self.vp_vs)
             legs = [np.hypot(part * distance, depth) for part in (share, 1 - share)]
-            times = (legs[0] + self.vp_vs * legs[1]) / speeds
+            times = (legs[0] + self.vp_vs * legs[1]) / v_rms
             times[times > (1 + self.stretch) * line.times] = np.nan
             samples = sample_at(block.samples, (times - line.delay) / line.dt)
             rows, columns = np.nonzero(samples)

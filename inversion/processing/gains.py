@@ -50,15 +50,15 @@ class Spreading(VelocityStep):
         velocities = self.velocities(line, setting, np.r_[0.0, times])
 
         def change(block: Traces) -> np.ndarray:
-            speeds = velocities.speeds(block)
-            return block.samples * (times * (speeds[:, 1:] / speeds[:, :1]) ** 2) ** self.power
+            v_rms = velocities.rms(block)
+            return block.samples * (times * (v_rms[:, 1:] / v_rms[:, :1]) ** 2) ** self.power
 
         return each_trace(replace(line, history=self._with_curve(line, velocities)), change)
 
     def _with_curve(self, line: Skeleton, velocities: Velocities) -> History:
         """The line's history with the factor (v(t) / v(0))^(2 power), averaged along the line."""
-        speeds = velocities.speeds(line[np.arange(0, len(line), 1 + len(line) // 64)])
-        factors = (speeds[:, 1:] / speeds[:, :1]).astype(float) ** (2 * self.power)
+        v_rms = velocities.rms(line[np.arange(0, len(line), 1 + len(line) // 64)])
+        factors = (v_rms[:, 1:] / v_rms[:, :1]).astype(float) ** (2 * self.power)
         factors *= curve_factors(line.history, line.times)
         rows = np.unique(np.linspace(0, line.samples - 1, _CURVE_PAIRS).round().astype(int))
         pairs = zip(line.times[rows].tolist(), factors.mean(axis=0)[rows].tolist(), strict=True)

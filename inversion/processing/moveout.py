@@ -40,7 +40,7 @@ class Moveout:
         start = np.float32(traces.delay / traces.dt)
         zero = start + np.arange(traces.shape[1], dtype=np.float32)
         offsets = (traces.header("offset") / traces.dt).astype(np.float32)
-        extra = (offsets[:, None] / self.velocities.speeds(traces)) ** 2
+        extra = (offsets[:, None] / self.velocities.rms(traces)) ** 2
         eta = self.velocities.etas(traces) if self.eta is None else self.eta
         if np.any(eta) and eta is not None:
             extra -= 2 * eta * quotient(extra**2, zero**2 + (1 + 2 * eta) * extra)

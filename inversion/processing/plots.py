@@ -26,7 +26,7 @@ _RANGE = 60.0  # dB shown below a spectrum's peak
 _IDENTITY = ("shot", "channel", "component")
 
 
-class Snapshots:
+class StepGathers:
     """One gather of the line before each step of a flow and after the last, caught in passing.
 
     It is that of ``shot`` or ``cmp`` while the traces come in such gathers, and otherwise the

@@ -59,10 +59,11 @@ class RadonTransform:
         return self.fourier.inverse(spectra)
 
     def fit(self, samples: np.ndarray, damping: float, iterations: int) -> np.ndarray:
-        """The panel that models ``samples`` by damped least squares.
+        """The panel m that models ``samples`` d by damped least squares, frequency by frequency.
 
-        Each pass after the first weights the events by their energy in the last one, over all
-        frequencies. That focuses them, and keeps their aliases out.
+        m = W Aᴴ (A W Aᴴ + ε I)⁻¹ d, where A = exp(-2πi f lags), and ε is ``damping`` times the
+        number of events. W is at first I, and then each event's energy in the last pass, over all
+        frequencies. That focuses the events, and keeps their aliases out.
         """
         spectra = self.fourier.forward(samples.astype(float))
         energy = np.cumsum((np.abs(spectra) ** 2).sum(axis=0))

@@ -154,8 +154,8 @@ class Avo(VelocityStep):
         here, above = (self.velocities(line, setting, share * times) for share in (1, _OVERBURDEN))
 
         def fit(gather: Traces) -> np.ndarray:
-            rms, squares = here.speeds(gather) ** 2.0, gather.header("offset")[:, None] ** 2.0
-            interval = (rms - _OVERBURDEN * above.speeds(gather) ** 2) / (1 - _OVERBURDEN)
+            rms, squares = here.rms(gather) ** 2.0, gather.header("offset")[:, None] ** 2.0
+            interval = (rms - _OVERBURDEN * above.rms(gather) ** 2) / (1 - _OVERBURDEN)
             sines = quotient(squares * np.maximum(interval, 0) / rms, rms * times**2 + squares)
             live = (gather.samples != 0) & (sines <= np.sin(np.radians(self.max_angle)) ** 2)
             count = live.sum(axis=0)

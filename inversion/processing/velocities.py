@@ -56,12 +56,12 @@ class Velocities:
             values = np.array([at(cmp, times) for cmp in table.cmps], np.float32)
             return values[:1] if (values == values[0]).all() else values
 
-        self._speeds = sampled(table.at)
+        self._rms = sampled(table.at)
         self._etas = sampled(table.eta_at) if table.eta.any() else None
 
-    def speeds(self, traces: TraceSource) -> np.ndarray:
+    def rms(self, traces: TraceSource) -> np.ndarray:
         """RMS velocities (m/s) as [trace, time]; a single row if all traces share it."""
-        return self._blend(self._speeds, traces)
+        return self._blend(self._rms, traces)
 
     def etas(self, traces: TraceSource) -> np.ndarray | None:
         return None if self._etas is None else self._blend(self._etas, traces)

@@ -10,6 +10,7 @@ from inversion.velocity.spectra import dominant_period
 from simulator import InputError, Traces
 from simulator.errors import warn
 from simulator.runtime import kernel
+from simulator.section_line import covers_area
 
 Feature = Literal["onset", "peak"]
 
@@ -88,8 +89,9 @@ def _along_spread(gather: Traces) -> tuple[np.ndarray, np.ndarray]:
         _, spread, directions = np.linalg.svd(rays - rays.mean(axis=0), full_matrices=False)
         if spread[0] > 1e-6:
             distances = np.linalg.norm(rays, axis=1)
-            on_line = spread[1] < 0.2 * spread[0]
-            order = np.argsort(rays @ directions[0] if on_line else distances, kind="stable")
+            order = np.argsort(
+                distances if covers_area(rays) else rays @ directions[0], kind="stable"
+            )
             return order, distances[order]
     return np.arange(len(gather)), np.abs(gather.headers.get("offset", np.zeros(len(gather))))
 

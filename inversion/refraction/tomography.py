@@ -18,7 +18,7 @@ from simulator.traveltimes.eikonal import Lattice, TimeField
 
 _USUAL_NODES = 60_000  # at most, unless the spacing is given
 _AIR = 4.0  # slowness above the ground, against that at it
-_SPEEDS = (30.0, 9000.0)  # m/s
+_VELOCITIES = (30.0, 9000.0)  # m/s
 _LEAST_PICKS = 20
 _FOLDS = 5
 _TRIES = ((1.0, 1), (0.5, 1), (0.25, 4), (0.1, 8))  # an update's share, and factor on roughness
@@ -281,7 +281,7 @@ class _Problem:
             wanted = faults(state)
             wanted[len(trust) :] /= stiffness
             update = scipy.sparse.linalg.lsqr(system, wanted, atol=1e-4, btol=1e-4, iter_lim=300)[0]
-            model = (state.model + share * update).clip(*-np.log(_SPEEDS[::-1]))
+            model = (state.model + share * update).clip(*-np.log(_VELOCITIES[::-1]))
             trial = self.evaluate(model)
             if _rms(faults(trial)) < _rms(faults(state)):
                 return trial

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from inversion.velocity.cleaning import balanced, without_white_noise
-from inversion.velocity.events import Event, summit
+from inversion.velocity.events import VelocityPick, summit
 from inversion.velocity.gathers import CmpIndex, within
 from inversion.velocity.picker import pick_primaries
 from inversion.velocity.spectra import LEAST_FOLD, Scan, dominant_period, mute_slope, scan
@@ -34,8 +34,8 @@ class Spectrum:
     """As it was scanned."""
     image: Image
     """Semblance or bandwidth, [velocity, time]."""
-    picks: list[Event]
-    rejected: list[Event]
+    picks: list[VelocityPick]
+    rejected: list[VelocityPick]
     """Coherent events that were taken for multiples, or that fit no possible layer."""
 
 
@@ -190,7 +190,7 @@ class VelocityAnalysis(Spec):
         assert best is not None
         return best
 
-    def tabulate(self, index: CmpIndex, found: Mapping[int, list[Event]]) -> VelocityTable:
+    def tabulate(self, index: CmpIndex, found: Mapping[int, list[VelocityPick]]) -> VelocityTable:
         """One table from the picks of each CMP."""
         rows = [(cmp, index.center(cmp), pick) for cmp, picks in found.items() for pick in picks]
         if not rows:
@@ -217,7 +217,7 @@ class VelocityAnalysis(Spec):
         count = (self.vmax / self.vmin - 1) * rate / (period / 4)
         return np.linspace(self.vmin, self.vmax, int(np.clip(count, 200, 1000)) + 1)
 
-    def _refined(self, pick: Event, scanned: Scan, window: float) -> Event:
+    def _refined(self, pick: VelocityPick, scanned: Scan, window: float) -> VelocityPick:
         """The pick at the nearest peak of bandwidth, measured against its corridor alone."""
         velocities = scanned.velocities
         reach = max(self.corridor * pick.velocity, velocities[1] - velocities[0])

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import scipy
 
-from inversion.velocity.events import Event, pulses_along
+from inversion.velocity.events import VelocityPick, pulses_along
 from simulator import Traces
 
 _LAGS = np.linspace(-1.25, 1.25, 61)  # periods about an arrival
@@ -33,13 +33,15 @@ def without_white_noise(gather: Traces) -> Traces:
     return gather.with_samples(scipy.fft.irfft(spectra * gain.astype(np.float32), size)[:, :count])
 
 
-def surface_multiples(gather: Traces, picks: Sequence[Event], period: float) -> list[Event]:
+def surface_multiples(
+    gather: Traces, picks: Sequence[VelocityPick], period: float
+) -> list[VelocityPick]:
     """The strongest first-order multiples of ``picks`` that the spread can tell from all picks."""
-    offsets, found = np.abs(gather.header("offset")), list[Event]()
+    offsets, found = np.abs(gather.header("offset")), list[VelocityPick]()
     for one, other in combinations_with_replacement(picks, 2):
         time = one.time + other.time
         moment = one.velocity**2 * one.time + other.velocity**2 * other.time
-        multiple = Event(time, (moment / time) ** 0.5, 0.0, one.strength * other.strength)
+        multiple = VelocityPick(time, (moment / time) ** 0.5, 0.0, one.strength * other.strength)
         gaps = [np.abs(multiple.times(offsets) - pick.times(offsets)) / period for pick in picks]
         if time < gather.times[-1] and all(gap.max() > 1.25 for gap in gaps):
             found.append(multiple)
@@ -47,7 +49,7 @@ def surface_multiples(gather: Traces, picks: Sequence[Event], period: float) -> 
 
 
 def without_events(
-    gather: Traces, keep: Sequence[Event], remove: Sequence[Event], period: float
+    gather: Traces, keep: Sequence[VelocityPick], remove: Sequence[VelocityPick], period: float
 ) -> Traces:
     """Fit each event as one pulse along its hyperbola, all together, and subtract some."""
     offsets, rest = np.abs(gather.header("offset")), gather.samples.copy()

@@ -11,7 +11,7 @@ from simulator.traces import Traces
 
 @dataclass(frozen=True)
 class DirectWave:
-    speed: float
+    velocity: float
     """m/s."""
     snr: float
     """The mean of its envelope over the RMS of the rest (dB), with all traces of one RMS."""

@@ -13,7 +13,7 @@ _MOST_PEAKS = 400
 _DYNAMIC_RANGE = 1000.0  # below it lies the ringing of filters
 
 
-class Event(NamedTuple):
+class VelocityPick(NamedTuple):
     time: float
     velocity: float
     semblance: float
@@ -25,14 +25,14 @@ class Event(NamedTuple):
     def times(self, offsets: np.ndarray) -> np.ndarray:
         return np.hypot(self.time, offsets / self.velocity)
 
-    def dwarfed(self, others: list["Event"], period: float) -> bool:
+    def dwarfed(self, others: list["VelocityPick"], period: float) -> bool:
         """Whether it may be what subtracting one of ``others`` left behind."""
         return any(
             abs(other.time - self.time) < 1.5 * period and other.strength > 2 * self.strength
             for other in others
         )
 
-    def among(self, others: list["Event"], period: float) -> bool:
+    def among(self, others: list["VelocityPick"], period: float) -> bool:
         """Whether one of ``others`` is another measurement of this event."""
         return any(
             abs(other.time - self.time) < period and abs(other.velocity / self.velocity - 1) < 0.1
@@ -63,7 +63,7 @@ def summit(values: np.ndarray, start: int) -> float:
     return index + ((left - right) / (2 * bend) if (bend := left - 2 * top + right) < 0 else 0.0)
 
 
-def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> list[Event]:
+def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> list[VelocityPick]:
     """Hyperbolas that noise cannot explain, nor a stronger event's flank; in order of time.
 
     ``period`` (s) is the dominant one. A peak at either end of the trial velocities is dropped.
@@ -77,7 +77,7 @@ def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> li
     gather = gather[np.argsort(np.abs(gather.header("offset")), kind="stable")]
     offsets, quiet = np.abs(gather.header("offset")), 1e-4 * np.abs(gather.samples).max(axis=1)
     lags = np.linspace(-0.75, 0.75, 13) * period
-    events, claimed = list[Event](), np.empty((0, len(gather)))
+    events, claimed = list[VelocityPick](), np.empty((0, len(gather)))
     for trial, sample in peaks.tolist():
         event = _peak_near(scan, power, trial, sample)
         if not scan.velocities[0] < event.velocity < scan.velocities[-1]:
@@ -103,7 +103,9 @@ def find_events(gather: Traces, scan: Scan, period: float, stretch: float) -> li
     return sorted(events)
 
 
-def remeasured(events: list[Event], scans: dict[float, Scan], period: float) -> list[Event]:
+def remeasured(
+    events: list[VelocityPick], scans: dict[float, Scan], period: float
+) -> list[VelocityPick]:
     """Each event at the nearest peak of another scan with its mute."""
     powers, moved = {stretch: _power(scan, period) for stretch, scan in scans.items()}, []
     for event in events:
@@ -123,7 +125,7 @@ def _power(scan: Scan, period: float) -> np.ndarray:
     return np.asarray(scipy.ndimage.gaussian_filter1d(scan.stack**2, width, axis=1, truncate=3))
 
 
-def _peak_near(scan: Scan, power: np.ndarray, trial: int, sample: int) -> Event:
+def _peak_near(scan: Scan, power: np.ndarray, trial: int, sample: int) -> VelocityPick:
     for _ in range(3):  # semblance is sharp in velocity, and the stack's power in time
         moment = summit(power[trial], sample)
         sample = round(moment)
@@ -131,7 +133,7 @@ def _peak_near(scan: Scan, power: np.ndarray, trial: int, sample: int) -> Event:
         trial = round(speed)
     velocity = np.interp(speed, np.arange(len(scan.velocities)), scan.velocities)
     time, semblance = scan.times[0] + moment * scan.dt, scan.semblance[trial, sample]
-    return Event(float(time), float(velocity), float(semblance), 0.0)
+    return VelocityPick(float(time), float(velocity), float(semblance), 0.0)
 
 
 def _is_coherent(pulses: np.ndarray, quiet: np.ndarray) -> bool:

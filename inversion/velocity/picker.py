@@ -3,7 +3,7 @@
 import numpy as np
 
 from inversion.velocity.cleaning import surface_multiples, without_events
-from inversion.velocity.events import Event, find_events, remeasured
+from inversion.velocity.events import VelocityPick, find_events, remeasured
 from inversion.velocity.spectra import Scan, scan
 from simulator import Traces
 
@@ -16,7 +16,7 @@ _THINNEST = 2.0  # periods; closer picks may be lobes of one pulse, and ruin an 
 
 def pick_primaries(
     gather: Traces, scanned: Scan, period: float, gate: float, stretch: float
-) -> tuple[list[Event], list[Event], Traces]:
+) -> tuple[list[VelocityPick], list[VelocityPick], Traces]:
     """The primaries, the other events, and the gather less the primaries' surface multiples."""
 
     def scans_of(traces: Traces) -> dict[float, Scan]:
@@ -49,13 +49,13 @@ def pick_primaries(
     return picks, [event for event in events if not event.among(picks, period)], cleaned
 
 
-def _events(gather: Traces, scans: dict[float, Scan], period: float) -> list[Event]:
+def _events(gather: Traces, scans: dict[float, Scan], period: float) -> list[VelocityPick]:
     """Those of the scan with the widest mute, and those that only a narrower one shows.
 
     At and below a fast layer such as salt, reflections turn in phase and leave their hyperbola
     once the offset passes the depth, and so cancel in a stack of the whole spread.
     """
-    offsets, found = np.abs(gather.header("offset")), list[Event]()
+    offsets, found = np.abs(gather.header("offset")), list[VelocityPick]()
     for stretch, scanned in scans.items():
         wider, events = list(found), find_events(gather, scanned, period, stretch)
         for event in events:
@@ -68,7 +68,7 @@ def _events(gather: Traces, scans: dict[float, Scan], period: float) -> list[Eve
     return sorted(found)
 
 
-def without_multiples(events: list[Event], period: float) -> list[Event]:
+def without_multiples(events: list[VelocityPick], period: float) -> list[VelocityPick]:
     """Drop each event that earlier ones predict as their multiple.
 
     Over flat layers, both time and velocity² x time add up along the legs of a path. A surface
@@ -76,18 +76,18 @@ def without_multiples(events: list[Event], period: float) -> list[Event]:
     multiple far weaker, so that a primary which arrives by chance at such a time stays. One that
     fits twice as closely goes whatever its strength, as after a gain, unless nothing is faster.
     """
-    time, velocity, _, strength, _ = np.array(events).reshape(-1, len(Event._fields)).T
+    time, velocity, _, strength, _ = np.array(events).reshape(-1, len(VelocityPick._fields)).T
     moment = velocity**2 * time
 
     def matches(
-        event: Event, times: np.ndarray, moments: np.ndarray, leeway: float = 1
+        event: VelocityPick, times: np.ndarray, moments: np.ndarray, leeway: float = 1
     ) -> np.ndarray:
         on_time = np.abs(times - event.time) < leeway * period / 2
         # Primaries are the faster, so a multiple has more leeway on the slow side.
         excess = np.log(event.velocity**2 * event.time / np.maximum(moments, 1e-9)) / 2
         return on_time & (excess > -2 * _MATCH) & (excess < leeway * _MATCH)
 
-    kept, multiples = list[Event](), list[Event]()
+    kept, multiples = list[VelocityPick](), list[VelocityPick]()
     for event in events:
         earlier = time < event.time - period
         t, m, s = time[earlier], moment[earlier], strength[earlier]
@@ -105,7 +105,7 @@ def without_multiples(events: list[Event], period: float) -> list[Event]:
     return [event for event in kept if not any(_is_lobe(event, m, period) for m in multiples)]
 
 
-def _is_lobe(event: Event, pulse: Event, period: float) -> bool:
+def _is_lobe(event: VelocityPick, pulse: VelocityPick, period: float) -> bool:
     """Ghosts lengthen a pulse, whose weaker end then passes for an event at about its velocity."""
     return (
         abs(event.time - pulse.time) < 1.5 * period
@@ -114,7 +114,7 @@ def _is_lobe(event: Event, pulse: Event, period: float) -> bool:
     )
 
 
-def best_chain(events: list[Event], period: float) -> list[Event]:
+def best_chain(events: list[VelocityPick], period: float) -> list[VelocityPick]:
     """The events with the most semblance in all that leave a possible layer between each two."""
     if not events:
         return []

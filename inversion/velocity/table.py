@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator
 
-from inversion.velocity.binning import covers_area
 from simulator.errors import InputError, warn
 from simulator.files.columns import EASTING, NORTHING, Column, names
 from simulator.files.table import Table, has_header, read_table, write_table
 from simulator.files.units import TIME, VELOCITY
-from simulator.section_line import line_frame
+from simulator.section_line import covers_area, line_frame
 
 _PLACE = "cmp, inline and crossline, or x"
 VELOCITY_COLUMNS = {

@@ -54,11 +54,11 @@ def descend(
         return start, misfits
     scale *= np.sqrt(_FIRST_STEP * first.misfit / steepest)
 
-    def speeds(changes: np.ndarray) -> np.ndarray:
+    def velocities(changes: np.ndarray) -> np.ndarray:
         return np.clip(start / (1 + start * scale * changes.reshape(start.shape)), *bounds)
 
     def objective(changes: np.ndarray) -> tuple[float, np.ndarray]:
-        vp = speeds(changes)
+        vp = velocities(changes)
         found = evaluate(vp) if changes.any() else first
         gradient = -scale * vp**2 * found.gradient
         return found.misfit / first.misfit, gradient.ravel() / first.misfit
@@ -78,4 +78,4 @@ def descend(
         callback=record,
         options={"maxiter": iterations, "maxls": 6, "ftol": 1e-5, "gtol": 0.0},
     )
-    return speeds(result.x), misfits
+    return velocities(result.x), misfits

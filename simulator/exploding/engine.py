@@ -113,7 +113,7 @@ class _SectionSolver(Solver):
     def _explode(self) -> np.ndarray:
         """[x, y, time] reflection coefficients over their spreading."""
         recording, wavelet = self.experiment.recording, self.experiment.source.wavelet
-        velocities = self.nodes.speeds(self.experiment.model, self.z.values)
+        velocities = self.nodes.velocities(self.experiment.model, self.z.values)
         # The section starts early enough to hold the pulse, on the samples of the records.
         lead = math.ceil((recording.delay - min(wavelet.span[0], recording.delay)) / recording.dt)
         start = recording.delay - lead * recording.dt

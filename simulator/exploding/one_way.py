@@ -20,7 +20,7 @@ class OneWay:
     Sections are [x, y, time] from time zero, and images [x, y, level]. Both repeat sideways.
     """
 
-    speeds: np.ndarray
+    velocities: np.ndarray
     """[x, y, level] (m/s), between each level and the one above it."""
     steps: np.ndarray
     """Depth (m) of each level below the one above it; for the first, below the section."""
@@ -33,7 +33,7 @@ class OneWay:
     @cached_property
     def size(self) -> int:
         """Of the transform in time."""
-        deepest = np.sum(2 * self.steps / self.speeds, axis=-1).max() / self.dt
+        deepest = np.sum(2 * self.steps / self.velocities, axis=-1).max() / self.dt
         return int(scipy.fft.next_fast_len(int(1.3 * max(self.samples, deepest)), real=True))
 
     @cached_property
@@ -48,31 +48,35 @@ class OneWay:
 
     def _parts(self) -> list[np.ndarray]:
         count = len(self.frequencies)
-        pieces = min(count, max(2, count * self.speeds[..., 0].size // _CELLS))
+        pieces = min(count, max(2, count * self.velocities[..., 0].size // _CELLS))
         return np.array_split(np.arange(count), pieces)
 
     def _shifts(
         self, part: np.ndarray, levels: range
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray | None]]:
-        """Each level's factors [frequency, x, y] on wavenumbers, and any on places."""
+        """Each level's phase shift [frequency, kx, ky], and any phase screen [frequency, x, y].
+
+        The shift is exp(i Δz √(ω² s₀² - k²)) and the screen exp(i ω Δz (s - s₀)), where s = 2 / v
+        (s/m) is the two-way slowness, s₀ its mean over the level and k the horizontal wavenumber.
+        """
         omega = self.frequencies[part, None, None].astype(np.complex64)
-        kx, ky = map(np.fft.fftfreq, self.speeds.shape[:2], self.spacing)
-        across = (4 * np.pi**2 * (kx[:, None] ** 2 + ky**2)).astype(np.float32)
+        kx, ky = map(np.fft.fftfreq, self.velocities.shape[:2], self.spacing)
+        k_squared = (4 * np.pi**2 * (kx[:, None] ** 2 + ky**2)).astype(np.float32)
         known, shift = None, np.empty(0)
         for level in levels:
             slowness, step = (
-                (2 / self.speeds[..., level]).astype(np.float32),
+                (2 / self.velocities[..., level]).astype(np.float32),
                 float(self.steps[level]),
             )
             mean = float(slowness.mean(dtype=float))
             if (mean, step) != known:
                 # This root has the sign that makes evanescent waves die away.
-                shift = np.exp(-step * np.sqrt(across - (omega * mean) ** 2 - 1e-30j))
+                shift = np.exp(-step * np.sqrt(k_squared - (omega * mean) ** 2 - 1e-30j))
                 known = mean, step
-            lens = _turn(omega.real * (step * (slowness - mean))) if np.ptp(slowness) else None
-            if lens is not None:
-                lens *= np.exp(-omega.imag[0] * step * (slowness - mean))
-            yield level, shift, lens
+            screen = _turn(omega.real * (step * (slowness - mean))) if np.ptp(slowness) else None
+            if screen is not None:
+                screen *= np.exp(-omega.imag[0] * step * (slowness - mean))
+            yield level, shift, screen
 
     def migrate(self, section: np.ndarray) -> np.ndarray:
         spectra = scipy.fft.rfft(section.astype(np.float32) * self.growth, self.size)
@@ -80,11 +84,11 @@ class OneWay:
 
         def downward(part: np.ndarray) -> np.ndarray:
             field = scipy.fft.fft2(np.ascontiguousarray(np.moveaxis(spectra[..., part], -1, 0)))
-            image = np.empty(self.speeds.shape, np.float32)
-            for level, shift, lens in self._shifts(part, range(len(self.steps))):
+            image = np.empty(self.velocities.shape, np.float32)
+            for level, shift, screen in self._shifts(part, range(len(self.steps))):
                 field *= shift
-                if lens is not None:
-                    field = scipy.fft.fft2(scipy.fft.ifft2(field) * lens, overwrite_x=True)
+                if screen is not None:
+                    field = scipy.fft.fft2(scipy.fft.ifft2(field) * screen, overwrite_x=True)
                 image[..., level] = scipy.fft.ifft2(field.sum(axis=0)).real
             return image
 
@@ -96,10 +100,10 @@ class OneWay:
 
         def upward(part: np.ndarray) -> np.ndarray:
             field = np.zeros((len(part), *image.shape[:2]), np.complex64)
-            for level, shift, lens in self._shifts(part, range(len(self.steps))[::-1]):
+            for level, shift, screen in self._shifts(part, range(len(self.steps))[::-1]):
                 field += sources[level]
-                if lens is not None:
-                    field = scipy.fft.fft2(scipy.fft.ifft2(field) * lens.conj(), overwrite_x=True)
+                if screen is not None:
+                    field = scipy.fft.fft2(scipy.fft.ifft2(field) * screen.conj(), overwrite_x=True)
                 field *= shift.conj()
             return scipy.fft.ifft2(field)
 

@@ -64,7 +64,7 @@ class SurfaceGrid:
 
         return SurfaceGrid(pad(self.x), pad(self.y), self.datum)
 
-    def speeds(self, model: EarthModel, depths: np.ndarray) -> np.ndarray:
+    def velocities(self, model: EarthModel, depths: np.ndarray) -> np.ndarray:
         """[x, y, level] mean vp (m/s) from the datum to the first of ``depths``, and on."""
         tops = np.append(self.datum, depths[:-1])
         points = np.empty((self.y.size, len(depths), 4, 3))

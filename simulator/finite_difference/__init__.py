@@ -7,11 +7,13 @@ The engines plan a grid and run shots; a ``Propagator`` steps one wavefield by h
 from simulator.finite_difference.absorbing import Absorber
 from simulator.finite_difference.clock import Clock
 from simulator.finite_difference.engine import AcousticEngine, ElasticEngine
-from simulator.finite_difference.plan import Plan
+from simulator.finite_difference.plan import GridPlan
 from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.settings import GridSettings
 from simulator.finite_difference.snapshots import Snapshots, separate
 from simulator.finite_difference.staggered import StaggeredModel
+
+Plan = GridPlan  # its released name
 
 __all__ = [
     "AcousticEngine",

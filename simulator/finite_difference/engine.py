@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.engine import Engine, Experiment
 from simulator.errors import InputError
-from simulator.finite_difference.plan import Plan
+from simulator.finite_difference.plan import GridPlan
 from simulator.finite_difference.settings import GridSettings
 from simulator.finite_difference.solver import GridSolver
 from simulator.history import History
@@ -32,7 +32,7 @@ class FiniteDifferenceEngine(GridSettings, Engine):
             raise InputError("simulation.scattered needs bodies; add [[model.scatterers]]")
         if line := self.line_under(places_of(experiment.geometry)):
             experiment = experiment_along(experiment, line)
-        plan = Plan.of(self, experiment, elastic=isinstance(self, ElasticEngine))
+        plan = GridPlan.of(self, experiment, elastic=isinstance(self, ElasticEngine))
         return GridSolver(plan, self.scattered, line)
 
 

@@ -30,7 +30,7 @@ _COURANT = 0.96  # of the stability limit
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class GridPlan:
     """How an experiment will be modelled."""
 
     experiment: Experiment
@@ -46,7 +46,7 @@ class Plan:
     """Of the slowest wave at the highest frequency."""
 
     @classmethod
-    def of(cls, settings: GridSettings, experiment: Experiment, elastic: bool) -> "Plan":
+    def of(cls, settings: GridSettings, experiment: Experiment, elastic: bool) -> "GridPlan":
         return _Planner(settings, experiment, elastic).plan()
 
     def discretize(self, model: EarthModel | None = None) -> StaggeredModel:
@@ -112,7 +112,7 @@ class _Planner:
         self.given = {a: axis for a in self.axes if (axis := getattr(settings, a))}
         self.relief = settings.free_surface and has_relief(self.model)
 
-    def plan(self) -> Plan:
+    def plan(self) -> GridPlan:
         settings, wavelet = self.settings, self.wavelet
         box, aperture = self._box()
         velocities = self.model.speeds(*box)
@@ -129,7 +129,7 @@ class _Planner:
         self._check_anisotropy(scheme, probes)
         fastest = _fastest(velocities, probes, relaxation)
         limit = 1 / (fastest * sum(map(abs, scheme.stencil)) * math.hypot(*np.reciprocal(steps)))
-        return Plan(
+        return GridPlan(
             self.experiment,
             scheme,
             grid,

@@ -11,7 +11,7 @@ from simulator.earth import EarthModel, Surface
 from simulator.errors import InputError
 from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.scheme import AXES, is_staggered
-from simulator.finite_difference.solver import GridSolver, Run
+from simulator.finite_difference.solver import GridSolver, ShotRun
 from simulator.finite_difference.surface import Topography
 from simulator.geometry import Shot
 from simulator.image import Image
@@ -104,7 +104,7 @@ class Snapshots(Spec):
     def film(self, solver: GridSolver) -> Movie:
         """Run the shot. With `simulation.scattered` the frames hold only what the bodies add."""
         shot = self._chosen_shot(solver)
-        runs = [Run(solver, medium, shot) for medium in solver.media()]
+        runs = [ShotRun(solver, medium, shot) for medium in solver.media()]
         clock, grid = solver.clock, runs[0].wave.window.grid
         axes = {name: axis.values for name, axis in zip(AXES, grid.axes, strict=True)}
         depths = axes[normal := _normal_of(self.plane)]

@@ -12,7 +12,7 @@ from simulator.engine import Solver
 from simulator.finite_difference.clock import Clock
 from simulator.finite_difference.firing import check_source, fire
 from simulator.finite_difference.interpolation import RADIUS
-from simulator.finite_difference.plan import Plan
+from simulator.finite_difference.plan import GridPlan
 from simulator.finite_difference.points import GridPoints
 from simulator.finite_difference.propagator import Propagator
 from simulator.finite_difference.scheme import AXES
@@ -37,7 +37,7 @@ class GridSolver(Solver):
     """
 
     def __init__(
-        self, layout: Plan, scattered: bool = False, line: SectionLine | None = None
+        self, layout: GridPlan, scattered: bool = False, line: SectionLine | None = None
     ) -> None:
         self.layout, self.scattered, self.line = layout, scattered, line
         experiment = layout.experiment
@@ -140,7 +140,7 @@ class GridSolver(Solver):
 
     def _record_in(self, medium: StaggeredModel, shot: Shot, components: list[str]) -> np.ndarray:
         clock, experiment = self.clock, self.layout.experiment
-        run = Run(self, medium, shot)
+        run = ShotRun(self, medium, shot)
         positions = on_grid(self.layout, shot.receivers)
         receivers = run.wave.receivers(positions, components)
         stride = clock.every * max(1, _STEPS_AT_ONCE // clock.every)
@@ -155,7 +155,7 @@ class GridSolver(Solver):
         return run.scale * clock.to_times(records, receivers.lags, experiment.recording.times)
 
 
-class Run:
+class ShotRun:
     """One shot under way in one medium. Its fields, times ``scale``, are in physical units."""
 
     def __init__(self, solver: GridSolver, medium: StaggeredModel, shot: Shot) -> None:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.finite_difference.plan import Plan
+from simulator.finite_difference.plan import GridPlan
 from simulator.finite_difference.scheme import AXES
 from simulator.signatures import Force
 
 
-def on_grid(plan: Plan, positions: np.ndarray) -> np.ndarray:
+def on_grid(plan: GridPlan, positions: np.ndarray) -> np.ndarray:
     """Stations beside a section, or a little above a free surface, are moved onto it."""
     x, y, z = positions.T
     if plan.scheme.dimensions == 2:
@@ -18,7 +18,7 @@ def on_grid(plan: Plan, positions: np.ndarray) -> np.ndarray:
     return np.column_stack([x, y, z])
 
 
-def check_stations(plan: Plan, kind: str, positions: np.ndarray) -> None:
+def check_stations(plan: GridPlan, kind: str, positions: np.ndarray) -> None:
     """``kind`` is "source" or "receiver"."""
     moved = on_grid(plan, positions)
     if (aloft := moved[:, 2] - positions[:, 2] > plan.grid.z.step / 2).any():

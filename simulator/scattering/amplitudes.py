@@ -47,8 +47,8 @@ def far_field(
     regime = Regime(body, host, omega.max() / (2 * np.pi))
     chosen: Theory = regime.choose(theory, edges=False)
     amplitudes = np.zeros((len(directions), len(omega), 3), complex)
-    speed_in, speed_out = map(host.speed, mode)
-    if not (speed_in and speed_out):
+    velocity_in, velocity_out = map(host.speed, mode)
+    if not (velocity_in and velocity_out):
         return amplitudes
     if chosen == "sphere":
         # At the smallest sizes the series loses its digits, and Rayleigh's limit is exact.
@@ -57,7 +57,7 @@ def far_field(
         if not exact.all():
             amplitudes[:, ~exact] = far_field(*arguments, omega[~exact] / (2 * np.pi), "rayleigh")
         if exact.any():
-            orders = orders_needed(omega.max() * body.reach / speed_in)
+            orders = orders_needed(omega.max() * body.reach / velocity_in)
             require_memory(
                 1500 * orders * len(omega), "the sphere's series", "use fewer frequencies"
             )
@@ -67,12 +67,12 @@ def far_field(
 
     born = chosen == "born"
     contrast = BornContrast.of(body.material, host) if born else StaticContrast.of(body, host)
-    force, stress = contrast.sources(polarization[None], incident[None] / speed_in)
-    drive = force - directions @ stress[0] / speed_out
+    force, stress = contrast.sources(polarization[None], incident[None] / velocity_in)
+    drive = force - directions @ stress[0] / velocity_out
     along = directions * np.sum(drive * directions, axis=1, keepdims=True)
-    change = (directions / speed_out - incident / speed_in)[:, None] * omega[:, None]
+    change = (directions / velocity_out - incident / velocity_in)[:, None] * omega[:, None]
     volume = body.volume if chosen == "rayleigh" else shape_factor(body, change)
-    size = volume * omega**2 / (4 * np.pi * host.density * speed_out**2)
+    size = volume * omega**2 / (4 * np.pi * host.density * velocity_out**2)
     return amplitudes + size[..., None] * (along if mode[1] == "P" else drive - along)[:, None]
 
 
@@ -121,14 +121,14 @@ def cross_sections(
         raise InputError("a fluid carries no S waves; give the host a vs")
     frequencies = np.atleast_1d(frequencies)
     east, _, down = np.eye(3)
-    speed_in, polarization = (host.vp, down) if wave == "P" else (host.vs, east)
+    velocity_in, polarization = (host.vp, down) if wave == "P" else (host.vs, east)
     chosen = Regime(body, host, frequencies.max()).choose(theory, edges=False)
     modes: tuple[Mode, Mode] = ("PP", "PS") if wave == "P" else ("SP", "SS")
     sections = np.zeros((2, len(frequencies)))
     for row, (mode, velocity) in enumerate(zip(modes, (host.vp, host.vs), strict=True)):
         if not velocity:
             continue
-        finest = {"rayleigh": np.inf, "sphere": speed_in}.get(chosen, velocity)
+        finest = {"rayleigh": np.inf, "sphere": velocity_in}.get(chosen, velocity)
         orders = orders_needed(2 * np.pi * frequencies.max() * body.reach / finest)
         cosines, weights = scipy.special.roots_legendre(orders + 1)
         spokes = 4 if chosen == "sphere" else 2 * orders
@@ -138,5 +138,5 @@ def cross_sections(
         directions = np.stack(sides, axis=-1).reshape(-1, 3)
         vectors = far_field(body, host, mode, down, polarization, directions, frequencies, theory)
         power = np.repeat(weights, spokes) @ np.sum(np.abs(vectors) ** 2, axis=-1)
-        sections[row] = power * 2 * np.pi / spokes * velocity / speed_in
+        sections[row] = power * 2 * np.pi / spokes * velocity / velocity_in
     return sections

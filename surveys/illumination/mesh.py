@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from simulator import Geometry, InputError
-from simulator.earth import EarthModel, LayeredModel, UniformModel
+from simulator.earth import EarthModel
 from simulator.runtime import parallel_map, require_memory, track
 from simulator.traveltimes import Wave, traveltimes_in
 from surveys.attributes.sample import sample_traces
@@ -20,7 +20,7 @@ _MOST_NODES = 5000
 
 
 def is_flat(model: EarthModel) -> bool:
-    return isinstance(model, UniformModel) or (isinstance(model, LayeredModel) and model.is_flat)
+    return model._is_layer_cake
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,19 +2,18 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy
 
 from simulator import Geometry, InputError, Stations
 from simulator.errors import warn
-from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import InputFile
 from surveys.geometry_files.station_files import StationFile, station_name
 from surveys.geometry_files.stations_csv import stations_from
 from surveys.layouts.layout import join_stations
-from surveys.layouts.plan import Change, Plan, relations_of, subset
+from surveys.layouts.plan import Change, Plan
 from surveys.layouts.zones import ROLES, Role
 
 _STILL = 0.1  # m; SPS rounds to it
@@ -40,7 +39,7 @@ class Edits(StationFile):
 
     def apply(self, plan: Plan, roles: tuple[Role, ...] = ROLES) -> Plan:
         """The plan with its stations of these ``roles`` where the file has them."""
-        if isinstance(plan.geometry, MovingSpread):
+        if plan.geometry._is_towed:
             raise InputError("survey.edits needs receivers that stay put, not a towed spread")
         table = self._station_table()
         if "point" not in table:
@@ -96,10 +95,12 @@ class Edits(StationFile):
             )
             for i in np.flatnonzero(moved | ~kept)
         ]
-        stations = {each: getattr(plan.geometry, each) for each in ROLES} | {role: edited}
-        staying = {each: np.ones(len(stations[each]), bool) for each in ROLES} | {role: kept}
+        staying = {each: np.ones(len(getattr(plan.geometry, each)), bool) for each in ROLES}
+        staying[role] = kept
         infill = int(staying["sources"][len(plan.geometry) - plan.infill :].sum())
-        geometry = self._with(subset(plan.geometry, stations, staying), role, added, infill)
+        ends: dict[str, Any] = {role: edited}
+        left = replace(plan.geometry, **ends)._subset(staying["sources"], staying["receivers"])
+        geometry = self._with(left, role, added, infill)
         return replace(plan, geometry=geometry, changes=plan.changes + changes, infill=infill)
 
     def _with(self, geometry: Geometry, role: Role, added: Stations, infill: int) -> Geometry:
@@ -117,9 +118,7 @@ class Edits(StationFile):
         sources, own = geometry.sources, np.arange(len(geometry))
         parents = scipy.spatial.KDTree(sources.positions[:, :2]).query(added.positions[:, :2])[1]
         order = np.insert(own, len(own) - infill, len(own) + np.arange(len(added)))
-        relations = geometry.relations and relations_of(
-            geometry.relations, np.r_[own, parents][order]
-        )
+        relations = geometry.relations and geometry.relations._of_shots(np.r_[own, parents][order])
         return replace(
             geometry, sources=join_stations([sources, added])[order], relations=relations
         )

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator import Geometry, InputError, Stations
-from simulator.geometry import Relations
-from simulator.shooting.moving_spread import MovingSpread, NavigatedSpread, TowedSpread
 from surveys.layouts.site import Site
 from surveys.layouts.zones import ROLES, Role
 
@@ -44,7 +42,7 @@ class Plan:
     def without_infill(self) -> Geometry:
         whole = self.geometry
         planned = np.arange(len(whole) - self.infill)
-        relations = whole.relations and relations_of(whole.relations, planned)
+        relations = whole.relations and whole.relations._of_shots(planned)
         return (
             replace(whole, sources=whole.sources[planned], relations=relations)
             if self.infill
@@ -59,7 +57,7 @@ def fit_to_site(
 
     Stations move by whole multiples of the rows of ``steps``, or else as little as they can.
     """
-    towed = isinstance(design, MovingSpread)
+    towed = design._is_towed
     boundary = np.array([zone.is_boundary for zone in site.zones], bool)
     inside: dict[Role, np.ndarray] = {}
     kept: dict[Role, np.ndarray] = {}
@@ -72,7 +70,7 @@ def fit_to_site(
             continue
         before = collars[role]
         barring = site.barring(before, role)
-        if isinstance(design, MovingSpread):
+        if towed:
             barring |= _fouled(design, site)
         inside[role] = ~barring[boundary].any(axis=0)
         barred = np.flatnonzero(barring.any(axis=0) & inside[role])
@@ -105,11 +103,10 @@ def fit_to_site(
         moves = np.pad(after - before, ((0, 0), (0, 1)))
         stations = replace(stations, positions=stations.positions + np.nan_to_num(moves))
         placed[role] = _draped(site, stations, role, after, kept[role])
-    geometry = subset(design, placed, kept)
-    as_designed = {role: getattr(design, role) for role in ROLES}
-    return Plan(
-        geometry, subset(design, as_designed, inside) if changes else geometry, site, changes
-    )
+    fitted = replace(design, sources=placed["sources"], receivers=placed["receivers"])
+    geometry = fitted._subset(kept["sources"], kept["receivers"])
+    unobstructed = design._subset(inside["sources"], inside["receivers"]) if changes else geometry
+    return Plan(geometry, unobstructed, site, changes)
 
 
 def _in_wells(stations: Stations, collars: np.ndarray) -> np.ndarray:
@@ -129,14 +126,14 @@ def _draped(
     return replace(stations, positions=positions, ground=ground)
 
 
-def _fouled(design: MovingSpread, site: Site) -> np.ndarray:
+def _fouled(design: Geometry, site: Site) -> np.ndarray:
     """[zone, shot]: whether an obstacle to receivers lies among the cables."""
     fouled = np.zeros((len(site.zones), len(design)), bool)
     rows = [i for i, z in enumerate(site.zones) if "receivers" in z.roles and not z.is_boundary]
     if rows:
         import shapely
 
-        ends = [design.cable_ends(shot).reshape(-1, 3)[:, :2] for shot in range(len(design))]
+        ends = [points[:, :2] for points in design._cable_ends()]
         shots = np.repeat(np.arange(len(design)), [len(points) for points in ends])
         spreads = np.full(len(design), None)
         shapely.multipoints(np.vstack(ends), indices=shots, out=spreads)
@@ -196,37 +193,3 @@ def lattice(steps: np.ndarray, reach: float) -> np.ndarray:
     lengths = np.hypot(*moves.T).round(6)
     order = np.lexsort((np.abs(counts[:, 1]), lengths))
     return moves[order[lengths[order] <= reach]]
-
-
-def subset(
-    design: Geometry, stations: Mapping[Role, Stations], kept: Mapping[Role, np.ndarray]
-) -> Geometry:
-    """A design with only the ``kept`` of these ``stations``. A towed spread stays whole."""
-    shots, live = kept["sources"], kept["receivers"]
-    sources, receivers = stations["sources"][shots], stations["receivers"][live]
-    if isinstance(design, TowedSpread):
-        return replace(
-            design, sources=sources, vessels=design.vessels[shots], tows=design.tows[shots]
-        )
-    if isinstance(design, NavigatedSpread):
-        counts = np.diff(design.starts)
-        rows, starts = np.repeat(shots, counts), np.r_[0, np.cumsum(counts[shots])]
-        channels, positions = design.channels[rows], design.positions[rows]
-        return replace(
-            design, sources=sources, starts=starts, channels=channels, positions=positions
-        )
-    relations = design.relations and relations_of(design.relations, np.flatnonzero(shots))
-    if relations:
-        # The survivors of a run are still consecutive once the rest are gone.
-        earlier = np.r_[0, np.cumsum(live)]
-        first, stop = earlier[relations.runs[:, 0]], earlier[relations.runs.sum(axis=1)]
-        relations = Relations(relations.starts, np.column_stack([first, stop - first]))
-    return replace(design, sources=sources, receivers=receivers, relations=relations)
-
-
-def relations_of(relations: Relations, shots: np.ndarray) -> Relations:
-    """The spreads of the listed shots, in that order."""
-    counts = np.diff(relations.starts)[shots]
-    starts = np.r_[0, np.cumsum(counts)]
-    rows = np.repeat(relations.starts[shots] - starts[:-1], counts) + np.arange(starts[-1])
-    return Relations(starts, relations.runs[rows])

@@ -13,7 +13,6 @@ from simulator.earth import Surface
 from simulator.maps import CoordinateSystem
 from simulator.maps.inputs import Crs, definition_of, validate_on_map
 from simulator.section_line import frame_of
-from simulator.shooting.moving_spread import MovingSpread
 from simulator.spec import Count, NonNegative, Spec, one_of
 from simulator.stations import as_stations
 from surveys.attributes.bins import Bins
@@ -250,6 +249,6 @@ class Survey(Spec):
             return Geometry(sources, self.receivers.stations(), None, least, most)
         if sources is None:
             return replace(written, min_offset=least, max_offset=most)
-        if isinstance(written, MovingSpread):
+        if written._is_towed:
             raise InputError("a towed spread follows its own shots, so others cannot be placed")
         return Geometry(sources, written.receivers, None, least, most)

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from simulator import Engine, Simulation
-from simulator.earth import GridModel
 from simulator.errors import warn
 from simulator.exploding import ExplodingEngine
 from simulator.finite_difference.engine import FiniteDifferenceEngine
@@ -86,7 +85,7 @@ class FirstBreaks:
         """Two corners (m) of where the first arrivals between those of the stations can run."""
         model, geometry = self._model, self._experiment.geometry
         box = stations + self._reach * np.array([[-0.5, -0.5, -0.5], [0.5, 0.5, 1]])
-        if isinstance(model, GridModel):  # beyond its edges nothing is faster
+        if model._node_grid:  # beyond its edges nothing is faster
             outer = np.array(
                 [np.fmin(model.extent, stations)[0], np.fmax(model.extent, stations)[1]]
             )
@@ -104,9 +103,10 @@ class FirstBreaks:
         sides, frequency = box[1] - box[0], self._experiment.source.wavelet.dominant_frequency
         step = model.speeds(*box).vp_min / frequency / _NODES_PER_WAVELENGTH
         spacing, origin = np.full(3, step), box[0]
-        if isinstance(model, GridModel):
-            spacing = np.divide(model.steps, np.ceil(np.divide(model.steps, step)))
-            shift = np.mod(origin - model.grid.origin + 1e-9, spacing) - 1e-9
+        if grid := model._node_grid:
+            first, steps = np.array([(axis.start, axis.step) for axis in grid.axes]).T
+            spacing = steps / np.ceil(steps / step)
+            shift = np.mod(origin - first + 1e-9, spacing) - 1e-9
             origin = origin - np.where(sides > 0, shift, 0)
         excess = np.prod(sides / spacing + 1) / _MOST_NODES
         spacing = spacing * max(1, excess ** (1 / np.count_nonzero(sides > 0)))
@@ -123,7 +123,7 @@ class FirstBreaks:
             ground = model.surface_depth(points[..., :1, 0], points[..., :1, 1])
             return np.where(points[..., 2] < ground - 2 * spacing.max(), _IN_AIR * vp, vp)
 
-        is_sharp = bool(model.scatterers) or not isinstance(model, GridModel)
+        is_sharp = bool(model.scatterers) or not model._node_grid
         return lattice, sample_speeds(lattice, velocity, is_sharp)
 
     def _on_lattice(self, shot: Shot) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from inversion.processing import STEPS, Flow
 from inversion.processing.plots import (
-    Snapshots,
+    StepGathers,
     are_comparable,
     plot_change,
     plot_findings,
@@ -85,7 +85,7 @@ def process(
         for path in tables.values():
             refuse_to_overwrite(path, inputs)
         if pictures:
-            snapshots = Snapshots(flow, shot, cmp)
+            snapshots = StepGathers(flow, shot, cmp)
             report = stack.enter_context(reporting(pictures, f"Processing {records.name}", inputs))
         pieces = flow.stream(snapshots.watch if pictures else None)
         if output:
@@ -144,7 +144,7 @@ def _write(study: Study, flow: Flow, pieces: Iterator[Traces], path: Path, named
     write_traces(path, pieces, study.provenance())
 
 
-def report_steps(report: Report, flow: Flow, snapshots: Snapshots) -> None:
+def report_steps(report: Report, flow: Flow, snapshots: StepGathers) -> None:
     """A section for the input and for each step, once the flow has run under ``snapshots``."""
     section, name = report.section("Input"), snapshots.names[0]
     section.figure(

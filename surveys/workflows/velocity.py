@@ -35,7 +35,7 @@ _HEADINGS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Velocities:
+class PickedVelocities:
     """What `velocity` finds. Spectra and stacks are kept only for a report."""
 
     table: VelocityTable
@@ -61,7 +61,7 @@ class Velocities:
 @takes_study
 def velocity(
     study: Study, records: TraceInput | Path | str, output: Path | str
-) -> Result[Velocities]:
+) -> Result[PickedVelocities]:
     """Pick velocities by the study's `[velocity]`, into a report's folder or a .csv file.
 
     In place of traces, a CSV file may hold reflection times to fit, or velocity picks to report.
@@ -83,10 +83,10 @@ def velocity(
     )
 
 
-def _find(analysis: VelocityAnalysis, records: TraceInput, illustrated: bool) -> Velocities:
+def _find(analysis: VelocityAnalysis, records: TraceInput, illustrated: bool) -> PickedVelocities:
     path = records.paths[0]
     if len(records.paths) == 1 and path.is_file() and looks_like_text(path):
-        return Velocities(VelocityTable.read(path)) if holds_velocities(path) else _fit(path)
+        return PickedVelocities(VelocityTable.read(path)) if holds_velocities(path) else _fit(path)
     with records.open() as file:
         try:
             index = analysis.index(file)
@@ -100,14 +100,18 @@ def _find(analysis: VelocityAnalysis, records: TraceInput, illustrated: bool) ->
             table = analysis.tabulate(index, picks)
         except InputError as error:
             raise InputError(f"{records.name}: {error}") from None
-        return Velocities(table, spectra, _stacks(analysis, index, table) if illustrated else None)
+        return PickedVelocities(
+            table, spectra, _stacks(analysis, index, table) if illustrated else None
+        )
 
 
-def _fit(path: Path) -> Velocities:
+def _fit(path: Path) -> PickedVelocities:
     fits = fit_reflections(path)
     times, velocities = np.array([(fit.time, fit.velocity) for fit in fits.values()]).T
     try:
-        return Velocities(VelocityTable.of(times, velocities, cmp=[n for n, _ in fits]), fits=fits)
+        return PickedVelocities(
+            VelocityTable.of(times, velocities, cmp=[n for n, _ in fits]), fits=fits
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -122,7 +126,7 @@ def _stacks(analysis: VelocityAnalysis, index: CmpIndex, table: VelocityTable) -
     return constant_velocity_stacks(gathers, velocities, analysis.stretch)
 
 
-def _report(report: Report, analysis: VelocityAnalysis, found: Velocities) -> None:
+def _report(report: Report, analysis: VelocityAnalysis, found: PickedVelocities) -> None:
     if found.fits:
         _report_fits(report, found.fits)
     for spectrum in found.spectra:

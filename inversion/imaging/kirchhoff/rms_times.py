@@ -24,7 +24,7 @@ class RmsTimes(Traveltimes):
         self.columns = Columns.of(model, x.values, y.values, z, low, (wave,))
 
     def _hyperbolas(self, stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Times, slownesses per metre of offset, and the vectors from the stations."""
+        """Times t = √(t₀² + x² / v²) (s), (dt/dx) / x (s/m²), and the vectors from the stations."""
         x, y, z = self.grid.axes
         east, north = (
             np.rint((points[:, k] - axis.start) / axis.step).astype(int).clip(0, axis.size - 1)
@@ -44,11 +44,13 @@ class RmsTimes(Traveltimes):
             return np.abs(at(points[:, 2] + 1e-6) - at(levels[:, None])) / 2 + 1e-30
 
         vertical, moment = between(self.columns.times), between(self.columns.moments)
-        vertical, bend = (v.astype(np.float32)[level_of] for v in (vertical, vertical / moment))
+        vertical, slowness_squared = (
+            v.astype(np.float32)[level_of] for v in (vertical, vertical / moment)
+        )
         origins, ends = about_points(stations, points)
         vectors = ends - origins[:, :, None]
-        times = np.sqrt(vertical**2 + (vectors[:, 0] ** 2 + vectors[:, 1] ** 2) * bend)
-        return times, bend / np.maximum(times, 1e-9), vectors
+        times = np.sqrt(vertical**2 + (vectors[:, 0] ** 2 + vectors[:, 1] ** 2) * slowness_squared)
+        return times, slowness_squared / np.maximum(times, 1e-9), vectors
 
     def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._hyperbolas(stations, points)[0])

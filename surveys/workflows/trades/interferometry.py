@@ -64,8 +64,8 @@ class ListeningTrade(Trade):
         wave = self.waves[self.time]
         return {
             "listening_time": self.time,
-            "virtual_speed": wave.speed,
-            "virtual_speed_error": 100 * (wave.speed / self.true_velocity - 1),
+            "virtual_speed": wave.velocity,
+            "virtual_speed_error": 100 * (wave.velocity / self.true_velocity - 1),
             "virtual_snr": wave.snr,
         }
 
@@ -81,7 +81,7 @@ class ListeningTrade(Trade):
             return
         wave = self.waves[self.time]
         report.answer.append(f"{opening} {self._verdict(self.true_velocity)}")
-        report.numbers["Virtual wave"] = f"{wave.speed:,.0f} m/s"
+        report.numbers["Virtual wave"] = f"{wave.velocity:,.0f} m/s"
         report.numbers["Above the rest"] = f"{wave.snr:.1f} dB"
         ratios = {span: each.snr for span, each in self.waves.items()}
         section.figure(
@@ -94,10 +94,10 @@ class ListeningTrade(Trade):
 
     def _verdict(self, true: float) -> str:
         wave, least = self.waves[self.time], min(self.waves)
-        error = wave.speed / true - 1
+        error = wave.velocity / true - 1
         earlier = f", against {self.waves[least].snr:.1f} dB after {in_words(least)}"
         return (
-            f"The strongest wave of a virtual shot runs at {wave.speed:,.0f} m/s, "
+            f"The strongest wave of a virtual shot runs at {wave.velocity:,.0f} m/s, "
             f"{abs(error):.1%} {'below' if error < 0 else 'above'} the P velocity of "
             f"{true:,.0f} m/s at the receivers. It stands {wave.snr:.1f} dB above the rest of the "
             f"record{earlier if least < self.time else ''}."

@@ -152,7 +152,7 @@ def test_picks_over_an_area_are_placed_by_their_midpoints(bench, tmp_path, binni
     corners = [f"{n},1,{2000 + x},{x},{y}" for n, (x, y) in enumerate(product((0, 600), (0, 400)))]
     (tmp_path / "picks.csv").write_text("\n".join(["cmp,time,velocity,x,y", *corners]))
     line = p.Flow(area, binning).output
-    speeds = p.Nmo(picks=tmp_path / "picks.csv").velocities(line, p.Setting()).speeds(line)
+    speeds = p.Nmo(picks=tmp_path / "picks.csv").velocities(line, p.Setting()).rms(line)
     east = (area.header("source_x") + area.header("receiver_x")) / 2
     np.testing.assert_allclose(speeds[:, 0], 2000 + east, rtol=0.01)
 
@@ -161,7 +161,7 @@ def test_the_model_gives_each_midpoint_its_own_velocity_without_bins(bench, tmp_
     np.save(tmp_path / "vp.npy", [[2000.0, 2000, 9000], [2500, 2500, 9000]])
     model = GridModel(grid={"vp": tmp_path / "vp.npy", "spacing": 1000.0})
     line = p.Flow(bench.line(range(0, 901, 100), range(0, 901, 50), samples=50), []).output
-    speeds = p.Nmo(velocity="model").velocities(line, p.Setting(model)).speeds(line)
+    speeds = p.Nmo(velocity="model").velocities(line, p.Setting(model)).rms(line)
     points = (line.positions("source") + line.positions("receiver")) / 2
     np.testing.assert_allclose(speeds[:, 20], model.background(points).vp, rtol=0.002)
 
