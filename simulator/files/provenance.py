@@ -16,6 +16,8 @@ class Provenance:
     """The file headers of the SEG-Y that the traces came from, for SEG-Y output to keep."""
     given: str = ""
     """The study without its defaults, for where the whole has no room."""
+    projection: str = ""
+    """The map that the coordinates are on, in words and with any EPSG code."""
 
     def compact_study(self, room: int) -> str:
         """The study in ASCII and without spaces, within ``room`` characters if it can be."""

@@ -159,6 +159,9 @@ def _text_header(
     title = "".join(c if c.isprintable() else " " for c in provenance.title)
     lines = [*textwrap.wrap(title, 76)[:3], f"{trace_codes.OUR_MARK} {version()}"]
     lines += [*_LEGEND.split("\n"), codes.legend(), trace_codes.POLARITY]
+    if provenance.projection:
+        projection = textwrap.wrap(f"Map: {provenance.projection}", 76, break_on_hyphens=False)[:4]
+        lines, room = lines + projection, max(room - len(projection), 0)
     if provenance.study:
         study = provenance.compact_study(76 * room)
         cards = [study[start : start + 76] for start in range(0, len(study), 76)]

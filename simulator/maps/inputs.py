@@ -78,6 +78,11 @@ class MapInput(Spec):
         with _reading_onto(survey_map()._replace(system=self._system)):
             return super().replace(**changes)
 
+    def input_files(self) -> list[Path]:
+        """With the .prj files beside them."""
+        named = super().input_files()
+        return named + [prj for path in named if (prj := path.with_suffix(".prj")).is_file()]
+
     def _source(self) -> Source | None:
         """None if it has no places, or is sure to state no system."""
         raise NotImplementedError

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator.errors import InputError
+from simulator.files.output import whole_file
 from simulator.files.text import read_text
 
 if TYPE_CHECKING:
@@ -139,7 +140,7 @@ def declared(text: str | None, path: Path) -> CoordinateSystem | None:
 def beside(path: Path) -> CoordinateSystem | None:
     """The system in the .prj file of the same name, if there is one."""
     prj = next(filter(Path.is_file, map(path.with_suffix, (".prj", ".PRJ"))), None)
-    if prj is None:
+    if prj is None or path.with_suffix(".shp").exists():  # then it is the shapefile's
         return None
     text = read_text(prj)
     return declared(text if "[" in text or "=" in text else _from_arc_info(text), prj)
@@ -188,14 +189,16 @@ def proj_string(system: CoordinateSystem) -> str:
         return (system.crs.to_proj4() or "").replace(" +no_defs", "").replace(" +type=crs", "")
 
 
-def prj_text(system: CoordinateSystem) -> str:
-    """WKT 1, which every GIS reads, or WKT 2 for a projection that it cannot describe."""
+def write_prj(path: Path, system: CoordinateSystem) -> None:
+    """Say beside the file ``path`` which system it is in: as WKT 1, which every GIS reads."""
     import pyproj
 
     try:
-        return system.crs.to_wkt("WKT1_GDAL")
-    except pyproj.exceptions.CRSError:
-        return system.crs.to_wkt()
+        text = system.crs.to_wkt("WKT1_GDAL")
+    except pyproj.exceptions.CRSError:  # a projection that only WKT 2 can describe
+        text = system.crs.to_wkt()
+    with whole_file(path.with_suffix(".prj")) as scratch:
+        scratch.write_text(text, "utf-8")
 
 
 @cache

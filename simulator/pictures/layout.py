@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simulator.geometry import Geometry
-from simulator.pictures.figures import BLUE, GREEN, RED, label_axes, new_figure, plain
+from simulator.pictures.figures import BLUE, GREEN, RED, label_axes, new_figure
 from simulator.section_line import LineFit
 
 if TYPE_CHECKING:
@@ -43,7 +43,12 @@ def draw_outlines(axes: Axes, outlines: Iterable[Outline], filled: bool = True) 
     """Draw areas on a map; filled ones get their names."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
+    from matplotlib.patheffects import withStroke
 
+    from simulator.pictures.labels import draw_labels
+
+    # Over colours, a dark line on a white one shows against any of them.
+    halo = [] if filled else [withStroke(linewidth=2.2, foreground="white")]
     named: dict[str, np.ndarray] = {}
     for name, rings, is_boundary in outlines:
         path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
@@ -52,16 +57,16 @@ def draw_outlines(axes: Axes, outlines: Iterable[Outline], filled: bool = True) 
             PathPatch(
                 path,
                 facecolor=(AMBER, 0.25) if shaded else "none",
-                edgecolor=INK if is_boundary else AMBER,
+                edgecolor=AMBER if shaded else INK,
                 linestyle="--" if is_boundary else "-",
-                linewidth=1.0,
+                linewidth=1.0 if filled else 0.8,
+                path_effects=halo,
             )
         )
         if shaded:
             named.setdefault(name, rings[0][np.argmax(rings[0][:, 1])])
-    box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
-    for name, (x, y) in named.items() if len(named) <= _MOST_NAMES else ():
-        axes.text(x, y, plain(name), ha="center", size="small", bbox=box, clip_on=True)
+    if len(named) <= _MOST_NAMES:
+        draw_labels(axes, named)
 
 
 def draw_marks(

@@ -13,7 +13,7 @@ from simulator.files.output import whole_file
 from simulator.files.table import write_table
 from simulator.maps import CoordinateSystem
 from simulator.maps.shift import Shift, shift_between
-from simulator.maps.system import WGS84, own_degrees, prj_text
+from simulator.maps.system import WGS84, own_degrees, write_prj
 from surveys.geometry_files.gdal_layers import write_geopackage
 from surveys.geometry_files.geojson import write_wgs84
 from surveys.geometry_files.kml import write_gpx, write_kml
@@ -64,12 +64,6 @@ def shift_to_wgs84(system: CoordinateSystem, geometry: Geometry) -> Shift:
     shift = shift_between(system, WGS84, near)
     shift.warn_if_doubtful()
     return shift
-
-
-def write_prj(path: Path, system: CoordinateSystem) -> None:
-    """Say in which system the file ``path`` is."""
-    with whole_file(path.with_suffix(".prj")) as scratch:
-        scratch.write_text(prj_text(system), "utf-8")
 
 
 def _columns(geometry: Geometry, shift: Shift) -> dict[str, np.ndarray]:

@@ -3,6 +3,8 @@
 import re
 from array import array
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,11 +12,12 @@ from simulator import InputError, Stations
 from simulator.files.matching import Numbering
 from simulator.files.text import read_text
 from simulator.shooting.moving_spread import NavigatedSpread
-from simulator.spec import InputFile, NonNegative, Spec
+from simulator.spec import InputFile, NonNegative
+from surveys.geometry_files.projection_records import GridFiles
 from surveys.geometry_files.sps_reader import field_number, record_lines, unit_named
 
 
-class P190Files(Spec):
+class P190Files(GridFiles):
     """UKOOA P1/90 navigation: each S record, and the receiver groups listed after it."""
 
     files: tuple[InputFile, ...]
@@ -24,12 +27,14 @@ class P190Files(Spec):
     receiver_depth: NonNegative = 0.0
     """Depth (m) of the groups whose own is blank."""
 
+    _last_column: ClassVar[int] = 64
+
     def read(self) -> NavigatedSpread:
         if not self.files:
             raise InputError("files is empty; list the P1/90 files")
         found = _Navigation(self)
         for path in self.files:
-            found.begin_file()
+            found.begin_file(self._unit(path))
             for number, line in record_lines(read_text(path)):
                 try:
                     found.add(line)
@@ -37,6 +42,7 @@ class P190Files(Spec):
                     raise InputError(f"{path}, line {number}: {error}") from None
             if not found.has_groups:
                 raise InputError(f"{path} has no S record followed by R records; is it P1/90?")
+            found.end_file(path)
         return found.geometry()
 
     def _numbered(self) -> tuple[NavigatedSpread, Numbering]:
@@ -61,10 +67,22 @@ class _Navigation:
     channels: array = field(default_factory=lambda: array("q"))
     positions: array = field(default_factory=lambda: array("d"))
 
-    def begin_file(self) -> None:
-        self.units = {"H2000": 1.0, "H2001": 1.0}  # of the grid, and of heights
+    def begin_file(self, unit: float) -> None:
+        self.earlier = len(self.shots), len(self.positions)
+        self.units = {"H2000": unit, "H2001": 1.0}  # of the grid, and of heights
         self.heard: set[int] | None = None
         self.has_groups = False
+
+    def end_file(self, path: Path) -> None:
+        """Put what the file gave on the survey's map."""
+        shots, values = self.earlier
+        rows = np.vstack(
+            [np.array(self.shots[shots:])[:, :3], np.reshape(self.positions[values:], (-1, 3))]
+        )
+        sources, groups = np.split(self.options._moved(rows, path), [len(self.shots) - shots])
+        self.positions[values:] = array("d", groups.tobytes())
+        for i, (x, y, z) in enumerate(sources.tolist(), shots):
+            self.shots[i] = (x, y, z, *self.shots[i][3:])
 
     def add(self, line: str) -> None:
         if line[:5] in self.units:

@@ -2,13 +2,16 @@
 
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
 
 from simulator import InputError
-from simulator.maps import CoordinateSystem
+from simulator.maps import CoordinateSystem, MapInput
+from simulator.maps.source import Source
 from simulator.maps.system import beside, proj_string
 
 _UTM_CODES = {  # of the northern zone 0, by the letters and digits of a datum's name
@@ -18,7 +21,7 @@ _UTM_CODES = {  # of the northern zone 0, by the letters and digits of a datum's
     "NAD27": 26700,
     "ED50": 23000,
 }
-_HEADER_WITHIN = 1000  # lines
+_HEADER_WITHIN = 100_000  # bytes
 
 
 def sps_records(system: CoordinateSystem) -> Iterator[tuple[str, str, str]]:
@@ -74,17 +77,54 @@ def _dms(radians: float, sides: str) -> str:
     return f"{minutes // 60:3.0f}{minutes % 60:2.0f}{seconds:6.3f}{sides[radians < 0]}"
 
 
+class GridFiles(MapInput):
+    """Files of records with an easting from column 47 and a northing from column 56."""
+
+    _last_column: ClassVar[int]
+    """Of the northing."""
+
+    def _source(self) -> Source | None:
+        for path in self.input_files()[:1]:
+            for record in (line for line in _first_lines(path) if line.startswith("S")):
+                with suppress(ValueError):  # reading the file says what is wrong
+                    place = np.array([[record[46:55], record[55 : self._last_column]]], float)
+                    return Source(path.name, stated_system(path), place)
+        return None
+
+    def _unit(self, *paths: Path) -> float:
+        """Metres in the unit of the map that a file is on, by its own word or its siblings'."""
+        system = CoordinateSystem(self.crs) if self.crs else _first_stated(paths) or self._system
+        return system.unit if system else 1.0
+
+    def _moved(self, rows: np.ndarray, *paths: Path) -> np.ndarray:
+        """Rows of [x, y, z] (m) from a file's map to the survey's."""
+        stated, unit = _first_stated(paths), self._unit(*paths)
+        if not (stated or self.crs):
+            return rows
+        places = rows / [unit, unit, 1]
+        return self._on_map(places, Source(paths[0].name, stated, places))
+
+
+def _first_stated(paths: Iterable[Path]) -> CoordinateSystem | None:
+    return next(filter(None, map(stated_system, paths)), None)
+
+
+def _first_lines(path: Path) -> list[str]:
+    with path.open("rb") as file:
+        head = file.read(_HEADER_WITHIN)
+    return [line.strip() for line in head.replace(b"\0", b"").decode("latin-1").splitlines()]
+
+
 def stated_system(path: Path) -> CoordinateSystem | None:
     """The projection of an SPS or P1/90 file: by an EPSG code, a UTM zone and datum, or a .prj."""
-    with path.open("rb") as file:
-        lines = [line.decode("latin-1").upper() for line in islice(file, _HEADER_WITHIN)]
-    records = [line.rstrip() for line in lines if line.startswith("H")]
+    records = [line.upper() for line in _first_lines(path) if line.startswith("H")]
     found = set()
     for code in re.findall(r"EPSG\D{0,12}(\d{4,5})\b", "\n".join(records)):
         with suppress(InputError):  # datums, shifts and units have codes too
             if not (system := CoordinateSystem.of(code)).is_geographic:
                 found.add(system)
-    return found.pop() if len(found) == 1 else _utm_zone(records) or beside(path)
+    stated = found.pop() if len(found) == 1 else _utm_zone(records) or beside(path)
+    return None if stated is None or stated.is_geographic else stated
 
 
 def _utm_zone(records: list[str]) -> CoordinateSystem | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from simulator.files.matching import Numbering
 from simulator.files.table import FOOT
 from simulator.files.text import read_text
 from simulator.geometry import consecutive_runs
-from simulator.spec import InputFile, Spec
+from simulator.spec import InputFile
+from surveys.geometry_files.projection_records import GridFiles
 from surveys.geometry_files.sps_records import FieldRecord, Spread, geometry_of, joined
 
 Revision = Literal["0", "2.1"]
@@ -41,7 +42,7 @@ _RELATION_EDGES = {
 }
 
 
-class SpsFiles(Spec):
+class SpsFiles(GridFiles):
     """An SPS set."""
 
     sources: InputFile
@@ -52,6 +53,8 @@ class SpsFiles(Spec):
     """The X file. Without it every receiver hears every shot."""
     revision: Revision | None = None
     """By default found from H00, or from the columns."""
+
+    _last_column: ClassVar[int] = 65
 
     def read(self) -> Geometry:
         """The geometry in metres, with z = point depth - surface elevation."""
@@ -73,8 +76,8 @@ class SpsFiles(Spec):
         """Sources, receivers and field records; a source that has no record gets an empty one."""
         source_file = _File(self.sources, "S", self.revision)
         receiver_file = _File(self.receivers, "R", self.revision)
-        sources, source_rows = _read_points(source_file, receiver_file)
-        receivers, receiver_rows = _read_points(receiver_file, source_file)
+        sources, source_rows = _read_points(source_file, receiver_file, self)
+        receivers, receiver_rows = _read_points(receiver_file, source_file, self)
         if self.relations is None:
             return sources, receivers, None
         file = _File(self.relations, "X", self.revision)
@@ -190,7 +193,7 @@ def _key(line: str, point: str, index: str) -> _Key:
     )
 
 
-def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]]:
+def _read_points(file: _File, sibling: _File, files: SpsFiles) -> tuple[Stations, dict[_Key, int]]:
     """Stations, and the row of each. The unit may stand in the sibling file's header alone."""
     rows: dict[_Key, int] = {}
     fields = {
@@ -212,10 +215,10 @@ def _read_points(file: _File, sibling: _File) -> tuple[Stations, dict[_Key, int]
         rows[key] = len(rows)
         return x, y, field_number(height, "elevation", 0.0), field_number(depth, "depth", 0.0)
 
-    unit = file.meters_per_unit or sibling.meters_per_unit or 1.0
+    unit = file.meters_per_unit or sibling.meters_per_unit or files._unit(file.path, sibling.path)
     x, y, elevation, depth = np.array(list(file.parse(read))).T * unit
     stations = Stations.at(
-        np.column_stack([x, y, depth - elevation]),
+        files._moved(np.column_stack([x, y, depth - elevation]), file.path, sibling.path),
         ground=-elevation,
         lines=[key[0] for key in rows],
         numbers=[key[1] for key in rows],

@@ -13,6 +13,7 @@ from simulator.files.numerals import number, tidy
 from simulator.files.output import whole_file
 from simulator.files.table import Table, read_table, write_table
 from simulator.files.units import LENGTH
+from simulator.maps.system import CoordinateSystem, in_metres, write_prj
 
 _HEIGHT = "elevation or depth"
 STATION_COLUMNS = {
@@ -134,9 +135,16 @@ def _labels(table: Table, path: Path | str) -> tuple[np.ndarray, np.ndarray | No
     return lines, None
 
 
-def write_stations(path: Path | str, stations: Stations) -> None:
-    """Write the columns x, y, z, elevation (of the ground), line and point."""
+def write_stations(
+    path: Path | str, stations: Stations, system: CoordinateSystem | None = None
+) -> None:
+    """Write the columns x, y, z, elevation (of the ground), line and point, in metres.
+
+    The ``system`` of the map goes into a .prj file of the same name.
+    """
     x, y, z = stations.positions.T
     columns = {"x": x, "y": y, "z": z, "elevation": -stations.ground}
     with whole_file(path) as scratch:
         write_table(scratch, columns | {"line": stations.lines, "point": stations.numbers})
+    if system:
+        write_prj(Path(path), in_metres(system))

@@ -8,10 +8,11 @@ from simulator.maps import CoordinateSystem
 from simulator.maps.gis import INSTALL, has_gis
 from simulator.maps.inputs import shifts_in
 from simulator.maps.shift import Shift
+from simulator.maps.system import write_prj
 from surveys.attributes.bins import CrookedGrid
 from surveys.attributes.store import BinMap, coverage_arrays, write_bin_map
 from surveys.geometry_files import export_stations, write_sps
-from surveys.geometry_files.export import shift_to_wgs84, write_prj
+from surveys.geometry_files.export import shift_to_wgs84
 from surveys.layouts.elevation import Heights, sampler
 from surveys.report import Report, Section
 from surveys.report.map_data import map_data
