@@ -194,6 +194,31 @@ def simulate(
     return surveys.simulate(given, output, dry_run=dry_run, scheduler=scheduler, truth=truth)
 
 
+@command("random-earths --count 100 --vary noise.snr=10,200", *STUDY)
+def dataset(
+    flags: Flags,
+    study: Study,
+    count: Annotated[int, _option("N", "Examples that the set is to hold.")],
+    output: Folder = None,
+    first: Annotated[int, _option("K", "Number of the first, for one share of a set.")] = 0,
+    vary: Annotated[
+        list[str] | None, _option("KEY.PATH=LOW,HIGH", "Draw a key from a range; repeatable.")
+    ] = None,
+    sections: Annotated[str | None, _option("convolved,migrated", "Store these too.")] = None,
+    openfwi: Annotated[bool, Option("--openfwi", help="Add .npy files as in OpenFWI.")] = False,
+    dry_run: DryRun = False,
+    scheduler: Scheduler = None,
+) -> Any:
+    """Make many earths with their records and labels, for tests and training."""
+    ranges = (text.partition("=") for text in vary or ())
+    keys = {f"vary.{key}": f"[{ends.strip('[]')}]" for key, _, ends in ranges}
+    given = flags.study(study, "dataset", sections=sections and sections.split(","), **keys)
+    folder = _named(output, study, "-dataset")
+    return surveys.dataset(
+        given, folder, count, first=first, openfwi=openfwi, dry_run=dry_run, scheduler=scheduler
+    )
+
+
 @command("line-velocity/picks.csv truth")
 def score(
     flags: Flags,
@@ -372,10 +397,19 @@ def convert(
     files: AnyFile,
     output: Annotated[Path, Argument(metavar="OUT", help="Its suffix names the format.")],
     sort: Annotated[str, _option("KEY,KEY", "Sort by headers: cmp,-offset.")] = "",
+    quantity: Annotated[str | None, _option("NAME", "Of a study's model. [default: vp]")] = None,
+    spacing: Annotated[float | None, _option("METRES", "Of that model's grid.")] = None,
 ) -> Any:
-    """Write a file in another format."""
+    """Write a file in another format, a model as a grid, or headers as .csv."""
     keys = sort.replace(",", " ").split()
-    return surveys.convert(flags.traces(files), output, sort=keys, overrides=flags.set or ())
+    return surveys.convert(
+        flags.traces(files),
+        output,
+        sort=keys,
+        overrides=flags.set or (),
+        quantity=quantity,
+        spacing=spacing,
+    )
 
 
 @command("shots.sgy --shot 3", *TRACES, *STUDY)

@@ -1,10 +1,13 @@
 """Choose a layout and judge it: the study, and one function for each command."""
 
 from surveys import shadowing  # first, to name a user's file that hides one of the packages
+from surveys.datasets.examples import Examples
+from surveys.datasets.store import Dataset
 from surveys.study import Study, load_study
 from surveys.workflows.centers import centers
 from surveys.workflows.classify import classify
 from surveys.workflows.compare import compare
+from surveys.workflows.dataset import dataset
 from surveys.workflows.design import design
 from surveys.workflows.files import convert, info, plot
 from surveys.workflows.guide import example, keys
@@ -26,6 +29,8 @@ from surveys.workflows.variants import load_variants
 from surveys.workflows.velocity import velocity
 
 __all__ = [
+    "Dataset",
+    "Examples",
     "Result",
     "Study",
     "TraceInput",
@@ -33,6 +38,7 @@ __all__ = [
     "classify",
     "compare",
     "convert",
+    "dataset",
     "design",
     "example",
     "info",

@@ -48,6 +48,7 @@ from simulator.spec import Spec
 from surveys.advice import Advice
 from surveys.ambiguity import Ambiguity, Entropy, Optimize
 from surveys.attributes import Attributes, Bins, Cost
+from surveys.datasets.options import DatasetOptions
 from surveys.examples import example_path, example_titles
 from surveys.illumination import Illumination
 from surveys.layouts import Plan, Site, Survey
@@ -68,7 +69,7 @@ class Study(Spec):
     title: str = ""
     """For reports and file headers."""
     model: AnyModel | None = None
-    """The earth: uniform, layered or gridded, with any bodies and terrain."""
+    """The earth: uniform, layered, gridded or random, with any bodies and terrain."""
     source: AnySource | None = None
     """What is fired, and its pulse."""
     recording: Recording | None = None
@@ -117,6 +118,8 @@ class Study(Spec):
     """The targets whose images are scored, and how."""
     optimize: Optimize | None = None
     """How many shots `optimize` places, and among which sites."""
+    dataset: DatasetOptions = DatasetOptions()
+    """What differs between the examples of `dataset`, and what each holds."""
 
     _path: Path | None = PrivateAttr(None)
     _system: CoordinateSystem | None = PrivateAttr(None)

@@ -22,7 +22,12 @@ from simulator.traces import Traces, missing_header
 
 FORMAT_VERSION = 2
 """Raised only by a change that earlier releases would misread. Every earlier one stays readable."""
-_KINDS = {"traces": "traces", "image": "an image", "attributes": "the attributes of a layout"}
+_KINDS = {
+    "traces": "traces",
+    "image": "an image",
+    "attributes": "the attributes of a layout",
+    "dataset": "a set of examples",
+}
 
 
 def create(path: Path, kind: str, provenance: Provenance) -> h5py.File:

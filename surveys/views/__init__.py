@@ -11,6 +11,7 @@ from simulator.files.hdf5 import kind_of
 from simulator.files.text import looks_like_text
 from simulator.files.workbook import is_workbook
 from surveys.views.attributes import AttributesView
+from surveys.views.dataset import DatasetView
 from surveys.views.grids import binary_grid, elevation_grid
 from surveys.views.image import ImageView
 from surveys.views.survey import StudyView, SurveyView
@@ -45,6 +46,8 @@ def _other_than_traces(files: TraceInput, path: Path) -> View | None:
             return None
         case "image":
             return ImageView(path, read_image(path))
+        case "dataset":
+            return DatasetView(path)
         case "attributes":
             return AttributesView(path)
     if not files.dt and (grid := binary_grid(path)):

@@ -10,6 +10,8 @@ from simulator.files.formats import Paths
 from simulator.files.output import refuse_to_overwrite
 from simulator.pictures.figures import save_figure
 from surveys.views import TraceOptions, view_of
+from surveys.views.model import GRID_SUFFIXES, ExportedModel, export_model
+from surveys.views.survey import StudyView
 from surveys.views.view import View
 from surveys.workflows.result import Result, counted
 from surveys.workflows.trace_input import TraceInput
@@ -75,12 +77,26 @@ def convert(
     *,
     sort: Sequence[str] = (),
     overrides: Sequence[str] = (),
-) -> Result[View]:
-    """Write a file in the format that the output's suffix names; traces ``sort`` by headers."""
+    quantity: str | None = None,
+    spacing: float | None = None,
+) -> Result[View | ExportedModel]:
+    """Write a file in the format that the output's suffix names; traces ``sort`` by headers.
+
+    Traces to .csv give their headers. A study to .h5, .npy, .sgy or .su gives a ``quantity`` of its
+    model, by default vp, on a grid of that ``spacing`` (m).
+    """
     files = TraceInput.of(files)
     view = view_of(files, TraceOptions(sort=tuple(sort)), overrides)
     refuse_to_overwrite(Path(output), [*files.paths, *view.input_files()])
     _refuse_next_in_series(Path(output), files.paths[-1])
+    if isinstance(view, StudyView) and Path(output).suffix.lower() in GRID_SUFFIXES:
+        exported = export_model(view.study, Path(output), quantity or "vp", spacing)
+        return Result(exported.facts(), [f"Wrote {exported.describe()}"], exported)
+    if quantity or spacing is not None:
+        raise InputError(
+            "--quantity and --spacing are for a study's model, written to "
+            f"{', '.join(GRID_SUFFIXES)}"
+        )
     facts: dict[str, Any] = {"outputs": [str(output)]} | view.write(Path(output))
     what = f"{counted(facts['traces'], 'trace')} to " if "traces" in facts else ""
     return Result(facts, [f"Wrote {what}{', '.join(facts['outputs'])}"], view)
