@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from simulator.earth import EarthModel
+from simulator.errors import InputError
 from simulator.geometry import Geometry, Shot
 from simulator.history import History
 from simulator.recording import Recording
-from simulator.signatures import Source
+from simulator.signatures import Source, Wavelet
 from simulator.spec import Spec
 
 
@@ -22,6 +23,13 @@ class Experiment:
     source: Source
     recording: Recording
     geometry: Geometry
+
+    def __post_init__(self) -> None:
+        if isinstance(self.source, Wavelet):
+            raise InputError("a wavelet needs a source to fire it, as in Explosion(wavelet=...)")
+        if isinstance(self.geometry, Spec):
+            kind = type(self.geometry).__name__
+            raise InputError(f"an experiment takes a Geometry, not a {kind}; call its geometry()")
 
 
 class Solver(ABC):

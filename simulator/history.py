@@ -4,12 +4,12 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field, TypeAdapter
 
-from simulator.errors import warn
+from simulator.errors import InputError, suggest, warn
 
 ComponentAxes = Literal["map", "tool", "radial", "ray", "azimuth"]
 _ORIGIN = ("line_source", "source_ghost", "receiver_ghost")
@@ -37,7 +37,7 @@ class History:
     """Whether they hold the surface's echo above the source, beyond any in the source's pulse."""
     receiver_ghost: bool | None = None
     """Whether they hold that above the receivers."""
-    gain: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
+    gain: float = 0.0
     """The power of time (s) by which they have been multiplied."""
     gain_curve: tuple[tuple[float, _Factor], ...] = ()
     """A further factor, as pairs of [time (s), factor]."""
@@ -53,6 +53,12 @@ class History:
     """Whether normal moveout has been removed."""
     steps: tuple[str, ...] = ()
     """The names of the processing steps applied, in order."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.gain < np.inf:
+            raise InputError(f"a history's gain is a power of time from 0 up, not {self.gain:g}")
+        if self.axes not in (known := get_args(ComponentAxes)):
+            raise InputError(f"unknown axes {self.axes!r}; {suggest(self.axes, known)}")
 
     def __bool__(self) -> bool:
         return self != _NOTHING

@@ -166,6 +166,18 @@ def test_an_array_of_records_gets_the_positions_of_a_survey():
         sp.traces_from(np.zeros((4, 2, 5)), 0.002, geometry, "p")
 
 
+def test_the_usual_slips_are_named():
+    recording, ricker = sp.Recording(dt=0.002, duration=1), sp.Ricker(frequency=20)
+    survey = sp.Survey(sources=[[0, 0, 5]], receivers=[10, 20, 30, 40])
+    assert survey.geometry().trace_count == 4
+    with pytest.raises(sp.InputError, match="needs a source to fire it"):
+        sp.Experiment(LAYERS, ricker, recording, LINE)
+    with pytest.raises(sp.InputError, match="not a Survey"):
+        sp.Experiment(LAYERS, sp.Explosion(wavelet=ricker), recording, survey)
+    with pytest.raises(sp.InputError, match="takes Traces, not ndarray"):
+        sp.Kirchhoff(x=AXES["x"], z=AXES["z"]).migrate(TRACES.samples, LAYERS)
+
+
 def test_a_step_is_a_function_of_traces():
     gained = sp.Spreading(power=2)(TRACES)
     np.testing.assert_allclose(gained, TRACES.samples * TRACES.times.clip(0) ** 2, rtol=1e-5)

@@ -12,6 +12,7 @@ from simulator import Engine, History, Image, TraceSource
 from simulator.errors import warn
 from simulator.history import completed, ungain
 from simulator.section import WithHeaders
+from simulator.shooting.from_array import require_traces
 from simulator.spec import Spec
 
 Keys = dict[str, bool | float]
@@ -72,6 +73,7 @@ def informed(
 
     A key that is given counts first, then the records' history, then ``fallback``.
     """
+    require_traces(records)
     known, history = following(table, records.history), records.history
     history = completed(completed(history, fallback or _PLAIN), _PLAIN)
     assumed = {key: value for key, value in _keys(history).items() if _is_open(known, key)}

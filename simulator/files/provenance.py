@@ -4,9 +4,11 @@ import json
 import re
 from dataclasses import dataclass
 
+from simulator.members import Public
+
 
 @dataclass(frozen=True)
-class Provenance:
+class Provenance(Public):
     """The title and the study that a file is written with."""
 
     title: str = ""

@@ -6,6 +6,7 @@ from typing import Literal
 
 from simulator.earth import Body, Dike, Material, Sphere
 from simulator.errors import InputError
+from simulator.members import Public
 from simulator.scattering.contrast import BornContrast
 from simulator.scattering.rayleigh import RayleighPattern
 
@@ -26,7 +27,7 @@ _LARGEST_HUDSON_HERITAGE = 0.15
 
 
 @dataclass(frozen=True)
-class Regime:
+class Regime(Public):
     """A body in its host at one frequency (Hz)."""
 
     body: Body

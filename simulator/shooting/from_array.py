@@ -9,7 +9,7 @@ from simulator.errors import InputError
 from simulator.geometry import Geometry
 from simulator.history import History
 from simulator.shooting.simulation import shot_headers
-from simulator.traces import COMPONENT_UNITS, Traces
+from simulator.traces import COMPONENT_UNITS, Traces, TraceSource
 
 
 def traces_from(
@@ -44,3 +44,11 @@ def traces_from(
     headers = {name: np.concatenate([shot[name] for shot in shots]) for name in shots[0]}
     rows = samples.reshape(-1, samples.shape[-1])
     return Traces(rows, dt, delay, headers, history=history or History())
+
+
+def require_traces(given: object) -> None:
+    if not isinstance(given, TraceSource):
+        raise InputError(
+            f"this takes Traces, not {type(given).__name__}; Traces(samples, dt) or traces_from "
+            "makes them of an array, read_traces of a file, and .read() of a Simulation or a Flow"
+        )

@@ -12,6 +12,7 @@ from inversion.imaging.phases import gate_samples
 from simulator import Geometry, Grid, Image, InputError, Shot
 from simulator.earth import EarthModel
 from simulator.errors import warn
+from simulator.members import Public
 from simulator.runtime import progress
 from simulator.signatures import Wavelet
 from simulator.spec import NonNegative, Point, Positive, Spec
@@ -72,7 +73,7 @@ class Entropy(Spec):
         return sorted(named or bodies, key=lambda target: -target.weight)
 
 
-class Ambiguity:
+class Ambiguity(Public):
     """The expected images of point targets on a grid, for any geometry."""
 
     def __init__(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -37,7 +38,9 @@ _MANY_ZONES = 1000
 
 
 def _grouped(value: Any) -> Any:
-    if hasattr(value, "__array__") or isinstance(value, range):
+    first = value[0] if isinstance(value, list) and value else None
+    is_listed = isinstance(first[0] if isinstance(first, list | tuple) and first else first, Real)
+    if is_listed or hasattr(value, "__array__") or isinstance(value, range):
         return {"layout": "points", "points": as_stations(value).positions.tolist()}
     if isinstance(value, list) and not value:
         raise InputError("the list is empty, so there would be no traces; give a layout")
