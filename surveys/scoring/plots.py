@@ -30,10 +30,12 @@ def plot_trade(
     height = 0.4 + 0.2 * -(-len(labels) // abreast) + 3.1 * rows
     figure, panels = new_figure(11, height, rows, columns)
     across = np.array(price[1], float) if price else np.arange(len(labels), dtype=float)
-    order = np.argsort(across)
+    steps = np.diff(across)
+    is_series = (steps > 0).all() or (steps < 0).all()  # combinations of sweeps make no curve
     for axes, (name, values) in zip(panels, qualities.items(), strict=False):
         up = np.array(values, float)
-        axes.plot(across[order], up[order], color=GREY, linewidth=1)
+        if is_series:
+            axes.plot(across, up, color=GREY, linewidth=1)
         for n, (x, y, label) in enumerate(zip(across, up, labels, strict=True)):
             marker = _MARKERS[n // 10 % len(_MARKERS)]  # colours repeat after ten
             axes.plot(x, y, marker, markersize=8, label=plain(label))
