@@ -8,7 +8,7 @@ from pydantic import model_validator
 from simulator.errors import InputError
 from simulator.grid import steps_within
 from simulator.spec import Positive, Spec
-from simulator.traces import Component
+from simulator.traces import COMPONENT_UNITS, Component
 
 
 class Recording(Spec):
@@ -21,7 +21,10 @@ class Recording(Spec):
     delay: float = 0.0
     """Time (s) of the first sample; negative to start before the shot."""
     components: tuple[Component, ...] = ("z",)
-    """Particle velocity along `x`, `y`, `z` (m/s) and pressure `p` (Pa)."""
+    """Particle velocity along `x`, `y`, `z` (m/s), pressure `p` (Pa), and `strain_rate` (1/s) along
+    a fibre through the receivers of each line."""
+    gauge_length: Positive | None = None
+    """Length (m) of fibre over which each channel's `strain_rate` is averaged."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -32,9 +35,17 @@ class Recording(Spec):
             )
         if not self.components or len(set(self.components)) < len(self.components):
             raise InputError(
-                f"components must name some of x, y, z, p once each, not {list(self.components)}"
+                f"components must name some of {', '.join(COMPONENT_UNITS)} once each, not "
+                f"{list(self.components)}"
             )
+        if "strain_rate" in self.components and not self.gauge_length:
+            raise InputError("strain_rate needs the fibre's gauge_length in m; 10 is common")
         return self
+
+    @property
+    def _time_axis(self) -> Self:
+        """For asking an engine about times and wavefields, whatever the receivers sense."""
+        return self.replace(components=("z",), gauge_length=None)
 
     @property
     def samples(self) -> int:

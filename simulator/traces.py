@@ -19,8 +19,8 @@ from simulator.members import Public
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Component = Literal["x", "y", "z", "p"]
-COMPONENT_UNITS = {"x": "m/s", "y": "m/s", "z": "m/s", "p": "Pa"}
+Component = Literal["x", "y", "z", "p", "strain_rate"]
+COMPONENT_UNITS = {"x": "m/s", "y": "m/s", "z": "m/s", "p": "Pa", "strain_rate": "1/s"}
 Rows = int | slice | list[int] | np.ndarray
 _HEADER_UNITS = {  # by the end of a column's name
     ("_x", "_y", "_z", "offset", "_depth", "_datum"): "m",

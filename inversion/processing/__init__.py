@@ -18,6 +18,7 @@ from inversion.processing.deconvolution import (
 from inversion.processing.difference import Difference
 from inversion.processing.editing import Edit, Mute, Resample, Select
 from inversion.processing.enhancement import EnhancementStack, ProfilePointStack
+from inversion.processing.fibre import StrainToVelocity
 from inversion.processing.filters import Bandpass, Hum, Notch
 from inversion.processing.flow import Flow
 from inversion.processing.gains import Agc, Balance, Envelope, QCompensation, Spreading
@@ -53,7 +54,7 @@ STEPS: list[type[Step]] = [
     *(Correlate, RemoveInstruments, Designature, Shaping, Deghost, Backus),
     *(Autocorrelate, Spiking, Predictive, EstimateWavelet, ZeroPhase),
     *(Nmo, Dmo, Stack, ConversionStack, Avo),
-    *(Orient, Rotate, Separate, Checkshot, CorridorStack),
+    *(Orient, Rotate, StrainToVelocity, Separate, Checkshot, CorridorStack),
     *(Difference, EnhancementStack, ProfilePointStack, AngleGathers, AngleStack),
 ]
 AnyStep = Annotated[Step, one_of("step", STEPS)]

@@ -8,6 +8,7 @@ import numpy as np
 from inversion.processing.skeleton import Skeleton, first_rows, group_labels
 from simulator.earth import EarthModel
 from simulator.errors import InputError
+from simulator.fibre import STRAIN_RATE, directions_of, strain_share
 from simulator.scattering import scattering_angles
 from simulator.scattering.scene import carried
 from simulator.signal.sinc import sample_at
@@ -60,7 +61,10 @@ class ScatteredPaths:
             polarisation = across * (ground.vs > 0)[:, None]
         motion = carried("S" if wave == "S" else "P", polarisation, up)
         names = np.where(line.components == "", np.where(ground.vs > 0, "z", "p"), line.components)
-        if (names != "p").any():
+        if (names == STRAIN_RATE).any() and not np.isin(names, list("xyz")).any():
+            heard = strain_share(directions_of(line), motion, up.arrival) * (names == STRAIN_RATE)
+            heard /= np.where(ground.vs > 0, ground.vs, np.inf) if wave == "S" else ground.vp
+        elif (names != "p").any():
             heard = np.sum(motion * (names[:, None] == np.array(list("xyz"))), axis=1)
         else:
             heard = up.amplitudes * ground.bulk_modulus / ground.vp * (wave == "P")

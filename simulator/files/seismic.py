@@ -66,7 +66,8 @@ def with_components(file: TraceFile, names: Sequence[str]) -> TraceFile:
         )
     wanted = ("component", "code", "shot", "channel", "receiver_x", "receiver_y", "receiver_z")
     headers = file.header_columns([name for name in wanted if name in file.columns])
-    components = headers.get("component", np.full(len(file), "")).copy()
+    components = headers.get("component", np.full(len(file), ""))
+    components = components.astype(np.result_type(components, np.array(names)))
     rows = np.flatnonzero(
         (components == "") & ~is_auxiliary(headers.get("code", np.ones(len(file))))
     )

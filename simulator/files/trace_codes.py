@@ -8,6 +8,8 @@ import numpy as np
 from simulator.history import ComponentAxes
 
 SEISMIC, DEAD = 1, (2, 3)
+FIBRE = 100
+"""For strain rate, from the codes that the standard leaves to users."""
 AUXILIARY = {
     -1: "other",
     4: "time break",
@@ -21,7 +23,7 @@ AUXILIARY = {
 }
 OUR_MARK = "Written by Shotpoint"
 POLARITY = "Polarity: a rise in pressure and a motion downward are positive numbers."
-_OF_COMPONENTS = range(11, 18)
+_OF_COMPONENTS = (*range(11, 18), FIBRE)
 _NORTH_IN_LINE = "13 x (east), 14 y (north)"
 # Beside unrotated traces, rotated ones need names of their own.
 _ROTATED = {"rotated z": 15, "transverse": 16, "radial": 17}
@@ -48,15 +50,16 @@ class ComponentCodes:
 
     @property
     def table(self) -> dict[str, int]:
+        scalars = {"p": 11, "strain_rate": FIBRE}
         if self.axes in ("radial", "ray"):
-            return {"p": 11, "x": 17, "y": 16, "z": 15 if self.axes == "ray" else 12}
+            return scalars | {"x": 17, "y": 16, "z": 15 if self.axes == "ray" else 12}
         x, y = (13, 14) if self.north_in_line else (14, 13)
-        return {"p": 11, "x": x, "y": y, "z": 12} | (_ROTATED if self.is_mixed else {})
+        return scalars | {"x": x, "y": y, "z": 12} | (_ROTATED if self.is_mixed else {})
 
     def names(self, codes: np.ndarray) -> np.ndarray:
         named = {code: name for name, code in self.table.items()}
-        used = [named.get(code, "") for code in range(_OF_COMPONENTS.stop + 1)]
-        return np.array(used).take(codes, mode="clip")
+        held, rows = np.unique(codes, return_inverse=True)
+        return np.array([named.get(code, "") for code in held.tolist()], str)[rows]
 
     def codes(self, names: np.ndarray, old: np.ndarray) -> np.ndarray:
         """The ``old`` codes with these components; dead and auxiliary traces keep theirs."""
@@ -78,7 +81,7 @@ class ComponentCodes:
 
 def is_plain(codes: np.ndarray) -> np.ndarray:
     """Whether each code says no more than that a trace is live, and what its component is."""
-    return ((codes >= 0) & (codes <= SEISMIC)) | ((codes >= 11) & (codes < _OF_COMPONENTS.stop))
+    return ((codes >= 0) & (codes <= SEISMIC)) | np.isin(codes, _OF_COMPONENTS)
 
 
 def says(text: bytes, words: str) -> bool:

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from simulator.errors import InputError, suggest
-from simulator.files import segy_history, spare_bytes
+from simulator.files import fibre_bytes, segy_history, spare_bytes
 from simulator.files.trace_codes import DEAD, SEISMIC, ComponentCodes
 from simulator.traces import Traces
 
@@ -160,6 +160,7 @@ class Dialect:
         if self.su:
             values |= dict.fromkeys(_SEGY_ONLY, np.zeros(len(rows), int))
         values["cable"] = field(rows, *_CABLE) if _has_extension(rows) else np.zeros(len(rows), int)
+        values |= fibre_bytes.read(rows)
         values |= moved
         for name in (*_NUMBERS, "component", "code", "cable"):
             values[name] = values[name].astype(np.int64)
@@ -199,6 +200,7 @@ class Dialect:
         for name in new.keys() & _NUMBERS.keys():
             _put(rows, FIELDS[name], new[name], name)
         _put(rows, FIELDS["code"], self._codes(gather, field(rows, 29)), "trace code")
+        fibre_bytes.write(rows, columns)
         if "offset" in new:
             _put(rows, FIELDS["offset"], new["offset"] / self.metres, "offset")
         for byte, group in _SCALED.items():
@@ -243,7 +245,7 @@ class Dialect:
     def lost(self, gather: Traces) -> list[str]:
         """What the traces say that such headers cannot."""
         columns = gather.headers
-        kept = {*FIELDS, *POSITIONS, *CARRIED, *spare_bytes.PLACES}
+        kept = {*FIELDS, *POSITIONS, *CARRIED, *spare_bytes.PLACES, *fibre_bytes.PLACES}
         if self.carried in columns:
             kept.add("cable")
         if self.su:
@@ -365,9 +367,9 @@ def _rescale_times(rows: np.ndarray, old: np.ndarray, new: int) -> None:
 
 
 def filled_in(columns: Columns) -> set[str]:
-    """The columns that hold something. Positions count together, and so do midpoints."""
+    """The columns that hold something. Positions, midpoints and a gauge each count together."""
     names = {name for name, column in columns.items() if (column != column.dtype.type()).any()}
-    for group in (POSITIONS, _MIDPOINTS):
+    for group in (POSITIONS, _MIDPOINTS, fibre_bytes.PLACES):
         if names.intersection(group):
             names.update(group)
     return names

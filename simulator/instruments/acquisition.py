@@ -14,6 +14,7 @@ import scipy
 
 from simulator.engine import Experiment, Solver
 from simulator.errors import InputError, warn
+from simulator.fibre import STRAIN_RATE, Gauges
 from simulator.geometry import Geometry, Shot
 from simulator.instruments.chain import Chain
 from simulator.instruments.filters import AntiAlias, Filter, Sampling
@@ -60,12 +61,17 @@ class Acquisition:
         group = chain.find(ReceiverGroup)
         self.taps = group.taps if group else _ONE_POINT
 
-        components, receivers = wanted.components, geometry.receivers
+        components: tuple[str, ...] = tuple(c for c in wanted.components if c != STRAIN_RATE)
+        receivers, ground = geometry.receivers, experiment.model.topography
         self.tool_axes, self.by_source, self.by_receiver = None, {}, {}
         if orientation := chain.find(Orientation):
             self.tool_axes = orientation.axes(receivers.positions, receivers.lines)
             self.by_receiver["tool_roll"] = orientation.rolls(len(receivers))
             components = ("x", "y", "z", "p") if "p" in components else ("x", "y", "z")
+        self.gauges = None
+        if wanted.gauge_length and STRAIN_RATE in wanted.components:
+            self.gauges = Gauges.along(geometry, wanted.gauge_length, wanted.components, ground)
+            components += tuple(axis for axis in self.gauges.axes if axis not in components)
         if self.statics:
             self.by_source["source_delay"] = self.statics.delays(
                 "source", geometry.sources.positions
@@ -79,10 +85,10 @@ class Acquisition:
             source=source.firing(self.pulse),
             recording=self._plan_time(experiment).replace(components=components),
             geometry=Elements.around(
-                geometry,
+                self.gauges or geometry,
                 np.array(list(self.points)),
                 self.taps.offsets,
-                experiment.model.topography,
+                ground,
                 bool(self.ghost),
             ),
         )
@@ -92,7 +98,7 @@ class Acquisition:
         components = experiment.recording.components
         self.chain.check(components)
         experiment.source.check(experiment.geometry)
-        if self.chain.find(Orientation) and components == ("p",):
+        if self.chain.find(Orientation) and not {"x", "y", "z"} & set(components):
             raise InputError("an orientation needs some of x, y, z in recording.components")
         if self.ghost and (top := experiment.geometry.receivers.positions[:, 2].min()) <= 0:
             raise InputError(
@@ -180,7 +186,7 @@ class Acquisition:
     def bytes_per_station(self) -> int:
         """Working memory for each live receiver of a shot."""
         ideal = self.ideal.recording
-        taps = len(self.taps.weights) * (2 if self.ghost else 1)
+        taps = len(self.taps.weights) * (2 if self.ghost else 1) * (3 if self.gauges else 1)
         return 4 * len(ideal.components) * (taps * ideal.samples + 5 * self._size)
 
     def describe(self) -> list[str]:
@@ -189,6 +195,10 @@ class Acquisition:
             lines.append(
                 f"The engine fires a spike that is flat to {self.pulse.flat:.0f} Hz and ends at "
                 f"{self.pulse.top:.0f} Hz; the signature is applied afterwards."
+            )
+        if self.gauges:
+            lines.append(
+                f"Strain rate is the difference across gauges of {self.gauges.length:g} m."
             )
         if self.finer > 1:
             lines.append(f"It samples {self.finer} times more finely than the records.")
@@ -239,21 +249,28 @@ class Acquisition:
         if self.ghost:
             signs = np.array([[self.ghost.weight(component)] for component in computed])
             weights = np.hstack([weights, weights * signs])
-        by_tap = motion.reshape(*weights.shape, len(shot.stations), -1)
+        by_tap = motion.reshape(*weights.shape, -1, motion.shape[-1])
         motion = np.einsum("ck,ckrt->crt", weights.astype(np.float32), by_tap)
-        if self.tool_axes is None:
+        if self.tool_axes is None and not self.gauges:
             return motion
-        axes = self.tool_axes[shot.stations].astype(np.float32)
-        motion[:3] = np.einsum("rij,jrt->irt", axes, motion[:3])
-        return motion[[computed.index(component) for component in self.recording.components]]
+        channels = {}
+        if self.gauges:
+            channels[STRAIN_RATE] = self.gauges.strain_rate(motion, computed, shot)
+            motion = motion[:, -len(shot.stations) :]
+        if self.tool_axes is not None:
+            axes = self.tool_axes[shot.stations].astype(np.float32)
+            motion[:3] = np.einsum("rij,jrt->irt", axes, motion[:3])
+        channels |= zip(computed, motion, strict=True)
+        return np.array([channels[component] for component in self.recording.components])
 
     def headers(self, shot: Shot) -> dict[str, np.ndarray]:
-        """The random truths behind a shot's traces, to check their recovery against."""
+        """Any fibre's gauges, and the random truths behind a shot's traces, to check against."""
         columns = {name: values[shot.stations] for name, values in self.by_receiver.items()}
         for name, values in self.by_source.items():
             columns[name] = np.full(len(shot.stations), values[shot.index])
         repeats = len(self.recording.components)
-        return {name: np.tile(column, repeats) for name, column in columns.items()}
+        columns = {name: np.tile(column, repeats) for name, column in columns.items()}
+        return columns | self.gauges.headers(shot) if self.gauges else columns
 
 
 def _check_heading(name: str, geometry: Geometry) -> None:

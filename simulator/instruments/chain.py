@@ -119,5 +119,5 @@ class Chain:
             if count != 1:
                 raise InputError(
                     f"component {component} has {count} sensors; for records in volts each needs "
-                    "one: a geophone for x, y and z, a hydrophone for p"
+                    "one: a geophone for x, y and z, a hydrophone for p. A fibre has none"
                 )

@@ -18,7 +18,7 @@ Circuit = tuple[np.ndarray, np.ndarray, float]
 class Filter(Stage):
     """A causal linear stage, given by its zeros and poles."""
 
-    components: _Components = ("x", "y", "z", "p")
+    components: _Components = ("x", "y", "z", "p", "strain_rate")
     """The components that pass through it."""
 
     def circuit(self, dt: float) -> Circuit:

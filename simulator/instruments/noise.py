@@ -15,6 +15,7 @@ from simulator.traces import Traces
 
 _Band = tuple[NonNegative, Positive]
 _Share = Annotated[float, Field(ge=0, le=1)]
+_MOTION = ("x", "y", "z", "")  # components that share a unit, and so a peak
 
 
 class _Level(Spec):
@@ -105,10 +106,11 @@ class Noise(_Level):
         stations = np.arange(len(record)) if stations is None else stations
         chain = chain or Chain((), record.dt)
         random, samples = np.random.default_rng([self.seed, shot]), record.samples.copy()
-        pressure, sizes = record.components == "p", np.abs(samples).max(axis=1)
+        sizes = np.abs(samples).max(axis=1)
         for component in dict.fromkeys(record.components.tolist()):
             rows = record.components == component
-            peak = sizes[pressure == (component == "p")].max()
+            alike = np.isin(record.components, _MOTION) if component in _MOTION else rows
+            peak = sizes[alike].max()
             gain = float(chain.only(Gain).response(0.0, component).real)
             maker = _Maker(random, record, int(rows.sum()), chain.only(RecorderFilter), component)
             if self.snr or self.level:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _WIGGLES_UP_TO = 48  # traces; more are drawn as an image
 _TITLES = {"x": "x velocity", "y": "y velocity", "z": "z velocity", "p": "Pressure"}
+_TITLES["strain_rate"] = "Strain rate along the fibre"
 
 
 def plot_traces(

@@ -47,6 +47,8 @@ class SectionRecords(WithHeaders):
             east, north = (records.header(f"{end}_{axis}") for axis in "xy")
             along, across, _ = line.to_section(np.column_stack([east, north, 0 * east])).T
             self._columns |= {f"{end}_x": along, f"{end}_y": across}
+        if (bearing := records.optional_header("fibre_azimuth")) is not None:
+            self._columns["fibre_azimuth"] = (bearing - line.azimuth + 90) % 360
         self._partners: np.ndarray | None = None
         if not rotated and "component" in records.read(0, 1).headers:
             self._pair_horizontals(records.header("component"), line.frame)

@@ -10,6 +10,7 @@ import numpy as np
 from simulator.earth.placing import warn_if_misplaced
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, warn
+from simulator.fibre import STRAIN_RATE
 from simulator.geometry import Geometry, Shot
 from simulator.history import History
 from simulator.instruments import Chain, Converter, Ghost, Noise, Orientation, Stage
@@ -47,7 +48,12 @@ class Simulation:
                 "ghost that the engine makes too, so it would be doubled; leave it out, or switch "
                 'off the engine\'s free_surface or its event "ghosts"'
             )
-        ideal = isinstance(source, PointSource) and not (source.variation or instruments)
+        has_fibre = STRAIN_RATE in experiment.recording.components
+        if experiment.recording.gauge_length and not has_fibre:
+            warn(f"recording.gauge_length is not used, since {STRAIN_RATE} is not recorded")
+        ideal = isinstance(source, PointSource) and not (
+            source.variation or instruments or has_fibre
+        )
         self._acquisition = None if ideal else Acquisition(experiment, self.chain)
         self.recording = recording = (self._acquisition or experiment).recording
         if ideal:
@@ -83,8 +89,8 @@ class Simulation:
             if ideal.geometry is self.experiment.geometry or not about_stations:
                 raise
             raise InputError(
-                f"{error} (the engine's stations include the elements of arrays and groups, and "
-                "the mirror points of ghosts)"
+                f"{error} (the engine's stations include the elements of arrays and groups, the "
+                "mirror points of ghosts and the ends of a fibre's gauges)"
             ) from None
 
     def _history(self, engine: Engine) -> History:

@@ -51,7 +51,7 @@ def rays(
         engine = getattr(study.simulation, "rays", study.simulation)
         if not isinstance(engine, RayEngine):
             engine = RayEngine(events=("direct",)) if model._node_grid else RayEngine()
-        recording = need(study.recording, "recording")
+        recording = need(study.recording, "recording")._time_axis
         experiment = Experiment(model, source.firing(source.wavelet), recording, geometry)
         scatters = not isinstance(study.simulation, RayEngine)
         bare = replace(experiment, model=model.without_bodies())

@@ -23,7 +23,9 @@ def snapshots(study: Study, output: Path | str) -> Result[Movie]:
                 raise InputError('snapshots need simulation.engine = "elastic" or "acoustic"')
             model, recording = need(study.model, "model"), need(study.recording, "recording")
             point = source.firing(source.wavelet)  # an array is filmed as one point
-            solver = engine.prepare(Experiment(model, point, recording, study.geometry()))
+            solver = engine.prepare(
+                Experiment(model, point, recording._time_axis, study.geometry())
+            )
             for line in solver.describe()[:2]:
                 note(line)
             movie = study.snapshots.film(solver)
