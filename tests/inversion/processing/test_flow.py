@@ -199,7 +199,9 @@ def awkward_lines(bench):
     well = Traces.join([line[:12]] * 3)
     well.headers |= {"component": np.repeat(list("xyz"), 12), "receiver_x": np.full(36, 90.0)}
     well.headers["receiver_z"] = 10.0 * well.header("channel")
-    for traces in (line, bench.run(line, p.Sort(by="cmp")), well):
+    fibre = well[:12]
+    fibre.headers["component"] = np.full(12, "strain_rate")
+    for traces in (line, bench.run(line, p.Sort(by="cmp")), well, fibre):
         yield replace(traces, delay=-0.1)
         yield replace(traces, samples=0 * traces.samples, delay=0.3)
     yield line[5:6]
