@@ -9,10 +9,10 @@ from inversion.processing.lines import SHORTEST_LINE, station_lines
 from inversion.processing.skeleton import Skeleton, group_labels, rows_by_label
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine
-from inversion.velocity.table import TIME
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
 from simulator.files.table import Column, read_table
+from simulator.files.units import TIME
 from simulator.runtime import parallel_map, track
 from simulator.signal.sinc import shifted
 from simulator.spec import InputFile
@@ -21,7 +21,7 @@ from simulator.traces import Traces
 _FEWEST = 4  # shots in a gather, below which nothing can be called coherent
 _SCHEDULE = {
     "shot": Column(("shot", "ffid", "record")),
-    "time": Column(("time", "firing time"), TIME),
+    "time": Column(("time", "firing time"), TIME, aliases=("shot time", "t")),
 }
 
 

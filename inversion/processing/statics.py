@@ -18,9 +18,11 @@ from inversion.processing.step import (
 )
 from inversion.refraction import Picks, delay_times
 from inversion.velocity.binning import map_positions
-from inversion.velocity.table import TIME, Speed
+from inversion.velocity.table import Speed
 from simulator.errors import InputError
-from simulator.files.table import LENGTH, Column, read_table
+from simulator.files.columns import EASTING, NORTHING, Column
+from simulator.files.table import read_table
+from simulator.files.units import TIME
 from simulator.signal.sinc import shifted
 from simulator.spec import InputFile, NonNegative, Positive
 from simulator.traces import Traces, TraceSource
@@ -29,9 +31,9 @@ _ENDS = ("source", "receiver")
 _HEADERS = ("source_static", "receiver_static")
 STATICS_COLUMNS = {
     "station": Column(("station", "end", "kind"), text=True),
-    "x": Column(("x", "easting"), LENGTH),
-    "y": Column(("y", "northing"), LENGTH, required=False),
-    "static": Column(("static", "shift"), TIME),
+    "x": EASTING,
+    "y": NORTHING.optional("y"),
+    "static": Column(("static", "shift"), TIME, aliases=("static shift", "total static")),
 }
 _NEAR = 0.5  # m between a trace's station and its row in a table
 

@@ -1,6 +1,7 @@
 """The stacking velocities that a step is given: inline, from picks, or from the study's model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from simulator.traces import TraceSource
 
 _MODEL_COLUMNS = 64  # places at which a model is sampled
 _DEPTH_STEP = 250.0  # m for each second of the sample interval
+_Places = Callable[[TraceSource], np.ndarray]
 
 
 def _or_model(value: Any, curve: ValidatorFunctionWrapHandler) -> Any:
@@ -45,12 +47,12 @@ _Velocity = Annotated[Curve | None, WrapValidator(_or_model), PlainSerializer(la
 class Velocities:
     """A table of picks, sampled at the given ``times`` (s) for any traces.
 
-    Their CMP numbers place them among the picks, or ``on_map`` their midpoints.
+    Their CMP numbers place them among the picks, unless ``places`` gives their midpoints.
     """
 
-    def __init__(self, table: VelocityTable, times: np.ndarray, on_map: bool) -> None:
+    def __init__(self, table: VelocityTable, times: np.ndarray, places: _Places | None) -> None:
         require_memory(8 * len(table.cmps) * len(times), "the velocities", "pick fewer CMPs")
-        self._table, self._on_map = table, on_map
+        self._table, self._places = table, places
 
         def sampled(at: Callable[[float, np.ndarray], np.ndarray]) -> np.ndarray:
             values = np.array([at(cmp, times) for cmp in table.cmps], np.float32)
@@ -69,8 +71,8 @@ class Velocities:
     def _blend(self, values: np.ndarray, traces: TraceSource) -> np.ndarray:
         if len(values) == 1:
             return values
-        if self._on_map:
-            return self._table.weights_at(midpoints_of(traces)).astype(np.float32) @ values
+        if self._places:
+            return self._table.weights_at(self._places(traces)).astype(np.float32) @ values
         cmps, picked = traces.header("cmp"), self._table.cmps
         place = np.interp(cmps if np.ptp(cmps) else cmps[:1], picked, np.arange(len(values)))
         before = np.minimum(place.astype(int), len(values) - 2)
@@ -111,21 +113,35 @@ class VelocityStep(Step):
             raise InputError('velocity = "model" needs a [model] table in the same file')
         else:
             table = _model_table(setting.model, line, times[-1])
-        on_map = isinstance(self.velocity, str) or _needs_map(table, line)
-        if len(table.cmps) > 1 and not on_map:
+        if isinstance(self.velocity, str) or _needs_map(table, line):
+            return Velocities(table, times, midpoints_of)
+        if table.bins is not None and {"inline", "crossline"} <= line.names:
+            return Velocities(replace(table, midpoints=table.bins), times, _bins_of)
+        if len(table.cmps) > 1:
             _check_numbers(table, line)
-        return Velocities(table, times, on_map)
+        return Velocities(table, times, None)
+
+
+def _bins_of(traces: TraceSource) -> np.ndarray:
+    return np.column_stack([traces.header("inline"), traces.header("crossline")])
 
 
 def _needs_map(table: VelocityTable, line: Skeleton) -> bool:
     """Whether midpoints can stand in for CMP numbers that are missing, or that cover an area."""
     if table.midpoints is None or not {"source_x", "receiver_x"} <= line.names:
         return False
-    return "cmp" not in line.names or any(map(covers_area, (table.midpoints, midpoints_of(line))))
+    numbered = table.numbered and "cmp" in line.names
+    return not numbered or any(map(covers_area, (table.midpoints, midpoints_of(line))))
 
 
 def _check_numbers(table: VelocityTable, line: Skeleton) -> None:
     """Warn of picks that were made on other bins than those of the traces."""
+    if not table.numbered:
+        given = "x and y" if table.bins is None else "inline and crossline"
+        raise InputError(
+            f"the velocity picks are placed by {given}, which the traces lack; give the picks a "
+            "column of cmp"
+        )
     cmps = line.require("cmp")
     if cmps.max() < table.cmps[0] or cmps.min() > table.cmps[-1]:
         warn(

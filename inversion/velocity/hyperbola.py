@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inversion.velocity.table import TIME
-from simulator import InputError
-from simulator.files.table import LENGTH, Column, read_table
+from simulator.errors import InputError, warn
+from simulator.files.table import Column, read_table
+from simulator.files.units import LENGTH, TIME
 
 _COLUMNS = {
-    "offset": Column(("offset", "x", "distance"), LENGTH),
-    "time": Column(("time", "t"), TIME),
+    "offset": Column(("offset", "x", "distance"), LENGTH, aliases=("source receiver distance",)),
+    "time": Column(("time", "t"), TIME, aliases=("twt", "two way time", "traveltime", "pick")),
     "event": Column(("event", "reflector", "horizon"), required=False, text=True),
-    "cmp": Column(("cmp", "cdp"), required=False),
+    "cmp": Column(("cmp", "cdp"), aliases=("cmp no", "cdp no")).optional("cmp"),
 }
 
 
@@ -50,7 +50,10 @@ def fit_hyperbola(offsets: ArrayLike, times: ArrayLike) -> Hyperbola:
 
 def fit_reflections(path: Path | str) -> dict[tuple[int, str], Hyperbola]:
     """A fit for each CMP and event in a CSV file of offset and time, and optionally those two."""
-    table = read_table(Path(path), _COLUMNS)
+    table = read_table(Path(path), _COLUMNS, skip_gaps=True)
+    if 0 < (unpicked := table["time"] == 0).sum() < len(unpicked):
+        warn(f"{path}: {unpicked.sum()} of {len(unpicked)} times are zero, and are left out")
+        table = {key: values[~unpicked] for key, values in table.items()}
     cmps = table.get("cmp", np.ones(len(table["time"]))).astype(int)
     events = table.get("event", np.full(len(cmps), "1"))
     fits = {}

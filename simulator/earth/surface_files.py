@@ -25,7 +25,7 @@ _COLUMNS = {
         names=(*EASTING.names, "distance"),
         aliases=(*EASTING.aliases, "chainage", "position", "dist"),
     ),
-    "y": NORTHING.optional(),
+    "y": NORTHING.optional("y"),
     "z": Column(("z",), LENGTH, required=False, aliases=("point z", "value")),
     "depth": DEPTH_BELOW_DATUM.optional(),
     "elevation": ELEVATION.optional(),

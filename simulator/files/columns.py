@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 from simulator.errors import InputError
@@ -26,6 +27,12 @@ class Column:
     file has none of them, its unused columns are named in a warning."""
     gaps: bool = False
     """Whether a null value is returned as NaN."""
+
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        """By each name without its gaps: 0 for a plain one, and even numbers for the aliases."""
+        ranks = {name.replace(" ", ""): 2 * n for n, name in enumerate(self.aliases, 1)}
+        return ranks | {name.replace(" ", ""): 0 for name in self.names}
 
     def optional(self, wanted: str = "", *, gaps: bool = False) -> Self:
         return replace(self, required=False, wanted=wanted, gaps=gaps)
@@ -90,44 +97,52 @@ class Place(NamedTuple):
     unit: str = ""
     """As written, if the column does not know it."""
     rank: int = 0
-    """0 for a plain name; more for a less likely one."""
+    """0 for a plain name; more for a less likely one; odd if part of the heading is ignored."""
 
 
-def find(headings: Sequence[str], column: Column) -> list[Place]:
-    """The headings that could be ``column``, the likeliest first."""
-    ranks = {name.replace(" ", ""): 2 * n for n, name in enumerate(column.aliases, 1)}
-    ranks |= {name.replace(" ", ""): 0 for name in column.names}
+def find(headings: Sequence[str], columns: Mapping[str, Column]) -> dict[str, list[Place]]:
+    """For each column that is there, the headings that could be it, the likeliest first."""
+    found = {key: _places(headings, column) for key, column in columns.items()}
+    # "Z (m asl)" is wholly a name of elevation, and so is not z with some words ignored.
+    whole = {place.cell for places in found.values() for place in places if not place.rank % 2}
+    for key, places in found.items():
+        found[key] = [place for place in places if not (place.rank % 2 and place.cell in whole)]
+    return {key: places for key, places in found.items() if places}
+
+
+def _places(headings: Sequence[str], column: Column) -> list[Place]:
     worded = {cell: text[:200] for cell, text in enumerate(headings) if _LETTER.search(text)}
-    for letter, partner in _ONLY_BESIDE.items():
-        if letter in column.aliases and not any(partner in words_of(t) for t in worded.values()):
-            del ranks[letter]
-    places = []
+    places, units = [], tuple(column.units)
     for cell, heading in worded.items():
-        for name, unit, doubt in _readings(heading, column.units):
-            if name in ranks:
-                places.append(Place(cell, unit, ranks[name] + doubt))
+        for name, unit, doubt in _readings(heading, units):
+            partner = _ONLY_BESIDE.get(name) if name in column.aliases else None
+            if partner and not any(partner in words_of(text) for text in worded.values()):
+                continue
+            if name in column.ranks:
+                places.append(Place(cell, unit, column.ranks[name] + doubt))
                 break
     return sorted(places, key=lambda place: place.rank)
 
 
-def _readings(heading: str, units: Mapping[str, float]) -> Iterable[tuple[str, str, bool]]:
+@lru_cache(4096)
+def _readings(heading: str, units: tuple[str, ...]) -> list[tuple[str, str, bool]]:
     """Names and units that a heading could mean, and whether something was ignored to get them."""
     heading = _METRES_FROM.sub("m ", heading)
     words, unit = _without_unit(words_of(heading), units)
     name = "".join(words)
-    yield name, unit, False
-    yield _SYSTEM_WORDS.sub("", name), unit, True
+    readings = [(name, unit, False), (_SYSTEM_WORDS.sub("", name), unit, True)]
     for length in range(1, min(len(name), 7) if units and not unit else 0):  # "DepthFt"
         if glued := unit_named(name[-length:], units):
-            yield name[:-length], glued, True
+            readings.append((name[:-length], glued, True))
     if bracket := re.fullmatch(r"([^(\[]*)[(\[]([^(\[]*)[)\]]\s*", heading):
         # "(m below KB)" starts with a unit; "(m/s)" and "(furlongs)" are none.
-        inside = bracket[2].strip()
+        inside = bracket[2].strip().lower()
         explained = unit_named(re.split(r"[\s,;]", inside)[0], units)
-        yield "".join(words_of(bracket[1])), (explained and unit) or inside.lower(), False
+        readings.append(("".join(words_of(bracket[1])), (explained and unit) or inside, True))
+    return readings
 
 
-def _without_unit(words: list[str], units: Mapping[str, float]) -> tuple[list[str], str]:
+def _without_unit(words: list[str], units: tuple[str, ...]) -> tuple[list[str], str]:
     """The longest run of words after the first that is a unit, and the others."""
     for size in (3, 2, 1) if units else ():
         for start in range(len(words) - size, 0, -1):

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from simulator.errors import InputError
 from simulator.files.columns import Column, Place, find
@@ -53,8 +54,8 @@ class Layout:
     """A row of units below the header."""
     notes: list[str] = field(default_factory=list)
     """Titles, comments and footers."""
-    left_out: list[tuple[int, str]] = field(default_factory=list)
-    """Rows of the footer that might have been meant as data, and what each seems to be."""
+    doubts: list[tuple[int, str]] = field(default_factory=list)
+    """Line numbers, and what was assumed of them."""
 
 
 def locate(text: str, columns: Mapping[str, Column], unnamed: Sequence[str] = ()) -> Layout:
@@ -66,12 +67,11 @@ def locate(text: str, columns: Mapping[str, Column], unnamed: Sequence[str] = ()
     for row, number, delimiter, cells, below in _first_rows(lines):
         commented = [bool(_COMMENT.match(line)) for _, line in lines[: row + 1]]
         if _is_data(cells) and all(commented[:-1]) and not commented[-1]:
-            if len(required) <= len(cells) <= len(unnamed):
-                places = {key: [Place(cell)] for cell, key in enumerate(unnamed[: len(cells)])}
-                found = Layout(delimiter, [""] * len(cells), number, places), row
+            if bare := _bare(delimiter, number, [cells, *below], columns, unnamed):
+                found = bare, row
                 break
             continue
-        places = {key: heads for key, column in columns.items() if (heads := find(cells, column))}
+        places = find(cells, columns)
         layout = Layout(delimiter, cells, number, places)
         # A title or a comment may name columns too, but only a header fits the rows below it.
         fits = _fits(layout, below, columns, strictly=commented[-1])
@@ -89,6 +89,26 @@ def locate(text: str, columns: Mapping[str, Column], unnamed: Sequence[str] = ()
         lacking = " or ".join(key for key in required if key not in nearest.places)
         fault = f"line {nearest.line} has no {lacking}{unused_headings(nearest)}"
     raise MissingColumns(f"needs a header row that names {', '.join(required)}; {fault}")
+
+
+def _bare(
+    delimiter: str,
+    line: int,
+    rows: list[list[str]],
+    columns: Mapping[str, Column],
+    unnamed: Sequence[str],
+) -> Layout | None:
+    """Numbers without a header. Stations may have their point numbers before them."""
+    width, doubts = len(rows[0]), []
+    points = [int(row[0]) for row in rows if row[0].isdecimal() and len(row[0]) < 10]
+    counting = len(points) > 1 and all(b - a == 1 for a, b in pairwise(points))
+    if "point" in columns and unnamed and width == len(unnamed) + 1 and counting:
+        unnamed = ["point", *unnamed]
+        doubts = [(line, f"there is no header, so the columns are taken as {', '.join(unnamed)}")]
+    if not sum(column.required for column in columns.values()) <= width <= len(unnamed):
+        return None
+    places = {key: [Place(cell)] for cell, key in enumerate(unnamed[:width])}
+    return Layout(delimiter, [""] * width, line, places, doubts=doubts)
 
 
 def locate_any(text: str) -> Layout:
@@ -143,7 +163,8 @@ def _first_rows(lines: Lines) -> Iterator[tuple[int, int, str, list[str], list[l
         if _COMMENT.match(line):
             line = line.lstrip("#%!/ ")
         outside = re.sub(r'"[^"]*"|\([^)]*\)|\[[^\]]*\]', "", line)
-        for delimiter in _DELIMITERS:
+        ended = False
+        for delimiter in [mark for mark in _DELIMITERS if mark in line or mark in "; "]:
             cells, below = split(line, delimiter), [split(text, delimiter) for text in following]
             if delimiter == " " and not _is_data(cells):
                 if any(mark in outside for mark in ",;|"):
@@ -153,7 +174,9 @@ def _first_rows(lines: Lines) -> Iterator[tuple[int, int, str, list[str], list[l
                 if below and len(cells) > len(below[-1]) == len(aligned):
                     cells = aligned
             yield row, number, delimiter, cells, below
-        if all(_is_data(split(text, " ")) for text in (line, *following)) and len(following) > 2:
+            if len(cells) > (delimiter != " ") and len(below) > 2:
+                ended |= all(_is_data(each) for each in (cells, *below))
+        if ended:
             return  # no header lies below several rows of numbers
 
 
@@ -228,9 +251,9 @@ def _cut_footer(layout: Layout, is_numeric: Callable[[int], bool]) -> None:
         values = [cell for index, cell in filled if is_numeric(index) and _is_value(cell)]
         sentence = layout.delimiter == " " and len(cells) != len(layout.headings)
         if _SUMMARY.fullmatch(first) and values:
-            layout.left_out.append((number, "a row of totals"))
+            layout.doubts.append((number, "a row of totals is left out"))
         elif not (is_numeric(index) or values or sentence or len(first.split()) > 2):
-            layout.left_out.append((number, f"{first[:40]!r}, which has no values,"))
+            layout.doubts.append((number, f"{first[:40]!r} has no values, and is left out"))
         elif values and not (is_numeric(index) and (sentence or re.search("[ :=]", first))):
             return
         layout.notes.append(" ".join(layout.rows.pop()[1]))

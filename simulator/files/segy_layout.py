@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from simulator.errors import InputError, warn
+from simulator.files.foreign import refuse_other_format
 from simulator.files.reader import MOST_SAMPLES, read_into
 from simulator.files.sample_formats import SEGY_FORMATS, ByteOrder, SampleFormat
 from simulator.files.trace_headers import SIZE, field, swapping
@@ -120,6 +121,14 @@ class FileStructure:
 
 def find_layout(path: Path) -> FileStructure:
     """The layout of a file as SEG-Y, or failing that as SU."""
+    try:
+        return _as_segy_or_su(path)
+    except InputError:
+        refuse_other_format(path, "traces")
+        raise
+
+
+def _as_segy_or_su(path: Path) -> FileStructure:
     size = path.stat().st_size
     with path.open("rb") as file:
         head = np.frombuffer(file.read(FILE_HEADERS), np.uint8)

@@ -50,8 +50,8 @@ def read_table(
     """
     layout = _layout(path, columns, unnamed)
     with _naming(path):
-        for line, what in reversed(layout.left_out):
-            warn(f"{path}, line {line}: {what} is left out")
+        for line, what in sorted(layout.doubts):
+            warn(f"{path}, line {line}: {what}")
         _drop_empty_columns(path, layout, columns)
         _check_rivals(path, layout, columns)
         table = _values(layout, columns, unit_factors(path, layout, columns, assumed or {}))

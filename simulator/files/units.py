@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 
 FOOT = 0.3048
@@ -50,7 +50,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+|°", plain.replace("\N{GREEK SMALL LETTER MU}", "u"))
 
 
-def unit_named(text: str, units: Mapping[str, float]) -> str | None:
+def unit_named(text: str, units: Collection[str]) -> str | None:
     """The one of ``units`` that ``text`` spells, whatever its case, gaps and brackets.
 
     >>> unit_named("(US ft)", LENGTH), unit_named("M/SEC", VELOCITY), unit_named("yd", LENGTH)

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from simulator.errors import InputError
 from simulator.files.table import Column, read_table
+from simulator.files.units import TIME
 from simulator.signal.phase import minimum_phase
 from simulator.signatures.sweep import Sweep
 from simulator.signatures.waveform import Waveform
@@ -117,7 +118,6 @@ class MinimumPhase(Tabulated):
         return pulse.scaled(self.amplitude)
 
 
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _AMPLITUDE = Column(
     ("amplitude", "value", "pressure", "force", "signature"),
     {"pa m": 1.0, "bar m": 1e5, "bar-m": 1e5, "n": 1.0, "kn": 1e3},
@@ -142,7 +142,7 @@ class FileWavelet(Tabulated):
         return self
 
     def _sample(self) -> Waveform:
-        columns = {"time": Column(("time", "t"), _TIME_UNITS, not self.dt), "amplitude": _AMPLITUDE}
+        columns = {"time": Column(("time", "t"), TIME, not self.dt), "amplitude": _AMPLITUDE}
         table = read_table(self.file, columns, ["amplitude"] if self.dt else list(columns))
         if self.dt and "time" in table:
             raise InputError(f"{self.file} has a time column; give that or the key dt, not both")

@@ -90,6 +90,8 @@ class WellPath:
     """Rows of [east, north, down] (m) from the collar, if the file gives no angles."""
     collar: np.ndarray | None = None
     """[x, y, z] (m), if the file gives the hole's coordinates on the map."""
+    scale: float = 1.0
+    """Metres on that map for a metre of ground."""
 
     @classmethod
     def read(cls, path: Path) -> "WellPath":
@@ -106,6 +108,7 @@ class WellPath:
                 f"{path}: the hole ends {rise:,.0f} m above its collar. Unless it was drilled "
                 "upward, mend its inclination: 0 is straight down"
             )
+        well = replace(well, scale=_map_scale(well, table))
         return replace(well, collar=_collar(well, table))
 
     @classmethod
@@ -158,7 +161,8 @@ class WellPath:
         legs = np.arange(len(lengths))
         corners = np.cumsum(np.vstack([np.zeros(3), self._along(legs, lengths)]), axis=0)
         leg = np.clip(np.searchsorted(self.depths, depths) - 1, 0, len(lengths) - 1)
-        return corners[leg] + self._along(leg, depths - self.depths[leg])
+        ground = corners[leg] + self._along(leg, depths - self.depths[leg])
+        return ground * [self.scale, self.scale, 1]
 
     def _along(self, leg: np.ndarray, distance: np.ndarray) -> np.ndarray:
         """The chord over the first ``distance`` metres of each leg's arc."""
@@ -218,6 +222,16 @@ def _z(table: Table, keys: tuple[str, ...]) -> np.ndarray | None:
         return None
     known = table[key][np.isfinite(table[key])]
     return -table[key] if key == "elevation" or np.diff(known).sum() < 0 else table[key]
+
+
+def _map_scale(well: WellPath, table: Table) -> float:
+    """A projection shrinks or stretches the ground a little, and a file's coordinates show it."""
+    if _collar(well, table) is None or (stated := _first_pair(table, _ON_MAP)) is None:
+        return 1.0
+    known = np.isfinite(stated).all(axis=1)
+    found, stated = (a[known] - a[known][0] for a in (well.offsets(table["md"])[:, :2], stated))
+    scale = np.linalg.norm(stated) / max(np.linalg.norm(found), 1.0)
+    return float(scale) if abs(scale - 1) < 0.002 else 1.0
 
 
 def _collar(well: WellPath, table: Table) -> np.ndarray | None:

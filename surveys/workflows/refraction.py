@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,8 @@ from simulator import InputError, Traces
 from simulator.errors import warn
 from simulator.files import write_image
 from simulator.files.output import refuse_to_overwrite, whole_file
-from simulator.files.table import write_table
-from simulator.files.text import looks_like_text
+from simulator.files.table import could_be_table, write_table
+from surveys.geometry_files import read_stations
 from surveys.report import Report, reporting
 from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted, reported, spanned
@@ -100,8 +101,11 @@ def refraction(
 
 def _pick(options: Refraction, records: TraceInput) -> FirstArrivals:
     gathers = []
-    if all(path.is_file() and looks_like_text(path) for path in records.paths):
-        parts = [(p.sources, p.receivers, p.times) for p in map(Picks.read, records.paths)]
+    if all(path.is_file() and could_be_table(path) for path in records.paths):
+        if len(records.geometry) not in (0, 2):
+            raise InputError("for picks, --geometry takes two tables: sources, then receivers")
+        read = partial(Picks.read, stations=[read_stations(path) for path in records.geometry])
+        parts = [(p.sources, p.receivers, p.times) for p in map(read, records.paths)]
         picks = Picks(*map(np.concatenate, zip(*parts, strict=True)))
     else:
         with records.open() as file:

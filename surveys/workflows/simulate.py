@@ -52,16 +52,17 @@ def simulate(
     is a folder for the answers: the records without noise, first breaks, velocities and the model.
     """
     refuse_to_overwrite(Path(output), study.input_files())
-    with study.named_in_errors():
-        records = study.records()
-    found = _plan(records, Path(output))
-    if not dry_run:
-        with using_cluster(scheduler), whole_file(output) as scratch:
-            if truth is None:
-                _write(study, records, scratch)
-            else:
-                answers = _write_with_truth(study, records, scratch, Path(output), Path(truth))
-                found = replace(found, truth=answers)
+    with using_cluster(scheduler):  # its workers' memory bounds the plan
+        with study.named_in_errors():
+            records = study.records()
+        found = _plan(records, Path(output))
+        if not dry_run:
+            with whole_file(output) as scratch:
+                if truth is None:
+                    _write(study, records, scratch)
+                else:
+                    answers = _write_with_truth(study, records, scratch, Path(output), Path(truth))
+                    found = replace(found, truth=answers)
     summary = (
         f"{'Would write' if dry_run else 'Wrote'} {counted(found.traces, 'trace')} of "
         f"{found.samples:,} samples at {found.dt * 1e3:g} ms to {output}"

@@ -16,8 +16,7 @@ from inversion.velocity.table import holds_velocities
 from simulator import Image, InputError
 from simulator.files import write_image
 from simulator.files.output import whole_file
-from simulator.files.table import write_table
-from simulator.files.text import looks_like_text
+from simulator.files.table import could_be_table, write_table
 from surveys.report import Report, reporting
 from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted, spanned
@@ -85,7 +84,7 @@ def velocity(
 
 def _find(analysis: VelocityAnalysis, records: TraceInput, illustrated: bool) -> PickedVelocities:
     path = records.paths[0]
-    if len(records.paths) == 1 and path.is_file() and looks_like_text(path):
+    if len(records.paths) == 1 and path.is_file() and could_be_table(path):
         return PickedVelocities(VelocityTable.read(path)) if holds_velocities(path) else _fit(path)
     with records.open() as file:
         try:
