@@ -171,7 +171,9 @@ class Study(Spec):
     def provenance(self) -> Provenance:
         text = self.model_dump_json(serialize_as_any=True, exclude_none=True)
         given = self.model_dump_json(serialize_as_any=True, exclude_unset=True)
-        return Provenance(self.title, text, given=given)
+        system = self.system
+        unit = f"; x and y in metres, not {system.unit_name}" if system and system.unit != 1 else ""
+        return Provenance(self.title, text, given=given, projection=f"{system or ''}{unit}")
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:

@@ -39,6 +39,8 @@ def create(path: Path, kind: str, provenance: Provenance) -> h5py.File:
         title=provenance.title.replace("\0", ""),
         study=provenance.study,
     )
+    if provenance.projection:
+        file.attrs["projection"] = provenance.projection
     if provenance.preamble:
         file["segy_file_headers"] = np.frombuffer(provenance.preamble, np.uint8)
     return file
@@ -155,7 +157,12 @@ class Hdf5Traces(TraceFile):
             self.delay, self.unit = float(attributes["delay"]), attributes["unit"]
             self.history = from_text(str(attributes.get("history", "")), path)
             preamble = self._file.get("segy_file_headers", np.empty(0))[:].tobytes()
-            self.provenance = Provenance(attributes["title"], attributes["study"], preamble)
+            self.provenance = Provenance(
+                attributes["title"],
+                attributes["study"],
+                preamble,
+                projection=attributes.get("projection", ""),
+            )
         except KeyError as error:
             self.close()
             raise _damaged(path, "traces", error) from None

@@ -15,6 +15,7 @@ from simulator.errors import suggest
 from simulator.files.numerals import without_unit
 from simulator.files.units import LENGTH, unit_named, words_of
 from simulator.maps import CoordinateSystem
+from simulator.maps.source import Source
 
 if TYPE_CHECKING:
     from shapely import Geometry as Shape
@@ -54,6 +55,14 @@ class Features(NamedTuple):
 
     features: list[Feature]
     system: CoordinateSystem | None
+
+    def source(self, path: Path, survey: CoordinateSystem | None) -> Source:
+        import shapely
+
+        places = shapely.get_coordinates([feature.shape for feature in self.features])
+        if not np.isfinite(places).all():
+            raise InputError(f"{path} holds a coordinate that is not a number")
+        return Source(path.name, self.system, places).or_degrees(survey, by_custom=True)
 
 
 def as_text(value: Any) -> str:

@@ -24,15 +24,15 @@ def zipped_shapefiles(archive: zipfile.ZipFile) -> list[str]:
     return [name for name in names if not Path(name).name.startswith("._")]
 
 
-def read_layers(path: Path, layer: str | None, every: bool) -> Features:
-    """One layer, which needs its name if there are several; or ``every`` layer of points."""
+def read_layers(path: Path, layer: str | None, layers_of: str | None) -> Features:
+    """One layer, which needs its name if there are several; or all ``layers_of`` a type."""
     pyogrio = gis_library("pyogrio", path)
     try:
         with warnings.catch_warnings(action="ignore"):  # of measures and other extras
-            layers = _layers(path, pyogrio, every and layer is None)
+            layers = _layers(path, pyogrio, "" if layer else layers_of or "")
             if layer is not None:
                 layers = {(name := choose_layer(layers, layer, path)): layers[name]}
-            if len(layers) > 1 and not every:
+            if len(layers) > 1 and layers_of is None:
                 raise InputError(f"{path} has the layers {', '.join(layers)}; name one as layer")
             found = [_read(path, pyogrio, name, *place) for name, place in layers.items()]
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
@@ -43,7 +43,7 @@ def read_layers(path: Path, layer: str | None, every: bool) -> Features:
     return Features([one for each in found for one in each.features], next(iter(systems), None))
 
 
-def _layers(path: Path, pyogrio: Any, points: bool) -> dict[str, tuple[str, str]]:
+def _layers(path: Path, pyogrio: Any, wanted: str) -> dict[str, tuple[str, str]]:
     """The data source of each layer, and its name there."""
     sources = [str(path.resolve())]
     if zipfile.is_zipfile(path):
@@ -55,7 +55,7 @@ def _layers(path: Path, pyogrio: Any, points: bool) -> dict[str, tuple[str, str]
     layers: dict[str, tuple[str, str]] = {}
     for source in sources:
         for name, kind in pyogrio.list_layers(source):
-            if kind and ("Point" in kind or not points):
+            if kind and (wanted in kind or kind == "Unknown"):
                 layers[source.partition("}/")[2] if name in layers else name] = source, name
     return layers
 

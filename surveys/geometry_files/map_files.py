@@ -6,7 +6,7 @@ import re
 import zipfile
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -28,24 +28,32 @@ from surveys.geometry_files.gdal_layers import (
 from surveys.geometry_files.geojson import read_geojson
 from surveys.geometry_files.kml import read_xml
 
-Format = Literal["geojson", "xml", "gdal"]
 _NAME = Column(("name", "id", "zone"), required=False, text=True)
 
 
-def gis_format(path: Path) -> Format | None:
-    """Which reader a file needs, by its content; None if it is no GIS file of shapes."""
+def read_features(
+    path: Path, layer: str | None = None, layers_of: str | None = None
+) -> Features | None:
+    """What a GIS file holds, told by its content; None for a file of any other kind.
+
+    Of a GeoPackage or of zipped shapefiles it reads the one ``layer``, or else all the
+    ``layers_of`` a type of shape, such as "Point"; "" is any type.
+    """
     with path.open("rb") as file:
         head = file.read(16)
     if head.startswith((SHAPEFILE, GEOPACKAGE)):
-        return "gdal"
+        return read_layers(path, layer, layers_of)
     if head.startswith(b"PK\3\4") and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
+            if zipped_shapefiles(archive):
+                return read_layers(path, layer, layers_of)
             has_kml = any(name.lower().endswith(".kml") for name in archive.namelist())
-            return "gdal" if zipped_shapefiles(archive) else "xml" if has_kml else None
+        return read_xml(path) if has_kml else None
     text, suffix = first_text(path), path.suffix.lower()
     if suffix in (".geojson", ".json") or re.match(r'\s*\{\s*"', text):
-        return "geojson"
-    return "xml" if suffix in (".kml", ".gpx") or re.search(r"<(\w+:)?(kml|gpx)\b", text) else None
+        return read_geojson(path)
+    is_xml = text.lstrip().startswith("<") and re.search(r"<(\w+:)?(kml|gpx)\b", text)
+    return read_xml(path) if is_xml else None
 
 
 class MapFile(MapInput):
@@ -59,6 +67,8 @@ class MapFile(MapInput):
     where: dict[str, Wanted | tuple[Wanted, ...]] | None = None
     """Takes only features with these attributes, each a value, a list of values, or a comparison:
     { type = ["oil", "gas"], status = "!= plugged", depth = "> 500" }."""
+
+    _layers_of: ClassVar[str | None] = None
 
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
@@ -75,22 +85,11 @@ class MapFile(MapInput):
         """The key and the rows that the study gives in place of a file."""
         raise NotImplementedError
 
-    @property
-    def _reads_every_layer(self) -> bool:
-        return False
-
     @cached_property
     def _content(self) -> Features | None:
         """What a GIS file holds, in its own system; None for a table."""
         assert self.file is not None
-        match gis_format(self.file):
-            case "gdal":
-                return read_layers(self.file, self.layer, self._reads_every_layer)
-            case "xml":
-                return read_xml(self.file)
-            case "geojson":
-                return read_geojson(self.file)
-        return None
+        return read_features(self.file, self.layer, self._layers_of)
 
     def _chosen(self, features: list[Feature]) -> list[Feature]:
         assert self.file is not None
@@ -107,13 +106,8 @@ class MapFile(MapInput):
             return self._inline_source(rows, key)
         if self._content is None:
             return self._table_source(self.file)
-        import shapely
-
-        places = shapely.get_coordinates([f.shape for f in self._chosen(self._content.features)])
-        if not np.isfinite(places).all():
-            raise InputError(f"{self.file} holds a coordinate that is not a number")
-        source = Source(self.file.name, self._content.system, places)
-        return source.or_degrees(self._system, by_custom=True)
+        chosen = self._content._replace(features=self._chosen(self._content.features))
+        return chosen.source(self.file, self._system)
 
     def _vertices(self) -> np.ndarray:
         """The rows that the study lists, on the survey's map."""

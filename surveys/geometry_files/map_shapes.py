@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from simulator import InputError
 from surveys.geometry_files.features import Feature
-from surveys.geometry_files.map_files import MapFile, gis_format
+from surveys.geometry_files.map_files import MapFile
 
 if TYPE_CHECKING:
     from shapely import Geometry as Shape
@@ -69,7 +68,7 @@ class ShapeFile(MapFile):
             return shapes
         for feature in features:
             name = self._called(feature.text(name_from))
-            parts = _parts(shapely.force_2d(feature.shape))
+            parts = single_parts(shapely.force_2d(feature.shape))
             shapes += [feature._replace(shape=_checked(part, name)) for part in parts]
         return shapes
 
@@ -77,15 +76,7 @@ class ShapeFile(MapFile):
         return f"{name!r} in {self.file}" if name else f"the shape in {self.file}"
 
 
-def _parts(shape: Shape) -> list[Shape]:
+def single_parts(shape: Shape) -> list[Shape]:
     if not hasattr(shape, "geoms"):
         return [] if shape.is_empty else [shape]
-    return [part for member in shape.geoms for part in _parts(member)]
-
-
-def is_geojson(path: Path) -> bool:
-    return gis_format(path) is not None
-
-
-def read_shapes(path: Path) -> list[tuple[str, Shape]]:
-    return [(each.text("name"), each.shape) for each in ShapeFile(file=path)._shapes("polygon")]
+    return [part for member in shape.geoms for part in single_parts(member)]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import scipy
@@ -33,9 +33,7 @@ class Edits(StationFile):
     missing: Literal["keep", "drop"] | None = None
     """What becomes of the stations that it leaves out. By default they are kept."""
 
-    @property
-    def _reads_every_layer(self) -> bool:
-        return True
+    _layers_of: ClassVar[str | None] = "Point"
 
     def apply(self, plan: Plan, roles: tuple[Role, ...] = ROLES) -> Plan:
         """The plan with its stations of these ``roles`` where the file has them."""

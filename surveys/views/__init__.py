@@ -12,8 +12,9 @@ from simulator.files.text import looks_like_text
 from simulator.files.workbook import is_workbook
 from surveys.views.attributes import AttributesView
 from surveys.views.dataset import DatasetView
-from surveys.views.grids import binary_grid, elevation_grid
+from surveys.views.grids import binary_grid
 from surveys.views.image import ImageView
+from surveys.views.maps import map_view
 from surveys.views.survey import StudyView, SurveyView
 from surveys.views.tables import table_view
 from surveys.views.traces import TraceOptions, TracesView
@@ -50,6 +51,8 @@ def _other_than_traces(files: TraceInput, path: Path) -> View | None:
             return DatasetView(path)
         case "attributes":
             return AttributesView(path)
+    if view := map_view(path):
+        return view
     if not files.dt and (grid := binary_grid(path)):
         return grid
     if is_workbook(path):
@@ -59,4 +62,4 @@ def _other_than_traces(files: TraceInput, path: Path) -> View | None:
     refuse_unread_format(path)
     if survey := survey_files(files.paths):
         return SurveyView(survey)
-    return elevation_grid(path) or table_view(path)
+    return table_view(path)

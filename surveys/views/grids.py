@@ -1,6 +1,5 @@
 """Looking at grids of bare values, whose meaning and spacing only a study can give."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,6 @@ from simulator import Image
 from simulator.earth.grid_files import read_values
 from simulator.errors import warn
 from simulator.files import npy
-from simulator.files.ascii_grid import read_ascii_grid
-from simulator.files.text import read_text
 from surveys.views.image import ImageView
 
 _LEAST_SIDE = 8  # nodes
@@ -29,13 +26,6 @@ def binary_grid(path: Path) -> ImageView | None:
     with np.errstate(invalid="ignore"):
         sound = [v.any() and ((v == 0) | ((v > 1e-2) & (v < 1e5))).all() for v in some]
     return grid_view(path, read_values(path)) if any(sound) else None
-
-
-def elevation_grid(path: Path) -> ImageView | None:
-    if not re.match(r"\s*(ncols|nrows)\s+\d", read_text(path), re.IGNORECASE):
-        return None
-    x, y, heights = read_ascii_grid(path)
-    return ImageView(path, Image(heights, {"x": x, "y": y}, "elevation", "m"), "grid")
 
 
 def grid_view(path: Path, values: np.ndarray) -> ImageView:

@@ -1,4 +1,4 @@
-"""Looking at text files of columns: stations, shapes, wells, logs, picks and any other."""
+"""Looking at text files of columns: stations, wells, logs, picks and any other."""
 
 from __future__ import annotations
 
@@ -29,7 +29,6 @@ from simulator.files.table import (
 from simulator.files.text import read_text
 from simulator.files.workbook import is_workbook
 from simulator.pictures.figures import new_figure, plain
-from surveys.geometry_files.map_shapes import is_geojson, read_shapes
 from surveys.geometry_files.stations_csv import STATION_COLUMNS, read_stations
 from surveys.layouts.deviation import WELL_COLUMNS, WellPath, holds_well
 from surveys.views.grids import grid_view, repeat_length
@@ -84,8 +83,11 @@ class TableView(View):
             axes.locator_params(axis="x", nbins=5)
             if _DOWNWARD.match(up):
                 axes.invert_yaxis()
-            if (across, up) == ("x (m)", "y (m)"):
+            if across.startswith("x (") and up.startswith("y ("):
                 axes.set_aspect("equal", adjustable="datalim")
+            elif up == "latitude":
+                squeeze = np.cos(np.radians(np.median(self.columns[up])))
+                axes.set_aspect(1 / max(squeeze, 0.1), adjustable="datalim")
         figure.suptitle(plain(self.path.name))
         return figure
 
@@ -169,20 +171,6 @@ def _stations(path: Path) -> TableView:
     return TableView(path, "stations", columns | others, panels, joined=False)
 
 
-def _shapes(path: Path) -> TableView:
-    import shapely
-
-    parts = [
-        (name, shapely.get_coordinates(part))
-        for name, shape in read_shapes(path)
-        for part in (shapely.get_rings(shape) if shape.geom_type == "Polygon" else [shape])
-    ]
-    groups = np.repeat(np.arange(len(parts)), [len(vertices) for _, vertices in parts])
-    x, y = np.vstack([vertices for _, vertices in parts]).T
-    columns = {"name": np.array([name for name, _ in parts])[groups], "x (m)": x, "y (m)": y}
-    return TableView(path, "shapes", columns, [("x (m)", "y (m)")], groups)
-
-
 def _row_numbers(column: np.ndarray) -> dict[str, np.ndarray]:
     return {"row": np.arange(1, len(column) + 1)}
 
@@ -218,8 +206,6 @@ def _any_table(path: Path) -> View:
 
 def table_view(path: Path) -> View:
     """The first reader whose columns the file has."""
-    if is_geojson(path):
-        return _shapes(path)
     text = "" if is_workbook(path) else read_text(path)
     if text.lstrip().startswith("<"):
         raise InputError(f"{path} is a web page or XML; open it in a browser")
