@@ -73,6 +73,13 @@ class Flags:
     geometry: Annotated[
         list[Path] | None, _option("FILE", "Positions for traces: study, SPS or CSV; repeatable.")
     ] = None
+    delay: Annotated[float | None, _option("SECONDS", "Time of the first sample.")] = None
+    coordinate_scale: Annotated[
+        float | None, _option("FACTOR", "Multiply the traces' coordinates.")
+    ] = None
+    component: Annotated[
+        str | None, _option("x|y|z|p", "What unnamed traces record; z,x,y in turn.")
+    ] = None
     set: Annotated[
         list[str] | None, _option("KEY.PATH=VALUE", "Change a key of the study; repeatable.")
     ] = None
@@ -87,11 +94,18 @@ class Flags:
 
     def traces(self, files: Sequence[Path] | None) -> "surveys.TraceInput":
         return surveys.TraceInput(
-            files or (), dt=self.dt, headers=self.header, geometry=self.geometry
+            files or (),
+            dt=self.dt,
+            headers=self.header,
+            geometry=self.geometry,
+            delay=self.delay,
+            coordinate_scale=self.coordinate_scale,
+            component=self.component,
         )
 
 
-STUDY, TRACES = ("set", "threads", "quiet"), ("dt", "header", "geometry")
+STUDY = ("set", "threads", "quiet")
+TRACES = ("dt", "header", "geometry", "delay", "coordinate_scale", "component")
 
 
 def command(example: str, *shared: str) -> Callable[[Callable[..., Any]], None]:

@@ -11,7 +11,8 @@ from simulator.signatures import Source
 
 _NOWHERE = (
     "the traces have no source or receiver coordinates in their headers; attach them with "
-    "--geometry, or name their bytes with --header"
+    "--geometry, or name their bytes with --header; for stolt and phase-shift, "
+    "image.trace_spacing will do"
 )
 
 
@@ -26,6 +27,15 @@ def located(records: TraceSource) -> TraceSource:
     place = {"x": x, "y": y, "z": np.zeros(len(records))}
     columns = {f"{end}_{axis}": place[axis] for end in ("source", "receiver") for axis in place}
     return WithHeaders(records, columns | {"shot": np.ones(len(records), int)})
+
+
+def named(records: TraceSource, components: tuple[str, ...] | None) -> TraceSource:
+    """``records``; if none says what it holds, they are the one of the ``components`` given."""
+    if components is None or len(components) != 1:
+        return records
+    if (names := records.optional_header("component")) is not None and (names != "").any():
+        return records
+    return WithHeaders(records, {"component": np.full(len(records), components[0])})
 
 
 def stations_of(records: TraceSource) -> np.ndarray:

@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from inversion.imaging.background import AnyVelocity, MigrationVelocity
-from inversion.imaging.fit import require_fit, stations_of
+from inversion.imaging.fit import named, require_fit, stations_of
 from inversion.imaging.origin import informed
 from inversion.imaging.placement import SectionKeys
 from simulator import Axis, Engine, Grid, History, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.errors import warn
 from simulator.files.resume import Checkpoint
+from simulator.files.seismic import seismic
+from simulator.gathers import shot_gathers
 from simulator.grid import Brick
 from simulator.runtime import on_cluster, progress, shared_map
 from simulator.section_line import LineFit
@@ -37,7 +39,7 @@ class Migration(ABC):
 
     def batches(self) -> Iterator[Traces]:
         """The records in the pieces that ``add`` takes: by default, shot by shot."""
-        return self.records.gathers("shot")
+        return shot_gathers(self.records)
 
     @abstractmethod
     def zeros(self) -> np.ndarray:
@@ -158,7 +160,7 @@ class ImagingMethod(SectionKeys, Grid):
 
         ``fallback`` stands in for what neither the keys nor the records' history say.
         """
-        method, records, assumed = informed(self, records, fallback)
+        method, records, assumed = informed(self, self._taken(records), fallback)
         placed, records, source = method.in_section(records, source)
         model, method = placed.background(model, records), placed.along_x()
         method.check(model, records.dt)
@@ -183,6 +185,10 @@ class ImagingMethod(SectionKeys, Grid):
             name: replace(image, line=placed.line if "x" in image.axes else None, assumed=assumed)
             for name, image in found.items()
         }
+
+    def _taken(self, records: TraceSource) -> TraceSource:
+        """The traces that are imaged, with what this method's keys say of them."""
+        return named(seismic(records), getattr(self, "components", None))
 
     def along_x(self) -> Self:
         """For a model and records that are on the section's axes."""

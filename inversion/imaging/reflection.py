@@ -23,7 +23,8 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
     """Images in which a reflector peaks at its reflection coefficient, at zero phase."""
 
     components: tuple[Component, ...] | None = None
-    """Components to image; by default all velocities, or pressure if there are none."""
+    """Components to image; by default all velocities, or pressure if there are none. For
+    traces that name none, the one that they are."""
     dephase: bool | None = None
     """Take the phase and the size of the source's pulse out of the records. By default yes,
     unless a processing step has reshaped that pulse."""
@@ -39,6 +40,11 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
         self, records: TraceSource, model: EarthModel, source: Source | None
     ) -> RecordSurvey:
         survey = RecordSurvey.of(records, self.components)
+        if source and self.dephase is not False and list(survey.counts) == [""]:
+            raise InputError(
+                "the traces do not say what they record, and that sets the sign of the image; set "
+                'image.components = ["p"] for hydrophones, or ["z"] for vertical geophones'
+            )
         if source and self.z.size > 1:
             step = model.speeds(*self.corners).vp_min / (4 * source.wavelet.dominant_frequency)
             if self.z.step > step:

@@ -9,9 +9,10 @@ from pydantic import Field
 
 from inversion.processing.enhancement import ScattererStep
 from inversion.processing.scattered_paths import Mode, ScatteredPaths
-from inversion.processing.skeleton import Skeleton, first_rows, rows_by_label
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Setting, Stage, WholeLine, quotient
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import first_rows, rows_by_label
 from simulator.runtime import parallel_map
 from simulator.spec import Point, Positive
 from simulator.traces import Traces

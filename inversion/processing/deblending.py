@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 
 from inversion.processing.lines import SHORTEST_LINE, station_lines
-from inversion.processing.skeleton import Skeleton, group_labels, rows_by_label
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
 from simulator.files.table import Column, read_table
 from simulator.files.units import TIME
+from simulator.gathers import group_labels, rows_by_label
 from simulator.runtime import parallel_map, track
 from simulator.signal.sinc import shifted
 from simulator.spec import InputFile

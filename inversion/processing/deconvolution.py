@@ -22,6 +22,7 @@ from inversion.processing.step import (
 )
 from inversion.velocity.table import Speed
 from simulator.errors import InputError
+from simulator.gathers import shot_number
 from simulator.history import History
 from simulator.instruments import Chain
 from simulator.signatures import Sweep, Vibroseis, Wavelet
@@ -160,7 +161,7 @@ class Correlate(Step):
             raise InputError("pilot_channel goes with duration, and without sweep")
         bounds, is_pilot = gather_bounds(line, "shot"), line.header("channel") == self.pilot_channel
         if (wrong := np.add.reduceat(is_pilot, bounds[:-1], dtype=int) != 1).any():
-            shot = line.header("shot")[bounds[wrong.argmax()]]
+            shot = shot_number(line.read(*bounds[wrong.argmax() :][:2]), int(wrong.argmax()) + 1)
             raise InputError(f"shot {shot} needs exactly one channel {self.pilot_channel}")
         output = replace(self._shortened(line, 0)[np.flatnonzero(~is_pilot)], delay=0.0)
         fourier = Fourier.of(line)

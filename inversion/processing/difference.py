@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.skeleton import Skeleton, group_labels, offset_classes
+from inversion.processing.skeleton import Skeleton, offset_classes
 from inversion.processing.step import Setting, Stage, Step, WholeLine, quotient
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import group_labels
 from simulator.runtime import parallel_map
 from simulator.spec import Positive
 from simulator.traces import Traces

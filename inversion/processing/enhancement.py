@@ -8,13 +8,14 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from inversion.processing.skeleton import Skeleton, first_rows, group_labels, rows_by_label
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.stacking import Stacker
 from inversion.processing.step import Setting, Stage, Step, WholeLine
 from inversion.velocity.table import Speed
 from simulator.earth import EarthModel, UniformModel
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import first_rows, group_labels, rows_by_label
 from simulator.grid import Grid
 from simulator.runtime import kernel, parallel_map, require_memory
 from simulator.signal.sinc import shifted

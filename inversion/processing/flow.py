@@ -67,6 +67,11 @@ class Flow:
         names = ", ".join(step.step for step in self.steps) or "no steps"
         return f"<Flow of {names} on {self.records!r}>"
 
+    @property
+    def _gathers(self) -> dict[int, str]:
+        """In words, the gathers of the steps that work across traces, by index."""
+        return {index: stage.gathers for index, stage in enumerate(self._stages) if stage.gathers}
+
     def read(self) -> Traces:
         """All the processed traces, in memory."""
         return Traces.join(self)

@@ -8,17 +8,12 @@ import scipy
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier
-from inversion.processing.skeleton import (
-    Skeleton,
-    by_appearance,
-    first_rows,
-    group_labels,
-    rows_by_label,
-)
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import Reshaping, Setting, Stage, WholeLine, quotient
 from simulator.errors import InputError
 from simulator.files.spool import SpooledTraces
 from simulator.files.trace_headers import distances
+from simulator.gathers import by_appearance, first_rows, group_labels, rows_by_label
 from simulator.runtime import parallel_map, require_memory, track
 from simulator.spec import Count, Positive
 from simulator.traces import Traces

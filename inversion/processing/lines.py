@@ -38,14 +38,34 @@ def station_positions(headers: dict[str, np.ndarray], count: int) -> list[np.nda
 
 
 def gather_lines(headers: dict[str, np.ndarray], count: int) -> list[np.ndarray]:
-    """The rows of each line of a 3-D shot, receiver gather or stack; all rows of other gathers."""
+    """The rows of each line of a 3-D shot, receiver gather or stack; all rows of other gathers.
+
+    Those keep their order, unless it follows neither the stations nor the offsets.
+    """
     source, receiver = station_positions(headers, count)
     for moving, other in ((receiver, source), (source, receiver)):
         alone = not np.ptp(other, axis=0).any() or np.array_equal(moving, other)
         if alone and covers_area(moving[:, :2]):
             lines = station_lines(moving)
             return lines if count >= SHORTEST_LINE * len(lines) else [np.arange(count)]
-    return [np.arange(count)]
+    offsets = headers.get("offset", np.zeros(count))
+    if np.ptp(offsets) and any(map(_is_monotonic, (offsets, np.abs(offsets)))):
+        return [np.arange(count)]
+    # In a CMP gather the ends move apart, and in a section together.
+    points = max((receiver, source, receiver - source), key=_extent)
+    points = points if _extent(points) else offsets[:, None]
+    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+    is_shuffled = _path_length(points[order]) < 0.6 * _path_length(points)
+    return [order if is_shuffled else np.arange(count)]
+
+
+def _is_monotonic(values: np.ndarray) -> bool:
+    steps = np.diff(values)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _extent(points: np.ndarray) -> float:
+    return float(np.ptp(points, axis=0).max())
 
 
 def _turns(points: np.ndarray) -> np.ndarray:

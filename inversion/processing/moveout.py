@@ -8,12 +8,13 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from inversion.processing.skeleton import Skeleton, group_labels, offset_classes, rows_by_label
+from inversion.processing.skeleton import Skeleton, offset_classes
 from inversion.processing.step import Setting, Stage, Step, WholeLine, each_trace, quotient
 from inversion.processing.velocities import Velocities, VelocityStep
 from inversion.velocity.binning import midpoints_of
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import group_labels, rows_by_label
 from simulator.history import History
 from simulator.runtime import parallel_map, require_memory, thread_count, track
 from simulator.section_line import line_frame

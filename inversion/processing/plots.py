@@ -60,16 +60,19 @@ class StepGathers:
 
 
 def _choose(line: Skeleton, wanted: dict[str, int]) -> tuple[range, str]:
-    kind = line.natural_gather()
-    bounds = line.bounds(kind)
+    gathers = line.grouping()
+    gathers = gathers if gathers.is_together else line.grouping("line")
+    kind, bounds = gathers.kind, gathers.bounds()
     found = np.flatnonzero(np.diff(bounds) == np.diff(bounds).max())
-    if kind in wanted and wanted[kind] in line.header(kind):
+    if kind in wanted.keys() & line.names and wanted[kind] in line.header(kind):
         found = np.flatnonzero(line.header(kind)[bounds[:-1]] == wanted[kind])
     start, stop = bounds[found[len(found) // 2] :][:2].tolist()
     name = "all traces"
     if len(bounds) > 2 or kind == "cmp":
-        name = {"cmp": "CMP {}", "shot": "shot {}", "offset": "offset {:g} m"}.get(kind, "")
-        name = name.format(line.header(kind)[start]) if name else "one receiver"
+        name = {"cmp": "CMP {}", "shot": "shot {}", "offset": "offset {:g} m"}.get(
+            kind, f"{kind} {{}}"
+        )
+        name = name.format(line.header(kind)[start]) if kind in line.names else f"one {kind}"
     excess = max(0, stop - start - max(1, _MOST_SAMPLES // line.samples)) // 2
     return range(start + excess, stop - excess), name + (", the middle part" if excess else "")
 

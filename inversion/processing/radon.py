@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.fourier import Fourier
-from inversion.processing.skeleton import Gather, Skeleton, first_rows
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.stacking import gather_components
 from inversion.processing.step import (
     GatherStep,
@@ -22,6 +22,7 @@ from inversion.processing.step import (
     with_headers,
 )
 from simulator.errors import InputError, warn
+from simulator.gathers import Gather, first_rows
 from simulator.grid import Axis
 from simulator.runtime import require_memory
 from simulator.signal.tapers import ramp

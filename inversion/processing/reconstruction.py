@@ -7,18 +7,21 @@ from typing import Literal
 import numpy as np
 
 from inversion.processing.lines import station_lines
-from inversion.processing.skeleton import Gather, Skeleton, group_labels, rows_by_label
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.sparse import SparseStep, in_order
-from inversion.processing.step import Setting, Stage, WholeLine
+from inversion.processing.step import Setting, Stage, WholeLine, gathers_of
 from inversion.velocity.table import Speed
 from simulator.errors import InputError
+from simulator.files.matching import ranks_within
 from simulator.files.spool import SpooledTraces
 from simulator.files.trace_headers import distances
+from simulator.gathers import Gather, group_labels, rows_by_label
 from simulator.runtime import parallel_map, track
 from simulator.spec import Positive
 from simulator.traces import Traces
 
 _OFF_GRID = 0.3  # share of the spacing by which a station may be out of place
+_LEAST = 4  # traces in a gather
 _MOVING: dict[str, tuple[Literal["source", "receiver"], str]] = {
     "shot": ("receiver", "channel"),
     "receiver": ("source", "shot"),
@@ -60,8 +63,9 @@ class Reconstruct(SparseStep):
     filled, since each wave and its alias fit alike."""
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
-        gather = self.gather or line.natural_gather()
-        groups = rows_by_label(group_labels([line.labels(gather), line.components], len(line)))
+        gathers = gathers_of(line, self.gather, _LEAST)
+        gather = gathers.kind
+        groups = rows_by_label(group_labels([gathers.labels, line.components], len(line)))
         runs, spacing = self._runs(line, gather, groups)
         if self.velocity and not spacing:
             raise InputError("velocity needs spacing, since the headers do not give it")
@@ -88,7 +92,7 @@ class Reconstruct(SparseStep):
             made = track(parallel_map(fill, range(len(runs))), "Filling gathers", len(runs))
             return in_order(store, made, np.argsort(order))
 
-        return WholeLine(output, apply)
+        return WholeLine(output, apply, gathers=gathers.describe())
 
     def fill(
         self, gather: np.ndarray, live: np.ndarray, dt: float, steepest: float | None = None
@@ -104,10 +108,10 @@ class Reconstruct(SparseStep):
     ) -> tuple[list[_Run], float | None]:
         """The lines of stations in all gathers, and their spacing (m) if it is known."""
         end, number = _MOVING.get(gather, (None, ""))
-        needed = {"shot", "channel", "source_x", "receiver_x"}
+        needed = {"source_x", "receiver_x"}
         if not (end and needed <= line.names and np.ptp(line.positions(end), axis=0).any()):
             return [_Run(rows, np.arange(len(rows))) for rows in groups], self.spacing
-        points, numbers = line.positions(end), line.header(number)
+        points, numbers = line.positions(end), _numbers(line)[number]
         groups = [rows[np.argsort(numbers[rows], kind="stable")] for rows in groups]
         lines = [rows[part] for rows in groups for part in station_lines(points[rows])]
         gaps = [np.linalg.norm(np.diff(points[rows], axis=0), axis=1) for rows in lines]
@@ -134,6 +138,17 @@ class Reconstruct(SparseStep):
         return runs, spacing
 
 
+def _numbers(line: Skeleton) -> dict[str, np.ndarray]:
+    """Each trace's shot and channel. Where the headers do not tell them apart, they are counted."""
+    labels, shots = line.labels("shot"), line.optional_header("shot")
+    if shots is None or not np.array_equal(group_labels([shots], len(line)), labels):
+        shots = labels + 1
+    channels = line.optional_header("channel")
+    if channels is None or ranks_within(labels, channels, line.components).any():
+        channels = ranks_within(labels) + 1
+    return {"shot": shots, "channel": channels}
+
+
 def _placed(
     line: Skeleton, gather: Gather, before: np.ndarray, after: np.ndarray, share: np.ndarray
 ) -> dict[str, np.ndarray]:
@@ -141,8 +156,10 @@ def _placed(
     if "cmp" in line.names and np.ptp(line.header("cmp")):
         raise InputError('the traces that it adds would have no bins; put it before step = "bin"')
 
+    own = _numbers(line)
+
     def blend(name: str) -> np.ndarray:
-        values = line.header(name).astype(float)
+        values = (own[name] if name in own else line.header(name)).astype(float)
         return values[before] + share * (values[after] - values[before])
 
     places = ("source_", "receiver_", "midpoint_")
@@ -152,7 +169,7 @@ def _placed(
         found = distances(columns)
         found = found if offsets.min() < 0 else np.abs(found)
         columns["offset"] = np.where(share == 0, offsets[before], found)
-    shots, channels = line.header("shot")[before], blend("channel")
+    shots, channels = own["shot"][before], blend("channel")
     if gather == "receiver":
         # A shot is known by its place, and stands in the order of its neighbours.
         centimeters = [np.floor(100 * columns[f"source_{axis}"] + 0.4321) for axis in "xyz"]

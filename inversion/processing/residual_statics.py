@@ -9,13 +9,14 @@ import scipy
 
 from inversion.processing.fourier import Fourier
 from inversion.processing.moveout import Moveout
-from inversion.processing.skeleton import Skeleton, first_rows, group_labels, rows_by_label
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.statics import SurfaceStations, with_statics
 from inversion.processing.step import Setting, Span, Stage, WholeLine, quotient
 from inversion.processing.velocities import VelocityStep
 from inversion.velocity.binning import covers_area, midpoints_of
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import first_rows, group_labels, rows_by_label
 from simulator.runtime import parallel_map, require_memory, track
 from simulator.section_line import line_frame
 from simulator.signal.sinc import sample_at
@@ -23,6 +24,7 @@ from simulator.spec import Count, Positive
 from simulator.traces import Traces
 
 _DAMPING = 0.001  # at least: (error of a measured lag / size of a static)^2
+_BY_CHANCE = 1e-9  # the weight of a lag that noise could have given
 _KNOTS = 9  # of residual moveout against offset
 _CHANCE = 3.0  # standard deviations that the best correlation of noise seldom exceeds
 
@@ -96,7 +98,8 @@ def _lags(traces: np.ndarray, pilots: np.ndarray, reach: int) -> np.ndarray:
     best = cross[:, 1:-1].argmax(axis=1) + 1
     before, peak, after = (cross[np.arange(len(traces)), best + step] for step in (-1, 0, 1))
     fraction = np.clip(quotient(after - before, 2 * (2 * peak - before - after)), -0.5, 0.5)
-    return np.array([best - reach - 1 + fraction, np.maximum(peak.clip(0) ** 2 - chance, 0)])
+    weights = np.maximum(peak.clip(0) ** 2 - chance, _BY_CHANCE * (peak > 0))
+    return np.array([best - reach - 1 + fraction, weights])
 
 
 def _diagonal(values: np.ndarray) -> "scipy.sparse.linalg.LinearOperator":
@@ -144,7 +147,9 @@ class _Decomposition:
         """The delays (samples), from the lags and weights measured once ``start`` was removed."""
         trust = np.concatenate([traces[1], stacks[1]])
         if not trust.any():
-            raise InputError("no two traces of a CMP are alike beyond chance in the window")
+            raise InputError("no two traces of a CMP are live in the window")
+        if traces[1].max() <= _BY_CHANCE:
+            warn("residual-statics: no traces of a CMP are alike beyond chance, so it finds none")
         means = self._means(traces[1])
         spread = self._spread(means)
         target = np.concatenate([traces[0] - (means @ traces[0])[self.cmps], stacks[0]])

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.skeleton import Skeleton, group_labels
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -20,6 +21,7 @@ from inversion.processing.step import (
 )
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import Grouping, group_labels, rows_by_label
 from simulator.history import History
 from simulator.instruments import Orientation
 from simulator.traces import Traces, TraceSource
@@ -30,7 +32,7 @@ _STEEPEST = 0.02  # sine of the least angle to the tool's axis at which a ray te
 def _vectors(traces: TraceSource, components: np.ndarray, names: str) -> np.ndarray:
     """Rows [component, receiver] of the ``names``: shot by shot, and from the top down."""
     x, y, z = traces.positions("receiver").T
-    stations = group_labels([traces.header("shot"), z, x, y], len(traces))
+    stations = group_labels([Grouping.of(traces, "shot").labels, z, x, y], len(traces))
     rows = [np.flatnonzero(components == name) for name in names]
     for name, each in zip(names, rows, strict=True):
         if not np.array_equal(np.sort(stations[each]), np.arange(stations.max() + 1)):
@@ -115,11 +117,15 @@ class Orient(Step):
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         line.require_positions()
-        gather_bounds(line, "shot")
+        bounds = gather_bounds(line, "shot")
         rows = _vectors(line, line.components, "xyz")
         line.require("first_break")
         line.samples_in("the window's length", self.window[1] - self.window[0])
-        places, shots = line.positions("receiver")[rows[0]], line.header("shot")[rows[0]]
+        places, gathers = (
+            line.positions("receiver")[rows[0]],
+            np.searchsorted(bounds, rows[0], "right"),
+        )
+        shots = line.header("shot")[rows[0]] if "shot" in line.names else gathers
         tool = Orientation(inclination=self.inclination, azimuth=self.azimuth, roll=0.0)
         frames = tool.axes(places, shots)
         rays = np.einsum("rij,rj->ir", frames, _rays(line)[rows[0]])
@@ -136,8 +142,7 @@ class Orient(Step):
             warn(
                 f"orient: rays run along the tool at {blind.sum():,} levels, whose roll is a guess"
             )
-        each_shot = np.split(np.arange(len(shots)), np.flatnonzero(np.diff(shots)) + 1)
-        starts = {int(shots[levels[0]]): levels for levels in each_shot}
+        each_shot = rows_by_label(gathers)
         findings: dict[str, np.ndarray] = {}
 
         def apply(traces: SpooledTraces) -> Iterator[Traces]:
@@ -157,8 +162,8 @@ class Orient(Step):
             undo = np.tile(np.eye(3), (len(turn), 1, 1))
             undo[:, 0, 0] = undo[:, 1, 1] = turn.real
             undo[:, 0, 1], undo[:, 1, 0] = turn.imag, -turn.imag
-            for gather in traces.gathers("shot"):
-                levels = starts[int(gather.header("shot")[0])]
+            for levels, ends in zip(each_shot, pairwise(bounds.tolist()), strict=True):
+                gather = traces.read(*ends)
                 axes = frames[levels].transpose(0, 2, 1) @ undo[levels]
                 yield _turned(gather, _vectors(gather, gather.components, "xyz"), axes)
 

@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from inversion.processing.skeleton import Skeleton, first_rows, group_labels
+from inversion.processing.skeleton import Skeleton
 from simulator.earth import EarthModel
 from simulator.errors import InputError
 from simulator.fibre import STRAIN_RATE, directions_of, strain_share
+from simulator.gathers import first_rows, group_labels
 from simulator.scattering import scattering_angles
 from simulator.scattering.scene import carried
 from simulator.signal.sinc import sample_at

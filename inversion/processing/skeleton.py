@@ -3,25 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Literal
 
 import numpy as np
 
 from simulator.errors import InputError
 from simulator.files import TraceFile
+from simulator.gathers import Gather, Grouping
 from simulator.history import History
 from simulator.section_line import covers_area, line_frame
 from simulator.shooting.simulation import Simulation
 from simulator.traces import Traces, TraceSource, missing_header
-
-Gather = Literal["shot", "receiver", "cmp", "offset", "line"]
-GATHER_HEADERS = {
-    "shot": ("shot",),
-    "cmp": ("cmp",),
-    "receiver": ("receiver_x", "receiver_y", "receiver_z"),
-    "offset": ("offset",),
-    "line": (),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,63 +166,25 @@ class Skeleton(TraceSource):
             )
         return slice(start, stop)
 
-    def labels(self, gather: Gather) -> np.ndarray:
-        """The number, from 0, of each trace's gather, in rising order of its headers."""
+    def grouping(self, gather: Gather | None = None) -> Grouping:
+        """Gathers of one kind; by default those that a sort has made, or the traces come in."""
         if gather == "cmp":
             self.require("cmp")
-        return group_labels([self.header(name) for name in GATHER_HEADERS[gather]], self.count)
+        if not gather and self.order and (made := Grouping.of(self, self.order)).usual_size > 1:
+            return made
+        return Grouping.of(self, gather)
+
+    def labels(self, gather: Gather) -> np.ndarray:
+        """The number, from 0, of each trace's gather, in rising order of its headers."""
+        return self.grouping(gather).labels
 
     def bounds(self, gather: Gather | None = None) -> np.ndarray:
         """The row at which each gather starts, and then the end. Gathers must not be scattered."""
-        gather = gather or self.natural_gather()
-        labels = self.labels(gather)
-        bounds = run_bounds(labels)
-        if len(bounds) - 2 > labels.max():
-            raise InputError(
-                f"it needs {gather} gathers, but the {labels.max() + 1:,} of them lie in "
-                f'{len(bounds) - 1:,} pieces; put step = "sort" with by = "{gather}" before it'
-            )
-        return bounds
-
-    def natural_gather(self) -> Gather:
-        """The kind of gather, of more than one station each, that the traces come in."""
-        kinds: list[Gather] = [*filter(None, [self.order]), "shot", "cmp", "receiver", "offset"]
-        components = len(np.unique(self.components))
-        for gather in kinds:
-            if self.names.issuperset(GATHER_HEADERS[gather]):
-                labels = self.labels(gather)
-                gathers = labels.max() + 1
-                together = len(run_bounds(labels)) - 1 == gathers
-                if together and gathers * components < self.count:
-                    return gather
-        return "line"
+        return self.grouping(gather).bounds()
 
 
 def _map_rays(traces: TraceSource) -> np.ndarray:
     return (traces.positions("receiver") - traces.positions("source"))[:, :2]
-
-
-def group_labels(columns: list[np.ndarray], count: int) -> np.ndarray:
-    """Number the distinct rows of ``columns`` in rising order, the first column leading.
-
-    >>> group_labels([np.array([7, 3, 7]), np.array([1.0, 5.0, 0.0])], 3).tolist()
-    [2, 0, 1]
-    """
-    labels = np.zeros(count, dtype=np.int64)
-    for column in columns:
-        values, inverse = np.unique(column, return_inverse=True)
-        labels = np.unique(labels * len(values) + inverse, return_inverse=True)[1]
-    return labels
-
-
-def first_rows(labels: np.ndarray) -> np.ndarray:
-    """The row at which each of the ``labels`` first appears, in rising order of those."""
-    return np.unique(labels, return_index=True)[1]
-
-
-def by_appearance(labels: np.ndarray) -> np.ndarray:
-    """Labels from 0, numbered afresh in the order in which they first appear."""
-    return np.argsort(np.argsort(first_rows(labels)))[labels]
 
 
 def offset_classes(offsets: np.ndarray, step: float) -> np.ndarray:
@@ -253,14 +206,3 @@ def silent_traces(records: TraceSource, rows: range) -> Traces:
         headers = records.read_headers(rows)
         return Traces(silence, records.dt, records.delay, headers, records.unit, records.history)
     return records.read(rows.start, rows.stop).with_samples(silence)
-
-
-def run_bounds(labels: np.ndarray) -> np.ndarray:
-    """The row at which each run of equal ``labels`` starts, and then the end."""
-    return np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1, len(labels)]
-
-
-def rows_by_label(labels: np.ndarray) -> list[np.ndarray]:
-    """The rows that hold each of the ``labels``, in rising order of those."""
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, run_bounds(labels[order])[1:-1])

@@ -19,6 +19,7 @@ from simulator.spec import Count, Positive
 from simulator.traces import Traces
 
 _UNEVEN = 0.3  # share of the usual gap by which a trace may be out of place
+_LEAST_FK = 3  # traces; fewer do not tell which way a wave runs
 _PLACES = ("offset", *(f"{end}_{axis}" for end in ("source", "receiver") for axis in "xyz"))
 
 
@@ -104,7 +105,7 @@ class Fk(_AlongLines):
             spectra *= ramp(-slowness, -1 / self.velocities[0], -1 / self.velocities[1])
             return fourier.inverse(scipy.fft.ifft(spectra, axis=0)[cells])
 
-        stage, components = self.across(line, change), line.components
+        stage, components = self.across(line, change, _LEAST_FK), line.components
         columns = {name: line.header(name) for name in _PLACES if name in line.names}
         for start, stop in pairwise(line.bounds(self.gather)):
             headers = _places(columns, slice(start, stop))
@@ -210,7 +211,7 @@ class Median(_AlongLines):
             events = aligned_median(gather.samples, lags, self.traces, self.samples)
             return (gather.samples - events) * (gather.samples != 0) if self.subtract else events
 
-        return self.across(line, change)
+        return self.across(line, change, min(self.traces, max(3, self.traces // 2 + 1)))
 
 
 def aligned_median(samples: np.ndarray, lags: np.ndarray, traces: int, size: int = 1) -> np.ndarray:

@@ -8,13 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from inversion.processing.gains import running_mean
-from inversion.processing.skeleton import (
-    Skeleton,
-    by_appearance,
-    first_rows,
-    group_labels,
-    rows_by_label,
-)
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -29,6 +23,7 @@ from inversion.processing.step import (
 from inversion.processing.velocities import VelocityStep
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import by_appearance, first_rows, group_labels, rows_by_label
 from simulator.traces import Traces
 
 _OF_A_CMP = ("component", "midpoint_x", "midpoint_y", "inline", "crossline")

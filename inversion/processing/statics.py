@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from inversion.processing.skeleton import Skeleton, first_rows, group_labels
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     Piecewise,
     Setting,
@@ -23,6 +23,7 @@ from simulator.errors import InputError
 from simulator.files.columns import EASTING, NORTHING, Column
 from simulator.files.table import read_table
 from simulator.files.units import TIME
+from simulator.gathers import first_rows, group_labels
 from simulator.signal.sinc import shifted
 from simulator.spec import InputFile, NonNegative, Positive
 from simulator.traces import Traces, TraceSource

@@ -8,16 +8,19 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
-from inversion.processing.skeleton import Gather, Skeleton
+from inversion.processing.skeleton import Skeleton
 from simulator.earth import EarthModel
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
+from simulator.gathers import Gather, Grouping
 from simulator.history import History
 from simulator.instruments import Stage as Instrument
 from simulator.runtime import require_memory
 from simulator.signatures import Source
 from simulator.spec import Spec
 from simulator.traces import Traces, TraceSource
+
+_LEAST_TREATED = 0.1  # share of the traces that a step must be able to work on
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Piecewise:
     apply: Callable[[Traces], Traces]
     bounds: np.ndarray | None = None
     """The rows at which the pieces must be cut; None if each trace is treated alone."""
+    gathers: str = ""
+    """In words, the gathers that it takes, if the user should see them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,7 @@ class WholeLine:
     apply: Callable[[SpooledTraces], Iterator[Traces]]
     findings: dict[str, np.ndarray] | None = None
     """Columns of a table that ``apply`` fills with what it has measured, headed with units."""
+    gathers: str = ""
 
 
 Stage = Piecewise | WholeLine
@@ -110,11 +116,13 @@ class GatherStep(Step):
     ) -> Piecewise:
         """The stage that gives each gather the samples that ``change`` returns for it.
 
-        Dead traces stay dead, and gathers of fewer than ``least`` traces stay as they are.
+        Dead traces stay dead. Gathers of fewer than ``least`` traces stay as they are, and are
+        refused if they hold nearly all the traces.
         """
-        bounds = gather_bounds(line, self.gather)
-        if (largest := -(-np.diff(bounds).max() // len(np.unique(line.components)))) < least:
-            raise InputError(f"it needs gathers of {least} traces, and the largest has {largest}")
+        gathers = gathers_of(line, self.gather, least)
+        said = gathers.describe()
+        if small := int(np.sum(gathers.sizes < least)):
+            said += f", of which {small:,} with fewer than {least} stay as they are"
 
         def apply(gather: Traces) -> Traces:
             samples = gather.samples.copy()
@@ -124,7 +132,7 @@ class GatherStep(Step):
             samples[~gather.samples.any(axis=1)] = 0
             return gather.with_samples(samples)
 
-        return Piecewise(line, apply, bounds)
+        return Piecewise(line, apply, gathers.bounds(), said)
 
 
 def each_trace(output: Skeleton, change: Callable[[Traces], np.ndarray]) -> Piecewise:
@@ -160,12 +168,25 @@ def relative(line: Skeleton) -> Skeleton:
 
 
 def gather_bounds(line: Skeleton, gather: Gather | None) -> np.ndarray:
-    """``Skeleton.bounds``, once the largest gather is known to fit in memory."""
-    bounds = line.bounds(gather)
-    largest = int(np.diff(bounds).max())
+    return gathers_of(line, gather).bounds()
+
+
+def gathers_of(line: Skeleton, gather: Gather | None, least: int = 1) -> Grouping:
+    """``Skeleton.grouping``, if enough gathers have ``least`` traces, and any fits in memory."""
+    gathers = line.grouping(gather)
+    if (share := np.mean(gathers.sizes[gathers.labels] >= least)) < _LEAST_TREATED:
+        raise InputError(
+            f"it needs gathers of {least} traces, and the usual one has {gathers.usual_size} "
+            f"({gathers.describe()})"
+            + '; sort them into larger ones, or set gather = "line" to take all as one section'
+            * (gathers.count > 1)
+        )
+    if share < 0.5:
+        warn(f"{1 - share:.0%} of the traces lie in gathers of under {least}, too few for a step")
+    largest = int(np.bincount(gathers.labels).max())
     remedy = "sort the traces into smaller gathers, or select fewer"
     require_memory(48 * largest * line.samples, f"a gather of {largest:,} traces", remedy)
-    return bounds
+    return gathers
 
 
 def component_rows(components: np.ndarray) -> list[np.ndarray]:

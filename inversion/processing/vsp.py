@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from inversion.processing.skeleton import Skeleton, first_rows, group_labels
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.spatial import Odd, aligned_median
 from inversion.processing.stacking import gather_components
 from inversion.processing.step import (
@@ -19,12 +20,14 @@ from inversion.processing.step import (
     WholeLine,
     component_rows,
     gather_bounds,
+    gathers_of,
     quotient,
     with_headers,
 )
 from inversion.refraction import first_breaks
 from inversion.velocity.plausible import warn_unlike_rock
 from simulator.errors import InputError
+from simulator.gathers import first_rows, group_labels, shot_number
 from simulator.signal.sinc import sample_at
 from simulator.spec import NonNegative, Positive
 from simulator.traces import Component, Traces, TraceSource
@@ -53,7 +56,8 @@ class FirstBreaks(Step):
             picks[stations[rows]] = first_breaks(gather[rows], self.feature)
             return with_headers(gather, first_break=picks[stations])
 
-        return Piecewise(line.with_unknown("first_break"), apply, gather_bounds(line, "shot"))
+        shots = gathers_of(line, "shot")
+        return Piecewise(line.with_unknown("first_break"), apply, shots.bounds(), shots.describe())
 
 
 def _require_well(line: Skeleton) -> np.ndarray:
@@ -64,7 +68,8 @@ def _require_well(line: Skeleton) -> np.ndarray:
     levels = group_labels([parts, line.header("receiver_z")], len(line))
     if levels.max() + 1 < len(line) or np.bincount(parts).min() < 3:
         raise InputError(
-            "it needs one well: three receivers or more in each shot, all at different depths"
+            "it needs one well: three receivers or more in each shot, all at different depths; "
+            'stack levels that were shot twice with step = "vertical-stack"'
         )
     line.require("first_break")
     return bounds
@@ -75,7 +80,7 @@ def _arrivals(part: Traces) -> tuple[np.ndarray, np.ndarray]:
     rows = np.argsort(part.header("receiver_z"))
     depths, times = part.header("receiver_z")[rows], part.header("first_break")[rows]
     if not (picked := np.isfinite(times)).any():
-        raise InputError(f"shot {part.header('shot')[0]} has no first breaks; drop it with select")
+        raise InputError(f"shot {shot_number(part)} has no first breaks; drop it with select")
     return rows, np.interp(depths, depths[picked], times[picked])
 
 
@@ -132,15 +137,18 @@ class Checkshot(Step):
     """Levels, 3 or more, through which each interval velocity is fitted."""
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
-        _require_well(line)
+        bounds = _require_well(line)
         if self.traces < 3:
             raise InputError(f"traces must be 3 or more, not {self.traces}")
         findings: dict[str, np.ndarray] = {}
 
         def apply(traces: TraceSource) -> Iterator[Traces]:
             tables = []
-            for gather in traces.gathers("shot"):
-                tables.append(self._table(gather[component_rows(gather.components)[0]]))
+            for count, (start, stop) in enumerate(pairwise(bounds.tolist()), 1):
+                gather = traces.read(start, stop)
+                table = self._table(gather[component_rows(gather.components)[0]])
+                numbers = np.full(len(table["depth (m)"]), shot_number(gather, count))
+                tables.append({"shot": numbers} | table)
                 yield gather
             findings.update({key: np.concatenate([t[key] for t in tables]) for key in tables[0]})
             typical = [np.median(table["average velocity (m/s)"]) for table in tables]
@@ -155,7 +163,6 @@ class Checkshot(Step):
         near = np.abs(level[:, None] - level) <= self.traces // 2
         spread = near * (below - (near @ below / near.sum(axis=1))[:, None])
         return {
-            "shot": part.header("shot")[rows],
             "depth (m)": part.header("receiver_z")[rows],
             "first break (s)": times.round(6),
             "vertical time (s)": vertical.round(6),

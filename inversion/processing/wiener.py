@@ -11,7 +11,7 @@ from pydantic import Field
 
 from inversion.processing.deconvolution import Share, SignatureStep, fourier_for
 from inversion.processing.fourier import Fourier
-from inversion.processing.skeleton import Gather, Skeleton
+from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import (
     GatherStep,
     Reshaping,
@@ -25,6 +25,7 @@ from inversion.processing.step import (
     relative,
 )
 from simulator.errors import InputError
+from simulator.gathers import Gather
 from simulator.runtime import kernel, parallel_map, require_memory
 from simulator.signal.phase import minimum_phase
 from simulator.signatures import Wavelet

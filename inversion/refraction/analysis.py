@@ -7,12 +7,14 @@ from pydantic import Field
 
 from inversion.refraction.layers import MOST_LAYERS
 from inversion.refraction.picker import Feature, first_breaks
-from inversion.refraction.picks import Picks, equal_rows
+from inversion.refraction.picks import Picks
 from inversion.refraction.tomography import Tomography
-from inversion.refraction.triggers import trigger_errors
+from inversion.refraction.triggers import misplaced_shots, trigger_errors
 from simulator import InputError, TraceSource
 from simulator.errors import warn
-from simulator.runtime import parallel_map, track
+from simulator.files.seismic import seismic
+from simulator.gathers import Grouping, rows_by_label
+from simulator.runtime import note, parallel_map, track
 from simulator.spec import InputFile, Positive, Spec
 from simulator.traces import Component
 
@@ -42,14 +44,13 @@ class Refraction(Spec):
                 "refraction needs source and receiver coordinates, and the headers have none; "
                 'attach them with --geometry, or with step = "geometry" in a flow'
             )
-        rows, numbers = traces.rows_of_component(self.component), traces.optional_header("shot")
-        # Field records often repeat a shot number, so the position counts too.
-        keys = [traces.header(f"source_{axis}") for axis in "xyz"]
-        keys = keys if numbers is None else [numbers, *keys]
-        return [rows[group] for group in equal_rows(np.column_stack(keys)[rows])]
+        rows, shots = traces.rows_of_component(self.component), Grouping.of(traces, "shot")
+        note(f"Picking {shots.describe()}")
+        return [rows[group] for group in rows_by_label(shots.labels[rows])]
 
     def pick(self, traces: TraceSource) -> Picks:
         """A row for each trace of ``shots``, in that order; NaN where it has no first break."""
+        traces = seismic(traces)
         shots = self.shots(traces)
         gathers = map(traces.take, shots)
         picked = parallel_map(
@@ -75,6 +76,7 @@ class Refraction(Spec):
             within = f" within {self.max_offset:g} m" if self.max_offset else ""
             raise InputError(f"none of the {len(picks):,} traces has a first break{within}")
         _warn_of_triggers(kept)
+        _warn_of_places(kept)
         return kept.draped(self.topography) if self.topography else kept
 
 
@@ -90,4 +92,14 @@ def _warn_of_triggers(picks: Picks) -> None:
         warn(
             f"beside the other shots, all picks seem shifted from the source at "
             f"{'; at '.join(named[:5])}{more}; check the trigger, then correct or drop those picks"
+        )
+
+
+def _warn_of_places(picks: Picks) -> None:
+    if found := misplaced_shots(picks):
+        stated, heard = ("({:.10g}, {:.10g})".format(*place.round(2) + 0.0) for place in found[0])
+        more = f", and likewise for {len(found) - 1} more" * (len(found) > 1)
+        warn(
+            f"the shot that is said to lie at {stated} m is heard first at {heard} m{more}; check "
+            "the coordinates, or attach the right ones with --geometry"
         )

@@ -1,4 +1,4 @@
-"""Finding shots whose recorder started early or late."""
+"""Finding shots whose recorder started early or late, or that do not lie where they are said to."""
 
 import numpy as np
 import scipy
@@ -46,6 +46,18 @@ def trigger_errors(picks: Picks) -> dict[int, float]:
         )
         found[int(rows[worst])] = float(errors[worst])
         gaps[rows[worst]] = gaps[:, rows[worst]] = np.nan
+    return found
+
+
+def misplaced_shots(picks: Picks) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The stated place of each shot whose earliest picks lie well away from it, and theirs."""
+    found = []
+    for shot in map(picks.__getitem__, picks.shots()):
+        nearest, earliest = np.argsort(shot.distances), np.argsort(shot.times)[:3]
+        if len(shot) < 12 or np.isin(earliest, nearest[:6]).any():
+            continue
+        if np.median(shot.times[earliest]) < 0.6 * np.median(shot.times[nearest[:3]]):
+            found.append((shot.sources[0], shot.receivers[earliest[0]]))
     return found
 
 

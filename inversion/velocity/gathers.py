@@ -9,6 +9,8 @@ from inversion.velocity.binning import CmpBins, midpoints_of
 from inversion.velocity.spectra import LEAST_FOLD
 from simulator import InputError, Traces, TraceSource
 from simulator.errors import warn
+from simulator.files.seismic import seismic
+from simulator.gathers import Grouping
 from simulator.runtime import require_memory
 
 
@@ -29,6 +31,7 @@ class CmpIndex:
         """By the cmp header, or in bins ``spacing`` (m) long if that is given or there is none."""
         if source.history.nmo:
             warn("the traces' moveout has been removed, so their velocities will be far too high")
+        source = seismic(source)
         rows = source.rows_of_component(component)
         offsets, numbers = (source.optional_header(name) for name in ("offset", "cmp"))
         midpoints = None
@@ -45,11 +48,11 @@ class CmpIndex:
             raise InputError("binning needs source and receiver coordinates, and there are none")
         if midpoints is not None and (spacing or (scattered and not _varies(numbers))):
             numbers = CmpBins.fit(source, spacing).numbers(midpoints)
-        shots = source.optional_header("shot")
-        one_shot = shots is not None and not _varies(shots)
         if numbers is None:
             numbers = np.ones(len(source), int)
-        elif one_shot and np.unique(numbers[rows], return_counts=True)[1].max() < LEAST_FOLD:
+        elif np.unique(numbers[rows], return_counts=True)[1].max() < LEAST_FOLD and _is_shot(
+            source
+        ):
             warn("one shot is analysed as if it were a CMP, which holds for flat layers only")
             numbers = np.ones(len(source), int)
         return cls(
@@ -82,6 +85,11 @@ class CmpIndex:
 def within(numbers: np.ndarray, cmp: int, width: int) -> np.ndarray:
     """Which CMP ``numbers`` belong to the supergather of ``width`` about ``cmp``."""
     return (numbers >= cmp - (width - 1) // 2) & (numbers <= cmp + width // 2)
+
+
+def _is_shot(source: TraceSource) -> bool:
+    gathers = Grouping.of(source)
+    return (gathers.kind, gathers.count) == ("shot", 1)
 
 
 def _varies(column: np.ndarray | None) -> bool:

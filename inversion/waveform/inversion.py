@@ -17,6 +17,7 @@ from inversion.waveform.misfit import Misfit, MisfitSettings
 from simulator import Axis, Grid, History, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.errors import warn
+from simulator.files.seismic import seismic
 from simulator.runtime import note, progress, require_memory
 from simulator.section import model_under
 from simulator.signatures import Source, Wavelet
@@ -174,7 +175,7 @@ class WaveformInversion(SectionKeys, MisfitSettings):
 
         ``fallback`` stands in for what neither the keys nor the records' history say.
         """
-        options, records, assumed = informed(self, records, fallback)
+        options, records, assumed = informed(self, seismic(records), fallback)
         placed, records, turned = options.in_section(records, source)
         found = placed._invert(records, model, turned or source, work)
         return replace(found, velocity=replace(found.velocity, assumed=assumed))

@@ -23,6 +23,7 @@ from simulator import Axis, Grid, InputError, Traces, TraceSource
 from simulator.earth import EarthModel, GridModel, Medium
 from simulator.finite_difference import StaggeredModel
 from simulator.finite_difference.firing import check_source
+from simulator.gathers import shot_gathers
 from simulator.runtime import parallel_map, require_memory
 from simulator.signal.tapers import ramp
 from simulator.signatures import Source
@@ -106,7 +107,7 @@ class Misfit:
         require_memory(8 * samples, "the records in this band", "use fewer shots or traces")
         components = options.chosen(records, "xz", "inversion")
         prepare = partial(self._prepare, components)
-        self._shots = [shot for shot in parallel_map(prepare, records.gathers("shot")) if shot]
+        self._shots = [shot for shot in parallel_map(prepare, shot_gathers(records)) if shot]
         self._energy = sum(np.square(shot.observed, dtype=float).sum() for shot in self._shots)
         if not self._energy:
             raise InputError(

@@ -4,6 +4,7 @@ import hashlib
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from simulator.files.flat import FlatFormat
 from simulator.files.formats import flat_format
 from simulator.files.output import kept_folder
 from simulator.files.provenance import Provenance
+from simulator.files.segy_layout import FILE_HEADERS
+from simulator.files.segy_writer import Segy
 from simulator.files.spool import Spool, SpooledTraces
 from simulator.runtime import note
 from simulator.runtime.version import version
@@ -94,13 +97,20 @@ class _ShotFile:
         if count <= self.shots or not len(gather):
             return
         if self._encoder is None:
-            self._encoder = (flat_format(self._scratch) or Spool)(gather, self._provenance)
+            self._encoder = (flat_format(self._scratch) or Spool)(gather, self._so_far())
         if not self._size:
             self._size += self._file.write(self._encoder.head(self._traces))
         self._size += self._file.write(self._encoder.encode(gather, self._written).data)
         self._written += len(gather)
         self._file.flush()
         self._journal.write(_line(count, self._written, self._size))
+
+    def _so_far(self) -> Provenance:
+        """A resumed SEG-Y file goes on as its headers say, whatever the next gather is like."""
+        if not self._size or flat_format(self._scratch) is not Segy:
+            return self._provenance
+        with self._data.open("rb") as file:
+            return replace(self._provenance, preamble=file.read(FILE_HEADERS))
 
     def close(self) -> None:
         with self._journal:

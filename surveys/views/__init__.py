@@ -25,7 +25,7 @@ from surveys.workflows.trace_input import TraceInput, is_study, survey_files
 def view_of(files: TraceInput, options: TraceOptions, overrides: Sequence[str] = ()) -> View:
     """The view that suits the first of the files. ``overrides`` change a study's keys."""
     path = files.paths[0]
-    for_traces = options != TraceOptions() or files.dt or files.headers or files.geometry
+    for_traces = options != TraceOptions() or files._reading or files.geometry
     view = (
         StudyView(path, overrides) if is_study(path) else _other_than_traces(files, existing(path))
     )

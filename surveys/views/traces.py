@@ -15,8 +15,9 @@ from simulator.files.formats import check_trace_output
 from simulator.files.numerals import number
 from simulator.files.output import whole_file
 from simulator.files.trace_headers import CARRIED
+from simulator.gathers import Grouping, grouping
 from simulator.history import describe
-from simulator.pictures.traces import is_section, plot_traces
+from simulator.pictures.traces import plot_traces
 from simulator.runtime import progress
 from surveys.views.view import View, ranges
 from surveys.workflows.trace_input import TraceInput
@@ -25,8 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_DRAWN = 3000  # traces; a longer section is thinned
-_GATHERS = ("inline", "shot", "cmp")
-_LEAST_GATHER = 3  # traces; in shorter runs a header only counts traces
+_JUDGED = 2**16  # traces from which a file's gathers are told
 
 
 class TraceOptions(NamedTuple):
@@ -74,6 +74,8 @@ class TracesView(View):
                 "history": describe(file.history),
                 "dead": dead,
                 "shots": len(shots),
+                "gathers": _first_gathers(file)[0].describe()
+                + f" in the first {_JUDGED:,}" * (traces > _JUDGED),
                 "components": sorted(components - {""}),
                 "headers": {name: [min(ends), max(ends)] for name, ends in limits.items()},
             }
@@ -81,12 +83,10 @@ class TracesView(View):
     def figure(self) -> Figure:
         asked = dict(text.partition("=")[::2] for text in self.options.select)
         with self.records.open() as file:
-            gather = asked or _first_gather(file)
-            rows = np.arange(len(file))
-            for key, value in gather.items():
+            name, rows = ("", np.arange(len(file))) if asked else _first_gather(file)
+            for key, value in asked.items():
                 rows = rows[_matching(file.header(key)[rows], key, value, self.records.name)]
-            title = [self.records.name]
-            title += [f"{'CMP' if key == 'cmp' else key} {value}" for key, value in gather.items()]
+            title = [*filter(None, [self.records.name, name]), *map(_named, asked, asked.values())]
             if (step := -(-len(rows) // _MOST_DRAWN)) > 1:
                 title.append(f"one trace in {step}")
             traces = file.take(rows[::step])
@@ -130,12 +130,25 @@ def _matching(values: np.ndarray, key: str, wanted: str, name: str) -> np.ndarra
     return found
 
 
-def _first_gather(file: TraceFile) -> dict[str, str]:
-    headers = file.read_headers(range(min(len(file), _MOST_DRAWN)))
-    if is_section(headers):
-        headers.pop("shot", None)
-    for key in filter(headers.__contains__, _GATHERS):
-        values = headers[key]
-        if len(values) >= _LEAST_GATHER * (1 + np.count_nonzero(np.diff(values))):
-            return {key: str(values[0])}
-    return {}
+def _first_gathers(file: TraceFile) -> tuple[Grouping, dict[str, np.ndarray]]:
+    """The gathers of the first traces, and those traces' headers."""
+    rows = range(min(len(file), _JUDGED))
+    headers = file.read_headers(rows)
+    return grouping(headers, len(rows)), headers
+
+
+def _first_gather(file: TraceFile) -> tuple[str, np.ndarray]:
+    """The name and the rows of the first gather; of all traces, if they come in none."""
+    gathers, headers = _first_gathers(file)
+    if gathers.kind == "line" or gathers.usual_size < 3:
+        return "", np.arange(len(file))
+    rows = np.flatnonzero(gathers.labels == gathers.labels[0])
+    if not gathers.is_together and gathers.kind in headers:
+        rows = np.flatnonzero(file.header(gathers.kind) == headers[gathers.kind][0])
+    if gathers.kind not in headers:
+        return f"the first {gathers.kind}" * (gathers.count > 1), rows
+    return _named(gathers.kind, f"{headers[gathers.kind][0]:.10g}"), rows
+
+
+def _named(key: str, value: str) -> str:
+    return f"{'CMP' if key == 'cmp' else key} {value}"

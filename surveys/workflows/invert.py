@@ -13,6 +13,7 @@ from simulator import InputError
 from simulator.earth import EarthModel
 from simulator.files import write_image
 from simulator.files.formats import Paths, existing
+from simulator.files.seismic import seismic
 from simulator.section import experiment_along
 from surveys.report import Report, reporting
 from surveys.study import Study, need, takes_study
@@ -58,11 +59,12 @@ def invert(study: Study, records: TraceInput | Paths, output: Path | str) -> Res
     files = [existing(path) for path in records.input_files()]
     with reporting(output, study.title or study.name, [*files, *study.input_files()]) as report:
         options, path = _options(study), report.folder / "records.h5"
-        work = study_work(study, path, [records.dt, records.headers], files)
+        work = study_work(study, path, [records._reading], files)
         truth = None
         if not records.paths:
             truth, records = _simulate(study, options, path), TraceInput(path)
-        with records.open() as file, study.named_in_errors():
+        with records.open() as opened, study.named_in_errors():
+            file = seismic(opened)
             options, source = study.placed(options, file), need(study.source, "source")
             fallback = study._implied_history(file, processed=False)
             inverted = options.invert(file, study.model, source, work=work, fallback=fallback)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from inversion.imaging.origin import assumed_lines
+from inversion.imaging.unrolling import Unrolled
 from simulator import Image
 from simulator.files import write_image
 from simulator.files.formats import Paths, check_image_output, existing
@@ -81,8 +82,10 @@ def image_file(
     study: Study, records: TraceInput | Path, work: Path | None = None
 ) -> dict[str, Image]:
     """The images of trace files, by name. Unfinished sums are kept in the folder ``work``."""
-    with TraceInput.of(records).open() as file, study.named_in_errors():
-        method = study.placed(need(study.image, "image"), file)
+    with TraceInput.of(records).open() as opened, study.named_in_errors():
+        method = need(study.image, "image")
+        file = method._taken(opened)
+        method = method if isinstance(file, Unrolled) else study.placed(method, file)
         checkpoint, fallback = Checkpoint(work) if work else None, study._implied_history(file)
         return method.images(
             file, study.model, study.source, checkpoint=checkpoint, fallback=fallback

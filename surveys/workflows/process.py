@@ -40,14 +40,17 @@ class Processed:
     steps: list[str]
     findings: dict[int, dict[str, np.ndarray]]
     """The columns that a step measured, such as statics, by its place in the flow."""
+    gathers: dict[int, str]
+    """In words, the gathers that a step worked across, by its place in the flow."""
 
     @classmethod
     def by(cls, flow: Flow) -> "Processed":
         line, steps = flow.output, [step.step for step in flow.steps]
-        return cls(len(line), line.samples, line.dt, steps, flow.findings)
+        return cls(len(line), line.samples, line.dt, steps, flow.findings, flow._gathers)
 
     def facts(self) -> dict[str, Any]:
-        return {"traces": self.traces, "samples": self.samples, "dt": self.dt, "steps": self.steps}
+        facts = {"traces": self.traces, "samples": self.samples, "dt": self.dt, "steps": self.steps}
+        return facts | {"gathers": [{"step": i, "taken": said} for i, said in self.gathers.items()]}
 
 
 @takes_study
@@ -98,6 +101,7 @@ def process(
             f"{counted(len(flow.steps), 'step')} turned {counted(len(file), 'trace')} into "
             f"{found.traces:,} of {found.samples:,} samples at {found.dt * 1e3:g} ms"
         ]
+        summary += [f"Step {i}, {found.steps[i]}, took {said}" for i, said in found.gathers.items()]
         if pictures:
             report.answer.append(f"{summary[0]}.")
             report_steps(report, flow, snapshots)

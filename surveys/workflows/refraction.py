@@ -29,6 +29,7 @@ from simulator import InputError, Traces
 from simulator.errors import warn
 from simulator.files import write_image
 from simulator.files.output import refuse_to_overwrite, whole_file
+from simulator.files.seismic import seismic
 from simulator.files.table import could_be_table, write_table
 from surveys.geometry_files import read_stations
 from surveys.report import Report, reporting
@@ -108,7 +109,8 @@ def _pick(options: Refraction, records: TraceInput) -> FirstArrivals:
         parts = [(p.sources, p.receivers, p.times) for p in map(read, records.paths)]
         picks = Picks(*map(np.concatenate, zip(*parts, strict=True)))
     else:
-        with records.open() as file:
+        with records.open() as opened:
+            file = seismic(opened)
             shots, picks = options.shots(file), options.pick(file)
             times = np.split(picks.times, np.cumsum([len(rows) for rows in shots]))
             chosen = range(0, len(shots), -(-len(shots) // _MOST_SHOTS))

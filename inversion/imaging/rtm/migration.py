@@ -24,6 +24,7 @@ from inversion.imaging.wavefields.domain import corners
 from simulator import Grid, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.finite_difference.firing import check_source
+from simulator.gathers import shot_gathers
 from simulator.runtime import note, parallel_map, require_memory
 from simulator.signal.sinc import windowed_sinc
 from simulator.signal.tapers import ramp
@@ -131,7 +132,7 @@ class ReverseTimeMigration(Migration):
 
     def batches(self) -> Iterator[Traces]:
         batch: list[Traces] = []
-        for gather in self.records.gathers("shot"):
+        for gather in shot_gathers(self.records):
             batch.append(gather)
             if len(batch) == _BATCH_SHOTS or sum(g.samples.size for g in batch) > _BATCH_SAMPLES:
                 yield Traces.join(batch)
@@ -144,7 +145,7 @@ class ReverseTimeMigration(Migration):
 
     def add(self, sums: np.ndarray, batch: Traces) -> None:
         batch = batch[self._can_hear(batch.positions("source"), batch.positions("receiver"))]
-        gathers = [Gather.of(shot, self.components, self.domain) for shot in batch.gathers("shot")]
+        gathers = [Gather.of(shot, self.components, self.domain) for shot in shot_gathers(batch)]
         live = [gather for gather in gathers if gather]
         workers = max(1, min(len(live), Correlation.at_once(self.domain, self.medium, self.clock)))
         for (x, y), part in parallel_map(self._migrate, live, workers):

@@ -9,6 +9,7 @@ import scipy
 from inversion.imaging.wavefields.domain import Domain
 from simulator import InputError, Traces
 from simulator.finite_difference import Clock
+from simulator.gathers import shot_number
 from simulator.signatures.waveform import Spectrum
 
 _TRACES_AT_ONCE = 64  # which bounds the memory of their spectra
@@ -32,7 +33,7 @@ class Gather:
         """None if no trace of those ``components`` is live."""
         if not len(traces):
             return None
-        number, sources = traces.header("shot")[0], traces.positions("source")
+        number, sources = shot_number(traces), traces.positions("source")
         if not np.isfinite(traces.samples).all():
             raise InputError(f"shot {number} holds NaN or infinite samples")
         if (spread := np.ptp(sources, axis=0).max()) > domain.grid.x.step / 2:

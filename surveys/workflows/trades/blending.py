@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from inversion.processing import Deblend
-from inversion.processing.skeleton import Gather
 from simulator import Traces
 from simulator.files import write_traces
 from simulator.files.table import write_table
+from simulator.gathers import Gather
 from simulator.shooting.blending import BlendedSimulation, Schedule
 from surveys.report import Report
 from surveys.study import Study, need

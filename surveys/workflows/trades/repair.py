@@ -8,9 +8,10 @@ import numpy as np
 import scipy
 
 from inversion.processing import Step
-from inversion.processing.skeleton import Gather, Skeleton, group_labels
+from inversion.processing.skeleton import Skeleton
 from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
+from simulator.gathers import Gather, group_labels
 from simulator.runtime import note
 from surveys.report import Section
 from surveys.study import Study

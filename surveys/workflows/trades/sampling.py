@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from inversion.processing import Reconstruct
-from inversion.processing.skeleton import Gather
+from simulator.gathers import Gather
 from surveys.layouts.decimation import Sampling
 from surveys.layouts.zones import Role
 from surveys.report import Report

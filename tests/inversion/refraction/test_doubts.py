@@ -66,3 +66,11 @@ def test_waves_before_time_zero_are_reported_and_their_picks_counted():
     said = " ".join(str(each.message) for each in caught)
     assert "arrive before time zero" in said
     assert "first breaks lie before time zero" in said
+
+
+def test_a_shot_that_is_heard_first_elsewhere_is_named():
+    picks = picks_of([-1, 48], np.arange(0.0, 96, 2))
+    picks.sources[picks.shots()[1], 0] = 24
+    with pytest.warns(ShotpointWarning) as caught:
+        Refraction().select(picks)
+    assert "said to lie at (24, 0) m is heard first at (" in str(caught[-1].message)
