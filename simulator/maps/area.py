@@ -70,8 +70,8 @@ def fault_of_stations(system: CoordinateSystem, box: np.ndarray) -> str:
     fault = f"stations near ({x:.0f}, {y:.0f}) m lie {where}, outside {area_in_words(system)}"
     if system.unit != 1 and degrees_outside(system, own_degrees(system, middle))[0] <= MARGIN:
         fault += (
-            f". Numbers in a study are metres; if these are in {system.unit_name}, give their "
-            "table a crs"
+            f". Numbers in a study are metres; if these are in {system.unit_name}, convert "
+            f"them, or give their layout or shape crs = {system.epsg or 'the same system'}"
         )
     return fault
 

@@ -202,8 +202,12 @@ def validate_on_map(
 
     Without a ``system`` it is that of the first input that states one, or its UTM zone.
     """
+    if system is None:
+        with _reading_onto(_Map(None, extent)):
+            root = validate(table)
+            if first := next(_stated(root), None):
+                system = first[1].natural_system()
+            elif not any(each._is_stale() for each in map_inputs(table)):
+                return root, None
     with _reading_onto(_Map(system, extent)):
-        root = validate(_renewed(table))
-    if system is None and (first := next(_stated(root), None)):
-        return validate_on_map(table, validate, first[1].natural_system(), extent)
-    return root, system
+        return validate(_renewed(table)), system

@@ -72,6 +72,8 @@ def read_places(
             is_stated = bool(stated and stated.is_geographic)
             return table, Source(path.name, stated if is_stated else WGS84, degrees, not is_stated)
     if "y" not in table:
+        if told:
+            raise InputError(f"{path} has no column y, so it cannot take a crs")
         return table, None
     places = np.column_stack([table["x"], table["y"]]) / scale
     if system and degrees is not None:

@@ -1,7 +1,7 @@
 """Stations at given points, and on lines, rings, discs and rectangles."""
 
 import math
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,7 +12,7 @@ from simulator.section_line import frame_of
 from simulator.spec import Count, NonNegative, Positive, SurfacePoint
 from surveys.geometry_files.station_files import StationFile
 from surveys.geometry_files.stations_csv import stations_from
-from surveys.layouts.layout import Layout, require_room
+from surveys.layouts.layout import Anchored, Layout, require_room
 from surveys.layouts.route import Route
 
 
@@ -46,7 +46,7 @@ class Points(Layout, StationFile):
         return stations_from(table, self.file)
 
 
-class Line(Layout):
+class Line(Anchored):
     """Stations along a straight line."""
 
     layout: Literal["line"] = "line"
@@ -59,6 +59,8 @@ class Line(Layout):
     count: Count | None = None
     """Number of stations, instead of a spacing."""
 
+    _anchors: ClassVar[tuple[str, ...]] = ("start", "stop")
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.spacing is None) == (self.count is None):
@@ -66,15 +68,16 @@ class Line(Layout):
         return self
 
     def stations(self) -> Stations:
-        length = math.dist(self.start, self.stop)
+        start, stop = map(self._at, self._anchors)
+        length = math.dist(start, stop)
         count = self.count or steps_within(length, self.spacing or 1.0) + 1
         require_room(count)
         spacing = self.spacing or length / max(count - 1, 1)
-        direction = np.subtract(self.stop, self.start) / (length or 1.0)
-        return Stations.at(self.start + np.outer(spacing * np.arange(count), direction))
+        direction = (stop - start) / (length or 1.0)
+        return Stations.at(start + np.outer(spacing * np.arange(count), direction))
 
 
-class Ring(Layout):
+class Ring(Anchored):
     """Stations evenly spread on a horizontal circle, clockwise seen from above."""
 
     layout: Literal["ring"] = "ring"
@@ -87,14 +90,16 @@ class Ring(Layout):
     azimuth: float = 90.0
     """Direction (degrees) of the first station, clockwise from north; by default along +x."""
 
+    _anchors: ClassVar[tuple[str, ...]] = ("center",)
+
     def stations(self) -> Stations:
         require_room(self.count)
         azimuths = np.radians(self.azimuth + 360 * np.arange(self.count) / self.count)
         unit = np.column_stack([np.sin(azimuths), np.cos(azimuths), np.zeros(self.count)])
-        return Stations.at(self.center + np.round(self.radius * unit, 9))
+        return Stations.at(self._at("center") + np.round(self.radius * unit, 9))
 
 
-class Disc(Layout):
+class Disc(Anchored):
     """The nodes of a square grid that lie in a horizontal circle. One is at the centre."""
 
     layout: Literal["disc"] = "disc"
@@ -105,13 +110,15 @@ class Disc(Layout):
     spacing: Positive
     """Distance between nodes (m)."""
 
+    _anchors: ClassVar[tuple[str, ...]] = ("center",)
+
     def stations(self) -> Stations:
         reach = steps_within(self.radius, self.spacing)
         require_room((2.0 * reach + 1) ** 2)
         north, east = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
         inside = np.hypot(east, north) <= self.radius / self.spacing + 1e-6
         nodes = np.column_stack([east, north, np.zeros_like(east)])[inside]
-        return Stations.at(self.center + self.spacing * nodes)
+        return Stations.at(self._at("center") + self.spacing * nodes)
 
 
 class Crooked(Layout, Route):
@@ -130,7 +137,7 @@ class Crooked(Layout, Route):
         return Stations.at(track.at(self.spacing * np.arange(count), depth=self.depth))
 
 
-class Rectangle(Layout):
+class Rectangle(Anchored):
     """Parallel lines of stations that fill a rectangle."""
 
     layout: Literal["rectangle"] = "rectangle"
@@ -145,6 +152,8 @@ class Rectangle(Layout):
     staggered: bool = False
     """Shift every second line by half a station."""
 
+    _anchors: ClassVar[tuple[str, ...]] = ("origin",)
+
     def stations(self) -> Stations:
         points, lines = (
             steps_within(*pair) + 1 for pair in zip(self.size, self.spacing, strict=True)
@@ -152,6 +161,6 @@ class Rectangle(Layout):
         require_room(float(points) * lines)
         line, point = np.divmod(np.arange(lines * points), points)
         local = np.column_stack([point + self.staggered * (line % 2) / 2, line]) * self.spacing
-        positions = self.origin + np.pad(local @ frame_of(self.azimuth), ((0, 0), (0, 1)))
+        positions = self._at("origin") + np.pad(local @ frame_of(self.azimuth), ((0, 0), (0, 1)))
         stations = Stations.at(positions, lines=(line + 1).astype(str), numbers=point + 1)
         return stations[local[:, 0] <= self.size[0] + 1e-6]

@@ -1,6 +1,6 @@
 """Stations in a borehole."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,10 +10,10 @@ from simulator.errors import warn
 from simulator.grid import steps_within
 from simulator.spec import InputFile, NonNegative, Positive, SurfacePoint
 from surveys.layouts.deviation import WellPath, tangents_of
-from surveys.layouts.layout import Layout, require_room
+from surveys.layouts.layout import Anchored, require_room
 
 
-class Well(Layout):
+class Well(Anchored):
     """Stations at even steps of measured depth in a straight or surveyed hole."""
 
     layout: Literal["well"] = "well"
@@ -31,6 +31,8 @@ class Well(Layout):
     """Of a straight hole (degrees), from the vertical: a dip of -60 is 30."""
     azimuth: float = 0.0
     """Of a straight hole (degrees), clockwise from north."""
+
+    _anchors: ClassVar[tuple[str, ...]] = ("collar",)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -60,7 +62,7 @@ class Well(Layout):
                     f"the well starts at [0, 0, 0]; to put it where {self.deviation} does, give "
                     f"collar = {np.round(path.collar, 2).tolist()}"
                 )
-        return Stations.at(self.collar + offsets, ground=self.collar[2])
+        return Stations.at(self._at("collar") + offsets, ground=self.collar[2])
 
     def collars(self, stations: Stations) -> np.ndarray:
-        return np.tile(self.collar[:2], (len(stations), 1))
+        return np.tile(self._at("collar")[:2], (len(stations), 1))

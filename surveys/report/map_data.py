@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator import Geometry, Stations
 from simulator.maps.shift import Shift
@@ -38,11 +39,13 @@ def map_data(
     layers: Sequence[BinMap],
     terrain: Callable[[np.ndarray], np.ndarray] | None,
     to_degrees: Shift | None,
+    target: ArrayLike | None,
 ) -> MapData:
     """Places are metres from an origin, so that float32 holds them to a centimetre."""
     geometry = plan.geometry
     edges = [ring for outline in outlines if outline.is_boundary for ring in outline.rings]
-    places = np.vstack([geometry.bounds[:, :2], *edges])
+    targets = np.reshape([] if target is None else target, (-1, 3))[:, :2]
+    places = np.vstack([geometry.bounds[:, :2], targets, *edges])
     origin, size = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0)
     size = 1.1 * np.maximum(size, size.max() / 5 or 100.0)
     stride, fields = 1, [_field(layer, origin, 1) for layer in layers]
@@ -59,6 +62,8 @@ def map_data(
         "degrees": _fit_degrees(to_degrees, origin, size) if to_degrees else None,
         "sources": _stations(geometry.sources, origin) | {"infill": plan.infill},
         "receivers": _stations(geometry.receivers, origin),
+        "targets": dict(zip("xy", (targets - origin).T.tolist(), strict=True)),
+        "room": _room(geometry, size),
         "spreads": _spreads(geometry),
         "changes": _changes(plan, origin),
         "zones": _zones(outlines, origin),
@@ -96,6 +101,14 @@ def _stations(stations: Stations, origin: np.ndarray) -> dict[str, Any]:
         "line": _packed(lines, "i4"),
         "point": _packed(stations.numbers, "f8"),
     }
+
+
+def _room(geometry: Geometry, size: np.ndarray) -> float:
+    """The side (m) of the ground that a station has to itself, which sizes its symbol."""
+    steps = np.hypot(*np.diff(geometry.receivers.positions[:, :2], axis=0).T)
+    even = math.sqrt(size.prod() / (len(geometry) + len(geometry.receivers)))
+    along = 3 * float(np.median(steps)) if len(steps) else 0.0
+    return along if even / 20 < along < even else even  # the stations of a well have no spacing
 
 
 def _spreads(geometry: Geometry) -> dict[str, Any]:

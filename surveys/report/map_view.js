@@ -2,11 +2,10 @@
 "use strict";
 
 (async () => {
-  Bokeh.set_log_level("warn");
   const root = document.querySelector(".map"), part = (name) => root.querySelector(name);
   const map = await SurveyMap.load(document.getElementById("map-data").textContent);
-  const [RED, BLUE, PURPLE, GREEN, AMBER, INK] =
-    ["#d62718", "#1f6fb2", "#8a3fb5", "#12a14b", "#ff9d00", "#111111"];
+  const [RED, BLUE, PURPLE, GREEN, CYAN, INK] =
+    ["#d62718", "#1f6fb2", "#8a3fb5", "#12a14b", "#00e0ff", "#111111"];
   const REACH = 8; // pixels within which the pointer is on a station
 
   // The axes are in the survey's own coordinates and unit.
@@ -111,7 +110,7 @@
     marks.push([draw("scatter", placesOf(places), style), size]);
     return marks.at(-1)[0];
   };
-  const { sources, receivers, changes } = map, zones = map.outlines();
+  const { sources, receivers, changes, room } = map, zones = map.outlines();
   const shots = indices(sources.x), planned = shots.length - sources.infill;
   const dropped = indices(changes.x).filter((i) => Number.isNaN(changes.toX[i]));
   const moved = indices(changes.x).filter((i) => !Number.isNaN(changes.toX[i]));
@@ -127,6 +126,9 @@
       mark(pick(changes, moved), "circle", PURPLE, 6),
       mark(pick(changes, dropped), "x", PURPLE, 9),
     ]],
+    targets: map.targets.x.length && ["Target", "◆", GREEN, [
+      draw("scatter", placesOf(map.targets), { marker: "diamond", size: 16, fill_color: GREEN, line_color: "white" }),
+    ]],
     obstacles: zones.some((zone) => !zone.isBoundary) && ["Obstacles", "○", INK,
       outline(zones.filter((zone) => !zone.isBoundary))],
     boundary: zones.some((zone) => zone.isBoundary) && ["Boundary", "┅", INK,
@@ -135,8 +137,9 @@
   const isShown = (key) => layers[key] && layers[key][3][0].visible;
 
   const nowhere = { x: [], y: [] };
-  const live = mark(nowhere, "inverted_triangle", AMBER, 14);
-  const cables = draw("multi_line", pathsOf([]), { line_color: AMBER, line_width: 2.5 });
+  const live = mark(nowhere, "inverted_triangle", CYAN, 14);
+  live.glyph.line_color = INK;
+  const cables = draw("multi_line", pathsOf([]), { line_color: CYAN, line_width: 2.5 });
   const ring = draw("scatter", nowhere, { size: 18, fill_color: null, line_color: INK, line_width: 2.5 });
 
   function choose(station) {
@@ -152,7 +155,6 @@
   }
 
   // Symbols are as large as the room that each station has on the screen.
-  const room = Math.sqrt((map.size[0] * map.size[1]) / (shots.length + receivers.x.length));
   function resize() {
     const share = Math.min(1, Math.max(0.14, room / metresPerPixel() / 30));
     for (const [{ glyph }, size] of marks) {

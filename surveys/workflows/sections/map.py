@@ -36,7 +36,8 @@ def report_map(
     report.sections.insert(0, section)
     _write_sps(report, layout)
     to_degrees = _export(report, layout, maps, system) if system else None
-    data = map_data(layout.plan, layout.outlines, [*maps.values()], _terrain(layout), to_degrees)
+    layers, terrain = list(maps.values()), _terrain(layout)
+    data = map_data(layout.plan, layout.outlines, layers, terrain, to_degrees, layout.study.target)
     thinned = f" There are so many bins that one in {data.stride} is shown each way."
     section.map(
         data.content,

@@ -120,6 +120,36 @@ def test_a_table_anywhere_in_the_study_gets_the_system(tmp_path):
     assert study.system.epsg == 32613
 
 
+def test_layouts_may_hang_from_places_in_degrees():
+    here, there = shapely.get_coordinates(WELLS)[:2].tolist()
+    degrees = shapely.get_coordinates(moved(WELLS, 4326))[:2].tolist()
+
+    def survey(one, other, **keys):
+        shots = [
+            {"layout": "line", "start": one, "stop": other, "spacing": 100},
+            {"layout": "ring", "center": one, "radius": 300, "count": 3},
+            {"layout": "disc", "center": other, "radius": 100, "spacing": 70},
+            {"layout": "rectangle", "origin": one, "size": [50, 50], "spacing": [50, 50]},
+        ]
+        well = {"layout": "well", "collar": [*other, -30], "first": 0, "last": 50, "spacing": 50}
+        return Survey(sources=[each | keys for each in shots], receivers=well | keys)
+
+    assert stations(survey(*degrees, crs=4326)) == pytest.approx(
+        stations(survey(here, there)), abs=1e-3
+    )
+
+
+def test_a_file_of_a_whole_county_bars_the_same_stations_as_its_near_part(tmp_path):
+    wells = np.random.default_rng(0).uniform([38e4, 477e4], [42e4, 481e4], (3000, 2))
+    near = wells[np.abs(wells - [401e3, 4790.5e3]).max(axis=1) < 2000]
+    site = {"epsg": 32613, "template": TEMPLATE, "boundary": {"polygon": LEASE.exterior.coords[:]}}
+    path = export(tmp_path / "county.gpkg", shapely.points(wells), 4326)
+    plan = Survey(**site, exclusions=[{"file": path, "buffer": 150}]).plan()
+    truth = Survey(**site, exclusions=[{"points": near.tolist(), "buffer": 150}]).plan()
+    assert [change[:3] for change in plan.changes] == [change[:3] for change in truth.changes] != []
+    assert len(plan.site.zones) < 200
+
+
 def test_a_survey_in_feet_is_held_in_metres(tmp_path):
     feet = shapely.get_coordinates(moved(WELLS, 32056))
     layouts = [
