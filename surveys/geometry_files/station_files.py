@@ -6,6 +6,7 @@ import numpy as np
 
 from simulator import InputError
 from simulator.files.columns import Column, find
+from simulator.files.nulls import null_numbers
 from simulator.files.table import Table
 from surveys.geometry_files.features import Feature
 from surveys.geometry_files.map_files import MapFile
@@ -61,16 +62,19 @@ class StationFile(MapFile):
         )
         headings = list(dict.fromkeys(key for feature in features for key in feature.attributes))
         table = {"x": places[:, 0], "y": places[:, 1]}
-        for key, column in (STATION_COLUMNS | {"kind": _KIND}).items():
-            if key not in table and (found := find(headings, column)):
-                value = Feature.text if column.text else Feature.length
-                table[key] = np.array([value(f, headings[found[0].cell]) for f in features])[owners]
+        columns = STATION_COLUMNS | {"kind": _KIND}
+        for key, (best, *_) in find(headings, columns).items():
+            if key not in table:
+                value = Feature.text if columns[key].text else Feature.length
+                table[key] = np.array([value(f, headings[best.cell]) for f in features])[owners]
         if "point" not in table and "name" in headings:
             table["point"] = np.array([feature.text("name") for feature in features])[owners]
         if "z" in table and "elevation" not in table and np.allclose(table["z"], places[:, 2]):
             del table["z"]  # a GIS's copy of the points' own heights
         if not {"z", "elevation"} & set(table) and np.nan_to_num(places[:, 2]).any():
             table["elevation"] = places[:, 2]
+        if "elevation" in table:
+            table["elevation"][null_numbers(table["elevation"])] = np.nan
         return table | ({"depth": np.nan_to_num(table["depth"])} if "depth" in table else {})
 
 
