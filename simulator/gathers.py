@@ -127,10 +127,11 @@ def _likely_kinds(headers: Headers, count: int) -> list[Gather]:
     if stations:
         is_stack = np.allclose(*stations, rtol=0, atol=1e-3)
     else:
+        bins = [headers[name] for name in has("inline", "crossline") or has("cmp")]
         is_stack = (
             (offsets is None or not np.ptp(offsets))
-            and (cmps is not None and not ranks_within(cmps, components).any())
-            and not ("channel" in headers and np.ptp(headers["channel"]))
+            and (bool(bins) and not ranks_within(*bins, components).any())
+            and (len(bins) > 1 or not np.ptp(headers.get("channel", 0)))
         )
     if is_stack:
         return has("inline", "crossline", "cmp")

@@ -26,7 +26,7 @@ from inversion.processing.step import (
 )
 from inversion.refraction import first_breaks
 from inversion.velocity.plausible import warn_unlike_rock
-from simulator.errors import InputError
+from simulator.errors import InputError, warn
 from simulator.gathers import first_rows, group_labels, shot_number
 from simulator.signal.sinc import sample_at
 from simulator.spec import NonNegative, Positive
@@ -162,6 +162,13 @@ class Checkshot(Step):
         vertical, level = _vertical(part[rows], times), np.arange(len(rows))
         near = np.abs(level[:, None] - level) <= self.traces // 2
         spread = near * (below - (near @ below / near.sum(axis=1))[:, None])
+        slope, intercept = np.polyfit(below[: self.traces], vertical[: self.traces], 1)
+        if slope > 0 and intercept < -0.25 * abs(vertical[0]):
+            warn(
+                f"checkshot: the top levels' picks point to {1e3 * intercept:.0f} ms at the source, "
+                "so unless the rock above them is much faster, average velocities are too high; "
+                'for a zero-phase pulse pick with feature = "peak", or else check --delay'
+            )
         return {
             "depth (m)": part.header("receiver_z")[rows],
             "first break (s)": times.round(6),

@@ -35,8 +35,8 @@ class Concatenated(TraceFile):
             if file.unit != first.unit:
                 warn(f"{file.path} and {first.path} have samples in different units")
         self._names = [n for n, s in shapes[0].items() if all(o.get(n) == s for o in shapes)]
-        if "code" not in self._names and any("code" in each for each in shapes):
-            self._names.append("code")  # a file without that column has only live traces
+        usual = ["code", "point"] if "shot" in self._names else ["code"]
+        self._names += [n for n in usual if n not in self._names and any(n in s for s in shapes)]
         if lost := set().union(*shapes).difference(self._names, CARRIED, ["point"]):
             warn(f"only some of the files have {', '.join(sorted(lost))}, so the line has not")
 
@@ -61,10 +61,11 @@ class Concatenated(TraceFile):
         return np.concatenate([file.read_samples(part) for file, part in self._parts(rows)])
 
     def read_headers(self, rows: range) -> Columns:
-        parts = [
-            {"code": np.full(len(part), SEISMIC)} | file.read_headers(part)
-            for file, part in self._parts(rows)
-        ]
+        parts = [file.read_headers(part) for file, part in self._parts(rows)]
+        for part, (_, own) in zip(parts, self._parts(rows), strict=True):
+            # A file leaves these out where they say nothing new.
+            part.setdefault("code", np.full(len(own), SEISMIC))
+            part.setdefault("point", part.get("shot", np.zeros(len(own), int)))
         return {name: np.concatenate([part[name] for part in parts]) for name in self._names}
 
     def with_distinct_shots(self) -> TraceFile:

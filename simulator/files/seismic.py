@@ -10,7 +10,11 @@ from simulator.files.line import Relabelled
 from simulator.files.matching import ranks_within
 from simulator.files.reader import TraceFile, header_names
 from simulator.files.trace_codes import AUXILIARY, DEAD, reversed_component
+from simulator.files.trace_headers import POSITIONS, Columns
 from simulator.traces import COMPONENT_UNITS, TraceSource
+
+_JUDGED = 4096  # traces
+_STATION = ("shot", "offset", *POSITIONS)
 
 
 def is_auxiliary(codes: np.ndarray) -> np.ndarray:
@@ -25,6 +29,8 @@ def seismic(records: TraceSource, keep_channels: tuple[int, ...] = ()) -> TraceS
     Auxiliary traces on ``keep_channels`` stay, for a step that uses them.
     """
     names = header_names(records)
+    if isinstance(records, TraceFile) and not records.history and "component" not in names:
+        _ask_for_components(records.read_headers(range(min(len(records), _JUDGED))))
     if "code" not in names:
         return records
     codes = records.header("code")
@@ -55,6 +61,20 @@ def seismic(records: TraceSource, keep_channels: tuple[int, ...] = ()) -> TraceS
     traces = traces.with_samples(np.where(dead[:, None], 0, traces.samples))
     traces.headers = {n: c for n, c in (traces.headers | columns).items() if n != "code"}
     return traces[rows]
+
+
+def _ask_for_components(headers: Columns) -> None:
+    """Several unnamed traces at each receiver of a record would be stacked as if they were one."""
+    keys = [headers[name] for name in _STATION if name in headers]
+    if "receiver_x" in headers and "channel" in headers:
+        live = ~is_auxiliary(headers.get("code", np.ones(len(keys[0]))))
+        turns = np.bincount(ranks_within(*(key[live] for key in keys)))
+        is_apart = not ranks_within(headers["channel"], *keys).any()
+        if 2 <= len(turns) <= 4 and turns[-1] > 0.5 * turns[0] and is_apart:
+            warn(
+                f"each receiver has {len(turns)} traces in a record, and nothing tells them apart; "
+                "if they are components, name them in channel order, as in --component z,x,y"
+            )
 
 
 def with_components(file: TraceFile, names: Sequence[str]) -> TraceFile:

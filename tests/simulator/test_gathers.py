@@ -43,7 +43,10 @@ FOUR_SHOTS = "4 shot gathers of 12 traces"
         (traces(shot=0 * N + 1, cmp=SHOT + 1, offset=10.0 * CHANNEL), "4 CMP gathers of 12 traces"),
         (traces(5 * SHOT - 100 * CHANNEL, 5 * SHOT + 100 * CHANNEL), "4 CMP gathers of 12 traces"),
         (traces(10 * N, 10 * N + 50, shot=N + 1), "1 common-offset gather of 48 traces"),
-        (traces(inline=SHOT + 1, crossline=CHANNEL + 1, cmp=N + 1), "4 inlines of 12 traces"),
+        (
+            traces(shot=SHOT + 1, inline=SHOT + 1, crossline=CHANNEL, cmp=CHANNEL),
+            "4 inlines of 12 traces",
+        ),
     ],
 )
 def test_gathers_are_told_from_positions_and_numbers(records, said):

@@ -71,7 +71,8 @@ def test_a_true_delay_stays_though_the_seabed_comes_at_twice_that(tmp_path):
 
 def test_public_files_with_contradictions(shared):
     with pytest.warns(ShotpointWarning, match="pre-trigger"):
-        assert read_traces(sorted((shared / "data/field").glob("Rec_*.seg2"))).delay == -0.2
+        shots = read_traces(sorted((shared / "data/field").glob("Rec_*.seg2")))
+    assert (shots.delay, set(shots.header("point"))) == (-0.2, {1, 13})
     with pytest.warns(ShotpointWarning, match="32 times its offsets"):
         receivers = read_traces(shared / "data/field/data.su").positions("receiver")[:, :2]
     assert np.median(np.hypot(*np.diff(receivers.T))) == pytest.approx(34, abs=1)

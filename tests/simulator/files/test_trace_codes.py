@@ -131,6 +131,12 @@ def test_components_are_named_in_turn_or_refused(make):
         read_traces(path, component="up")
 
 
+def test_unnamed_traces_that_share_a_receiver_are_asked_about(make):
+    path = make.segy(ONES, lambda n: {13: ("i", n + 1), 81: ("i", 10 + 10 * (n // 3))})
+    with open_traces(path) as file, pytest.warns(ShotpointWarning, match="--component z,x,y"):
+        p.Flow(file, [p.Agc(length=0.008)])
+
+
 def test_seg2_keywords(make):
     own = [
         ["RECEIVER VERTICAL_GEOPHONE 1", "POLARITY -1", "DATUM 100"],
