@@ -165,7 +165,7 @@ class Checkshot(Step):
         slope, intercept = np.polyfit(below[: self.traces], vertical[: self.traces], 1)
         if slope > 0 and intercept < -0.25 * abs(vertical[0]):
             warn(
-                f"checkshot: the top levels' picks point to {1e3 * intercept:.0f} ms at the source, "
+                f"checkshot: the top picks point to {1e3 * intercept:.0f} ms at the source, "
                 "so unless the rock above them is much faster, average velocities are too high; "
                 'for a zero-phase pulse pick with feature = "peak", or else check --delay'
             )
