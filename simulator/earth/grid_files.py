@@ -208,6 +208,16 @@ def _read_raw(path: Path, size: int) -> np.ndarray:
 
 def _read_numbers(path: Path) -> np.ndarray:
     """Rows of numbers below any title, as a table if they are all as long as a grid's rows."""
+    rows = read_number_rows(path)
+    widths = {len(row) for row in rows}
+    # Fortran wraps a plain list at a few numbers a line.
+    values = np.array(rows) if len(widths) == 1 and max(widths) > 12 else np.concatenate(rows)
+    with np.errstate(over="ignore"):  # what is too large is refused with its place
+        return values.astype(np.float32)
+
+
+def read_number_rows(path: Path) -> list[np.ndarray]:
+    """The numbers on each line, below any title."""
     text = read_text(path)
     lines = [(number, line.partition("#")[0]) for number, line in enumerate(text.split("\n"), 1)]
     body = "\n".join(line for _, line in lines[-20:])
@@ -217,7 +227,7 @@ def _read_numbers(path: Path) -> np.ndarray:
     for number, line in lines:
         cells = line.replace(",", "." if decimal_comma else " ").replace(";", " ").split()
         try:
-            rows.extend([np.array(cells, np.float32)] if cells else [])
+            rows.extend([np.array(cells, float)] if cells else [])
         except ValueError:
             if rows:
                 raise InputError(
@@ -225,6 +235,4 @@ def _read_numbers(path: Path) -> np.ndarray:
                 ) from None
     if not rows:
         raise InputError(f"{path} holds no numbers")
-    widths = {len(row) for row in rows}
-    # Fortran wraps a plain list at a few numbers a line.
-    return np.array(rows) if len(widths) == 1 and max(widths) > 12 else np.concatenate(rows)
+    return rows

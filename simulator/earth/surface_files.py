@@ -31,7 +31,7 @@ _COLUMNS = {
     "elevation": ELEVATION.optional(),
 }
 _WIDEST = 64  # columns of bare numbers
-_MAP_COORDINATE = 50_000.0  # m: more than any line or point number
+_MAP_COORDINATE = 50_000.0  # m: more than any depth, line or point number
 
 
 class SurfaceFile(NamedTuple):
@@ -105,7 +105,7 @@ def _from_table(path: Path, read: Callable[..., Table]) -> SurfaceFile:
     given = [key for key in ("depth", "elevation", "z") if key in table]
     if not given:
         others = ", ".join(map(repr, read_other_columns(path, _COLUMNS)))
-        if others or "y" not in table:
+        if others or "y" not in table or np.abs(table["y"]).max() > _MAP_COORDINATE:
             raise InputError(
                 f"{path} needs a column of depth or elevation"
                 + (f"; if one of {others} holds it, give it that name" if others else "")

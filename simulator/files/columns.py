@@ -81,7 +81,7 @@ RECEIVER = names("receiver, rec, rcv, geophone, geo, r, g")
 
 # Words that say in which system a coordinate is given, and nothing of what it is.
 _SYSTEM = (
-    r"(?:utm|wgs|nad|ed|etrs|osgb|bng|mga|gda|epsg|zone|navd|egm)\d*+[ns]?|\d{2,}+[ns]?|"
+    r"(?:utm|wgs|nad|ed|etrs|osgb|bng|mga|gda|epsg|zone|navd|egm)(?:\d++[ns]?)?|\d{2,}+[ns]?|"
     r"coord(?:inate)?s?|pos(?:ition)?|loc(?:ation)?|map|grid|local|value|a?msl|asl|aod|ahd"
 )
 _SYSTEM_WORDS = re.compile(f"^(?:{_SYSTEM})+|(?:{_SYSTEM})+$")

@@ -171,7 +171,7 @@ def _first_rows(lines: Lines) -> Iterator[tuple[int, int, str, list[str], list[l
                     continue
                 # Aligned headings of several words lie further apart than their words do.
                 aligned = re.split(r"\s{2,}|\t", line.strip())
-                if below and len(cells) > len(below[-1]) == len(aligned):
+                if any(len(cells) > len(each) == len(aligned) for each in below[:2]):
                     cells = aligned
             yield row, number, delimiter, cells, below
             if len(cells) > (delimiter != " ") and len(below) > 2:

@@ -187,7 +187,7 @@ def _values(layout: Layout, columns: Mapping[str, Column], factors: Mapping[str,
     for key, texts in cells.items():
         column = columns[key]
         if column.text:
-            table[key] = np.array([_text(cell) for cell in texts])
+            table[key] = np.array(_labels(texts, mark))
             continue
         values, factor = None, factors[key]
         with suppress(ValueError):  # plain numbers, the quick way
@@ -233,6 +233,16 @@ def _without_gaps(
         f"has {cell!r} for {key}, on line {line}"
     )
     return {key: values[~rows] for key, values in table.items()}
+
+
+def _labels(cells: list[str], mark: str) -> list[str]:
+    """Labels that are all numbers lose the table's local marks: point 1.001,5 is 1001.5."""
+    local = "," if mark == "." else ",."
+    if any(sign in cell for cell in cells for sign in local):
+        values = [number(tidy(cell), mark) for cell in cells]
+        if None not in values:
+            return [f"{value:.15g}" for value in values]
+    return [_text(cell) for cell in cells]
 
 
 def _text(cell: str) -> str:

@@ -1,6 +1,7 @@
 """Shots on dask.distributed. This module loads only when a scheduler is named."""
 
 import concurrent.futures
+import re
 import time
 import uuid
 from collections import deque
@@ -42,7 +43,7 @@ class Cluster:
             self._client.run(shots_that_fit, self._need)
 
     def _compare_versions(self) -> None:
-        """Note the first node whose Python or dask is not ours, to explain a failure."""
+        """Warn of the first node whose Python or dask is not ours; it may explain a failure."""
         found = self._client.get_versions()
         nodes = {"the scheduler": found["scheduler"]}
         nodes |= {f"the worker {name}": each for name, each in found["workers"].items()}
@@ -51,6 +52,7 @@ class Cluster:
                 ours, theirs = (str(n["packages"].get(package)) for n in (found["client"], node))
                 if ours.split(".")[:parts] != theirs.split(".")[:parts]:
                     self._mismatch = f"{name} has {package} {theirs}, and this machine {ours}"
+                    warn(f"{self._mismatch}; the run may fail or stall")
                     return
 
     @contextmanager
@@ -60,12 +62,15 @@ class Cluster:
             yield
         except InputError:
             raise
-        except ImportError as error:
-            raise InputError(
-                f"install Shotpoint {version()} on every node of the cluster, the scheduler's "
-                f"too: {error}"
-            ) from None
         except Exception as error:
+            # What fails as a worker unpickles it comes back as text.
+            if isinstance(error, ImportError) or re.match(
+                r"(ModuleNotFound|Import)Error", str(error)
+            ):
+                raise InputError(
+                    f"install Shotpoint {version()} on every node of the cluster, the scheduler's "
+                    f"too: {error}"
+                ) from None
             if self._mismatch:
                 raise InputError(
                     f"{self._mismatch}, so the cluster failed ({type(error).__name__}); install "
@@ -132,17 +137,31 @@ def _result(future: distributed.Future) -> Any:
     return result
 
 
-@contextmanager
-def connect(address: str) -> Iterator[Cluster]:
+class _Client(distributed.Client):
+    def __del__(self) -> None:
+        """``connect`` closes it. Closing one that failed to start would wait for a long time."""
+
+
+def _client_of(address: str) -> distributed.Client:
     try:
         if not address.strip():  # dask would start a cluster of its own
             raise ValueError("the address is empty")
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        return _Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"no dask scheduler answers at {address!r} ({error}); give the address that "
             "`dask scheduler` prints, such as tcp://HOST:8786"
         ) from None
+    except (TypeError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"the scheduler at {address!r} does not understand this machine's distributed "
+            f"{distributed.__version__} ({error}); install the same version on every node"
+        ) from None
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    client = _client_of(address)
     cluster = Cluster(client)
     # Batches of traces travel inside their tasks, so that they outlive any worker.
     with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):

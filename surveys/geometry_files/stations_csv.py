@@ -116,9 +116,8 @@ def _labels(table: Table, path: Path | str) -> tuple[np.ndarray, np.ndarray | No
     if "point" not in table:
         return lines, None
     points = [tidy(name) for name in table["point"].tolist()]
-    for mark in ".,":
-        if None not in (numbers := [number(name, mark) for name in points]):
-            return lines, np.array(numbers)
+    if None not in (numbers := [number(name) for name in points]):
+        return lines, np.array(numbers)
     parts = [re.fullmatch(r"(.*?)[\W_]*(\d+(?:\.\d+)?)", name) for name in points]
     if all(parts):
         numbers = [float(part[2]) for part in parts if part]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ import numpy as np
 from inversion.refraction.picks import PICK_COLUMNS, Picks
 from inversion.velocity.table import VELOCITY_COLUMNS, VelocityTable
 from simulator import InputError
-from simulator.earth.grid_files import read_values
+from simulator.earth.grid_files import read_number_rows, read_values
 from simulator.earth.logs import LogFile
 from simulator.errors import warn
 from simulator.files.output import whole_file
@@ -176,9 +175,21 @@ def _row_numbers(column: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _numbers(path: Path) -> View:
-    """Bare numbers, whose meaning only a study can give."""
+    """Bare numbers below any title, whose meaning only a study can give."""
     names = [f"column {number}" for number in range(1, _WIDEST + 1)]
-    table = read_table(path, dict.fromkeys(names, Column((), required=False, gaps=True)), names)
+    try:
+        table = read_table(path, dict.fromkeys(names, Column((), required=False, gaps=True)), names)
+    except MissingColumns:
+        try:
+            rows = read_number_rows(path)
+        except InputError:
+            raise InputError(
+                f"{path} is text, but not SPS, P1/90, LAS, a grid of numbers, or a table with a "
+                "header row"
+            ) from None
+        if len({len(row) for row in rows}) > 1 or len(rows[0]) > _WIDEST:
+            return grid_view(path, read_values(path))
+        table = dict(zip(names, np.transpose(rows), strict=False))
     flat = np.column_stack(list(table.values())).ravel()
     if (repeat_length(flat) or 0) > _WIDEST:
         return grid_view(path, flat)
@@ -187,15 +198,9 @@ def _numbers(path: Path) -> View:
 
 
 def _any_table(path: Path) -> View:
-    """Columns as they are, drawn against the first; or rows of numbers too wide for a table."""
+    """Columns as they are, drawn against the first."""
     if not ranges(columns := read_other_columns(path, {})):
-        try:
-            return grid_view(path, read_values(path))
-        except InputError:
-            raise InputError(
-                f"{path} is text, but not SPS, P1/90, LAS, a grid of numbers, or a table with a "
-                "header row"
-            ) from None
+        return _numbers(path)
     first, *others = ranges(columns)
     if not others:
         columns, first, others = columns | _row_numbers(columns[first]), "row", [first]
@@ -221,7 +226,4 @@ def table_view(path: Path) -> View:
         return _well(path)
     if has_header(path, STATION_COLUMNS):
         return _stations(path)
-    if not has_header(path, {}):
-        with suppress(MissingColumns):
-            return _numbers(path)
     return _any_table(path)

@@ -132,3 +132,12 @@ def test_a_field_log_keeps_its_vertical_time(shared):
     assert log.depth[[0, -1]] == pytest.approx([259.23, 938.94], abs=0.01)
     blocked = model.background(np.outer(log.depth, [0, 0, 1]))
     assert np.sum(1 / blocked.vp) == pytest.approx(np.sum(1 / log.vp), rel=2e-3)
+
+
+@pytest.mark.parametrize("text", ["12:00:01", "2021-05-04", '"sand, fine"', "fine sand"])
+def test_a_curve_of_text_is_ignored_unless_it_is_used(file, text):
+    header, rows = las().split("~A\n")
+    path = file(f"{header}NOTE. :\n~A\n" + "".join(f"{row} {text}\n" for row in rows.split("\n")))
+    assert read_log(path).vp == pytest.approx(VP)
+    with pytest.raises(InputError, match="line 14: should hold only numbers"):
+        read_log(path, density_curve="note")

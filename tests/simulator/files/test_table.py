@@ -24,6 +24,10 @@ COLUMNS = {"x": Column(("x", "easting"), LENGTH), "y": Column(("y", "northing"),
         "x,y\n10 ft,-30.48m\n",
         'x,y\n"3,048","-30,48"\n',
         "Lévé de 2024\r\n\r\nNorthing (m);Name;EASTING [m]\r\n-30,48;é;3,048\r\n;;\r\n",
+        'x,y,"note\n(free)"\n3.048,-30.48,"gate\nlocked"\n',
+        'Report on x and y\n=====\nx,y\n---\n3.048,-30.48\n,\n"Made by\ncrew 4",\nRows: 1\n',
+        "% 'x' 'y'\n3.048 -30.48\n",
+        "Easting in metres   UTM northing\n3.048  -30.48\nPage 1 of 1\n",
         '"x_ft"\t"y ( ft )"\n10\t-100\n',
     ],
 )
@@ -45,6 +49,9 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("x;y\n1.5;2,5\n", "other cells have '.' for a decimal mark"),
         ("x y z\n1 2 3\n4 5\n", "line 3: 2 values for 3 columns"),
         ("x (m),y\nft,ft\n1,2\n", "x is in ft, but above in m"),
+        ("x,y\n1,2\n3O,4\n", "line 3: x should be a number"),
+        ("x,y\n1,2\n3,-9999\n", "'-9999', which stands for no value"),
+        ("x,Nord\n1,2\n", "line 1 has no y, and its other columns are 'Nord'"),
         ("a,b\n1,2\n", "names x, y"),
         ("x,y,easting\n1,2,3\n", "both give x"),
     ],
@@ -77,6 +84,17 @@ def test_the_other_cells_say_what_a_mark_means(tmp_path, row):
     (tmp_path / "t.csv").write_text(f"x;y\n{row}\n", "utf-8")
     table = read_table(tmp_path / "t.csv", COLUMNS)
     assert (table["x"][0], table["y"][0]) == (1500, -2.5)
+
+
+def test_ditto_marks_swallow_no_rows_and_a_null_among_its_like_is_data(tmp_path):
+    (tmp_path / "t.csv").write_text('x,y,note\n-998,2,"\n-999,4,"\nx,y,note\n-1000,6,ok\n')
+    assert read_table(tmp_path / "t.csv", COLUMNS)["x"].tolist() == [-998, -999, -1000]
+
+
+def test_labels_are_read_with_the_marks_of_their_table(tmp_path):
+    (tmp_path / "t.csv").write_text("point;x;y\n1.001;2,5;1.200,5\n")
+    columns = COLUMNS | {"point": Column(("point",), text=True)}
+    assert read_table(tmp_path / "t.csv", columns)["point"].tolist() == ["1001"]
 
 
 def test_a_row_of_totals_is_not_a_station(tmp_path):

@@ -1,7 +1,9 @@
 """Runs that are stopped for real: by signals, by a full disk, and by the death of a worker."""
 
 import os
+import platform
 import random
+import re
 import signal
 import socket
 import subprocess
@@ -255,6 +257,121 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(
     assert (len(results), len(killed)) == (2 * SHOTS, 2)
     assert Path("remote.sgy").read_bytes() == Path("local.sgy").read_bytes()
     assert np.array_equal(read_image("remote.h5").values, read_image("local.h5").values)
+
+
+def workers_told(cluster, code):
+    """Run a line of Python on each worker."""
+    with cluster.get_client() as client:
+        client.wait_for_workers(2)
+        client.run(lambda dask_worker: exec(code, {"worker": dask_worker}))
+
+
+def test_memory_is_judged_on_the_workers(shotpoint, study, cluster, monkeypatch):
+    waves = ["--set", 'simulation={engine="acoustic"}', "--set", "recording.components=['p']"]
+    plan = ["simulate", study, "-o", "r.sgy", "--dry-run", *waves]
+    remote = ["--scheduler", cluster.scheduler_address]
+    monkeypatch.setattr("simulator.runtime.memory.available_memory", lambda: 0)
+    assert "0 bytes is free;" in shotpoint.error(*plan)
+    assert shotpoint.json(*plan, *remote)["memory_bytes"] > 2**24
+    patch = "import simulator.runtime.memory as m; "
+    workers_told(cluster, patch + "m.kept, m.available_memory = m.available_memory, lambda: 7")
+    try:
+        assert "7 bytes is free on the worker tcp://127.0.0.1" in shotpoint.error(*plan, *remote)
+    finally:
+        workers_told(cluster, patch + "m.available_memory = m.kept")
+
+
+def test_a_killed_client_leaves_no_model_on_the_workers(cluster):
+    script = (
+        "import sys, time; from simulator.runtime import shared_map, using_cluster\n"
+        "with using_cluster(sys.argv[1]):\n"
+        "    for _ in shared_map(max, 0, range(9)): print(flush=True); time.sleep(60)"
+    )
+
+    def held():
+        names = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
+        return sum(name.startswith("shotpoint") for each in names for name in each)
+
+    command = [sys.executable, "-c", script, cluster.scheduler_address]
+    with cluster.get_client() as client:
+        client.wait_for_workers(2)
+        with subprocess.Popen(command, stdout=subprocess.PIPE, env=ENVIRONMENT) as other:
+            other.stdout.readline()
+            before = held()
+            other.kill()
+        deadline = time.monotonic() + 30
+        while held() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert (before, held()) == (2, 0)
+
+
+def test_other_versions_on_the_cluster_are_named(cluster, monkeypatch):
+    from simulator.runtime import cluster as module
+
+    def fails():
+        with using_cluster(cluster.scheduler_address), pytest.raises(InputError) as raised:
+            list(shared_map(max, 0, [1]))
+        return str(raised.value)
+
+    def lost(future):
+        raise module.CommClosedError
+
+    with monkeypatch.context() as patch:
+        patch.setattr("simulator.runtime.nodes.version", lambda: "0.0.1")
+        assert "and this machine 0.0.1; install the same version" in fails()
+    monkeypatch.setattr(module, "_result", lost)
+    with pytest.raises(OSError, match="the scheduler was lost"):
+        fails()
+    old = {"packages": {"python": platform.python_version(), "distributed": "2020.1.0"}}
+    versions = module._Client.get_versions
+    monkeypatch.setattr(
+        module._Client,
+        "get_versions",
+        lambda self: versions(self) | {"client": old, "scheduler": old},
+    )
+    assert re.search(r"the worker \S+ has distributed \S+, and this machine 2020\.1\.0", fails())
+
+
+LINE = """
+[model]
+layers = [{ thickness = 150.0, vp = 1800.0 }, { vp = 2400.0 }]
+[source]
+wavelet = { type = "ricker", frequency = 20.0 }
+[recording]
+dt = 0.004
+duration = 0.4
+[survey]
+sources = { layout = "line", start = [0.0, 0.0, 0.0], stop = [300.0, 0.0, 0.0], spacing = 30.0 }
+receivers = { layout = "line", start = [0.0, 0.0, 0.0], stop = [300.0, 0.0, 0.0], spacing = 15.0 }
+[simulation]
+engine = "ray"
+events = ["primaries"]
+[image]
+x = { start = 60.0, stop = 240.0, step = 15.0 }
+z = { start = 100.0, stop = 200.0, step = 5.0 }
+"""
+STACK = (
+    'processing=[{step="bin"}, {step="sort", by="cmp"}, {step="nmo", velocity=1800.0}, '
+    '{step="stack"}]'
+)
+SLOW_METHODS = ["kirchhoff-time", "least-squares", "rtm", "stolt", "phase-shift", "coherency"]
+
+
+@pytest.mark.parametrize(
+    "method", ["kirchhoff", *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW_METHODS)]
+)
+def test_each_migration_gives_the_local_image_on_a_cluster(shotpoint, cluster, method):
+    Path("line.toml").write_text(LINE + f'method = "{method}"')
+    shotpoint.json("simulate", "line.toml", "-o", "r.h5")
+    migrate = ["migrate", "line.toml", "r.h5"]
+    if method in ("stolt", "phase-shift"):
+        Path("flow.toml").write_text(STACK)
+        migrate[2] = "stack.h5"
+        shotpoint.json("process", "r.h5", "--flow", "flow.toml", "-o", migrate[2])
+    shotpoint.json(*migrate, "-o", "local.h5")
+    shotpoint.json(*migrate, "-o", "remote.h5", "--scheduler", cluster.scheduler_address)
+    local, remote = (read_image(f"{name}.h5").values for name in ("local", "remote"))
+    assert np.abs(remote - local).max() < 1e-5 * np.abs(local).max()
 
 
 def test_a_scheduler_that_does_not_answer_is_named(shotpoint, study, monkeypatch):
