@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.earth import EarthModel
+from simulator.earth import EarthModel, Medium
 
 _PROBES = (17, 9, 513)
 
@@ -13,32 +13,36 @@ def lattice(box: np.ndarray, counts: tuple[int, ...] = _PROBES) -> np.ndarray:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 
-def _changes(model: EarthModel, points: np.ndarray, axis: int) -> np.ndarray:
-    """Whether the background differs between neighbouring points."""
-    arrays = [np.moveaxis(a, axis, 0) for a in model.background(points).properties().values()]
+def _changes(rocks: Medium, axis: int) -> np.ndarray:
+    """Whether the rock differs between neighbouring points."""
+    arrays = [np.moveaxis(a, axis, 0) for a in rocks.properties().values()]
     return np.any([values[1:] != values[:-1] for values in arrays], axis=(0, 2, 3))
 
 
 def changes_sideways(model: EarthModel, box: np.ndarray) -> bool:
-    points = lattice(box)
-    return any(_changes(model, points, axis).any() for axis in (0, 1))
+    rocks = model.background(lattice(box))
+    return any(_changes(rocks, axis).any() for axis in (0, 1))
 
 
 def farthest_echo(model: EarthModel, box: np.ndarray, duration: float, down: bool) -> float:
     """Depth (m) of the last structure below, or above, a box that can answer it in ``duration``."""
     sign, start = (1, box[1, 2]) if down else (-1, box[0, 2])
+    edge = model.without_bodies().extent[int(down), 2]
+    if model._node_grid and sign * (edge - start) < model.speeds().vp_min * duration / 2:
+        return float(sign * max(sign * start, sign * edge))  # all of the grid is heard
     distance = model.speeds(*box).vp_max * duration / 2
     for _ in range(6):  # faster rock beyond the box carries a wave farther
         points = lattice(np.column_stack([box[:, :2], [0, distance]]))
         points[..., 2] = depths = start + sign * points[0, 0, :, 2]
-        fastest = model.background(points).vp.max(axis=(0, 1))
+        rocks = model.background(points)
+        fastest = rocks.vp.max(axis=(0, 1))
         heard = np.cumsum(distance / (len(depths) - 1) / fastest) < duration / 2
         if not heard[-1]:
             break
         distance *= 2
     # The probes may step over a thin layer, and a gradient has no extent: so ask both.
-    found = [start, *depths[1:][_changes(model, points, 2) & heard[:-1]]]
-    if np.isfinite(edge := model.without_bodies().extent[int(down), 2]):
+    found = [start, *depths[1:][_changes(rocks, 2) & heard[:-1]]]
+    if np.isfinite(edge):
         found.append(sign * min(sign * edge, sign * depths[max(0, heard.sum() - 1)]))
     return float(sign * max(sign * depth for depth in found))
 

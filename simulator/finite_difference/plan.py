@@ -170,6 +170,11 @@ class _Planner:
             box = core + np.outer([-1, 1], [aperture, aperture, 0])
             if "y" not in self.axes:
                 box[:, 1] = self.stations[:, 1].mean()
+            if settings.aperture is None and not self.elastic and model._node_grid:
+                # Beyond a grid's edges nothing changes, so nothing comes back. Guided elastic waves
+                # keep the room: they can grow in an absorbing layer that is near.
+                ends = np.fmin(model.extent[0], core[0]), np.fmax(model.extent[1], core[1])
+                box[:, :2] = np.clip(box, ends[0] - margin, ends[1] + margin)[:, :2]
             for name, axis in self.given.items():
                 box[:, AXES.index(name)] = axis.start, axis.stop
             return box

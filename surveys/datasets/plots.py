@@ -67,8 +67,8 @@ def plot_contact_sheet(examples: Dataset) -> Figure:
     places = np.unique(np.linspace(0, len(earths) - 1, _ON_SHEET).round().astype(int))
     items, axes = [earths[place] for place in places], earths.axes
     aspect = _aspect(items[0], axes)
-    columns = min(6 if aspect > 0.6 else 4, math.ceil(math.sqrt(1.5 * len(items))), len(items))
-    rows, side = math.ceil(len(items) / columns), min(10.5 / columns, 4)
+    columns = min(6 if aspect > 0.6 and len(items) >= 12 else 4, len(items))
+    rows, side = len(items) // columns, min(10.5 / columns, 4)
     figure, panels = new_figure(1.5 + columns * side, 0.6 + rows * side * aspect, rows, columns)
     low, high = (f([f(item["vp"]) for item in items]) for f in (np.nanmin, np.nanmax))
     for n, (panel, item) in enumerate(zip(panels, items, strict=False)):
@@ -78,10 +78,8 @@ def plot_contact_sheet(examples: Dataset) -> Figure:
         panel.text(0.03, 0.04, str(item["index"]), transform=panel.transAxes, size=8, bbox=tag)
         if n % columns:
             panel.set(ylabel="", yticks=[])
-        if n + columns < len(items):
+        if n + columns < len(panels):
             panel.set(xlabel="", xticks=[])
-    for panel in panels[len(items) :]:
-        panel.set_axis_off()
     figure.colorbar(image, ax=panels, label=_VELOCITY_LABEL, pad=0.015, aspect=12 * rows)
     return figure
 

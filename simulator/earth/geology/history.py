@@ -100,24 +100,10 @@ class History:
         self.fluctuations = self._fluctuations() if recipe.heterogeneity else None
 
     def _trend(self) -> Compaction:
-        recipe, draws = self.recipe, self.draws
+        draws = self.draws
         top, bottom = draws.one("vp_top"), draws.one("vp_bottom")
-        # Where the two ranges overlap, or a family's meets the user's, the trend must still rise.
-        if top > bottom and recipe.vp_top and recipe.vp_bottom:
-            top = max(bottom, recipe.vp_top[0])
-            bottom = top
-        elif recipe.vp_top and not recipe.vp_bottom:
-            bottom = max(bottom, min(1.2 * top, 7000))
-        elif recipe.vp_bottom and not recipe.vp_top:
-            top = min(top, bottom / 1.2)
-        if recipe.vp_limits:
-            low, high = recipe.vp_limits
-            ends = low + 0.1 * (high - low), high - 0.15 * (high - low)
-            top = top if recipe.vp_top else min(max(top, ends[0]), (low + high) / 2)
-            bottom = (
-                bottom if recipe.vp_bottom else max(min(bottom, ends[1]), (low + high) / 2, top)
-            )
-            top = min(top, bottom)
+        if top > bottom:  # the two ranges overlap
+            top = bottom = max(bottom, draws.range_of("vp_top")[0])
         draws.values |= {"vp_top": top, "vp_bottom": bottom}
         return Compaction(top, bottom, draws.depth)
 

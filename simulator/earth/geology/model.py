@@ -77,7 +77,8 @@ class RandomModel(GridModel):
 
         It is NaN for a key that plays no part in this earth, but might with another seed.
         """
-        return dict(self._built.drawn)
+        drawn = self._built.drawn
+        return {key: float(drawn[key]) for key in RandomEarth.model_fields if key in drawn}
 
 
 def _build(recipe: RandomEarth) -> _Built:

@@ -6,6 +6,7 @@ import zlib
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simulator.earth.grid_files import Shape, Spacing
@@ -273,7 +274,21 @@ def family_ranges(recipe: RandomEarth, depth: float) -> dict[str, Any]:
             "vp_bottom": (2800, 3800),
         },
     }
-    return ranges | families[recipe.family]
+    ranges |= families[recipe.family]
+    return ranges | _fitted_trend(recipe, ranges["vp_top"], ranges["vp_bottom"])
+
+
+def _fitted_trend(recipe: RandomEarth, top: ArrayLike, bottom: ArrayLike) -> dict[str, np.ndarray]:
+    """A family's velocities, moved to suit those that the user has given."""
+    if recipe.vp_top:
+        bottom = np.clip(bottom, 1.2 * np.array(recipe.vp_top), 7000)
+    if recipe.vp_bottom:
+        top = np.minimum(top, np.array(recipe.vp_bottom) / 1.2)
+    if recipe.vp_limits:
+        above, middle, below = np.geomspace(*recipe.vp_limits, 15)[[1, 7, 13]]
+        middle = min(middle, recipe.vp_bottom[0]) if recipe.vp_bottom else middle
+        top, bottom = np.clip(top, above, middle), np.clip(bottom, middle, below)
+    return {"vp_top": np.asarray(top), "vp_bottom": np.asarray(bottom)}
 
 
 class Draws:
