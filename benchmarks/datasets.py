@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +59,9 @@ def with_deepwave(item, spacing, order, steps, absorbing):
 
     size, dt = round(690 / spacing) + 1, 0.001 / steps
     earth = torch.from_numpy(np.array([item["vp"], item["density"]]))[None]
-    vp, density = torch.nn.functional.interpolate(earth, size, mode="bilinear", align_corners=True)[
-        0
-    ]
+    earth = torch.nn.functional.interpolate(earth, size, mode="bilinear", align_corners=True)
+    rim = 4 * bool(10 % spacing)  # for the sinc of a station between the nodes
+    vp, density = torch.nn.functional.pad(earth, [rim] * 4, "replicate")[0]
     times = dt * (np.arange((LEAD + 1000) * steps) + 0.5 - LEAD * steps)
     # The volume rate whose far-field pressure is the Ricker wavelet.
     rate = 4 * np.pi * times * np.exp(-((15 * np.pi * times) ** 2)) / spacing**2
@@ -71,8 +72,8 @@ def with_deepwave(item, spacing, order, steps, absorbing):
         spacing,
         dt,
         source_amplitudes_volume_rate=torch.tensor(rate / at_shots[:, None, None]).float(),
-        source_locations_volume_rate=torch.tensor(item["sources"][:, None, ::2] / spacing),
-        receiver_locations_p=torch.tensor(item["receivers"][..., ::2] / spacing),
+        source_locations_volume_rate=torch.tensor(item["sources"][:, None, ::2] / spacing + rim),
+        receiver_locations_p=torch.tensor(item["receivers"][..., ::2] / spacing + rim),
         accuracy=order,
         pml_width=absorbing,
         pml_freq=15.0,
@@ -102,6 +103,7 @@ def timed(name, count, work):
 def race(folder, count):
     import torch
 
+    warnings.filterwarnings("ignore", "a float source or receiver")
     torch.set_num_threads(thread_count())
     study = folder / "study.toml"
     references = surveys.Examples(surveys.load_study(study, FINE), SCORED)[:]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simulator.earth import GridModel
+from simulator.earth import GridModel, RandomModel
 from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, suggest, warn
 from simulator.geometry import Shot
@@ -81,8 +81,9 @@ class RaySolver(Solver):
         waves: tuple[Wave, ...] = ("P",) if self.mechanism.explosive else ("P", "S")
         self.waves: GridWaves | LayerWaves
         if isinstance(model, GridModel):
-            self._check_grid(model)
-            self.waves = GridWaves(experiment, model, events, waves, engine.reflectors)
+            reflectors = engine.reflectors or self._own_reflectors(model)
+            self._check_grid(model, reflectors)
+            self.waves = GridWaves(experiment, model, events, waves, reflectors)
         else:
             strata = Strata(model)
             self._check_layers(strata)
@@ -101,14 +102,29 @@ class RaySolver(Solver):
                 model, self.mechanism, self.synthesis, engine.ground_roll_modes
             )
 
-    def _check_grid(self, model: GridModel) -> None:
+    def _own_reflectors(self, model: GridModel) -> tuple[Reflector, ...]:
+        """A random earth knows its horizons."""
+        if not isinstance(model, RandomModel) or {"primaries", "converted"}.isdisjoint(
+            self.engine.events
+        ):
+            return ()
+        if model.labels.fault.any() or model.labels.body.any():
+            warn(
+                "rays reflect only from the horizons that cross this random earth, and nothing "
+                "diffracts at its faults and bodies; finite differences record it all"
+            )
+        stations = self.experiment.geometry.bounds[0, 2]
+        horizons = (points for points in model._horizons() if points[:, -1].min() > stations)
+        return tuple(Reflector(points=points.tolist()) for points in horizons)
+
+    def _check_grid(self, model: GridModel, reflectors: tuple[Reflector, ...]) -> None:
         events = self.engine.events
         if others := [name for name in events if name not in _IN_GRIDS]:
             raise InputError(
                 f"{others[0]} needs a layered model; in a grid choose from {', '.join(_IN_GRIDS)}, "
                 "or use finite differences"
             )
-        if {"primaries", "converted"} & set(events) and not self.engine.reflectors:
+        if {"primaries", "converted"} & set(events) and not reflectors:
             raise InputError(
                 "reflections in a gridded model need their horizons; add [[simulation.reflectors]] "
                 'with points or a file, or set simulation.events = ["direct"]'

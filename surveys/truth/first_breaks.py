@@ -102,7 +102,7 @@ class FirstBreaks:
         model, box = self._model, self._box(self._experiment.geometry.bounds)
         sides, frequency = box[1] - box[0], self._experiment.source.wavelet.dominant_frequency
         step = model.speeds(*box).vp_min / frequency / _NODES_PER_WAVELENGTH
-        spacing, origin = np.full(3, step), box[0]
+        spacing, origin = step * np.array([1, 1, 0.5]), box[0]  # head waves feel a contact's depth
         if grid := model._node_grid:
             first, steps = np.array([(axis.start, axis.step) for axis in grid.axes]).T
             spacing = steps / np.ceil(steps / step)

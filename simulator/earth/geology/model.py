@@ -1,6 +1,7 @@
 """A random earth on its grid, with its labels."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, Self
@@ -15,6 +16,7 @@ from simulator.runtime import parallel_map, require_memory
 
 _SLAB = 2**17  # nodes at a time, which bounds the working memory
 _BYTES_PER_NODE = 90
+_THROUGH = 0.9  # the share of columns in which a horizon must show
 # With its centre, these points in a cell see each fifth of each axis once.
 _IN_CELL = np.array([[-1, 2, -2], [2, 1, -1], [-2, -1, 1], [1, -2, 2]]) / 5
 
@@ -70,6 +72,23 @@ class RandomModel(GridModel):
         values = getattr(self.labels, name)
         nearest = np.floor((points - self.grid.origin) / self.steps + 0.5).astype(int)
         return values[tuple(np.moveaxis(np.clip(nearest, 0, np.array(values.shape) - 1), -1, 0))]
+
+    def _horizons(self) -> Iterator[np.ndarray]:
+        """Rows of [x, z] or [x, y, z] (m) on each contact that runs through nearly every column."""
+        age, (x, y, z) = self.labels.age, self.axes
+        places = [*np.meshgrid(x, y, indexing="ij")][: 1 + (len(y) > 1)]
+        above = np.zeros(age.shape[:2], int)
+        for layer in range(1, int(age.max()) + 1):
+            below = np.argmax(age >= layer, axis=2)  # 0 where the column has none above, or below
+            if np.mean(below > above) < _THROUGH:
+                continue
+            above = np.maximum(above, below)
+            upper, lower = (
+                np.take_along_axis(age, below[..., None] - n, 2)[..., 0] for n in (1, 0)
+            )
+            share = np.clip((lower - layer) / np.maximum(lower - upper, 1e-6), 0, 1)
+            depths = z[below] - self.steps[2] * np.where(lower - upper < 1, share, 0.5)
+            yield np.stack([*places, depths], axis=-1)[below > 0]
 
     @property
     def drawn(self) -> dict[str, float]:
