@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from inversion.processing.skeleton import Skeleton
 from simulator import InputError, Traces, TraceSource
 from simulator.files import TraceFile, sorted_traces, write_traces
 from simulator.files.formats import check_trace_output
 from simulator.files.numerals import number
 from simulator.files.output import whole_file
+from simulator.files.table import write_table
 from simulator.files.trace_headers import CARRIED
 from simulator.gathers import Grouping, grouping
 from simulator.history import describe
+from simulator.pictures.figures import with_unit
 from simulator.pictures.traces import plot_traces
 from simulator.runtime import progress
 from surveys.views.view import View, ranges
@@ -27,6 +30,10 @@ if TYPE_CHECKING:
 
 _MOST_DRAWN = 3000  # traces; a longer section is thinned
 _JUDGED = 2**16  # traces from which a file's gathers are told
+_HEADER_UNITS = {
+    "m": ("_x", "_y", "_z", "offset", "depth"),
+    "s": ("_delay", "_static", "_time", "first_break"),
+}
 
 
 class TraceOptions(NamedTuple):
@@ -95,18 +102,33 @@ class TracesView(View):
     def write(self, output: Path) -> dict[str, Any]:
         with ExitStack() as stack:
             file = stack.enter_context(self.records.open())
-            check_trace_output(output, file.shape, file.dt, file.delay)
+            if not (is_table := output.suffix.lower() == ".csv"):
+                check_trace_output(output, file.shape, file.dt, file.delay)
             scratch = stack.enter_context(whole_file(output))
             traces: TraceSource = file
             if sort := self.options.sort:
                 traces = stack.enter_context(sorted_traces(file, sort, scratch.parent))
-            write_traces(scratch, _blocks(traces, "Writing traces"), file.provenance)
+            if is_table:
+                write_table(scratch, _header_table(traces))
+            else:
+                write_traces(scratch, _blocks(traces, "Writing traces"), file.provenance)
             return {
                 "traces": len(file),
                 "samples": file.shape[1],
                 "dt": file.dt,
                 "delay": file.delay,
             } | {key: file.details[key] for key in ("geometry", "unmatched") if key in file.details}
+
+
+def _header_table(traces: TraceSource) -> dict[str, np.ndarray]:
+    """A row for each trace, counted from 1."""
+    line = Skeleton.of(traces)
+    columns = {"trace": np.arange(1, len(line) + 1)}
+    for name in traces.read(0, 1).headers:
+        if name in line.names and name not in CARRIED:
+            unit = next((u for u, ends in _HEADER_UNITS.items() if name.endswith(ends)), "")
+            columns[with_unit(name, unit)] = line.header(name)
+    return columns
 
 
 def _blocks(traces: TraceSource, label: str) -> Iterator[Traces]:
