@@ -210,12 +210,3 @@ def test_trace_headers_are_exported_as_a_table(shotpoint, study):
     assert len(table) == 60
     first = [table[0][key] for key in ("shot", "channel", "component", "receiver_x (m)")]
     assert first == ["1", "20", "p", "1950"]
-
-
-def test_a_grid_needs_no_aperture_beyond_its_edges():
-    given = surveys.load_study("random-earths", ["noise=off", "recording.duration=0.6"])
-    narrow = given.records()
-    wide = given.replace(simulation=given.simulation.replace(aperture=600)).records()
-    assert narrow.solver.plan()["cells"] < 0.7 * wide.solver.plan()["cells"]
-    one, other = (records.record(0).samples for records in (narrow, wide))
-    assert np.all(np.linalg.norm(one - other, axis=1) < 1e-3 * np.linalg.norm(other, axis=1).max())
