@@ -19,6 +19,7 @@ from inversion.processing.step import Span
 from simulator import InputError, TraceSource
 from simulator.earth import EarthModel, Material, named_material
 from simulator.earth.materials import MaterialOrName
+from simulator.fibre import STRAIN_RATE
 from simulator.instruments import Chain, Stage
 from simulator.runtime import track
 from simulator.signatures import Force, MomentTensor, Source
@@ -241,7 +242,9 @@ def _pulse(
     """The spectrum of the incident wave, as the instruments would record it."""
     point = source.firing(source.wavelet)
     order = isinstance(point, Force) + 2 * isinstance(point, MomentTensor)
-    response = Chain(instruments, line.dt).response(frequencies, max(line.components) or "z")
+    component = max(line.components) or "z"
+    order += component == STRAIN_RATE  # it follows the acceleration
+    response = Chain(instruments, line.dt).response(frequencies, component)
     return source.wavelet.spectrum(frequencies) * (1j * frequencies) ** order * response
 
 

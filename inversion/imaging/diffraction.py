@@ -12,6 +12,7 @@ from inversion.imaging.scattered import Batch, ScatteredMethod, ScatteredMigrati
 from inversion.imaging.summation import Paths, Signs, stack, stack_gates
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
+from simulator.fibre import STRAIN_RATE
 from simulator.signatures import Source
 from simulator.spec import NonNegative, Positive
 
@@ -62,6 +63,9 @@ class _StackMigration(ScatteredMigration):
             axis = "xyz".index(name)
             motion, rows = legs.motion(paths.sources, paths.receivers, slice(axis, axis + 1))
             signs = Signs(np.sign(motion[:, 0]), rows)
+        elif polarity != "none" and name == STRAIN_RATE:
+            shares, rows = legs.strain(paths.sources, paths.receivers, batch.fibre)
+            signs = Signs(np.sign(shares), rows)
         if self.method.values_kept(self.records.dt) == 1:
             return stack(batch.traces, paths, signs)
         angles = legs.at_voxels if polarity == "pattern" else None

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from simulator.earth import EarthModel
+from simulator.fibre import strain_share
 from simulator.runtime import kernel
 from simulator.traveltimes import Traveltimes, traveltimes_in
 
@@ -75,6 +76,15 @@ class Legs:
             return -self._returning[0][:, axes], receivers
         across = _across(self._incident, *self._returning, sources, receivers)
         return across[:, axes], np.arange(len(sources))
+
+    def strain(
+        self, sources: np.ndarray, receivers: np.ndarray, fibre: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As ``motion``: the shares [row, voxel] of a ``fibre`` [receiver, axis] in the wave."""
+        motion, rows = self.motion(sources, receivers)
+        at = slice(None) if self.mode == "PP" else receivers
+        along = fibre[at, :, None].astype(np.float32)
+        return strain_share(along, motion, -self._returning[0][at]), rows
 
 
 @kernel

@@ -10,6 +10,7 @@ from pydantic import Field
 from inversion.imaging.fit import stations_of
 from simulator import Engine, History, Image, TraceSource
 from simulator.errors import warn
+from simulator.fibre import with_directions
 from simulator.history import completed, ungain
 from simulator.section import WithHeaders
 from simulator.shooting.from_array import require_traces
@@ -86,7 +87,7 @@ def informed(
     table = following(known, history)
     for doubt in _doubts(table, history, records):
         warn(doubt)
-    return table, WithHeaders(records, {}, history), assumed
+    return table, with_directions(WithHeaders(records, {}, history)), assumed
 
 
 def assumed_lines(image: Image) -> list[str]:

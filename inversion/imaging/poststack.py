@@ -17,6 +17,7 @@ from simulator import History, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
 from simulator.exploding import OneWay
 from simulator.exploding.section import SurfaceGrid, echo_size
+from simulator.fibre import STRAIN_RATE
 from simulator.runtime import require_memory
 from simulator.signal.sinc import sample_at
 from simulator.signatures import Source
@@ -132,6 +133,11 @@ class _SectionMigration(Migration):
         self.method, self.model = method, model
         present = list(method.survey_of(records, model, source).counts)
         self.component = "z" if "z" in present else present[0]
+        if self.component == STRAIN_RATE:
+            raise InputError(
+                "a stack has lost the directions on which strain rate depends; migrate the shots "
+                'with image.method = "kirchhoff", or stack after step = "strain-to-velocity"'
+            )
         if method.components and len(present) > 1:
             raise InputError("a stack is migrated one component at a time; give z or p")
         sources, receivers = stations_of(records).reshape(2, -1, 3)

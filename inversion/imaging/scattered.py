@@ -15,6 +15,7 @@ from inversion.imaging.summation import Paths
 from inversion.imaging.survey import RecordSurvey
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
+from simulator.fibre import STRAIN_RATE, directions_of
 from simulator.grid import Brick
 from simulator.runtime import parallel_map
 from simulator.spec import NonNegative
@@ -34,7 +35,7 @@ class ScatteredMethod(ImagingMethod):
     """Sign changes to undo. `ray`: those of a component as the arriving ray turns. `pattern`:
     also those of the scatterer's radiation, fitted at each voxel. `none`: sum as recorded."""
     components: tuple[Component, ...] | None = None
-    """Components to image; by default all velocities, or pressure if there are none."""
+    """Components to image; by default all velocities, or else pressure, or else strain rate."""
 
     def _straightened(self, records: TraceSource) -> TraceSource:
         return records  # a point is best found from where the stations truly are
@@ -59,6 +60,8 @@ class Batch:
     receivers: np.ndarray
     groups: dict[str, np.ndarray]
     """For each set of sums: its traces' sources, receivers and rows, as three rows."""
+    fibre: np.ndarray
+    """Its direction at each receiver, if strain rate is imaged."""
 
 
 class ScatteredMigration(Migration):
@@ -84,7 +87,11 @@ class ScatteredMigration(Migration):
         receivers, heard_at = np.unique(traces.positions("receiver"), axis=0, return_inverse=True)
         table = np.array([source_of.ravel(), heard_at.ravel(), np.arange(len(traces))])
         groups = {name: table[:, traces.components == name] for name in self.survey.counts}
-        return Batch(PhasedTraces.of(traces, self.gate), None, sources, receivers, groups)
+        fibre = np.zeros_like(receivers)
+        if STRAIN_RATE in groups:
+            _, heard, rows = groups[STRAIN_RATE]
+            fibre[heard] = directions_of(traces)[rows]
+        return Batch(PhasedTraces.of(traces, self.gate), None, sources, receivers, groups, fibre)
 
     @abstractmethod
     def sums(self, batch: Batch, name: str, legs: Legs, paths: Paths) -> np.ndarray:

@@ -8,6 +8,8 @@ import numpy as np
 from simulator import Grid, InputError, TraceSource
 from simulator.traveltimes import Traveltimes
 
+_SCALARS = {"p": "pressure", "strain_rate": "strain rate"}
+
 
 @dataclass(frozen=True, eq=False)
 class RecordSurvey:
@@ -65,9 +67,11 @@ class RecordSurvey:
 
 def _choose(present: list[str], wanted: tuple[str, ...] | None) -> list[str]:
     if not wanted:
-        return [name for name in present if name != "p"] or present
-    if "p" in wanted and len(set(wanted)) > 1:
-        raise InputError("image.components cannot mix pressure with velocities: their units differ")
+        return [name for name in present if name not in _SCALARS] or present[:1]
+    if len(set(wanted)) > 1 and (scalars := [kind for n, kind in _SCALARS.items() if n in wanted]):
+        raise InputError(
+            f"image.components cannot mix {scalars[0]} with others: their units differ"
+        )
     if missing := [name for name in wanted if name not in present]:
         have = ", ".join(name or "unnamed" for name in present)
         raise InputError(f"image.components asks for {missing[0]}, but the records hold {have}")

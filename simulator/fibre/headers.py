@@ -59,7 +59,7 @@ def directions_of(traces: TraceSource) -> np.ndarray:
 def with_directions(records: TraceSource) -> TraceSource:
     """With headers for the direction of any fibre, so that each batch of traces knows it."""
     names = records.optional_header("component")
-    if names is None or STRAIN_RATE not in names:
+    if names is None or STRAIN_RATE not in names or "fibre_azimuth" in records.read(0, 1).headers:
         return records
     return WithHeaders(records, direction_headers(directions_of(records)))
 

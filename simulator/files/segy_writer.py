@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.files import segy_history, trace_codes
+from simulator.files import fibre_bytes, segy_history, trace_codes
 from simulator.files.flat import FlatFormat
 from simulator.files.provenance import Provenance
 from simulator.files.segy_layout import FILE_HEADERS, REVISION_2_LAYOUT, TEXT, binary_field
@@ -113,7 +113,8 @@ class Segy(Su):
         for name, value in fields.items():
             binary_field(head, name)[:] = value
         room = _FREE_CARDS - len(segy_history.cards(first.history))
-        text = kept[:TEXT] or _text_header(provenance, codes, fields["major"] == 2, room)
+        legend = [codes.legend(), *[fibre_bytes.LEGEND] * ("strain_rate" in first.components)]
+        text = kept[:TEXT] or _text_header(provenance, legend, fields["major"] == 2, room)
         self._head = segy_history.in_text_header(text, first.history) + head[TEXT:].tobytes()
 
     @classmethod
@@ -152,13 +153,12 @@ def _section_step(first: Traces) -> float:
     return 0.0 if np.any(headers.get("offset", 0)) else float(np.median(steps))
 
 
-def _text_header(
-    provenance: Provenance, codes: trace_codes.ComponentCodes, revision_2: bool, room: int
-) -> bytes:
+def _text_header(provenance: Provenance, legend: list[str], revision_2: bool, room: int) -> bytes:
     """The title, the legend, and the study in ``room`` cards. More headers stop some readers."""
     title = "".join(c if c.isprintable() else " " for c in provenance.title)
     lines = [*textwrap.wrap(title, 76)[:3], f"{trace_codes.OUR_MARK} {version()}"]
-    lines += [*_LEGEND.split("\n"), codes.legend(), trace_codes.POLARITY]
+    lines += [*_LEGEND.split("\n"), *legend, trace_codes.POLARITY]
+    room -= len(legend) - 1
     if provenance.projection:
         projection = textwrap.wrap(f"Map: {provenance.projection}", 76, break_on_hyphens=False)[:4]
         lines, room = lines + projection, max(room - len(projection), 0)

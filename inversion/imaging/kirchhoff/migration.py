@@ -18,6 +18,7 @@ from inversion.imaging.summation import Paths, Signs, stack
 from inversion.imaging.vertical import to_time
 from simulator import Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
+from simulator.fibre import STRAIN_RATE
 from simulator.grid import Brick
 from simulator.runtime import parallel_map
 from simulator.signatures import Source
@@ -200,6 +201,9 @@ class _Plain(_Weighted):
                         paths.sources, paths.receivers, slice(axis, axis + 1)
                     )
                     signs = Signs(np.sign(motion[:, 0]), rows)
+                elif batch.component == STRAIN_RATE:
+                    shares, rows = legs.strain(paths.sources, paths.receivers, batch.fibre)
+                    signs = Signs(np.sign(shares), rows)
                 total += stack(phased, paths, signs).reshape(total.shape)
 
         list(parallel_map(add, method.bricks(_PLAIN_BRICK)))

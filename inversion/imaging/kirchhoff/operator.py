@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -20,6 +20,7 @@ from inversion.imaging.reflection import ReflectionMethod, ReflectionSpectrum, r
 from inversion.imaging.summation import Paths, Signs, layout_of
 from simulator import InputError, Traces, TraceSource
 from simulator.earth import EarthModel
+from simulator.fibre import STRAIN_RATE, directions_of
 from simulator.grid import Brick
 from simulator.runtime.lanes import LANES
 from simulator.signatures import Source
@@ -78,6 +79,8 @@ class Batch:
     """[trace; x, y, z, and 2 / offset]."""
     sensitivity: np.ndarray
     """At each receiver, pressure over particle velocity."""
+    fibre: np.ndarray
+    """Its direction at each receiver, for strain rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +110,7 @@ class KirchhoffOperator:
         require_on_plane(method, stations)
         self.method, self.model, self.components = method, model, components
         self.spread = spread = Spread.of(stations)
-        if method.mode == "PS" and not set(components) <= set("xyz"):
+        if method.mode == "PS" and not set(components) <= {*"xyz", STRAIN_RATE}:
             raise InputError("an S wave has no pressure; image.mode = 'PS' needs x, y or z")
         east, north, _ = np.ptp(spread.box, axis=0)
         if not spread.is_areal and method.shape[1] == 1 and north > _ASKEW * east:
@@ -119,7 +122,9 @@ class KirchhoffOperator:
             raise InputError("image.line_source needs stations along one line")
         times = {wave: method.traveltimes(model, wave, spread.box) for wave in set(method.waves)}
         self.traveltimes = times["P"], times[method.waves[1]]
-        self.pulse = ReflectionSpectrum.of(method, records, model, source)
+        self.pulse = pulse = ReflectionSpectrum.of(method, records, model, source)
+        if STRAIN_RATE in components:  # it follows the acceleration
+            self.pulse = replace(pulse, spectrum=pulse.spectrum * pulse.derivative(1))
         gain = method.ungain(records.times, records.dt, records.history)
         gain = 1 / gain if is_modelling else gain
         spacing = method.trace_spacing or spread.spacing
@@ -186,7 +191,10 @@ class KirchhoffOperator:
         offsets = np.hypot(*(receivers - sources).T[:2])
         midpoints = np.column_stack([(sources + receivers) / 2, 2 / (offsets + 1e-3)])
         sensitivity = rock.density * (rock.vp - 4 / 3 * rock.vs**2 / rock.vp)
-        return Batch(traces.components[0], (ends[0], ends[1]), table, midpoints, sensitivity)
+        component, fibre = traces.components[0], np.zeros_like(positions)
+        if component == STRAIN_RATE:
+            fibre[rows[1]] = directions_of(traces)
+        return Batch(component, (ends[0], ends[1]), table, midpoints, sensitivity, fibre)
 
     def pieces(self, batch: Batch, brick: Brick) -> Iterator[Piece]:
         """The traces that can reach ``brick``. Its last voxel is repeated to fill the lanes."""
@@ -226,7 +234,11 @@ class KirchhoffOperator:
         for first in range(0, table.shape[1], step):
             some = slice(first, first + step)
             sources, receivers, traces = used[0][1][some], used[1][1][some], table[2, some]
-            if method.mode == "PS":
+            if batch.component == STRAIN_RATE:
+                shares, sign_rows = legs.strain(sources, receivers, batch.fibre[used[1][0]])
+                local = ends[1].speeds[receivers] if method.mode == "PS" else ends[1].speeds
+                signs = Signs(self._strained(shares, local.astype(np.float32)[:, None]), sign_rows)
+            elif method.mode == "PS":
                 motion, sign_rows = legs.motion(sources, receivers)
                 signs = Signs(self._sensed(batch.component, -motion), sign_rows)
             elif batch.component == "p":
@@ -256,6 +268,12 @@ class KirchhoffOperator:
             return share
         axes = ["xyz".index(name) for name in self.components if name]
         return inverse_of(share, np.square(backwards[:, axes]).sum(axis=1))
+
+    def _strained(self, shares: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        """The same for a fibre with these ``shares``, in rock of these ``velocities`` (m/s)."""
+        if self.weighting.is_modelling:
+            return shares / velocities
+        return inverse_of(shares, shares**2) * velocities
 
     def gather(
         self,
