@@ -10,6 +10,7 @@ from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, suggest, warn
 from simulator.geometry import Shot
 from simulator.rays.arrivals import Arrivals, Mechanism
+from simulator.rays.critical import warn_near_critical
 from simulator.rays.events import Catalogue, EventName
 from simulator.rays.horizons import GridWaves, Reflector
 from simulator.rays.layers import LayerWaves
@@ -96,6 +97,8 @@ class RaySolver(Solver):
             )
         if model.scatterers:
             warn("the ray engine leaves out model.scatterers; the scattering engine records them")
+        if not (engine.reflectors and all(r.coefficient is not None for r in engine.reflectors)):
+            warn_near_critical(self.waves, experiment)
         self.ground_roll = None
         if "ground-roll" in events:
             self.ground_roll = GroundRoll(

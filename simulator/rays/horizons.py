@@ -4,7 +4,7 @@ A reflection leaves each point of a horizon where the times from the source and 
 have a stationary sum. Its amplitude and phase follow from that sum's second derivatives.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -110,8 +110,10 @@ class GridWaves:
             self._fields.setdefault((number, wave), LatticeTimes(self.lattice, velocities))
         return self._fields[number, wave]
 
-    def bundles(self, shot: Shot) -> Iterator[tuple[Event, Bundle]]:
-        for event in self.events:
+    def bundles(
+        self, shot: Shot, wanted: Callable[[Event], bool] = lambda event: True
+    ) -> Iterator[tuple[Event, Bundle]]:
+        for event in filter(wanted, self.events):
             route = event.route
             ends = self.model.background(np.vstack([shot.source, shot.receivers])).vs > 0
             if route.waves[0] == "S" and not ends[0]:

@@ -1,6 +1,6 @@
 """The body waves of a shot in a layered model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -80,8 +80,12 @@ class LayerWaves:
         for end, which in self._groups(receivers):
             yield from ((event, start, end, which) for event in self.events(start, end))
 
-    def bundles(self, shot: Shot) -> Iterator[tuple[Event, Bundle]]:
+    def bundles(
+        self, shot: Shot, wanted: Callable[[Event], bool] = lambda event: True
+    ) -> Iterator[tuple[Event, Bundle]]:
         for event, _, _, which in self._each(shot.source, shot.receivers):
+            if not wanted(event):
+                continue
             bundle = trace(self.strata, event.route, shot.source, shot.receivers[which])
             yield event, replace(bundle, receivers=which[bundle.receivers])
 
