@@ -28,12 +28,11 @@ class Cluster:
         self._client = client
         self._threads, self._counted = 0, -_RECOUNT_INTERVAL
         self._need = Need(0.0, "", "")
-        self._mismatch = ""
         self.jobs: set[str] = set()
 
     def join(self) -> None:
         with self._explained():
-            self._compare_versions()
+            self._require_our_versions()
             self._client.register_plugin(Janitor(), name=f"shotpoint-{version()}")
 
     def require_memory(self, needed: float, what: str, remedy: str) -> None:
@@ -42,8 +41,8 @@ class Cluster:
         with self._explained():
             self._client.run(shots_that_fit, self._need)
 
-    def _compare_versions(self) -> None:
-        """Warn of the first node whose Python or dask is not ours; it may explain a failure."""
+    def _require_our_versions(self) -> None:
+        """With another Python or dask, a node drops its connection or never answers."""
         found = self._client.get_versions()
         nodes = {"the scheduler": found["scheduler"]}
         nodes |= {f"the worker {name}": each for name, each in found["workers"].items()}
@@ -51,17 +50,16 @@ class Cluster:
             for package, parts in _MUST_MATCH.items():
                 ours, theirs = (str(n["packages"].get(package)) for n in (found["client"], node))
                 if ours.split(".")[:parts] != theirs.split(".")[:parts]:
-                    self._mismatch = f"{name} has {package} {theirs}, and this machine {ours}"
-                    warn(f"{self._mismatch}; the run may fail or stall")
-                    return
+                    raise InputError(
+                        f"{name} has {package} {theirs}, and this machine {ours}; install the "
+                        "same versions on every node"
+                    )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         """The cluster's failures, by their cause."""
         try:
             yield
-        except InputError:
-            raise
         except Exception as error:
             # What fails as a worker unpickles it comes back as text.
             if isinstance(error, ImportError) or re.match(
@@ -70,11 +68,6 @@ class Cluster:
                 raise InputError(
                     f"install Shotpoint {version()} on every node of the cluster, the scheduler's "
                     f"too: {error}"
-                ) from None
-            if self._mismatch:
-                raise InputError(
-                    f"{self._mismatch}, so the cluster failed ({type(error).__name__}); install "
-                    "the same versions on every node"
                 ) from None
             if isinstance(error, distributed.KilledWorker):
                 raise OSError(
@@ -92,7 +85,7 @@ class Cluster:
             threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
             if threads != self._threads:
                 self._threads = threads
-                self._compare_versions()
+                self._require_our_versions()
         return 2 * max(1, self._threads)
 
     def map(

@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from inversion.processing import Nmo
 from inversion.refraction.picks import Picks
 from inversion.velocity import VelocityTable
-from simulator import InputError, ShotpointWarning
+from simulator import InputError, ShotpointWarning, Traces
 from simulator.earth import Surface
 from simulator.errors import collecting_warnings
 from surveys.geometry_files import read_stations
@@ -188,3 +189,47 @@ def test_commands_take_workbooks(shotpoint, kind, command):
     save_workbook(Path("a.xlsx"), {"Data": [list(table), *zip(*table.values(), strict=True)]})
     facts = shotpoint.json(*command, "a.xlsx")
     assert (facts.get("rows") or len(facts["picks"])) == 4
+
+
+@pytest.mark.parametrize(
+    ("places", "headers"),
+    [
+        ("Inline,Crossline\n10,20\n,\n10,60", {"inline": [10] * 3, "crossline": [20, 40, 60]}),
+        ("Iline,CDP\n10,5\n,\n30,5", {"inline": [10, 20, 30], "crossline": [5] * 3}),
+        ("CDP X,CDP Y\n0,0\n0,0\n80,0", {"source_x": [0, 40, 80], "receiver_x": [0, 40, 80]}),
+    ],
+)
+def test_velocity_picks_are_placed_without_cmp_numbers(tmp_path, places, headers):
+    picks = ["TWT,Vrms", "0.4,2000", "0.8,2000", "0.4,3000"]
+    path = tmp_path / "v.csv"
+    path.write_text("\n".join(map(",".join, zip(places.split("\n"), picks, strict=True))))
+    VelocityTable.read(path).write(path)
+    # The reflection of each trace lies at 0.5 s if its velocity is that of its place.
+    times, arrivals = 0.002 * np.arange(400), np.hypot(0.5, 600 / np.c_[[2000, 2500, 3000]])
+    known = {"cmp": [7, 8, 9], "offset": [600.0] * 3} | headers
+    gather = Traces(np.exp(-(((times - arrivals) / 0.01) ** 2)), 0.002, 0, known)
+    assert Nmo(picks=path)(gather).samples.argmax(axis=1).tolist() == [250] * 3
+    bare = Traces(gather.samples, 0.002, 0, {name: known[name] for name in ("cmp", "offset")})
+    with pytest.raises(InputError, match="which the traces lack"):
+        Nmo(picks=path)(bare)
+
+
+def test_picks_may_name_their_stations_by_number_and_zero_is_no_pick(shotpoint):
+    Path("s.txt").write_text("point x y\n7 -2 0\n")
+    Path("r.txt").write_text("point x y\n3 8 0\n2 4 0\n1 0 0\n")
+    Path("p.dat").write_text("7 1 0.005\n7 2 0\n7 3 0.025\n")
+    stations = ["--geometry", "s.txt", "--geometry", "r.txt"]
+    with warnings.catch_warnings(action="always"):
+        run = shotpoint("refraction", "p.dat", "-o", "p.csv", *stations)
+    assert "1 of 3 times are zero" in run.stderr
+    picks = Picks.read("p.csv")
+    assert (picks.offsets.tolist(), picks.times.tolist()) == ([2, 10], [0.005, 0.025])
+    assert "needs --geometry" in shotpoint.error("refraction", "p.dat", "-o", "p.csv")
+
+
+@pytest.mark.parametrize(("title", "kind"), [("% 'z' 'Vp' 'GR'", "table"), ("Well 7", "numbers")])
+def test_a_table_of_logs_is_not_a_grid(shotpoint, title, kind):
+    logs = np.column_stack([np.arange(96), np.random.default_rng(0).random((96, 2))])
+    np.savetxt("log.txt", logs, header=title, comments="")
+    facts = shotpoint.json("info", "log.txt")
+    assert (facts["kind"], facts["rows"]) == (kind, 96)

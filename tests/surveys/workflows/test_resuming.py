@@ -309,7 +309,7 @@ def test_other_versions_on_the_cluster_are_named(cluster, monkeypatch):
     from simulator.runtime import cluster as module
 
     def fails():
-        with using_cluster(cluster.scheduler_address), pytest.raises(InputError) as raised:
+        with pytest.raises(InputError) as raised, using_cluster(cluster.scheduler_address):
             list(shared_map(max, 0, [1]))
         return str(raised.value)
 
