@@ -29,6 +29,13 @@ EAST = "x|Easting|UTM_X|X coord|East", LENGTH, [512300.5, 512325.25, 512350, 512
 NORTH = "y|Northing|UTM_Y|Y coord|North", LENGTH, [6123400.5, 6123401, 6123402, 6123440]
 
 
+ALONG_X = {
+    f"{end}_{axis}": [0, 40 * (axis == "x"), 80 * (axis == "x")]
+    for end in ("source", "receiver")
+    for axis in "xy"
+}
+
+
 def well(path):
     found = WellPath.read(path)
     return found.offsets(found.depths)
@@ -196,7 +203,7 @@ def test_commands_take_workbooks(shotpoint, kind, command):
     [
         ("Inline,Crossline\n10,20\n,\n10,60", {"inline": [10] * 3, "crossline": [20, 40, 60]}),
         ("Iline,CDP\n10,5\n,\n30,5", {"inline": [10, 20, 30], "crossline": [5] * 3}),
-        ("CDP X,CDP Y\n0,0\n0,0\n80,0", {"source_x": [0, 40, 80], "receiver_x": [0, 40, 80]}),
+        ("CDP X,CDP Y\n0,0\n0,0\n80,0", ALONG_X),
     ],
 )
 def test_velocity_picks_are_placed_without_cmp_numbers(tmp_path, places, headers):
