@@ -46,7 +46,8 @@ def _survey(kind: str, random: np.random.Generator, depth: float, target: np.nda
     }
     if "obstacle" in kind:
         lake = target + _bearing(random, 0, 0.3 * depth)
-        survey["exclusions"] = [{"points": [lake], "buffer": random.uniform(0.25, 0.4) * depth}]
+        buffer = random.uniform(0.25, 0.4) * depth
+        survey["exclusions"] = [{"points": [lake], "buffer": buffer, "applies_to": ["sources"]}]
     return survey
 
 
