@@ -22,6 +22,7 @@ class Needs:
     stretch: float
     shallowest: float | None
     """Below the ground."""
+    fold: float | None = None
 
     @property
     def speed(self) -> float:

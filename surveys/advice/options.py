@@ -34,6 +34,9 @@ class Advice(Spec):
     """Angle (degrees) from the vertical out to which diffractions should be migrated."""
     stretch: Positive = 0.3
     """Greatest stretch by moveout correction that will be stacked; 0.3 is 30 %."""
+    fold: Positive | None = None
+    """Least fold within that mute. Nine tenths of the bins inside the edge of the full fold must
+    reach it, those under obstacles included."""
     window: OptimumWindow | None = None
     """For shallow work: find the offsets at which the reflection is clear of noise."""
 
@@ -92,6 +95,7 @@ class Advice(Spec):
             self.diffraction_angle,
             self.stretch,
             None if self.shallowest is None else self.shallowest - ground,
+            self.fold,
         )
 
 

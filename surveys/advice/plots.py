@@ -1,8 +1,11 @@
-"""The picture of the optimum window."""
+"""Pictures of the optimum window, and of templates against the rules."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from simulator.pictures.figures import BLUE, GREEN, GREY, RED, new_figure
 from simulator.pictures.layout import AMBER, INK
@@ -10,6 +13,14 @@ from surveys.advice.window import Window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+STATUSES = {  # by whether a template was binned, and whether it breaks a rule
+    (False, True): "Breaks a rule by formula",
+    (False, False): "Dearer, so not binned",
+    (True, True): "Breaks a rule when binned",
+    (True, False): "Meets every rule",
+}
+_MARKS = (".", GREY, 4), (".", BLUE, 4), ("x", RED, 6), ("o", GREEN, 6)
 
 
 def plot_window(window: Window, spread: tuple[float, float]) -> Figure:
@@ -37,4 +48,30 @@ def plot_window(window: Window, spread: tuple[float, float]) -> Figure:
     axes.vlines(spread, 0, bottom, INK, ":", label="The layout's near and far offset")
     axes.set(xlabel="Offset (m)", ylabel="Time (ms)", xlim=(0, x[-1]), ylim=(bottom, 0))
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def plot_cost_and_fold(
+    folds: Sequence[float],
+    costs: Sequence[float],
+    statuses: Sequence[str],
+    winner: int,
+    wanted: float | None,
+    label: str,
+) -> Figure:
+    """Templates by what became of them. Those of thrice the winner's fold or cost are left out."""
+    figure, (axes,) = new_figure(11, 5)
+    x, y, kinds = np.array(folds), np.array(costs), np.array(statuses)
+    shown = (x <= 3 * max(x[winner], 1)) & (y <= 3 * y[winner])
+    for status, (marker, color, size) in zip(STATUSES.values(), _MARKS, strict=True):
+        if (rows := shown & (kinds == status)).any():
+            name = f"{status} ({np.sum(kinds == status):,})"
+            axes.plot(x[rows], y[rows], marker, color=color, markersize=size, label=name)
+    axes.plot(x[winner], y[winner], "*", color=GREEN, markersize=20, mec="black", label="Chosen")
+    if wanted:
+        axes.axvline(wanted, color=RED, linestyle=":", label="Fold required")
+    axes.set(xlabel="Fold within the stretch mute", ylabel=label)
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from simulator import Recording
+from simulator import Geometry, Recording
 from surveys.advice.needs import Needs
 from surveys.advice.window import Window
-from surveys.attributes.coverage import Coverage
+from surveys.attributes.coverage import Coverage, count_fold
 
 _ROUNDING = 1.005  # what shows as equal at three figures is not flagged
 _STRIPE = 6  # rows of bins
@@ -28,19 +28,31 @@ class Rule(NamedTuple):
 
     @property
     def broken(self) -> bool:
+        return self.excess > _ROUNDING
+
+    @property
+    def excess(self) -> float:
+        """The factor by which the layout misses the limit; 1 or less if it keeps it."""
         if self.actual is None:
-            return False
+            return 0.0
         small, large = (self.actual, self.limit) if self.is_upper else (self.limit, self.actual)
-        return bool(small > _ROUNDING * large)
+        return float(small / max(large, 1e-3 * small, 1e-300))
 
 
 def check_rules(
-    needs: Needs, coverage: Coverage, recording: Recording | None, window: Window | None = None
+    needs: Needs,
+    coverage: Coverage,
+    recording: Recording | None,
+    window: Window | None = None,
+    geometry: Geometry | None = None,
 ) -> list[Rule]:
-    """Every rule that applies to the target, met or not."""
-    last = float(recording.times[-1]) if recording else None
+    """Every rule that applies to the target, met or not. That of fold needs the ``geometry``."""
+    size = coverage.bins.size[0] if coverage.bins.is_line else coverage.bins.size.max()
     return [
-        *_bin_rules(needs, coverage),
+        *bin_rules(needs, float(size)),
+        *fold_rules(
+            needs, muted_fold(needs, geometry, coverage) if geometry and needs.fold else None
+        ),
         Rule(
             "aperture",
             "Full fold round the target, for migration",
@@ -50,30 +62,22 @@ def check_rules(
             "m",
             "extend the survey, or dips and diffractions will be cut off",
         ),
-        *_offset_rules(needs, coverage, window),
-        Rule(
-            "record_length",
-            "Record length",
-            needs.record_length(coverage.offset_max),
-            False,
-            last,
-            "s",
-            "lengthen recording.duration",
-        ),
-        Rule(
-            "sample_interval",
-            "Sample interval",
-            needs.sample_interval,
-            True,
-            recording.dt if recording else None,
-            "s",
-            "shorten recording.dt",
-        ),
+        far_rule(needs, float(np.median(coverage.greatest_offset[coverage.core])), bool(window)),
+        *(near_rules(needs, *largest_least_offset(coverage)) if needs.shallowest else ()),
+        *_share_rules(needs, coverage, window),
+        *recording_rules(needs, coverage.offset_max, recording),
     ]
 
 
-def _bin_rules(needs: Needs, coverage: Coverage) -> Iterator[Rule]:
-    size = float(coverage.bins.size[0] if coverage.bins.is_line else coverage.bins.size.max())
+def recording_rules(needs: Needs, far_offset: float, recording: Recording | None) -> Iterator[Rule]:
+    last, dt = (float(recording.times[-1]), recording.dt) if recording else (None, None)
+    length, remedy = needs.record_length(far_offset), "lengthen recording.duration"
+    yield Rule("record_length", "Record length", length, False, last, "s", remedy)
+    interval, remedy = needs.sample_interval, "shorten recording.dt"
+    yield Rule("sample_interval", "Sample interval", interval, True, dt, "s", remedy)
+
+
+def bin_rules(needs: Needs, size: float) -> Iterator[Rule]:
     for key, what, angle in (
         ("bin_size", "dips", needs.dip),
         ("diffraction_bin_size", "diffractions", needs.diffraction_angle),
@@ -86,30 +90,35 @@ def _bin_rules(needs: Needs, coverage: Coverage) -> Iterator[Rule]:
             yield Rule(key, f"Bin size, for {what} to {angle:g}°", limit, True, size, "m", remedy)
 
 
-def _offset_rules(needs: Needs, coverage: Coverage, window: Window | None) -> Iterator[Rule]:
-    far = float(np.median(coverage.greatest_offset[coverage.core]))
+def fold_rules(needs: Needs, fold: float | None) -> Iterator[Rule]:
+    if needs.fold:
+        remedy = "close up the lines or the shots, or keep more of the spread inside the mute"
+        yield Rule("fold", "Fold within the stretch mute", needs.fold, False, fold, "", remedy)
+
+
+def muted_fold(needs: Needs, geometry: Geometry, coverage: Coverage) -> float:
+    """The fold within the stretch mute that nine tenths of the bins inside the full fold reach."""
+    fold = count_fold(geometry, coverage.bins, (0.0, needs.mute_offset))
+    return float(np.quantile(fold[_between_full_fold(coverage).all(axis=0)], 0.1, method="lower"))
+
+
+def far_rule(needs: Needs, far: float, is_shallow: bool) -> Rule:
     # Shallow work takes three quarters of the depth for enough moveout.
-    depth = needs.column.depth * (0.75 if window else 1.0)
-    yield Rule(
-        "far_offset",
-        "Far offset of a full-fold bin",
-        depth,
-        False,
-        far,
-        "m",
-        "lengthen the spread, or the moveout will be too small to give velocities",
-    )
+    depth = needs.column.depth * (0.75 if is_shallow else 1.0)
+    remedy = "lengthen the spread, or the moveout will be too small to give velocities"
+    return Rule("far_offset", "Far offset of a full-fold bin", depth, False, far, "m", remedy)
+
+
+def near_rules(needs: Needs, least: float, place: np.ndarray) -> Iterator[Rule]:
     if needs.shallowest:
-        least, (x, y) = largest_least_offset(coverage)
-        yield Rule(
-            "near_offset",
-            "Largest least offset within the full fold",
-            needs.shallowest,
-            True,
-            least,
-            "m",
-            f"the shallowest horizon has a hole at ({x:.0f}, {y:.0f}), which needs nearer stations",
+        name, (x, y) = "Largest least offset within the full fold", place
+        remedy = (
+            f"the shallowest horizon has a hole at ({x:.0f}, {y:.0f}), which needs nearer stations"
         )
+        yield Rule("near_offset", name, needs.shallowest, True, least, "m", remedy)
+
+
+def _share_rules(needs: Needs, coverage: Coverage, window: Window | None) -> Iterator[Rule]:
     ranges = {"unmuted": ("inside the stretch mute", (0.0, needs.mute_offset))}
     if window:
         ranges["in_window"] = "in the optimum window", window.clear or (0.0, 0.0)

@@ -13,7 +13,7 @@ from simulator.shooting.moving_spread import TowedSpread
 from simulator.spec import Count, NonNegative, Positive, Seed
 from surveys.layouts.layout import require_room
 from surveys.layouts.shapes import Rectangle
-from surveys.layouts.template import AreaTemplate, Nominal, meters
+from surveys.layouts.template import AreaTemplate, Nominal, Reach, meters
 from surveys.layouts.zones import ROLES, Role
 
 
@@ -137,6 +137,14 @@ class Streamers(AreaTemplate):
         overlap = overlap if self.extent[1] >= self._line_spacing else 1.0
         return Nominal(bins, self.channels * size[0] / interval * overlap, parameters)
 
+    def _reach(self, mute: float) -> Reach:
+        heard = np.clip((mute - self.near_offset) / self.receiver_spacing + 1, 0, self.channels)
+        density = self.cables * heard / self.source_spacing
+        if self.nominal().bins.size:
+            density /= min(self._line_spacing, self.cables * self.cable_spacing / 2)
+        width = self.cables * self.cable_spacing + self.sources * self._separation
+        return Reach(float(density), self._far_offset + width, self.near_offset)
+
 
 def _abreast(count: int, spacing: float) -> np.ndarray:
     """Distances (m) to port of things towed side by side, starting from starboard."""
@@ -201,3 +209,8 @@ class Nodes(AreaTemplate):
             "Line azimuth": f"{self.azimuth:g}°",
         }
         return Nominal(self.bins_about(tuple(self._first_shot / 2), tuple(size)), None, parameters)
+
+    def _reach(self, mute: float) -> Reach:
+        nodes = min(np.pi * mute**2, float(np.prod(np.add(self.extent, self._node_steps))))
+        density = nodes / np.prod(self._node_steps) / np.prod(self._shot_steps)
+        return Reach(float(density), np.inf, 0.0)

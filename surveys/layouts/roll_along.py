@@ -12,7 +12,7 @@ from simulator.spec import Count, NonNegative, Positive
 from surveys.attributes.bins import Bins
 from surveys.layouts.layout import require_room
 from surveys.layouts.route import Route
-from surveys.layouts.template import Nominal, Template, meters
+from surveys.layouts.template import Nominal, Reach, Template, meters
 
 
 class RollAlong(Template, Route):
@@ -109,6 +109,14 @@ class RollAlong(Template, Route):
         if self.lateral_offset:
             parameters["Lateral offset"] = meters(self.lateral_offset)
         return Nominal(bins, self.channels * length / self.source_spacing, parameters)
+
+    def _reach(self, mute: float) -> Reach:
+        sides = np.array([self._behind, self.channels - self._behind])
+        far = self._near + sides.max() * self.receiver_spacing + abs(self.lateral_offset)
+        is_straight = np.ptp(self.track().directions, axis=0).max() <= 1e-9
+        within = (mute - self._near) / self.receiver_spacing + 1 if is_straight else np.inf
+        density = np.clip(within, 0, sides).sum() / self.source_spacing
+        return Reach(float(density), float(far), self._near * is_straight)
 
 
 class EndOn(RollAlong):

@@ -12,7 +12,7 @@ from simulator.grid import steps_within
 from simulator.runtime import require_memory
 from simulator.spec import Count, NonNegative, Positive
 from surveys.layouts.layout import require_room
-from surveys.layouts.template import AreaTemplate, Nominal, meters
+from surveys.layouts.template import AreaTemplate, Nominal, Reach, meters
 
 
 class Swaths(AreaTemplate):
@@ -116,6 +116,20 @@ class Swaths(AreaTemplate):
         }
         return Nominal(self.bins_about(tuple(midpoint), size), inline * crossline, parameters)
 
+    def _reach(self, mute: float) -> Reach:
+        steps = np.array([self.receiver_spacing, self.receiver_line_spacing])
+        half = steps * [self.live_channels, self.live_lines] / 2
+        # The lines that a shot hears lie anywhere about it, so they are averaged across.
+        across = (np.arange(200) + 0.5) / 200 * half[1]
+        along = np.minimum(half[0], np.sqrt(np.maximum(mute**2 - across**2, 0)))
+        receivers = 4 * along.mean() * half[1] / steps.prod()
+        density = receivers / (self.source_spacing * self.source_line_spacing)
+        return Reach(float(density), float(np.hypot(*(half + steps))), self._widest_gap)
+
+    @property
+    def _widest_gap(self) -> float:
+        return self.receiver_line_spacing
+
 
 def _window(centers: np.ndarray, width: int, total: int) -> tuple[np.ndarray, np.ndarray]:
     """First and count of the ``width`` indices nearest each centre, of those below ``total``."""
@@ -135,6 +149,10 @@ class Orthogonal(Swaths):
 
     def _shift(self, line: np.ndarray, across: np.ndarray) -> np.ndarray:
         return np.zeros(len(line))
+
+    @property
+    def _widest_gap(self) -> float:
+        return float(np.hypot(self.receiver_line_spacing, self.source_line_spacing))
 
 
 class Brick(Swaths):

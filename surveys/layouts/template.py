@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,16 @@ class Nominal:
     """The rows of its parameter sheet."""
 
 
+class Reach(NamedTuple):
+    """The best that a design could do on any site, by formula."""
+
+    density: float
+    """Traces for each square metre of midpoints; on a 2-D line, for each metre."""
+    far_offset: float
+    near_offset: float
+    """Some midpoint has no offset (m) less than this."""
+
+
 class Template(Spec):
     """A standard design."""
 
@@ -36,6 +46,10 @@ class Template(Spec):
 
     @abstractmethod
     def nominal(self) -> Nominal: ...
+
+    def _reach(self, mute: float) -> Reach:
+        """Of the traces whose offset is within ``mute`` (m)."""
+        return Reach(np.inf, np.inf, 0.0)
 
     def covering(self, outline: np.ndarray) -> "Template":
         """The design with any extent that it left open set to cover rows of [x, y]."""

@@ -74,4 +74,13 @@ def measured(value: float, unit: str) -> str:
     """
     if unit == "s" and abs(value) < 1:
         value, unit = 1000 * value, "ms"
-    return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
+    return (f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}").rstrip()
+
+
+def percent(share: float) -> str:
+    """With a decimal where it is small.
+
+    >>> percent(0.256), percent(0.0812), percent(0.0)
+    ('26%', '8.1%', '0%')
+    """
+    return f"{share:.1%}" if 0 < share < 0.1995 else f"{share:.0%}"

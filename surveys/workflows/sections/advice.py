@@ -59,7 +59,9 @@ def check_advice(study: Study, geometry: Geometry, coverage: Coverage) -> Checke
     if advice.window:
         earth = advice.earth(study.model)
         window = advice.window.find(needs, earth, coverage.bins.frame[0], coverage.offset_max)
-    return CheckedAdvice(needs, check_rules(needs, coverage, study.recording, window), window)
+    return CheckedAdvice(
+        needs, check_rules(needs, coverage, study.recording, window, geometry), window
+    )
 
 
 def shortfall(rule: Rule) -> str:
