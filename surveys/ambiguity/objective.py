@@ -1,12 +1,15 @@
 """What the search minimises, and the limits that it keeps to."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from simulator import Geometry, Recording, Stations
+from simulator import Recording, Stations
+from simulator.instruments import Stage
+from simulator.signatures import Source
 from surveys.ambiguity.entropy import Ambiguity
+from surveys.ambiguity.pairing import Pairing
 from surveys.ambiguity.point import PointTarget
 from surveys.ambiguity.trials import point_records
 
@@ -18,28 +21,27 @@ class Detection:
     """How strong a layout's records of the targets are, and how a wrong velocity moves them.
 
     Both follow from sums over traces, so each moving station's share is found once.
-    ``end`` is 0 if sources move and 1 if receivers do; ``geometry`` pairs them with the rest.
     """
 
     def __init__(
         self,
         ambiguity: Ambiguity,
         recording: Recording,
-        geometry: Callable[[Stations], Geometry],
-        end: int,
+        pairing: Pairing,
+        source: Source | None = None,
+        instruments: Sequence[Stage] = (),
     ) -> None:
-        self.ambiguity, self.recording, self.geometry, self.end = (
-            ambiguity,
-            recording,
-            geometry,
-            end,
-        )
+        self.ambiguity, self.recording, self.pairing = ambiguity, recording, pairing
+        self.source, self.instruments, self.end = source, instruments, pairing.end
         self._known: dict[tuple[float, ...], np.ndarray] = {}
 
     def _moments(self, target: PointTarget, stations: np.ndarray) -> np.ndarray:
         """For each station, the energy-weighted sum of a a^T, with a = [time gradient, 1, time]."""
-        geometry = self.geometry(Stations.at(stations))
-        records = point_records(self.ambiguity, target, self.recording, geometry)
+        # A tool's tilt may follow its neighbours, so all the receivers are always recorded.
+        pairing = self.pairing
+        geometry = pairing.survey if pairing.end else pairing.alone(Stations.at(stations))
+        equipment = self.recording, geometry, self.source, self.instruments
+        records = point_records(self.ambiguity, target.position, *equipment)
         ends = records.positions("source"), records.positions("receiver")
         host, terms = self.ambiguity.model.host(target.position), np.zeros((len(records), 5))
         velocities = host.vp, host.vp if target.mode == "PP" else host.vs

@@ -1,7 +1,7 @@
 """The `[optimize]` table."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -20,24 +20,37 @@ Ratio = Annotated[float, Field(gt=0, le=1)]
 class Goal(Spec):
     """An image that is good enough."""
 
-    entropy: Positive
-    """Greatest entropy."""
+    entropy: Positive | None = None
+    """Greatest entropy, for the objective `entropy`."""
     ghost_ratio: Ratio = 0.5
-    """Greatest ghost ratio. At 1, a low entropy may hide a mirror image."""
+    """Greatest ghost ratio that goes with it. At 1, a low entropy may hide a mirror image."""
+    unexplained: Ratio | None = None
+    """Greatest share of an area's reflectivity to stay unknown, for the objective `information`."""
+    miss_rate: Ratio | None = None
+    """Greatest chance of missing a body, for the objective `information`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if [self.entropy, self.unexplained, self.miss_rate].count(None) != 2:
+            raise InputError("give one of entropy, unexplained and miss_rate")
+        if "ghost_ratio" in self.model_fields_set and not self.entropy:
+            raise InputError("ghost_ratio goes with entropy")
+        return self
 
 
 class Optimize(Spec):
-    """Choose shots, receivers or both for the best image that keeps the ghost limit."""
+    """Choose shots, receivers or both for the best image; or choose the cheapest template."""
 
     shots: Count | None = None
     """Number of new shots. With a `goal`, the most to try; with a `budget`, it may be left out."""
     candidates: AnyLayout | None = None
     """Layout of the sites to choose shots from. Those in exclusion zones are dropped."""
-    objective: Literal["entropy", "detection"] = "entropy"
-    """`entropy` gives the sharpest image of clean records. `detection` gives the strongest
-    signal that no ghost shares, and keeps the image steady under a wrong velocity."""
+    objective: Literal["entropy", "detection", "information"] = "entropy"
+    """`information` leaves the least unknown of an area or a body, given the noise. `entropy`
+    gives the sharpest image of a point in clean records, and `detection` the strongest signal
+    that no ghost shares; both keep the ghost limit."""
     goal: Goal | None = None
-    """Find the fewest shots that reach this `{ entropy, ghost_ratio }`."""
+    """Find the fewest shots that reach this, such as `{ unexplained = 0.2 }`."""
     ghost_limit: Ratio | None = None
     """Largest ghost ratio allowed; by default the least of any evenly spread layout. 1 lifts it."""
     fired: AnyLayout | None = None
@@ -58,18 +71,32 @@ class Optimize(Spec):
     """Of the kicks and of the random layouts."""
     trials: Trials = Trials()
     """The check of the answer by noisy migrations."""
+    template: dict[str, Any] | None = None
+    """In place of all the above: keys of `survey.template`, each with a list or a
+    `{ start, stop, step }` of values. The cheapest combination that meets `[advice]` is chosen."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.candidates is None:
+        if self.template is not None:
+            if others := sorted(self.model_fields_set - {"template"}):
+                raise InputError(
+                    f"{others[0]} places single stations, so it cannot go with template"
+                )
+            if not self.template:
+                raise InputError(
+                    "template is empty; list values to try, as in live_lines = [8, 12]"
+                )
+        elif self.candidates is None:
             if self.model_fields_set & {"shots", "goal", "fired", "budget"} or not self.receivers:
                 raise InputError("candidates is missing")
         elif not (self.shots or self.goal or self.budget):
             raise InputError("give the number of shots, a goal or a budget")
         if self.budget and not self.cost:
             raise InputError("a budget needs a cost, such as cost = { per_shot = 5000.0 }")
-        if self.goal and self.objective != "entropy":
-            raise InputError('a goal is an entropy, so it needs objective = "entropy"')
+        if self.goal and self.goal.entropy and self.objective == "detection":
+            raise InputError('this goal is an entropy, so it needs objective = "entropy"')
+        if self.goal and not self.goal.entropy and self.objective != "information":
+            raise InputError('this goal is a share, so it needs objective = "information"')
         if self.goal and self.ghost_limit:
             raise InputError("with a goal, give goal.ghost_ratio instead of ghost_limit")
         return self

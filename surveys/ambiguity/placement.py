@@ -1,14 +1,19 @@
 """Setting the optimiser up for a survey: its sites, its scorer and its evenly spread rivals."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from simulator import Geometry, InputError, Recording, Stations
+from simulator import Geometry, Recording, Stations
+from simulator.errors import warn
+from simulator.instruments import Stage
+from simulator.signatures import Source
 from surveys.ambiguity.entropy import Ambiguity
 from surveys.ambiguity.objective import Detection
 from surveys.ambiguity.options import Optimize
+from surveys.ambiguity.pairing import Pairing, every_nth
 from surveys.ambiguity.placer import Placement, Placer
 from surveys.ambiguity.scorer import Scorer
 from surveys.ambiguity.search import Search
@@ -25,96 +30,46 @@ def place(
     survey: Geometry,
     recording: Recording,
     site: Site | None = None,
+    *,
+    source: Source | None = None,
+    instruments: Sequence[Stage] = (),
 ) -> Placement:
     """Optimise for the receivers and offset limits of ``survey``, where ``site`` allows shots.
 
     For both ends, shots are placed for evenly spread receivers, and then receivers for them.
+    `detection` feels the radiation of a ``source``, and the tilt and groups of ``instruments``.
     """
-    survey = Geometry(survey.sources, survey.receivers, None, survey.min_offset, survey.max_offset)
-    count = options.receivers
-    if count is None:
-        return _shot_placer(options, ambiguity, survey, recording, site).place(options.shots)
-    if count > len(survey.receivers):
-        raise InputError(
-            f"optimize.receivers = {count}, but the survey has only {len(survey.receivers)} to "
-            "choose from"
-        )
-    if options.candidates is None:
-        return _receiver_placer(options, ambiguity, survey, recording).place(count)
-    thinned = replace(survey, receivers=_every_nth(survey.receivers, count))
-    shots = _shot_placer(options, ambiguity, thinned, recording, site).place(options.shots)
-    survey = replace(survey, sources=shots.best.geometry.sources)
-    placer = _receiver_placer(options, ambiguity, survey, recording)
-    best, _ = placer.best(count, placer.objective(count, shots.ghost_limit))
-    return replace(shots, best=best)
+    if options.objective == "information":
+        warn("this gives the least entropy; for information, use surveys.information.recommend")
+        options = options.replace(objective="entropy")
 
+    def placer(pairing: Pairing) -> Placer:
+        sites, limits = pairing.sites, _offset_limits(pairing.widest)
+        scorer = Scorer(ambiguity, pairing.fixed, "receivers" if pairing.end else "shots", limits)
+        disc = options.candidates if isinstance(options.candidates, Disc) else None
 
-def _every_nth(stations: Stations, count: int) -> Stations:
-    return stations[np.linspace(0, len(stations) - 1, count).round().astype(int)]
+        def spread(count: int) -> dict[str, Stations]:
+            if pairing.end:
+                return {"equal steps": every_nth(sites.candidates, count)}
+            return _spread(sites, count, disc)
+
+        detection = Detection(ambiguity, recording, pairing, source, instruments)
+        search = Search(scorer, sites, options.seed)
+        return Placer(options, pairing.noun, search, detection, pairing.joined, spread)
+
+    first, count = Pairing.first(options, survey, site), options.receivers
+    placement = placer(first).place(count if first.end else options.shots)
+    if first.end or count is None:
+        return placement
+    second = placer(Pairing.second(survey, placement.best.geometry.sources))
+    best, _ = second.best(count, second.objective(count, placement.ghost_limit))
+    return replace(placement, best=best)
 
 
 def _offset_limits(every: Geometry) -> tuple[float, float]:
     """The limits, if they silence any pair."""
     bites = every.trace_count < len(every) * len(every.receivers)
     return (every.min_offset, every.max_offset) if bites else (0.0, math.inf)
-
-
-def _shot_placer(
-    options: Optimize,
-    ambiguity: Ambiguity,
-    survey: Geometry,
-    recording: Recording,
-    site: Site | None,
-) -> Placer:
-    def heard(positions: np.ndarray) -> np.ndarray:
-        """A shot that no receiver hears leaves a blank image, and that has no entropy at all."""
-        gaps = (survey.receivers.positions[:, :2] - position[:2] for position in positions)
-        offsets = (np.linalg.norm(gap, axis=1) for gap in gaps)
-        return np.array(
-            [any((o >= survey.min_offset) & (o <= survey.max_offset)) for o in offsets], bool
-        )
-
-    def shooting(sources: Stations) -> Geometry:
-        return replace(survey, sources=sources)
-
-    sites = options.sites(site, heard if survey.limits_offsets else None)
-    every = shooting(Stations.at(np.vstack([sites.standing, sites.positions])))
-    scorer = Scorer(ambiguity, survey.receivers.positions, "shots", _offset_limits(every))
-    fired = options.fired_on(site)
-
-    def geometry(new: Stations) -> Geometry:
-        if fired is None:
-            return shooting(new)
-        both = np.vstack([fired.positions, new.positions])
-        return shooting(Stations.at(both, ground=np.r_[fired.ground, new.ground]))
-
-    disc = options.candidates if isinstance(options.candidates, Disc) else None
-    return Placer(
-        options,
-        "shot",
-        Search(scorer, sites, options.seed),
-        Detection(ambiguity, recording, shooting, 0),
-        geometry,
-        lambda count: _spread(sites, count, disc),
-    )
-
-
-def _receiver_placer(
-    options: Optimize, ambiguity: Ambiguity, survey: Geometry, recording: Recording
-) -> Placer:
-    def geometry(chosen: Stations) -> Geometry:
-        return replace(survey, receivers=chosen)
-
-    scorer = Scorer(ambiguity, survey.sources.positions, "receivers", _offset_limits(survey))
-    live = survey.receivers[np.unique(np.concatenate([shot.stations for shot in survey]))]
-    return Placer(
-        options,
-        "receiver",
-        Search(scorer, Sites(live, np.zeros(len(live))), options.seed),
-        Detection(ambiguity, recording, geometry, 1),
-        geometry,
-        lambda count: {"equal steps": _every_nth(live, count)},
-    )
 
 
 def _spread(sites: Sites, count: int, disc: Disc | None) -> dict[str, Stations]:
@@ -132,5 +87,7 @@ def _spread(sites: Sites, count: int, disc: Disc | None) -> dict[str, Stations]:
         return rings
     wanted = {f"sites nearest a {name}": ring.positions for name, ring in rings.items()}
     wanted["sites farthest apart"] = positions[farthest_apart(positions, count)]
-    choices = {sites.nearest_to(places): name for name, places in reversed(wanted.items())}
+    choices = {
+        tuple(sorted(sites.nearest_to(places))): name for name, places in reversed(wanted.items())
+    }
     return {name: sites.stations(c) for c, name in choices.items() if len(c) == count}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator import Geometry, InputError, Stations
+from simulator import Geometry, Stations
 from simulator.errors import warn
 from simulator.runtime import track
 from surveys.ambiguity.measures import Score
@@ -92,16 +92,14 @@ class Placer:
     def best(self, count: int, objective: Objective) -> tuple[Scored, Choice]:
         """The full search: greedy, then from each evenly spread layout with kicks."""
         search, sites = self.search, self.search.sites
-        starts = [sites.nearest_to(even.positions) for even in self.spread(count).values()] or [()]
+        nearest = (sites.nearest_to(even.positions) for even in self.spread(count).values())
+        starts = [tuple(sorted(start)) for start in nearest] or [()]
         search.run(count, objective)
         for start in track(starts, f"Placing {self.noun}s", len(starts)):
             search.run(count, objective, start, -(-self.options.restarts // len(starts)))
         search.polish(count, objective)
         if not (found := search.shortlist(count, objective)):
-            raise InputError(
-                f"no {count} candidates were found that keep optimize.min_spacing = "
-                f"{sites.spacing:g} m{' and the budget' * (sites.budget < math.inf)}; ask for less"
-            )
+            raise sites.no_room(count)
         if self.options.refine and self.noun == "shot":
             # The fast scorer may see ghosts a little weaker than they are.
             stricter = replace(objective, ghost_limit=objective.ghost_limit - 0.005)
@@ -117,20 +115,18 @@ class Placer:
         return excess[0], value[0]
 
     def _most(self, count: int | None) -> int:
-        sites = self.search.sites
-        affordable = np.searchsorted(np.cumsum(np.sort(sites.prices)), sites.budget, "right")
-        return min(count or _MOST_SHOTS, int(affordable))
+        return min(count or _MOST_SHOTS, self.search.sites.affordable)
 
     def _fewest_for(self, goal: Goal, most: int) -> int:
-        objective = Objective(goal.ghost_ratio)
+        objective, entropy = Objective(goal.ghost_ratio), goal.entropy or math.inf
         for count in track(range(1, most + 1), "Seeking the fewest shots", most):
             score = self._quick(count, objective)
             if score is None:
                 return max(1, count - 1)
             # The full search gains a little, so it is worth running on a near miss.
-            if score.entropy < 1.05 * goal.entropy and score.ghost_ratio < goal.ghost_ratio + 0.05:
+            if score.entropy < 1.05 * entropy and score.ghost_ratio < goal.ghost_ratio + 0.05:
                 score = self.best(count, objective)[0].score
-                if score.entropy <= goal.entropy and score.ghost_ratio <= goal.ghost_ratio:
+                if score.entropy <= entropy and score.ghost_ratio <= goal.ghost_ratio:
                     return count
         return most
 
@@ -159,7 +155,7 @@ class Placer:
         even = even or [replace(best, name="the only layout found")]
         self._warn_of_misses(best.score, count, objective.ghost_limit)
         curve = self._curve(count, objective) | {count: (best.score, even[0].score)}
-        picks = (self.search.at_random((), count) for _ in range(_RANDOM_LAYOUTS))
+        picks = (sites.at_random((), count, self.search.random) for _ in range(_RANDOM_LAYOUTS))
         random = [self.search.scorer.score(sites.layout(p)) for p in picks if len(p) == count]
         return Placement(
             best,
@@ -175,7 +171,7 @@ class Placer:
 
     def _warn_of_misses(self, score: Score, count: int, limit: float) -> None:
         goal = self.options.goal
-        if goal and (score.entropy > goal.entropy or score.ghost_ratio > limit):
+        if goal and (score.entropy > (goal.entropy or math.inf) or score.ghost_ratio > limit):
             warn(
                 f"the goal was not reached: {count} shots give an entropy of {score.entropy:.3f} "
                 f"and a ghost ratio of {score.ghost_ratio:.3f}. Allow more shots, or ease the goal"

@@ -56,7 +56,7 @@ def plot_trials(outcomes: Mapping[str, Outcome]) -> Figure:
     """The share of trials whose peak came within each distance of the target."""
     figure, (axes,) = new_figure(11, 3.6)
     farthest = max(max(outcome.errors.max() for outcome in outcomes.values()), 1.0)
-    for (name, outcome), color in zip(outcomes.items(), cycle((BLUE, RED))):
+    for (name, outcome), color in zip(outcomes.items(), cycle((RED, BLUE, GREY))):
         shares = np.linspace(0, 100, len(outcome.errors) + 1)
         distances = np.r_[0, np.sort(outcome.errors), 1.05 * farthest]
         axes.step(distances, np.r_[shares, 100], where="post", color=color, label=name)

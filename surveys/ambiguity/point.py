@@ -48,12 +48,12 @@ class UnitPulse:
         times = np.sort(np.r_[0.0, np.linspace(*wavelet.span, 8193)])
         values = wavelet(times)
         peak = np.argmax(np.abs(values))
-        self._time, self._size = times[peak], values[peak]
-        live = times[np.abs(values) > 1e-4 * abs(self._size)] - self._time
+        self.peak_time, self._size = times[peak], values[peak]
+        live = times[np.abs(values) > 1e-4 * abs(self._size)] - self.peak_time
         self.span = float(live[0]), float(live[-1])
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        return self.wavelet(times + self._time) / self._size
+        return self.wavelet(times + self.peak_time) / self._size
 
     @cached_property
     def phased(self) -> PhasedTraces:

@@ -71,20 +71,13 @@ class Search:
                 settled.add(waiting[0])
         return choice, cost
 
-    def at_random(self, kept: Choice, count: int) -> Choice:
-        """``kept``, filled up with random candidates as far as the rules allow."""
-        everyone = np.arange(len(self.sites.candidates))
-        while len(kept) < count and len(free := self.sites.may_join(kept, everyone, count)):
-            kept = with_site(kept, self.random.choice(free))
-        return kept
-
     def run(self, count: int, objective: Objective, start: Choice = (), kicks: int = 0) -> None:
         """Search from ``start``, which is completed greedily if it is short."""
         best, least = start, np.inf
         for kick in range(kicks + 1):
             if kick:  # move two stations, or every third time all
                 kept = self.random.permutation(best)[2 if kick % 3 else count :].tolist()
-                start = self.at_random(tuple(sorted(kept)), count)
+                start = self.sites.at_random(tuple(sorted(kept)), count, self.random)
             if choice := self._complete(start, count, objective):
                 choice, cost = self._descend(choice, objective, lambda _: self.sites.cover)
                 if cost < least:

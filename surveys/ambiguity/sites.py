@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import scipy
 
-from simulator import Stations
-from simulator.files.table import LENGTH, Column, read_table
-from simulator.spec import InputFile, MapPoint, NonNegative, Spec
+from simulator import InputError, Stations
+from simulator.files.columns import EASTING, NORTHING, Column
+from simulator.maps import MapInput
+from simulator.maps.source import Source
+from simulator.spec import InputFile, MapPoint, NonNegative
 from surveys.layouts.elevation import Heights
 
 Choice = tuple[int, ...]  # site numbers, sorted
@@ -17,14 +20,10 @@ Legal = Callable[[np.ndarray], np.ndarray]  # rows of [x, y, z] to a mask
 
 _SWEEP_ALL = 160  # sites; of more, the search takes a coarse cover, and then looks nearby
 _COVER, _NEIGHBORS = 96, 49
-_COST_COLUMNS = {
-    "x": Column(("x", "easting", "east"), LENGTH),
-    "y": Column(("y", "northing", "north"), LENGTH),
-    "cost": Column(("cost", "price")),
-}
+_COST_COLUMNS = {"x": EASTING, "y": NORTHING, "cost": Column(("cost", "price"))}
 
 
-class SiteCost(Spec):
+class SiteCost(MapInput):
     """The price of shooting a site, in any currency: the sum of these parts."""
 
     per_shot: NonNegative = 0.0
@@ -36,14 +35,16 @@ class SiteCost(Spec):
     file: InputFile | None = None
     """A CSV file with columns x, y and cost. A site pays that of the nearest row."""
 
-    def at(self, positions: np.ndarray) -> np.ndarray:
-        costs = self.per_shot + self.per_meter * np.hypot(*(positions[:, :2] - self.base).T)
-        if self.file:
-            from scipy.spatial import KDTree
+    def _source(self) -> Source | None:
+        return self._table_source(self.file) if self.file else None
 
-            table = read_table(self.file, _COST_COLUMNS)
-            rows = KDTree(np.column_stack([table["x"], table["y"]])).query(positions[:, :2])[1]
-            costs += table["cost"][rows]
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        base = self._inline(self.base, "optimize.cost.base") if self.per_meter else self.base
+        costs = self.per_shot + self.per_meter * np.hypot(*(positions[:, :2] - base).T)
+        if self.file:
+            table = self._read_table(self.file, _COST_COLUMNS)
+            rows = scipy.spatial.KDTree(np.column_stack([table["x"], table["y"]]))
+            costs += table["cost"][rows.query(positions[:, :2])[1]]
         return costs
 
 
@@ -79,6 +80,18 @@ class Sites:
 
     def cost(self, choice: Choice) -> float:
         return float(self.prices[list(choice)].sum())
+
+    @property
+    def affordable(self) -> int:
+        """The most candidates that the budget could pay for."""
+        spent = np.cumsum(np.sort(self.prices[: len(self.candidates)]))
+        return int(np.searchsorted(spent, self.budget + 1e-9, "right"))
+
+    def no_room(self, count: int) -> InputError:
+        return InputError(
+            f"no {count} candidates were found that keep optimize.min_spacing = "
+            f"{self.spacing:g} m{' and the budget' * (self.budget < math.inf)}; ask for less"
+        )
 
     def may_join(self, kept: Choice, pool: np.ndarray, count: int) -> np.ndarray:
         """Those of ``pool`` that can join ``kept`` on the way to a layout of ``count`` sites."""
@@ -120,15 +133,43 @@ class Sites:
         self.prices = np.r_[self.prices, np.maximum(self.prices[others], self.prices[site])]
         return np.arange(first, len(self))
 
-    def nearest_to(self, wanted: np.ndarray) -> Choice:
-        """A candidate near each wanted position, for as many as the rules allow."""
-        taken: Choice = ()
-        for position in wanted:
-            free = self.may_join(taken, np.arange(len(self.candidates)), len(wanted))
+    def at_random(self, kept: Choice, count: int, random: np.random.Generator) -> Choice:
+        """``kept``, filled up with random candidates as far as the rules allow."""
+        everyone = np.arange(len(self.candidates))
+        while len(kept) < count and len(free := self.may_join(kept, everyone, count)):
+            kept = with_site(kept, random.choice(free))
+        return kept
+
+    def nearest_to(self, wanted: np.ndarray) -> list[int]:
+        """A candidate near each row of [x, y] or [x, y, z], for as many as the rules allow."""
+        taken: list[int] = []
+        for place in wanted:
+            free = self.may_join(tuple(taken), np.arange(len(self.candidates)), len(wanted))
             if len(free):
-                distances = np.linalg.norm(self.positions[free] - position, axis=1)
-                taken = with_site(taken, free[np.argmin(distances)])
+                distances = np.linalg.norm(self.positions[free, : len(place)] - place, axis=1)
+                taken.append(int(free[np.argmin(distances)]))
         return taken
+
+    @cached_property
+    def _trees(self) -> dict[int, "scipy.spatial.KDTree"]:
+        return {n: scipy.spatial.KDTree(self.candidates.positions[:, :n]) for n in (2, 3)}
+
+    def close_to(self, wanted: np.ndarray) -> list[int]:
+        """As ``nearest_to`` but quick: it gives up on a place whose neighbours are all barred."""
+        tries = np.arange(min(_NEIGHBORS, len(self.candidates))) + 1
+        nearest = self._trees[wanted.shape[1]].query(wanted, tries)[1]
+        reach, taken = max(self.spacing - 1e-6, 1e-6), []
+        barred = {
+            site for at in self.standing for site in self._trees[3].query_ball_point(at, reach)
+        }
+        for sites in nearest.tolist():
+            if (site := next((site for site in sites if site not in barred), None)) is None:
+                break
+            taken.append(site)
+            barred.add(site)
+            if self.spacing:
+                barred.update(self._trees[3].query_ball_point(self.positions[site], reach))
+        return taken if self.cost(tuple(taken)) <= self.budget + 1e-9 else []
 
 
 def with_site(choice: Choice, site: int) -> Choice:

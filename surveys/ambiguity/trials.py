@@ -1,7 +1,7 @@
 """Checking layouts by noisy records, migrated for real with a wrong velocity."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -13,10 +13,12 @@ from inversion.imaging import Coherency, Polarization
 from inversion.imaging.legs import KeptTimes, keeping_traveltimes
 from inversion.imaging.scattered import ScatteredMethod
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Traces
-from simulator.earth import Material, Sphere
+from simulator.earth import EarthModel, Material, Sphere
+from simulator.instruments import Ghost, Orientation, Stage
+from simulator.instruments.placement import Group
 from simulator.runtime import track
 from simulator.scattering import ScatteringEngine
-from simulator.signatures import Explosion
+from simulator.signatures import Explosion, Source
 from simulator.spec import Positive, Seed, Spec
 from surveys.ambiguity.entropy import Ambiguity
 from surveys.ambiguity.point import PointTarget
@@ -56,6 +58,11 @@ class Outcome:
         rank = int(np.sum(scipy.special.bdtr(np.arange(count), count, 0.5) <= 0.025))
         return float(ordered[max(rank - 1, 0)]), float(ordered[-max(rank, 1)])
 
+    def is_safer_than(self, other: "Outcome") -> bool:
+        """Whether chance would favour it so much, in paired trials, less than 1 in 20."""
+        ours, theirs = np.sum(self.missed & ~other.missed), np.sum(other.missed & ~self.missed)
+        return bool(theirs and scipy.special.bdtr(ours, int(ours + theirs), 0.5) < 0.05)
+
     def differs_from(self, other: "Outcome") -> bool:
         """Whether chance would give so uneven a split of the paired trials less than 1 in 20."""
         ours, theirs = np.sum(self.missed & ~other.missed), np.sum(other.missed & ~self.missed)
@@ -66,11 +73,12 @@ class Trials(Spec):
     """Each trial adds fresh noise to the target's records and migrates with a wrong velocity."""
 
     count: Annotated[int, Field(ge=0)] | None = None
-    """Trials for each layout; by default 12 to 64, as the size of the work allows. 0 skips them."""
+    """Trials for each layout; by default 12 to 64 as the size of the work allows, and up to 200 for
+    the information on a body. 0 skips them."""
     snr: Positive | None = None
-    """Signal-to-noise ratio of a perfect stack of the evenly spread layout. All layouts get the
-    noise level that this implies. The default, 7.5 for one component and 9.9 for three, lies
-    where the target begins to be missed."""
+    """Signal-to-noise ratio of a perfect stack of a body, under the best regular layout. All
+    layouts get the noise level that this implies. The default, 7.5 for one component and 9.9 for
+    three, lies where the body begins to be missed; but `information` takes `[noise]`, if given."""
     velocity_error: Annotated[float, Field(ge=0, le=0.2)] = 0.01
     """Standard deviation of the relative error of all migration velocities."""
     miss_distance: Positive | None = None
@@ -81,6 +89,14 @@ class Trials(Spec):
     def stack_snr(self, recording: Recording) -> float:
         # Each component adds its own noise to the pooled energy.
         return self.snr or 7.5 * len(recording.components) ** 0.25
+
+    def _count_for(self, sums: int, thorough: bool = False) -> int:
+        """For migrations of that many trace-voxel sums."""
+        if self.count is not None:
+            return self.count
+        return int(
+            np.clip(2 * _WORK / sums, 36, 200) if thorough else np.clip(_WORK / sums, 12, 64)
+        )
 
     def allowed_error(self, target: PointTarget) -> float:
         return self.miss_distance or target.wavelength / 2
@@ -93,11 +109,8 @@ class Trials(Spec):
         reference: Geometry | None = None,
     ) -> dict[str, Outcome]:
         """Try each layout. The ``reference``, or else the first, sets the noise level."""
-        method, first = _method(ambiguity), reference or next(iter(layouts.values()))
-        count = self.count
-        if count is None:
-            sums = first.trace_count * len(recording.components) * method.size
-            count = int(np.clip(_WORK / sums, 12, 64))
+        method, first = imaging_method(ambiguity), reference or next(iter(layouts.values()))
+        count = self._count_for(first.trace_count * len(recording.components) * method.size)
         if not count:
             return {}
         random = np.random.default_rng(self.seed)
@@ -109,33 +122,52 @@ class Trials(Spec):
         for trial in track(range(count), "Checking by noisy trials", count):
             target, factor = ambiguity.targets[drawn[trial]], float(factors[trial])
             if not trial or drawn[trial] != drawn[trial - 1]:
-                clean = [point_records(ambiguity, target, recording, g) for g in layouts.values()]
-                signal = point_records(ambiguity, target, recording, first).samples
+                clean = [
+                    point_records(ambiguity, target.position, recording, g)
+                    for g in layouts.values()
+                ]
+                signal = point_records(ambiguity, target.position, recording, first).samples
                 level = np.linalg.norm(signal.astype(float)) / self.stack_snr(recording)
             if not level:
                 raise InputError(
                     "the records end before the target's wave; lengthen recording.duration"
                 )
             for row, records in enumerate(clean):
-                noise = np.random.default_rng([self.seed, trial]).standard_normal(records.shape)
-                # Stretching time by a factor is migrating with velocities too high by that factor.
-                noisy = replace(
-                    records,
-                    samples=records.samples / level + noise,
-                    dt=records.dt * factor,
-                    delay=records.delay * factor,
+                scaled, seed = records.with_samples(records.samples / level), [self.seed, trial]
+                errors[row, trial] = peak_error(
+                    method, ambiguity.model, scaled, target.position, factor, seed, traveltimes[row]
                 )
-                stretched = method.replace(gate=method.gate * factor)
-                with keeping_traveltimes(traveltimes[row]):
-                    image = stretched.migrate(noisy, ambiguity.model)
-                errors[row, trial] = math.dist(image.peak, target.position)
             allowed[trial] = self.allowed_error(target)
         return {
             name: Outcome(row, row > allowed) for name, row in zip(layouts, errors, strict=True)
         }
 
 
-def _method(ambiguity: Ambiguity) -> ScatteredMethod:
+def peak_error(
+    method: ScatteredMethod,
+    model: EarthModel,
+    records: Traces,
+    truth: np.ndarray,
+    factor: float,
+    seed: Sequence[int],
+    kept: KeptTimes,
+) -> float:
+    """How far (m) the image peaks from the ``truth``, with noise of unit RMS and with velocities
+    too high by a ``factor``, which is the same as stretching time by it."""
+    noise = np.random.default_rng(seed).standard_normal(records.shape, np.float32)
+    noisy = replace(
+        records,
+        samples=records.samples + noise,
+        dt=records.dt * factor,
+        delay=records.delay * factor,
+    )
+    with keeping_traveltimes(kept):
+        return math.dist(
+            method.replace(gate=method.gate * factor).migrate(noisy, model).peak, truth
+        )
+
+
+def imaging_method(ambiguity: Ambiguity) -> ScatteredMethod:
     """The study's own method if it images scatterers, or else the one that was scored."""
     grid, gate = ambiguity.grid, max(ambiguity.pulse.gate - 1, 1) * ambiguity.pulse.dt
     if isinstance(grid, ScatteredMethod):
@@ -145,15 +177,34 @@ def _method(ambiguity: Ambiguity) -> ScatteredMethod:
     return kind(**where, gate=gate, mode=ambiguity.mode, measure="semblance")
 
 
+def material_at(model: EarthModel, position: np.ndarray) -> Material:
+    """That of the nearest scatterer; without one, the host made half as dense again."""
+    if model.scatterers:
+        return min(model.scatterers, key=lambda body: math.dist(body.position, position)).material
+    host = model.host(position)
+    return Material(vp=host.vp, vs=host.vs, density=1.5 * host.density)
+
+
+def directional(instruments: Sequence[Stage], recording: Recording) -> list[Stage]:
+    """The stages that favour some directions. Three components can be turned upright again."""
+    turned = set("xyz") <= set(recording.components)
+    kinds = (Group, Ghost) if turned else (Group, Ghost, Orientation)
+    return [stage for stage in instruments if isinstance(stage, kinds)]
+
+
 def point_records(
-    ambiguity: Ambiguity, target: PointTarget, recording: Recording, geometry: Geometry
+    ambiguity: Ambiguity,
+    position: np.ndarray,
+    recording: Recording,
+    geometry: Geometry,
+    source: Source | None = None,
+    instruments: Sequence[Stage] = (),
 ) -> Traces:
-    """The scored wave from a small body at the target, of the nearest scatterer's material."""
-    model, host = ambiguity.model, ambiguity.model.host(target.position)
-    nearest = sorted(model.scatterers, key=lambda body: math.dist(body.position, target.position))
-    dense = Material(vp=host.vp, vs=host.vs, density=1.5 * host.density)
-    material = nearest[0].material if nearest else dense
-    body = Sphere(position=target.position, material=material, radius=target.wavelength / 200)
-    source = Explosion(wavelet=ambiguity.pulse.wavelet)
-    experiment = Experiment(model.replace(scatterers=[body]), source, recording, geometry)
-    return Traces.join(Simulation(ScatteringEngine(modes=[ambiguity.mode]), experiment))
+    """The scored wave from a small body at ``position``; by default of an explosion."""
+    model, wavelet = ambiguity.model, ambiguity.pulse.wavelet
+    radius = ambiguity.targets[0].wavelength / 200
+    body = Sphere(position=position, material=material_at(model, position), radius=radius)
+    fired = source.firing(wavelet) if source else Explosion(wavelet=wavelet)
+    experiment = Experiment(model.replace(scatterers=[body]), fired, recording, geometry)
+    engine, stages = ScatteringEngine(modes=[ambiguity.mode]), directional(instruments, recording)
+    return Traces.join(Simulation(engine, experiment, instruments=stages))

@@ -14,6 +14,7 @@ from simulator.section_line import frame_of
 from simulator.spec import Count, MapPoint, Positive, Seed, Spec
 from surveys.attributes.bins import BinGrid, CrookedGrid
 from surveys.attributes.sample import sample_traces
+from surveys.illumination.area import Areas
 from surveys.illumination.borehole import flat_reflections
 from surveys.illumination.mesh import LEVELS, Depths, Mesh, is_flat
 from surveys.illumination.specular import specular_points
@@ -59,7 +60,7 @@ class Hits:
 
 
 class Illumination(Spec):
-    """A horizon whose reflection points `design` finds through the model."""
+    """A horizon whose reflection points `design` finds, and any area of it to be imaged."""
 
     interface: Count | None = None
     """The horizon is this interface of a layered model, counted from 1 at the top."""
@@ -73,6 +74,17 @@ class Illumination(Spec):
     """Bearing towards which it deepens."""
     pivot: MapPoint | None = None
     """[x, y] (m); by default the middle of the survey."""
+    area: Areas = ()
+    """The part of the horizon to image, or a list of them: `design` and `run` score it, and
+    `optimize.objective = "information"` places shots for it."""
+    variation: Annotated[float, Field(gt=0, le=1)] = 0.05
+    """RMS of the unknown part of the area's reflection coefficient."""
+    correlation: Positive | None = None
+    """Distance (m) over which that part changes: the finest detail that is scored. By default two
+    thirds of a wavelength."""
+    snr: Positive | None = None
+    """Peak of that part's echo at zero offset, over the noise's RMS in one trace. By default it
+    follows from `[noise]`, or is 1."""
     modes: Annotated[tuple[Mode, ...], Field(min_length=1)] = ("PP",)
     """Reflections to map; `PS` gives the fold of conversion points."""
     max_angle: Annotated[float, Field(gt=0, le=90)] = 90.0
@@ -94,6 +106,8 @@ class Illumination(Spec):
             raise InputError("give one of interface, horizon and depth")
         if self.depth is None and (self.dip or self.pivot):
             raise InputError("dip and pivot describe a plane, so they go with depth")
+        if not self.area and (keys := self.model_fields_set & {"variation", "correlation", "snr"}):
+            raise InputError(f"{min(keys)} describes an area, and area is missing")
         return self
 
     def depths(self, model: EarthModel, geometry: Geometry) -> Depths:
@@ -113,19 +127,11 @@ class Illumination(Spec):
         row = self.interface - 1
         return lambda x, y: model.interface_depths(x, y)[row]
 
-    def _overburden(self, model: EarthModel) -> EarthModel:
-        """Without the layers below, first arrivals at the horizon are not its head waves."""
-        if self.interface is None or not isinstance(model, LayeredModel):
-            return model
-        *upper, last = model.layers[: self.interface]
-        layers = (*upper, last.replace(thickness=None, dip=0.0, base=None))
-        return LayeredModel(layers=layers, pivot=model.pivot, topography=model.topography)
-
     def hits(
         self, model: EarthModel, geometry: Geometry, mode: Mode = "PP", azimuth: float = 90.0
     ) -> Hits:
         """The mesh follows ``azimuth``, which should be that of the lines."""
-        depths, above = self.depths(model, geometry), self._overburden(model)
+        depths, above = self.depths(model, geometry), overburden(model, self.interface)
         mesh = Mesh.under(geometry, above, depths, frame_of(azimuth), self.step)
         sample = sample_traces(geometry, self.traces, self.seed)
         most = self.stations or (2000 if is_flat(above) else 100 if mesh.section is None else 500)
@@ -178,3 +184,12 @@ def _representatives(
     nearest = np.zeros(len(positions), np.int64)
     nearest[used] = scipy.spatial.KDTree(chosen).query(positions[used])[1]
     return chosen, nearest[rows]
+
+
+def overburden(model: EarthModel, interface: int | None) -> EarthModel:
+    """Without the layers below, first arrivals at the horizon are not its head waves."""
+    if interface is None or not isinstance(model, LayeredModel):
+        return model
+    *upper, last = model.layers[:interface]
+    layers = (*upper, last.replace(thickness=None, dip=0.0, base=None))
+    return LayeredModel(layers=layers, pivot=model.pivot, topography=model.topography)

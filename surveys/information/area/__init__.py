@@ -1,0 +1,1 @@
+"""An area on a horizon as the target."""

@@ -1,0 +1,1 @@
+"""A small body as the target."""
