@@ -27,7 +27,7 @@ class Appraisal:
     study: Study
     plan: Plan
     coverage: Coverage
-    target: ArrayLike | None
+    target: tuple[float, ...] | None
     """[x, y, z] (m) of the point at which the angles are counted."""
     angles: dict[str, np.ndarray]
     """Traces in equal classes of scattering angle, from 0 to 180 degrees."""
@@ -74,7 +74,8 @@ def appraise(
             ambiguity.warn_if_unrecorded(plan.geometry, float(study.recording.times[-1]))
         for name, geometry in layouts.items():
             scores[name], images[name] = ambiguity.assess(geometry)
-    return Appraisal(study, plan, coverage, target, angles, scores, images)
+    point = None if target is None else tuple(np.asarray(target, float).tolist())
+    return Appraisal(study, plan, coverage, point, angles, scores, images)
 
 
 def coverage_of(study: Study, plan: Plan) -> Coverage:

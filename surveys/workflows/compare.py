@@ -13,15 +13,18 @@ from simulator.pictures.images import plot_images
 from simulator.runtime import note
 from simulator.traveltimes import reusing_traveltimes
 from surveys.attributes import Coverage
+from surveys.information.recommending import widest_geometry
 from surveys.report import Report, reporting
 from surveys.scoring import ImageQuality
 from surveys.scoring.plots import plot_layouts, plot_trade
 from surveys.study import Study
 from surveys.workflows.appraisal import coverage_facts, coverage_of, station_facts
 from surveys.workflows.loop import check_loop, shot_aside
-from surveys.workflows.optimize import plan_to_shoot, widest_geometry
+from surveys.workflows.optimize import plan_to_shoot
 from surveys.workflows.result import Result, reported
 from surveys.workflows.sections.advice import CheckedAdvice, check_advice, shortfall
+from surveys.workflows.sections.area import score_area
+from surveys.workflows.template import choose_template
 from surveys.workflows.trades import PRICES, SCORES, check_trades, trades_in, weigh_trades
 
 # Key: what the report calls it, and its format.
@@ -35,6 +38,7 @@ _COUNTS = {
     "cost": ("Cost", ",.0f"),
 } | PRICES
 _QUALITIES = SCORES | {
+    "unexplained": ("Unexplained share of the area", ".3f"),
     "similarity": ("Similarity to the truth", ".3f"),
     "snr": ("Signal to noise (dB)", ".1f"),
     "reflectors_found": ("Reflectors found", "d"),
@@ -117,6 +121,7 @@ def compare(
     title = f"Compared: {titles.pop()}" if len(titles) == 1 and all(titles) else "Surveys compared"
     looped = {label for label, s in studies.items() if images and _has_loop(s)}
     with reporting(output, title, inputs) as report:
+        studies = {label: _settled(study) for label, study in studies.items()}
         for label, study in studies.items():
             with study.named_in_errors():
                 widest_geometry(study)
@@ -134,6 +139,12 @@ def compare(
     return reported(found, report, output)
 
 
+def _settled(study: Study) -> Study:
+    """With its cheapest template, if it lists some to try."""
+    with study.named_in_errors():
+        return chosen.study if (chosen := choose_template(study)) else study
+
+
 def _has_loop(study: Study) -> bool:
     return bool(study.simulation and (study.image or trades_in(study)))
 
@@ -143,6 +154,7 @@ def _score(study: Study, looped: bool, folder: Path) -> Variant:
         ambiguity = study.ambiguity() if study.can_score_target else None
         plan = plan_to_shoot(study)
         geometry, coverage = plan.geometry, coverage_of(study, plan)
+        area = score_area(study, geometry)
     try:
         advice = check_advice(study, geometry, coverage)
     except InputError as error:
@@ -152,6 +164,8 @@ def _score(study: Study, looped: bool, folder: Path) -> Variant:
     measures = station_facts(geometry) if is_heard else coverage_facts(geometry, coverage)
     if study.cost:
         measures["cost"] = study.cost.estimate(geometry).total
+    if area:
+        measures["unexplained"] = (area.check or area.score).unexplained
     if ambiguity:
         measures |= ambiguity.score(geometry)._asdict()
     if not looped:

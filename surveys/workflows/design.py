@@ -19,6 +19,7 @@ from surveys.study import Study, need, takes_study
 from surveys.workflows.appraisal import AS_WRITTEN, Appraisal, appraise, coverage_of
 from surveys.workflows.result import Result, counted, reported
 from surveys.workflows.sections.advice import CheckedAdvice, check_advice, report_advice
+from surveys.workflows.sections.area import ScoredArea, report_area, score_area
 from surveys.workflows.sections.bins import BinAttributes, measure_bins, report_bins
 from surveys.workflows.sections.coverage import (
     report_ambiguity,
@@ -51,6 +52,7 @@ class Design:
     bins: BinAttributes | None
     obstacles: Obstacles | None
     illumination: HorizonIllumination | None
+    area: ScoredArea | None
     resolution: Resolution | None
     cost: Estimate | None
 
@@ -61,7 +63,8 @@ class Design:
             facts["nominal_fold"] = self.nominal.fold
         if self.samplings:
             facts |= sampling_facts(self.samplings)
-        for part in (self.advice, self.bins, self.obstacles, self.illumination, self.resolution):
+        targets = self.illumination, self.area, self.resolution
+        for part in (self.advice, self.bins, self.obstacles, *targets):
             facts |= part.facts() if part else {}
         return facts | ({"cost": self.cost.total, "crew_days": self.cost.days} if self.cost else {})
 
@@ -82,8 +85,7 @@ def design(study: Study, output: Path | str) -> Result[Design]:
     with reporting(output, study.title or study.name, study.input_files()) as report:
         with study.named_in_errors():
             found = assess_design(study)
-        _report(report, found)
-        _write_files(report, found)
+        report_design(report, found)
     return reported(found, report, output)
 
 
@@ -103,12 +105,13 @@ def assess_design(study: Study) -> Design:
         measure_bins(layout, advice.needs if advice else None),
         measure_obstacles(layout),
         illuminate(layout),
+        score_area(study, plan.geometry),
         measure_resolution(layout),
         study.cost.estimate(plan.geometry) if study.cost else None,
     )
 
 
-def _report(report: Report, found: Design) -> None:
+def report_design(report: Report, found: Design) -> None:
     layout = found.layout
     report.answer.append(_opening(layout))
     if layout.score:
@@ -127,11 +130,15 @@ def _report(report: Report, found: Design) -> None:
         report_obstacles(report, layout, found.obstacles)
     if found.illumination:
         report_illumination(report, layout, found.illumination)
+    if found.area:
+        report.answer.append(found.area.sentence())
+        report_area(report, layout.study, {AS_WRITTEN: found.area})
     if found.resolution:
         report_resolution(report, layout, found.resolution)
     if found.cost:
         report_cost(report, layout, found.cost)
     report_ambiguity(report, layout)
+    _write_files(report, found)
 
 
 def _opening(layout: Appraisal) -> str:

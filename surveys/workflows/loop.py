@@ -13,10 +13,10 @@ from inversion.processing import Difference, Flow
 from inversion.processing.skeleton import Skeleton
 from simulator import Geometry, Image, Simulation, Traces
 from simulator.files import open_traces
+from surveys.information.recommending import widest_geometry
 from surveys.scoring import ImageQuality, score_image
 from surveys.study import Study, need
 from surveys.workflows.migrate import Migrated
-from surveys.workflows.optimize import widest_geometry
 from surveys.workflows.process import Processed, process_file
 from surveys.workflows.simulate import Simulated, records_work, write_records
 

@@ -1,7 +1,8 @@
 """The whole loop: plan, record, process, image, score, report."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from simulator import Geometry, Image, Traces
 from simulator.pictures.layout import plot_layout
 from simulator.pictures.traces import plot_traces
 from simulator.traveltimes import reusing_traveltimes
+from surveys.information.area.problem import has_area
 from surveys.report import Report, reporting
 from surveys.scoring import ImageQuality
 from surveys.study import Study, need, takes_study
@@ -22,6 +24,7 @@ from surveys.workflows.migrate import Migrated
 from surveys.workflows.optimize import Optimized, place_shots
 from surveys.workflows.process import Processed
 from surveys.workflows.result import Result, counted, position, reported
+from surveys.workflows.sections.area import ScoredArea, report_area, score_area
 from surveys.workflows.sections.coverage import (
     report_ambiguity,
     report_counts,
@@ -31,6 +34,7 @@ from surveys.workflows.sections.coverage import (
 )
 from surveys.workflows.sections.image import metres, report_images, report_quality
 from surveys.workflows.simulate import Simulated
+from surveys.workflows.template import ChosenTemplate, choose_template, report_template
 from surveys.workflows.trades import Trade, check_trades, weigh_trades
 
 _UNEVEN = 30  # times the median trace's peak; on one scale, such a trace leaves the rest blank
@@ -44,6 +48,7 @@ class AsWritten:
     geometry: Geometry
     layout: Appraisal | None
     """None for noise, which has no midpoints, and whose sources nobody lays out."""
+    area: ScoredArea | None = None
 
     @classmethod
     def of(cls, study: Study) -> "AsWritten":
@@ -51,14 +56,16 @@ class AsWritten:
         if study.ambient:
             return cls(study, plan.geometry, None)
         ambiguity = study.ambiguity() if study.can_score_target else None
-        return cls(study, plan.geometry, appraise(study, plan, coverage_of(study, plan), ambiguity))
+        layout = appraise(study, plan, coverage_of(study, plan), ambiguity)
+        return cls(study, plan.geometry, layout, score_area(study, plan.geometry))
 
     @property
     def layouts(self) -> dict[str, Geometry]:
         return {AS_WRITTEN: self.geometry}
 
     def facts(self) -> dict[str, Any]:
-        return self.layout.facts() if self.layout else station_facts(self.geometry)
+        facts = self.layout.facts() if self.layout else station_facts(self.geometry)
+        return facts | (self.area.facts() if self.area else {})
 
     def report_layout(self, report: Report) -> None:
         study, sources = self.study, "Shots" if self.layout else "Noise sources"
@@ -68,6 +75,9 @@ class AsWritten:
         if self.layout:
             report_coverage(report, self.layout)
             write_geometry(report, study, self.geometry)
+        if self.area:
+            report.answer.append(self.area.sentence())
+            report_area(report, study, {AS_WRITTEN: self.area})
 
     def report_scores(self, report: Report) -> None:
         if self.layout:
@@ -82,16 +92,17 @@ class Run:
 
     study: Study
     plan: Optimized | AsWritten
-    simulated: Simulated
-    processed: Processed | None
-    gathers: list[Traces]
+    template: ChosenTemplate | None
+    simulated: Simulated | None = None
+    processed: Processed | None = None
+    gathers: Sequence[Traces] = ()
     """The middle gather as recorded, and after any processing."""
-    migrated: Migrated | None
-    images: dict[str, Image]
+    migrated: Migrated | None = None
+    images: dict[str, Image] = field(default_factory=dict)
     """Of each of the plan's layouts."""
-    centers: PickedCenters | None
-    quality: ImageQuality | None
-    trades: list[Trade]
+    centers: PickedCenters | None = None
+    quality: ImageQuality | None = None
+    trades: Sequence[Trade] = ()
 
     @property
     def target(self) -> tuple[float, float, float] | None:
@@ -103,13 +114,13 @@ class Run:
         return min(truths, key=lambda point: math.dist(point, peak))
 
     def facts(self) -> dict[str, Any]:
-        facts = self.plan.facts() | self.simulated.facts()
+        facts = self.plan.facts() | (self.template.choice_facts() if self.template else {})
         if self.processed:
             facts["processed"] = self.processed.facts()
         if self.migrated and (target := self.target):
             error = math.dist(target, self.migrated.image.peak)
             facts |= {"target": list(target), "peak_error": error}
-        for part in (self.migrated, self.quality, self.centers, *self.trades):
+        for part in (self.simulated, self.migrated, self.quality, self.centers, *self.trades):
             facts |= part.facts() if part else {}
         return facts
 
@@ -119,47 +130,65 @@ class Run:
 def run(study: Study, output: Path | str) -> Result[Run]:
     """Optimise, simulate, process, migrate and score, as far as the study asks, into a folder."""
     with reporting(output, study.title or study.name, study.input_files()) as report:
-        check_trades(study, check_loop(study))
-        with study.named_in_errors():
-            plan = place_shots(study) if study.optimize else AsWritten.of(study)
-        # Each layout overwrites the records of the one before, so the last one's stay.
-        passes = {name: shoot(study, each, report.folder) for name, each in plan.layouts.items()}
-        last = [*passes.values()][-1]
-        has_centers = study.centers or isinstance(study.image, ScatteredMethod)
-        found = Run(
-            study,
-            plan,
-            last.simulated,
-            last.processed,
-            last.gathers,
-            last.migrated,
-            {name: done.image for name, done in passes.items() if done.image},
-            PickedCenters.of(study, last.image) if last.image and has_centers else None,
-            last.quality,
-            weigh_trades(last),
-        )
+        found = _run(study, report.folder)
         _report(report, found)
     return reported(found, report, output)
 
 
+def _run(study: Study, folder: Path) -> Run:
+    with study.named_in_errors():
+        template = choose_template(study)
+    study = template.study if template else study
+    # An area's check simulates and migrates records of its own, so it needs no engine.
+    shoots = bool(study.simulation or study.image or study.processing) or not has_area(study)
+    if shoots:
+        check_trades(study, check_loop(study))
+    with study.named_in_errors():
+        plan = place_shots(study) if study.optimize else AsWritten.of(study)
+    if not shoots:
+        return Run(study, plan, template)
+    # Each layout overwrites the records of the one before, so the last one's stay.
+    passes = {name: shoot(study, each, folder) for name, each in plan.layouts.items()}
+    last = [*passes.values()][-1]
+    has_centers = study.centers or isinstance(study.image, ScatteredMethod)
+    return Run(
+        study,
+        plan,
+        template,
+        last.simulated,
+        last.processed,
+        last.gathers,
+        last.migrated,
+        {name: done.image for name, done in passes.items() if done.image},
+        PickedCenters.of(study, last.image) if last.image and has_centers else None,
+        last.quality,
+        weigh_trades(last),
+    )
+
+
 def _report(report: Report, found: Run) -> None:
+    if found.template:
+        report_template(report, found.template)
     for trade in found.trades:
         trade.report(report)
     found.plan.report_layout(report)
-    _report_records(report, found.gathers)
+    if found.simulated:
+        _report_records(report, found.gathers)
     if (migrated := found.migrated) and (quality := found.quality):
         _report_peak(report, found, migrated.image, quality)
         report_images(report, found.study, found.images, quality.truth, migrated.extras)
         if found.centers:
             report_centers(report, found.centers)
         report_quality(report, quality)
-    else:
-        hint = " Add [image] to migrate them." * (not found.study.ambient)
+    elif found.simulated:
+        hint = " Add [image] to migrate them." * (
+            not (found.study.ambient or has_area(found.study))
+        )
         report.answer.append(f"Simulated {counted(found.simulated.traces, 'trace')}.{hint}")
     found.plan.report_scores(report)
 
 
-def _report_records(report: Report, gathers: list[Traces]) -> None:
+def _report_records(report: Report, gathers: Sequence[Traces]) -> None:
     section, titles = (
         report.section("Records"),
         {"records": "As recorded", "processed": "Processed"},

@@ -80,7 +80,7 @@ def report_ambiguity(report: Report, layout: Appraisal) -> None:
     )
     section.figure(
         "expected-image",
-        plot_images(images, study.target),
+        plot_images(images, layout.target),
         "Slices through the target, if every trace held its wavelet at equal strength.",
     )
     write_image(report.folder / "expected-image.h5", [*images.values()][-1], study.provenance())

@@ -1,0 +1,148 @@
+"""How much of an area's reflectivity a layout leaves unexplained."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from simulator import Geometry, Image
+from simulator.errors import warn
+from simulator.files import write_image
+from surveys.illumination.area import outline_of
+from surveys.information.area.check import AreaImages
+from surveys.information.area.image import AreaScore
+from surveys.information.area.lighting import lighting
+from surveys.information.area.plots import plot_reflectivity, plot_unexplained
+from surveys.information.area.problem import AreaProblem, has_area
+from surveys.report import Report
+from surveys.study import Study
+from surveys.workflows.result import counted, measured, percent
+
+_WELL_LIT = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredArea:
+    """One layout on the study's area."""
+
+    problem: AreaProblem
+    score: AreaScore
+    check: AreaImages | None
+    lit: float
+    """The share of the area from which some trace reflects."""
+
+    @classmethod
+    def of(
+        cls, problem: AreaProblem, geometry: Geometry, score: AreaScore, check: AreaImages | None
+    ) -> "ScoredArea":
+        lit, reason = lighting(problem.image, geometry)
+        if not lit:
+            warn(f"no shot lights illumination.area: {reason}")
+        return cls(problem, score, check, lit)
+
+    def facts(self) -> dict[str, Any]:
+        facts = {
+            "unexplained": self.score.unexplained,
+            "information": self.score.information,
+            "share_lit": self.lit,
+            "snr": self.problem.snr,
+            "correlation": self.problem.patches.correlation,
+        }
+        return {"area": facts | ({"migrated": self.check.unexplained} if self.check else {})}
+
+    def sentence(self) -> str:
+        found = f", and {percent(self.check.unexplained)} in noisy migrations" if self.check else ""
+        return (
+            f"Of the area's reflectivity, {percent(self.score.unexplained)} is expected to stay "
+            f"unexplained{found}.{self.shadow()}"
+        )
+
+    def shadow(self) -> str:
+        return f" No trace reflects from {1 - self.lit:.0%} of the area." * (self.lit < _WELL_LIT)
+
+
+def score_area(study: Study, geometry: Geometry) -> ScoredArea | None:
+    if not has_area(study):
+        return None
+    with threadpool_limits(1, "blas"):
+        problem = AreaProblem(study, geometry)
+        return ScoredArea.of(problem, geometry, *problem.judge({"": geometry})[""])
+
+
+def noise_sentence(problem: AreaProblem) -> str:
+    source = (
+        f"from {problem.noise_from}"
+        if problem.noise_from
+        else "assumed; give illumination.snr or [noise]"
+    )
+    return (
+        f"Detail of {measured(problem.patches.correlation, 'm')} is scored, at a signal-to-noise "
+        f"ratio of {problem.snr:.2g} in one trace ({source}) and a velocity error of "
+        f"{problem.trials.velocity_error:.1%}."
+    )
+
+
+def report_area(report: Report, study: Study, layouts: Mapping[str, ScoredArea]) -> None:
+    """Layouts side by side. The last is the one to shoot, and its maps are kept as files."""
+    *_, last = layouts.values()
+    problem, section = last.problem, report.section("The target area")
+    patches, options = problem.patches, problem.options
+    outline = outline_of(options.area)
+    report.answer.append(noise_sentence(problem))
+    report.numbers["Unexplained"] = percent((last.check or last.score).unexplained)
+    section.text(
+        f"The reflection coefficient of the area, {problem.shape.area / 1e6:.3g} km², is taken to "
+        f"vary by {options.variation:g} (RMS) over distances of "
+        f"{measured(patches.correlation, 'm')}. The unexplained share is the part of that "
+        "variance which the image gets wrong."
+    )
+    files = {"area-unexplained": (100 * last.score.remaining, "unexplained", "%")}
+    checks = {name: each.check for name, each in layouts.items() if each.check}
+    if last.check:
+        section.text(
+            f"The check simulated {counted(len(last.check.errors), 'random reflector')} with noise "
+            "and with wrong velocities, and migrated them by least squares. No search saw them."
+        )
+        images = {
+            f"{name}: {percent(check.errors[0])} unexplained": check.image
+            for name, check in checks.items()
+        }
+        picture = plot_reflectivity(
+            patches, outline, {"The truth": last.check.truth} | images, options.variation
+        )
+        section.figure(
+            "area-images", picture, "The first reflector, and its images on the horizon."
+        )
+        for name, values in (("area-truth", last.check.truth), ("area-image", last.check.image)):
+            files[name] = options.variation * values, "change of reflection coefficient", ""
+    section.table(
+        [
+            "Layout",
+            "Lit",
+            "Information (nats)",
+            "Unexplained, expected",
+            *["Unexplained, migrated"] * bool(checks),
+        ],
+        (
+            [
+                name,
+                f"{each.lit:.0%}",
+                f"{each.score.information:,.0f}",
+                percent(each.score.unexplained),
+                *([percent(each.check.unexplained)] if each.check else []),
+            ]
+            for name, each in layouts.items()
+        ),
+    )
+    maps = {name: each.score.remaining for name, each in layouts.items()}
+    caption = "Where the image is expected to stay uncertain."
+    section.figure("area-unexplained", plot_unexplained(patches, outline, maps), caption)
+    axes = {
+        name: start + patches.step * np.arange(size)
+        for name, start, size in zip("xy", patches.corner, patches.weights.shape, strict=True)
+    }
+    for file, (values, name, unit) in files.items():
+        image = Image(values.astype(np.float32), axes, name, unit)
+        write_image(report.folder / f"{file}.h5", image, study.provenance())
