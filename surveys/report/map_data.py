@@ -21,6 +21,7 @@ from surveys.layouts import Plan
 
 _GAP = 2**16 - 1
 _MOST_BYTES = 5_000_000  # of all the layers of bins, once packed
+_MOST_SYMBOLS = 5000  # of one kind in view; a browser draws more too slowly
 _MOST_VERTICES = 300_000
 _TERRAIN_CELLS = 400  # along the longer side
 
@@ -63,6 +64,7 @@ def map_data(
         "sources": _stations(geometry.sources, origin) | {"infill": plan.infill},
         "receivers": _stations(geometry.receivers, origin),
         "targets": dict(zip("xy", (targets - origin).T.tolist(), strict=True)),
+        "mostSymbols": _MOST_SYMBOLS,
         "room": _room(geometry, size),
         "spreads": _spreads(geometry),
         "changes": _changes(plan, origin),

@@ -18,6 +18,7 @@
     ys: paths.map(({ y }) => northings(y)),
   });
   const pick = ({ x, y }, rows) => ({ x: rows.map((i) => x[i]), y: rows.map((i) => y[i]) });
+  const nowhere = { x: [], y: [] };
   const indices = (values) => Array.from(values.keys());
 
   const width = Math.max(240, part(".view").clientWidth - 180);
@@ -36,7 +37,7 @@
   const plot = Bokeh.Plotting.figure({
     x_range: xRange, y_range: yRange, frame_width: width, frame_height: height,
     x_axis_label: `x, east (${unit})`, y_axis_label: `y, north (${unit})`,
-    min_border_left: 84, min_border_right: 90, toolbar_location: null, lod_threshold: 20000,
+    min_border_left: 84, min_border_right: 90, toolbar_location: null, lod_threshold: null,
     tools: ["pan", wheel],
   });
   plot.toolbar.active_scroll = wheel;
@@ -48,6 +49,17 @@
     const columns = Object.fromEntries(Object.keys(data).map((field) => [field, { field }]));
     return plot[glyph]({ ...columns, source: new Bokeh.ColumnDataSource({ data }), ...style });
   };
+
+  const inView = () => ({
+    west: xRange.start * length - map.origin[0],
+    south: yRange.start * length - map.origin[1],
+    scale: metresPerPixel(),
+  });
+  const asImage = (pixels, dtype) => ({
+    image: [Bokeh.require("core/util/ndarray").ndarray(pixels, { dtype, shape: [height, width] })],
+    x: [xRange.start], y: [yRange.start],
+    dw: [(width * metresPerPixel()) / length], dh: [(height * metresPerPixel()) / length],
+  });
 
   // A field is painted anew for each view, pixel by pixel, so that turned bins stay exact.
   const colours = new Bokeh.LinearColorMapper({ palette: [INK], nan_color: "#00000000" });
@@ -68,21 +80,14 @@
       image.data_source.data = noImage;
       return;
     }
-    const scale = metresPerPixel(), pixels = new Float32Array(width * height);
-    const west = xRange.start * length - map.origin[0], south = yRange.start * length - map.origin[1];
-    const rise = ((yRange.end - yRange.start) * length) / height;
+    const { west, south, scale } = inView(), pixels = new Float32Array(width * height);
     for (let row = 0, k = 0; row < height; row++) {
       for (let column = 0; column < width; column++) {
-        const bin = map.binAt(field, west + (column + 0.5) * scale, south + (row + 0.5) * rise);
+        const bin = map.binAt(field, west + (column + 0.5) * scale, south + (row + 0.5) * scale);
         pixels[k++] = map.valueOf(field, bin);
       }
     }
-    const { ndarray } = Bokeh.require("core/util/ndarray");
-    image.data_source.data = {
-      image: [ndarray(pixels, { dtype: "float32", shape: [height, width] })],
-      x: [xRange.start], y: [yRange.start],
-      dw: [xRange.end - xRange.start], dh: [yRange.end - yRange.start],
-    };
+    image.data_source.data = asImage(pixels, "float32");
   }
 
   function colourBy(chosen) {
@@ -110,6 +115,29 @@
     marks.push([draw("scatter", placesOf(places), style), size]);
     return marks.at(-1)[0];
   };
+  // Of very many stations only those in view are drawn, and as pixels if they still are too many.
+  const crowds = [];
+  const stations = (places, marker, colour, size) => {
+    if (places.x.length <= map.mostSymbols) return [mark(places, marker, colour, size)];
+    const [pixels, symbols] = [draw("image_rgba", noImage), mark(nowhere, marker, colour, size)];
+    const rgba = [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
+    crowds.push({ places, pixels, symbols, colour: new Uint32Array(Uint8Array.of(...rgba, 255).buffer)[0] });
+    return [pixels, symbols];
+  };
+
+  function thin({ places, pixels, symbols, colour }) {
+    const { west, south, scale } = inView(), seen = [], dots = new Uint32Array(width * height);
+    for (let i = 0; i < places.x.length; i++) {
+      const column = Math.floor((places.x[i] - west) / scale), row = Math.floor((places.y[i] - south) / scale);
+      if (column < 0 || row < 0 || column >= width || row >= height) continue;
+      seen.push(i);
+      dots[row * width + column] = colour;
+    }
+    const isCrowded = seen.length > map.mostSymbols;
+    pixels.data_source.data = isCrowded ? asImage(dots, "uint32") : noImage;
+    symbols.data_source.data = placesOf(isCrowded ? nowhere : pick(places, seen));
+  }
+
   const { sources, receivers, changes, room } = map, zones = map.outlines();
   const shots = indices(sources.x), planned = shots.length - sources.infill;
   const dropped = indices(changes.x).filter((i) => Number.isNaN(changes.toX[i]));
@@ -117,8 +145,8 @@
   const moves = moved.map((i) => ({ x: [changes.x[i], changes.toX[i]], y: [changes.y[i], changes.toY[i]] }));
   const layers = {
     receivers: [map.spreads.cables ? "Receivers at the first shot" : "Receivers", "▼", BLUE,
-      [mark(receivers, "inverted_triangle", BLUE, 9)]],
-    sources: ["Shots", "●", RED, [mark(pick(sources, shots.slice(0, planned)), "circle", RED, 9)]],
+      stations(receivers, "inverted_triangle", BLUE, 9)],
+    sources: ["Shots", "●", RED, stations(pick(sources, shots.slice(0, planned)), "circle", RED, 9)],
     infill: sources.infill && ["Infill shots", "●", GREEN,
       [mark(pick(sources, shots.slice(planned)), "circle", GREEN, 10)]],
     changes: changes.x.length && ["Moves and drops", "×", PURPLE, [
@@ -136,7 +164,6 @@
   };
   const isShown = (key) => layers[key] && layers[key][3][0].visible;
 
-  const nowhere = { x: [], y: [] };
   const live = mark(nowhere, "inverted_triangle", CYAN, 14);
   live.glyph.line_color = INK;
   const cables = draw("multi_line", pathsOf([]), { line_color: CYAN, line_width: 2.5 });
@@ -156,6 +183,7 @@
 
   // Symbols are as large as the room that each station has on the screen.
   function resize() {
+    crowds.forEach(thin);
     const share = Math.min(1, Math.max(0.14, room / metresPerPixel() / 30));
     for (const [{ glyph }, size] of marks) {
       const isCross = glyph.marker.value === "x";
