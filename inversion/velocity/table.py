@@ -22,6 +22,7 @@ VELOCITY_COLUMNS = {
     ).optional(_PLACE, gaps=True),
     "inline": Column(names("inline, iline, il, inl")).optional(_PLACE, gaps=True),
     "crossline": Column(names("crossline, xline, xl, crl")).optional(_PLACE, gaps=True),
+    "line": Column(("line",), text=True, aliases=names("line name, line no")).optional(),
     "time": Column(
         names("time, t, t0, tnmo, twt"), TIME, aliases=names("two way time, twtt, twt time")
     ),
@@ -248,6 +249,10 @@ def holds_velocities(path: Path) -> bool:
 
 def _read_picks(path: Path) -> Table:
     columns = read_table(path, VELOCITY_COLUMNS, skip_gaps=True)
+    if len(lines := set(columns.pop("line", ())) - {""}) > 1 and "inline" not in columns:
+        raise InputError(
+            f"{path} has picks of {len(lines)} lines; keep those of one, or head the column inline"
+        )
     for key in columns.keys() & {"cmp", "inline", "crossline"}:
         # A place is often written only on the first row of its picks.
         rows = np.where(np.isnan(columns[key]), 0, np.arange(len(columns[key])))

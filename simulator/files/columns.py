@@ -27,6 +27,8 @@ class Column:
     file has none of them, its unused columns are named in a warning."""
     gaps: bool = False
     """Whether a null value is returned as NaN."""
+    extra: bool = False
+    """Whether the file can do without it, so that one that cannot be read counts as absent."""
 
     @cached_property
     def ranks(self) -> dict[str, int]:

@@ -48,6 +48,10 @@ def without_unit(cell: str) -> tuple[str, str]:
     return digits, text[len(digits) :].strip()
 
 
+def is_value(cell: str) -> bool:
+    return is_number(without_unit(cell)[0])
+
+
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
     """The decimal mark of a table, from its cells and their line numbers.
 

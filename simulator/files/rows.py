@@ -2,14 +2,14 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from simulator.errors import InputError
 from simulator.files.columns import Column, Place, find
 from simulator.files.nulls import is_null_word
-from simulator.files.numerals import is_number, without_unit
+from simulator.files.numerals import is_number, is_value
 from simulator.files.units import ANGLE, LENGTH, TIME, VELOCITY, unit_named
 
 Lines = list[tuple[int, str]]  # line numbers and text
@@ -166,7 +166,13 @@ def _first_rows(lines: Lines) -> Iterator[tuple[int, int, str, list[str], list[l
         ended = False
         for delimiter in [mark for mark in _DELIMITERS if mark in line or mark in "; "]:
             cells, below = split(line, delimiter), [split(text, delimiter) for text in following]
-            if delimiter == " " and not _is_data(cells):
+            if (
+                delimiter != " "
+                and _is_data(cells[:-1])
+                and not any(r[-1] for r in (cells, *below))
+            ):
+                cells, *below = (each[:-1] for each in (cells, *below))  # a separator ends each row
+            elif delimiter == " " and not _is_data(cells):
                 if any(mark in outside for mark in ",;|"):
                     continue
                 # Aligned headings of several words lie further apart than their words do.
@@ -186,10 +192,6 @@ def _is_data(cells: list[str]) -> bool:
     )
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(without_unit(cell)[0])
-
-
 def _is_unit_row(cells: list[str], columns: Mapping[str, Column]) -> bool:
     known = [LENGTH, ANGLE, TIME, VELOCITY, *(column.units for column in columns.values())]
     named = any(unit_named(cell, units) for cell in cells for units in known)
@@ -206,7 +208,7 @@ def _fits(
     ):
         return False
     cells = _numeric_cells(layout, columns)
-    return any(_is_value(cell) for index, cell in enumerate(below[0]) if index in cells)
+    return any(is_value(cell) for index, cell in enumerate(below[0]) if index in cells)
 
 
 def _numeric_cells(layout: Layout, columns: Mapping[str, Column]) -> set[int]:
@@ -216,17 +218,20 @@ def _numeric_cells(layout: Layout, columns: Mapping[str, Column]) -> set[int]:
 
 def _with_rows(layout: Layout, lines: Lines, start: int, columns: Mapping[str, Column]) -> Layout:
     header = start - any(layout.headings)
+    numeric = _numeric_cells(layout, columns)
     layout.notes = [line for _, line in lines[:header]]
     for number, line in lines[start:]:
+        cells = split(line, layout.delimiter)
         if _COMMENT.match(line):
             layout.notes.append(line)
-            continue
-        cells = split(line, layout.delimiter)
-        if not layout.rows and not layout.units and _is_unit_row(cells, columns):
+            whole = len(cells) == len(layout.headings) and 0 not in numeric
+            if whole and all(is_value(cells[cell]) for cell in numeric):
+                layout.doubts.append((number, "a row that starts like a comment is left out"))
+        elif not layout.rows and not layout.units and _is_unit_row(cells, columns):
             layout.units = number, cells
         elif cells != layout.headings and not (layout.units and cells == layout.units[1]):
             layout.rows.append((number, cells))  # a report repeats its header on each page
-    _cut_footer(layout, _numeric_cells(layout, columns).__contains__)
+    _cut_footer(layout, numeric)
     if not layout.rows:
         raise InputError("has a header but no rows")
     width = len(layout.headings)
@@ -240,7 +245,7 @@ def _with_rows(layout: Layout, lines: Lines, start: int, columns: Mapping[str, C
     return layout
 
 
-def _cut_footer(layout: Layout, is_numeric: Callable[[int], bool]) -> None:
+def _cut_footer(layout: Layout, numeric: set[int]) -> None:
     """Take off the last rows while they are totals or remarks. A mistyped number is neither."""
     while len(layout.rows) > 1:
         number, cells = layout.rows[-1]
@@ -248,13 +253,13 @@ def _cut_footer(layout: Layout, is_numeric: Callable[[int], bool]) -> None:
         index, first = filled[0] if filled else (0, "")
         if not re.match(r"\W*[^\W\d]{2}", first) or is_null_word(first):
             return
-        values = [cell for index, cell in filled if is_numeric(index) and _is_value(cell)]
+        values = [cell for index, cell in filled if index in numeric and is_value(cell)]
         sentence = layout.delimiter == " " and len(cells) != len(layout.headings)
         if _SUMMARY.fullmatch(first) and values:
             layout.doubts.append((number, "a row of totals is left out"))
-        elif not (is_numeric(index) or values or sentence or len(first.split()) > 2):
+        elif not (index in numeric or values or sentence or len(first.split()) > 4):
             layout.doubts.append((number, f"{first[:40]!r} has no values, and is left out"))
-        elif values and not (is_numeric(index) and (sentence or re.search("[ :=]", first))):
+        elif values and not (index in numeric and (sentence or re.search("[ :=]", first))):
             return
         layout.notes.append(" ".join(layout.rows.pop()[1]))
 

@@ -2,8 +2,6 @@
 
 import csv
 import math
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,22 +9,22 @@ from pathlib import Path
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.files.columns import Column
+from simulator.files.cells import Table, cells_of, found_columns, is_formula, other_columns
+from simulator.files.columns import Column, names
 from simulator.files.foreign import refuse_unread_format
-from simulator.files.nulls import is_null_word, null_numbers
-from simulator.files.numerals import decimal_mark, is_number, number, tidy, without_unit
+from simulator.files.nulls import is_null_word
+from simulator.files.numerals import is_number, is_value
 from simulator.files.rows import Layout, MissingColumns, locate, locate_any
 from simulator.files.table_units import unit_factors
 from simulator.files.text import looks_like_text, read_text
 from simulator.files.units import ANGLE, FOOT, LENGTH, unit_named, words_of  # noqa: F401
 from simulator.files.workbook import is_workbook, read_sheets
 
-Table = dict[str, np.ndarray]
-
-# Headings of numbers that are surely no measurement under an unusual name.
-_LABEL = re.compile(
-    r"|.*(id|no|nr|num|number|index|code|flag|date|error|err|quality)|"
-    r"shot|source|receiver|geophone|station|point|line|channel|chan|trace|record|fldr|n"
+# Last words of headings over numbers that are surely no measurement under an unusual name.
+_LABELS = names(
+    "id, fid, ffid, objectid, no, nr, n, num, number, index, code, flag, date, error, err, "
+    "quality, name, shot, source, receiver, geophone, station, point, line, channel, chan, trace, "
+    "record, fldr"
 )
 
 
@@ -52,9 +50,10 @@ def read_table(
     with _naming(path):
         for line, what in sorted(layout.doubts):
             warn(f"{path}, line {line}: {what}")
+        _drop_unreadable_extras(layout, columns)
         _drop_empty_columns(path, layout, columns)
         _check_rivals(path, layout, columns)
-        table = _values(layout, columns, unit_factors(path, layout, columns, assumed or {}))
+        table = found_columns(layout, columns, unit_factors(path, layout, columns, assumed or {}))
         _name_unused(path, layout, columns)
         return _without_gaps(path, table, layout, columns, skip_gaps)
 
@@ -72,7 +71,7 @@ def read_other_columns(path: Path, known: Mapping[str, Column]) -> Table:
     A column is text unless it has only numbers and nulls, which become NaN.
     """
     with suppress(MissingColumns):
-        return _other_columns(_layout(path, known))
+        return other_columns(_layout(path, known))
     return {}
 
 
@@ -109,8 +108,14 @@ def _layout(path: Path, columns: Mapping[str, Column], unnamed: Sequence[str] = 
     return next(iter(headed.values()))
 
 
-def _cells(layout: Layout, cell: int) -> list[str]:
-    return [cells[cell] for _, cells in layout.rows]
+def _drop_unreadable_extras(layout: Layout, columns: Mapping[str, Column]) -> None:
+    for key in [key for key in layout.places if columns[key].extra]:
+        best = layout.places[key][0]
+        known = not best.unit or unit_named(best.unit, columns[key].units)
+        if known and all(is_number(c) or is_null_word(c) for c in cells_of(layout, best.cell)):
+            layout.places[key] = [best]
+        else:
+            del layout.places[key]
 
 
 def _drop_empty_columns(path: Path, layout: Layout, columns: Mapping[str, Column]) -> None:
@@ -131,88 +136,30 @@ def _check_rivals(path: Path, layout: Layout, columns: Mapping[str, Column]) -> 
             one, other = (layout.headings[place.cell] for place in (best, rival))
             if rival.rank == best.rank:
                 raise InputError(f"line {layout.line}: {one!r} and {other!r} both give {key}")
-            if columns[key].units and _cells(layout, best.cell) != _cells(layout, rival.cell):
+            if columns[key].units and cells_of(layout, best.cell) != cells_of(layout, rival.cell):
                 warn(f"{path}: {key} is taken from {one!r}, and {other!r} is not used")
 
 
 def _name_unused(path: Path, layout: Layout, columns: Mapping[str, Column]) -> None:
     """A quantity that seems to be absent may be there under a name that we do not know."""
     present = {columns[key].wanted for key in layout.places}
-    absent = {c.wanted: c for c in columns.values() if c.wanted and c.wanted not in present}
-    if not absent:
-        return
-    labels_count = not all(column.units for column in absent.values())
-    unused = [
-        repr(heading)
-        for heading, values in _other_columns(layout).items()
-        if values.dtype.kind == "f" and np.isfinite(values).any()
-        if labels_count or not _LABEL.fullmatch("".join(words_of(heading)))
-    ]
+    absent = [c for c in columns.values() if c.wanted and c.wanted not in present]
+    taken, unused = {places[0].cell for places in layout.places.values()}, []
+    for cell, heading in enumerate(layout.headings if absent else ()):
+        if cell in taken or not (words := words_of(heading)):
+            continue
+        cells = set(cells_of(layout, cell))
+        if all(column.units for column in absent):
+            could_be = words[-1] not in _LABELS and any(map(is_value, cells))
+        else:  # what tells places apart may be any label
+            could_be = len(cells) > 1
+        unused += [repr(heading)] * could_be
     if unused:
+        wanted = " or ".join(dict.fromkeys(column.wanted for column in absent))
         warn(
-            f"{path} has no column of {' or '.join(absent)}, and does not use {', '.join(unused)}; "
+            f"{path} has no column of {wanted}, and does not use {', '.join(unused)}; "
             "if one of those holds it, give it that name"
         )
-
-
-def _other_columns(layout: Layout) -> Table:
-    taken = {places[0].cell for places in layout.places.values()}
-    marks = ",." if layout.delimiter == ";" else ".,"
-    units = layout.units[1] if layout.units else []
-    table = {}
-    for cell, heading in enumerate(layout.headings):
-        if heading and cell not in taken:
-            unit = units[cell].strip("()[]- ") if cell < len(units) else ""
-            name = f"{heading} ({unit})" if unit else heading
-            name += f" ({cell + 1})" * (name in table)
-            table[name] = _numbers_or_text(_cells(layout, cell), marks)
-    return table
-
-
-def _numbers_or_text(cells: list[str], marks: str) -> np.ndarray:
-    for mark in marks:
-        values = [np.nan if is_null_word(cell) else number(tidy(cell), mark) for cell in cells]
-        if None not in values:
-            return np.where(null_numbers(np.array(values)), np.nan, np.array(values))
-    return np.array([_text(cell) for cell in cells])
-
-
-def _values(layout: Layout, columns: Mapping[str, Column], factors: Mapping[str, float]) -> Table:
-    """With NaN for nulls."""
-    cells = {key: _cells(layout, places[0].cell) for key, places in layout.places.items()}
-    lines, numeric = [line for line, _ in layout.rows], [k for k in cells if not columns[k].text]
-    every = (pair for key in numeric for pair in zip(lines, cells[key], strict=True))
-    marked = ((n, without_unit(cell)[0]) for n, cell in every if "," in cell or "." in cell)
-    mark, table = decimal_mark(marked, layout.delimiter), {}
-    for key, texts in cells.items():
-        column = columns[key]
-        if column.text:
-            table[key] = np.array(_labels(texts, mark))
-            continue
-        values, factor = None, factors[key]
-        with suppress(ValueError):  # plain numbers, the quick way
-            values = np.array(texts, float) if mark == "." else None
-        if values is None:
-            pairs = zip(lines, texts, strict=True)
-            values, factor = np.array([_value(*p, key, column, factor, mark) for p in pairs]).T
-        # A label such as a shot number may well be 9999.
-        nulls = null_numbers(values) & ((values < 0) | (values > 1e19) | bool(column.units))
-        table[key] = np.where(nulls, np.nan, values) * factor
-    return table
-
-
-def _value(
-    line: int, cell: str, key: str, column: Column, factor: float, mark: str
-) -> tuple[float, float]:
-    """A cell's number, and the factor for its unit."""
-    if is_null_word(tidy(cell)):
-        return math.nan, factor
-    digits, typed = without_unit(cell)
-    unit = unit_named(typed, column.units) if typed else ""
-    if (value := number(digits, mark)) is None or unit is None:
-        mixed = f" (other cells have {mark!r} for a decimal mark)" * is_number(cell)
-        raise InputError(f"line {line}: {key} should be a number, not {cell[:60]!r}{mixed}")
-    return value, column.units.get(unit, factor)
 
 
 def _without_gaps(
@@ -235,21 +182,6 @@ def _without_gaps(
     return {key: values[~rows] for key, values in table.items()}
 
 
-def _labels(cells: list[str], mark: str) -> list[str]:
-    """Labels that are all numbers lose the table's local marks: point 1.001,5 is 1001.5."""
-    local = "," if mark == "." else ",."
-    if any(sign in cell for cell in cells for sign in local):
-        values = [number(tidy(cell), mark) for cell in cells]
-        if None not in values:
-            return [f"{value:.15g}" for value in values]
-    return [_text(cell) for cell in cells]
-
-
-def _text(cell: str) -> str:
-    text = unicodedata.normalize("NFC", cell)
-    return text[1:] if text.startswith("'") and _is_formula(text[1:]) else text
-
-
 def write_table(path: Path, columns: Mapping[str, Iterable[float | str]]) -> None:
     """Write a CSV file in which text that a spreadsheet would run as a formula stays text."""
     with path.open("w", newline="", encoding="utf-8") as file:
@@ -261,8 +193,4 @@ def write_table(path: Path, columns: Mapping[str, Iterable[float | str]]) -> Non
 def _cell(value: float | str) -> str:
     if not isinstance(value, str):
         return "" if math.isnan(value) else f"{value + 0.0:.12g}"
-    return f"'{value}" if _is_formula(value) else value
-
-
-def _is_formula(text: str) -> bool:
-    return text.lstrip().startswith(("=", "+", "-", "@")) and not is_number(text)
+    return f"'{value}" if is_formula(value) else value

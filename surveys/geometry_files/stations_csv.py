@@ -103,11 +103,14 @@ def _check_upright(table: Table, path: Path | str) -> None:
                 f"{path}: z is depth, so these stations rise to {-z.min():g} m above z = 0. If "
                 "they lie down a well, change its sign"
             )
-    elif "depth" in table and table["depth"].max() <= 0 and table["depth"].any():
-        warn(
-            f"{path}: depth counts downward, so these stations lie up to {-table['depth'].min():g} "
-            "m above the ground. If they lie below it, change its sign"
-        )
+    elif key := next((key for key in ("depth", "tvd", "tvdss") if key in table), None):
+        # Ground above the sea has a negative TVDSS too, but is seldom so steep.
+        steep = key != "tvdss" or np.ptp(table[key]) > spread
+        if steep and table[key].max() <= 0 and table[key].any():
+            warn(
+                f"{path}: {key} counts downward, so these stations lie up to "
+                f"{-table[key].min():g} m in the air. If they lie below ground, change its sign"
+            )
 
 
 def _labels(table: Table, path: Path | str) -> tuple[np.ndarray, np.ndarray | None]:

@@ -24,7 +24,7 @@ def _azimuth_from(*norths: str) -> Column:
 
 
 def _length(listing: str) -> Column:
-    return Column((), LENGTH, aliases=names(listing)).optional(gaps=True)
+    return Column((), LENGTH, aliases=names(listing), extra=True).optional(gaps=True)
 
 
 _ANGLES = {
@@ -180,7 +180,10 @@ class WellPath:
 
 
 def _downward(table: Table, path: Path) -> Table:
-    """The rows from the top of the hole."""
+    """The rows from the top of the hole, without repeats such as a tie-in."""
+    angles = np.column_stack([table[key] for key in _ANGLES if key in table])
+    fresh = np.r_[True, np.diff(angles, axis=0).any(axis=1)]
+    table = {key: values[fresh] for key, values in table.items()}
     if (np.diff(table["md"]) < 0).all():
         table = {key: values[::-1] for key, values in table.items()}
     if len(bad := np.flatnonzero(np.diff(table["md"], prepend=-1e-9) <= 0)):

@@ -54,6 +54,9 @@ def test_heights_under_their_usual_names(file, heading):
         ("x,y,rl\n1,0,-9999\n0,0,10\n4,0,14\n", "null elevation", [1, 0, -11]),
         ("x,y,rl,topo\n1,0,10,11\n", "from 'rl', and 'topo' is not", [1, 0, -10]),
         ("x,y,z\n0,0,-90\n0,1,-900\n", "down a well, change its sign", [0, 0, -90]),
+        ("x,y,Geoid\n1,2,30m\n", "does not use 'Geoid'", [1, 2, 0]),
+        ("name,x,y\n#7,8,9\nb,1,2\n", "line 2: a row that starts like a comment", [1, 2, 0]),
+        ("x,y,tvdss\n0,0,-90\n0,1,-900\n", "900 m in the air", [0, 0, -90]),
         ("7 1 2 3\n8 4 5 6\n", "taken as point, x, y, z", [1, 2, 3]),
     ],
 )
@@ -132,6 +135,11 @@ def test_a_well_trace_goes_down_from_its_collar(shotpoint, file, columns, order)
 def test_a_doubtful_well_draws_a_warning(file, columns, words):
     with pytest.warns(ShotpointWarning, match=words):
         WellPath.read(file(table(**columns)))
+
+
+def test_a_tie_in_and_columns_that_are_not_needed_do_not_stop_a_well(file):
+    text = "MD,Inc,Azi,East,Elev (kb)\n0,0,0,0 E,1\n0,0,0,0 E,1\n90,0,,0 E,2\n"
+    assert WellPath.read(file(text)).depths.tolist() == [0, 90]
 
 
 def test_coordinates_that_contradict_the_measured_depths_are_refused(file):
