@@ -15,6 +15,7 @@ from inversion.classification.records import as_recorded
 from inversion.processing.angles import AngleWidth
 from inversion.processing.scattered_paths import Mode, ScatteredPaths
 from inversion.processing.skeleton import Skeleton
+from simulator.files.seismic import seismic
 from inversion.processing.step import Span
 from simulator import InputError, TraceSource
 from simulator.earth import EarthModel, Material, named_material
@@ -125,7 +126,7 @@ class Classify(Spec):
             raise InputError("it needs the scatterer's position")
         if not (frequency := self.frequency or (source and source.wavelet.dominant_frequency)):
             raise InputError("it needs a [source] table or classify.frequency")
-        records = as_recorded(records)
+        records = as_recorded(seismic(records))
         position, line = np.array(self.position), Skeleton.of(records)
         host = _elastic(model.host(position))
         candidates, modes = self.candidates(host), list(dict.fromkeys(self.modes))

@@ -12,6 +12,7 @@ from inversion.imaging.fit import stations_of
 from inversion.imaging.method import Migration
 from inversion.imaging.reflection import ReflectionMethod, ReflectionSpectrum, require_on_plane
 from inversion.imaging.stolt import stolt
+from inversion.imaging.unrolling import unrolled
 from inversion.imaging.vertical import Columns, to_depth, to_time
 from simulator import History, Image, InputError, Traces, TraceSource
 from simulator.earth import EarthModel
@@ -21,6 +22,7 @@ from simulator.fibre import STRAIN_RATE
 from simulator.runtime import require_memory
 from simulator.signal.sinc import sample_at
 from simulator.signatures import Source
+from simulator.spec import Positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,18 @@ class SectionMethod(ReflectionMethod):
     """For zero-offset traces that are evenly spaced along x, or along x and y."""
 
     migrates: ClassVar[bool] = True
+
+    trace_spacing: Positive | None = None
+    """Distance (m) between the traces of a 2-D stack, in place of their coordinates. `x` is then
+    the distance from the first trace. A stack that bends is laid out straight without it."""
+
+    def _taken(self, records: TraceSource) -> TraceSource:
+        records = super()._taken(records)
+        if self.is_placed and self.trace_spacing:
+            raise InputError(
+                "image.trace_spacing lays a stack along x; remove image.y and image.line"
+            )
+        return records if self.is_placed else unrolled(records, self.trace_spacing)
 
     def check(self, model: EarthModel, dt: float) -> None:
         self.require_room(64 * self.size)
@@ -147,7 +161,9 @@ class _SectionMigration(Migration):
                 'the steps bin, sort, nmo and stack, or use image.method = "kirchhoff"'
             )
         require_on_plane(method, sources)
-        self.nodes = SurfaceGrid.of((sources + receivers) / 2, 'use image.method = "kirchhoff"')
+        self.nodes = SurfaceGrid.of(
+            (sources + receivers) / 2, 'give image.trace_spacing, or use image.method = "kirchhoff"'
+        )
         self.padded = self._padded()
         self.pulse = ReflectionSpectrum.of(method, records, model, source)
         rock = model.host(sources[len(sources) // 2])

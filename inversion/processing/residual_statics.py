@@ -25,6 +25,7 @@ from simulator.traces import Traces
 
 _DAMPING = 0.001  # at least: (error of a measured lag / size of a static)^2
 _BY_CHANCE = 1e-9  # the weight of a lag that noise could have given
+_CHANCE_BEND = 0.25  # of the RMS static
 _KNOTS = 9  # of residual moveout against offset
 _CHANCE = 3.0  # standard deviations that the best correlation of noise seldom exceeds
 
@@ -70,13 +71,14 @@ class ResidualStatics(VelocityStep):
                 return lags, stack.astype(np.float32)
 
             delays, lags = np.zeros(len(stations)), np.zeros((2, len(line)))
-            for _ in track(range(self.iterations), "Residual statics", self.iterations):
+            for done in track(range(1, self.iterations + 1), "Residual statics", self.iterations):
                 late = delays[stations.of].sum(axis=0)
                 measured, stacks = zip(*parallel_map(measure, gathers), strict=True)
                 lags[:, np.concatenate(gathers)] = np.hstack(measured)
                 section = _unit(np.array(stacks))
                 neighbors = section[fit.inner - 1] + section[fit.inner + 1]
-                delays = fit.solve(delays, lags, _lags(section[fit.inner], neighbors, reach))
+                bends = _lags(section[fit.inner], neighbors, reach)
+                delays = fit.solve(delays, lags, bends, is_last=done == self.iterations)
             return stations.corrected(traces, -delays * line.dt, findings)
 
         return WholeLine(with_statics(line), apply, findings)
@@ -143,7 +145,9 @@ class _Decomposition:
         trends = np.column_stack([np.ones(len(places)), (places - midpoints.mean(axis=0)) @ axes.T])
         return cls(stations, cmps, np.flatnonzero(even[:-1] & even[1:]) + 1, moveout, trends)
 
-    def solve(self, start: np.ndarray, traces: np.ndarray, stacks: np.ndarray) -> np.ndarray:
+    def solve(
+        self, start: np.ndarray, traces: np.ndarray, stacks: np.ndarray, is_last: bool
+    ) -> np.ndarray:
         """The delays (samples), from the lags and weights measured once ``start`` was removed."""
         trust = np.concatenate([traces[1], stacks[1]])
         if not trust.any():
@@ -154,7 +158,28 @@ class _Decomposition:
         spread = self._spread(means)
         target = np.concatenate([traces[0] - (means @ traces[0])[self.cmps], stacks[0]])
         target += spread @ np.r_[start, np.zeros(_KNOTS)]
+        beside = self._levelled(self._fit(spread, target, trust, with_moveout=True), traces[1])
+        if not is_last:
+            return beside
+        # Moveout and a bow of the statics along the line look alike. It counts only where to
+        # leave it out would bend the stack by more than chance statics could.
+        plain = self._levelled(self._fit(spread, target, trust, with_moveout=False), traces[1])
+        bend, size = (
+            np.average(each[self.stations.of].sum(axis=0) ** 2, weights=traces[1]) ** 0.5
+            for each in (plain - beside, beside)
+        )
+        return plain if bend < _CHANCE_BEND * size else beside
+
+    def _fit(
+        self,
+        spread: "scipy.sparse.linalg.LinearOperator",
+        target: np.ndarray,
+        trust: np.ndarray,
+        with_moveout: bool,
+    ) -> np.ndarray:
+        """Delays by damped least squares. The traces' ``trust`` comes before the stacks'."""
         weights, sizes = trust, np.full(spread.shape[1], _DAMPING**-0.5)
+        sizes[-_KNOTS:] *= with_moveout
         for _ in range(3):  # reweighting sets aside faults, and lags that have skipped a cycle
             root = np.sqrt(weights)
             weighted = _diagonal(root) @ spread @ _diagonal(sizes)
@@ -164,10 +189,10 @@ class _Decomposition:
             error = 1.25 * np.average(misfit, weights=weights) + 1e-3
             # Each kind of unknown is damped by the error of a lag over its own usual size. So an
             # end without statics gets none, and its long wavelengths soak up no misfit.
-            moveout = np.full(_KNOTS, found[-_KNOTS:].std())
-            usual = np.r_[self._scatter(found[:-_KNOTS], traces[1]), moveout]
+            scatter = self._scatter(found[:-_KNOTS], trust[: len(self.cmps)])
+            usual = np.r_[scatter, np.full(_KNOTS, found[-_KNOTS:].std())]
             sizes = np.minimum(usual / error, _DAMPING**-0.5)
-        return self._levelled(found[:-_KNOTS], traces[1])
+        return found[:-_KNOTS]
 
     def _scatter(self, delays: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """For each station, how much the delays at its end vary between neighbours."""

@@ -73,7 +73,9 @@ def test_residual_moveout_on_an_end_on_spread_adds_no_structure(bench, dip, rece
     middle = line.header("source_x") + line.header("offset") / 2
     times = 0.2 + dip * middle + late + 0.005 * (line.header("offset") / 500) ** 2
     line.headers["cmp"] = middle.astype(int)  # numbered in metres, as Seismic Unix often has them
-    result = bench.run(bench.noise(bench.events(line, times), 0.05), p.ResidualStatics())
+    result = bench.run(
+        bench.noise(bench.events(line, times), 0.05), p.ResidualStatics(iterations=2)
+    )
 
     left = late + result.header("source_static") + result.header("receiver_static")
     by_cmp = [left[middle == x].mean() for x in np.arange(0, 500, 5)]
