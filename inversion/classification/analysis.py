@@ -15,12 +15,12 @@ from inversion.classification.records import as_recorded
 from inversion.processing.angles import AngleWidth
 from inversion.processing.scattered_paths import Mode, ScatteredPaths
 from inversion.processing.skeleton import Skeleton
-from simulator.files.seismic import seismic
 from inversion.processing.step import Span
 from simulator import InputError, TraceSource
 from simulator.earth import EarthModel, Material, named_material
 from simulator.earth.materials import MaterialOrName
 from simulator.fibre import STRAIN_RATE
+from simulator.files.seismic import seismic
 from simulator.instruments import Chain, Stage
 from simulator.runtime import track
 from simulator.signatures import Force, MomentTensor, Source
