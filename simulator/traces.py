@@ -130,7 +130,7 @@ class Traces(TraceSource):
     delay: float = 0.0
     headers: dict[str, np.ndarray] = field(default_factory=dict)
     unit: str = ""
-    history: History = field(default_factory=History)
+    history: History = TraceSource.history
 
     def __post_init__(self) -> None:
         self.samples = np.ascontiguousarray(self.samples, dtype=np.float32)
@@ -138,6 +138,8 @@ class Traces(TraceSource):
             raise InputError(f"samples must be [trace, time], not of shape {self.samples.shape}")
         if not 0 < self.dt < np.inf:
             raise InputError(f"the sample interval must be positive, not {self.dt:g} s")
+        if not isinstance(self.history, History):
+            raise InputError(f"history should be a History, not {type(self.history).__name__}")
         self.headers = {name: np.asarray(column) for name, column in self.headers.items()}
         for name, column in self.headers.items():
             if column.shape[:1] != (len(self),):
@@ -159,6 +161,8 @@ class Traces(TraceSource):
             return self.header(which)
         if isinstance(which, tuple):
             return self._window(which)
+        if which is None or getattr(which, "ndim", 1) > 1:
+            return self.samples[which]
         if isinstance(which, int | np.integer):
             which = slice(first := range(len(self))[which], first + 1)
         headers = {name: column[which] for name, column in self.headers.items()}

@@ -4,6 +4,7 @@ import inspect
 import pydoc
 import re
 from collections import defaultdict
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib
@@ -65,6 +66,16 @@ def test_every_kind_that_a_study_can_name_is_offered():
     assert not kinds - offered
 
 
+def test_editors_see_every_package_that_offers_names():
+    stub = Path(sp.__file__).with_suffix(".pyi").read_text("utf-8")
+    seen = {
+        n
+        for module in re.findall(r"from (\S+) import \*", stub)
+        for n in import_module(module).__all__
+    }
+    assert set(sp.__all__) <= seen
+
+
 def test_no_name_means_two_things():
     meanings = defaultdict(set)
     for name, thing in _names.offered():
@@ -112,6 +123,7 @@ def test_traces_keep_their_times_and_headers_when_sliced(rows, times):
 
 def test_traces_index_by_number_and_by_mask():
     assert [each["offset"].item() for each in TRACES] == TRACES["offset"].tolist()
+    assert TRACES[np.asarray(TRACES) > 0].min() > 0
     assert TRACES[-1, 3] == TRACES.samples[5, 3]
     assert len(TRACES[np.where(TRACES["offset"] > 60)]) == 3
     assert np.shares_memory(np.asarray(TRACES), TRACES.samples)
@@ -176,6 +188,8 @@ def test_the_usual_slips_are_named():
         sp.Experiment(LAYERS, sp.Explosion(wavelet=ricker), recording, survey)
     with pytest.raises(sp.InputError, match="takes Traces, not ndarray"):
         sp.Kirchhoff(x=AXES["x"], z=AXES["z"]).migrate(TRACES.samples, LAYERS)
+    with pytest.raises(sp.InputError, match="takes Traces, not ndarray"):
+        sp.Agc()(TRACES.samples)
 
 
 def test_a_step_is_a_function_of_traces():

@@ -24,6 +24,7 @@ from simulator.gathers import shot_gathers
 from simulator.grid import Brick
 from simulator.runtime import on_cluster, progress, shared_map
 from simulator.section_line import LineFit
+from simulator.shooting.from_array import require_traces
 from simulator.signatures import Source
 
 
@@ -160,6 +161,7 @@ class ImagingMethod(SectionKeys, Grid):
 
         ``fallback`` stands in for what neither the keys nor the records' history say.
         """
+        require_traces(records)
         method, records, assumed = informed(self, self._taken(records), fallback)
         placed, records, source = method.in_section(records, source)
         model, method = placed.background(model, records), placed.along_x()

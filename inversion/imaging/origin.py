@@ -13,7 +13,6 @@ from simulator.errors import warn
 from simulator.fibre import with_directions
 from simulator.history import completed, ungain
 from simulator.section import WithHeaders
-from simulator.shooting.from_array import require_traces
 from simulator.spec import Spec
 
 Keys = dict[str, bool | float]
@@ -74,7 +73,6 @@ def informed(
 
     A key that is given counts first, then the records' history, then ``fallback``.
     """
-    require_traces(records)
     known, history = following(table, records.history), records.history
     history = completed(completed(history, fallback or _PLAIN), _PLAIN)
     assumed = {key: value for key, value in _keys(history).items() if _is_open(known, key)}

@@ -16,6 +16,7 @@ from simulator.gathers import Gather, Grouping
 from simulator.history import History
 from simulator.instruments import Stage as Instrument
 from simulator.runtime import require_memory
+from simulator.shooting.from_array import require_traces
 from simulator.signatures import Source
 from simulator.spec import Spec
 from simulator.traces import Traces, TraceSource
@@ -80,6 +81,7 @@ class Step(Spec):
         """
         from inversion.processing.flow import Flow
 
+        require_traces(traces)
         return Flow(traces, [self], Setting(model, source, instruments)).read()
 
     def _history(self, before: History) -> History:

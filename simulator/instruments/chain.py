@@ -11,6 +11,7 @@ from simulator.errors import InputError
 from simulator.instruments import filters, placement
 from simulator.instruments.filters import Converter, Filter, Sampling, Sensor
 from simulator.instruments.stage import Channel, Stage
+from simulator.members import Public
 from simulator.signatures.bubble import WATER_SPEED
 from simulator.signatures.waveform import Waveform
 from simulator.spec import one_of
@@ -37,7 +38,7 @@ Kind = TypeVar("Kind", bound=Stage)
 
 
 @dataclass(frozen=True)
-class Chain:
+class Chain(Public):
     """Stages in order, ahead of records sampled every ``dt`` (s).
 
     >>> chain = Chain([filters.Geophone(damping=0.5, sensitivity=20), filters.Gain(db=20)], 0.002)

@@ -195,6 +195,17 @@ class Simulation:
     def __iter__(self) -> Iterator[Traces]:
         return filter(len, self.shots())
 
+    def read(self) -> Traces:
+        """All the records, in memory."""
+        traces, samples = self.shape
+        what = f"{traces:,} traces of {samples:,} samples"
+        require_memory(8 * traces * samples, what, "stream them to a file with write_traces")
+        return Traces.join(self)
+
+    def __repr__(self) -> str:
+        traces, samples = self.shape
+        return f"<{type(self).__name__}: {traces:,} traces of {samples:,} samples to compute>"
+
 
 def shot_headers(
     geometry: Geometry, shot: Shot, components: tuple[str, ...]

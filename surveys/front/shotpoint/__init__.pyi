@@ -15,6 +15,7 @@ from simulator.exploding import *
 from simulator.files import *
 from simulator.finite_difference import *
 from simulator.instruments import *  # type: ignore[assignment]
+from simulator.maps import *
 from simulator.rays import *
 from simulator.reflectivity import *
 from simulator.scattering import *
