@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator.errors import InputError, warn
-from simulator.maps.system import CoordinateSystem, offline
+from simulator.maps.system import WGS84, CoordinateSystem, offline, own_degrees
 
 if TYPE_CHECKING:
     from pyproj import Transformer
@@ -68,6 +68,17 @@ def shift_between(source: CoordinateSystem, target: CoordinateSystem, near: np.n
     if source == target:
         return Shift(source, target)
     return _best(source, target, round((near[0] + 180) % 360 - 180, 2), round(near[1], 2))
+
+
+def shift_to_wgs84(system: CoordinateSystem, places: np.ndarray) -> Shift | None:
+    """For rows of [x, y] (m) on a map; None if they have no place on the earth."""
+    box = np.array([places.min(axis=0), places.max(axis=0)])[:, :2] / system.unit
+    degrees = own_degrees(system, np.vstack([box.mean(axis=0), box]))
+    if not np.isfinite(degrees).all():
+        return None
+    shift = shift_between(system, WGS84, degrees[0])
+    shift.warn_if_doubtful()
+    return shift
 
 
 @cache

@@ -75,7 +75,7 @@ def _offset_limits(every: Geometry) -> tuple[float, float]:
 def _spread(sites: Sites, count: int, disc: Disc | None) -> dict[str, Stations]:
     """Rings out to the edge of the candidates; on the candidates, unless those fill a disc."""
     positions = sites.candidates.positions
-    center = np.array(disc.center) if disc else positions.mean(axis=0)
+    center = disc._at("center") if disc else positions.mean(axis=0)
     edge = disc.radius if disc else np.linalg.norm(positions - center, axis=1).max() or 1.0
     rings = {
         f"ring of {radius:.4g} m": Ring(center=tuple(center), radius=radius, count=count).stations()

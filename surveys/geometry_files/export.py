@@ -12,8 +12,8 @@ from simulator import Geometry, InputError
 from simulator.files.output import whole_file
 from simulator.files.table import write_table
 from simulator.maps import CoordinateSystem
-from simulator.maps.shift import Shift, shift_between
-from simulator.maps.system import WGS84, own_degrees, write_prj
+from simulator.maps.shift import Shift, shift_to_wgs84
+from simulator.maps.system import write_prj
 from surveys.geometry_files.gdal_layers import write_geopackage
 from surveys.geometry_files.geojson import write_wgs84
 from surveys.geometry_files.kml import write_gpx, write_kml
@@ -39,7 +39,8 @@ def export_stations(
     KML also hold ``areas``: names, and polygons in metres.
     """
     system = system if isinstance(system, CoordinateSystem) else CoordinateSystem.of(system)
-    shift = shift_to_wgs84(system, geometry)
+    if (shift := shift_to_wgs84(system, geometry.bounds)) is None:
+        raise InputError(f"the stations have no longitude and latitude in {system}")
     columns = _columns(geometry, shift)
     for path in map(Path, [paths] if isinstance(paths, Path | str) else paths):
         match path.suffix.lower():
@@ -57,15 +58,6 @@ def export_stations(
                 raise InputError(f"cannot write {path}: end its name in {' or '.join(SUFFIXES)}")
 
 
-def shift_to_wgs84(system: CoordinateSystem, geometry: Geometry) -> Shift:
-    middle = geometry.sources.positions[:, :2].mean(axis=0, keepdims=True)
-    if not np.isfinite(near := own_degrees(system, middle / system.unit)[0]).all():
-        raise InputError(f"the stations have no longitude and latitude in {system}")
-    shift = shift_between(system, WGS84, near)
-    shift.warn_if_doubtful()
-    return shift
-
-
 def _columns(geometry: Geometry, shift: Shift) -> dict[str, np.ndarray]:
     """To the millimetre, sources first."""
     both = geometry.sources, geometry.receivers
@@ -75,8 +67,7 @@ def _columns(geometry: Geometry, shift: Shift) -> dict[str, np.ndarray]:
     )
     kinds = np.repeat(["source", "receiver"], [len(stations) for stations in both])
     places = positions[:, :2] / shift.source.unit
-    if not np.isfinite(degrees := shift.forward(places)).all():
-        raise InputError(f"some stations have no longitude and latitude in {shift.source}")
+    degrees = shift.forward(places)
     names = map(station_name, kinds.tolist(), lines.tolist(), points.tolist())
     return {
         "name": np.array(list(names)),

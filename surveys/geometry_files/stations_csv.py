@@ -13,6 +13,7 @@ from simulator.files.numerals import number, tidy
 from simulator.files.output import whole_file
 from simulator.files.table import Table, read_table, write_table
 from simulator.files.units import LENGTH
+from simulator.maps.shift import shift_to_wgs84
 from simulator.maps.system import CoordinateSystem, in_metres, write_prj
 
 _HEIGHT = "elevation or depth"
@@ -138,15 +139,24 @@ def _labels(table: Table, path: Path | str) -> tuple[np.ndarray, np.ndarray | No
 
 
 def write_stations(
-    path: Path | str, stations: Stations, system: CoordinateSystem | None = None
+    path: Path | str,
+    stations: Stations,
+    system: CoordinateSystem | None = None,
+    *,
+    with_degrees: bool = False,
 ) -> None:
     """Write the columns x, y, z, elevation (of the ground), line and point, in metres.
 
-    The ``system`` of the map goes into a .prj file of the same name.
+    The ``system`` of the map goes into a .prj file of the same name; ``with_degrees``, longitude
+    and latitude on WGS 84 follow as two more columns.
     """
     x, y, z = stations.positions.T
     columns = {"x": x, "y": y, "z": z, "elevation": -stations.ground}
+    columns |= {"line": stations.lines, "point": stations.numbers}
+    if system and with_degrees and (shift := shift_to_wgs84(system, stations.positions)):
+        degrees = shift.forward(stations.positions[:, :2] / system.unit).round(8)
+        columns |= {"longitude": degrees[:, 0], "latitude": degrees[:, 1]}
     with whole_file(path) as scratch:
-        write_table(scratch, columns | {"line": stations.lines, "point": stations.numbers})
+        write_table(scratch, columns)
     if system:
         write_prj(Path(path), in_metres(system))

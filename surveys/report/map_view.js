@@ -159,9 +159,10 @@
     ]],
     obstacles: zones.some((zone) => !zone.isBoundary) && ["Obstacles", "○", INK,
       outline(zones.filter((zone) => !zone.isBoundary))],
-    boundary: zones.some((zone) => zone.isBoundary) && ["Boundary", "┅", INK,
-      outline(zones.filter((zone) => zone.isBoundary), { line_dash: "dashed" })],
   };
+  for (const zone of zones.filter((each) => each.isBoundary)) {
+    layers[zone.name] = [zone.name, "┅", INK, outline([zone], { line_dash: "dashed" })];
+  }
   const isShown = (key) => layers[key] && layers[key][3][0].visible;
 
   const live = mark(nowhere, "inverted_triangle", CYAN, 14);

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator import Geometry, Image
+from simulator.maps.inputs import shifts_in
 from simulator.pictures.layout import Outline
 from simulator.traveltimes import traveltimes_in
 from surveys.ambiguity import Ambiguity, Score
@@ -52,7 +53,7 @@ class Appraisal:
 
     def facts(self) -> dict[str, Any]:
         score = self.score._asdict() if self.score else {}
-        return coverage_facts(self.geometry, self.coverage) | score
+        return coverage_facts(self.geometry, self.coverage) | score | _map_facts(self.study)
 
 
 def appraise(
@@ -87,6 +88,17 @@ def coverage_of(study: Study, plan: Plan) -> Coverage:
 def has_fold(study: Study, geometry: Geometry) -> bool:
     """Whether midpoints mean anything: not for noise or in a well, unless [bins] asks for them."""
     return bool(study.bins.model_fields_set) or not (study.ambient or is_borehole(geometry))
+
+
+def _map_facts(study: Study) -> dict[str, Any]:
+    if study.system is None:
+        return {}
+    shifts = [
+        {"input": name, "crs": str(s.source), "shift": s.datum_shift, "accuracy": s.accuracy}
+        for name, s in shifts_in(study).items()
+        if s.datum_shift
+    ]
+    return {"crs": study.system.definition, "datum_shifts": shifts}
 
 
 def station_facts(geometry: Geometry) -> dict[str, Any]:

@@ -26,9 +26,9 @@ from surveys.workflows.sections.coverage import (
     report_counts,
     report_coverage,
     verdict,
-    write_geometry,
 )
 from surveys.workflows.sections.layout import report_cost, report_layout
+from surveys.workflows.sections.map import report_map
 from surveys.workflows.sections.obstacles import Obstacles, measure_obstacles, report_obstacles
 from surveys.workflows.sections.sampling import draw_sampling, sampling_facts, sampling_sentence
 from surveys.workflows.sections.target import (
@@ -159,9 +159,11 @@ def _opening(layout: Appraisal) -> str:
 
 def _write_files(report: Report, found: Design) -> None:
     study, geometry = found.layout.study, found.layout.geometry
-    write_geometry(report, study, geometry)
-    write_attributes(report.folder / "attributes.h5", found.arrays(), study.provenance())
+    arrays = found.arrays()
+    report_map(report, found.layout, arrays)
+    write_attributes(report.folder / "attributes.h5", arrays, study.provenance())
     layers = {"source": geometry.sources, "receiver": geometry.receivers}
-    write_geojson(report.folder / "survey.geojson", layers, need(study.survey, "survey").epsg)
+    if study.system is None:
+        write_geojson(report.folder / "survey.geojson", layers)
     for kind, stations in layers.items():
-        write_stations(report.folder / f"survey-{kind}s.csv", stations)
+        write_stations(report.folder / f"survey-{kind}s.csv", stations, study.system)

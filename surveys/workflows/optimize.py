@@ -29,9 +29,9 @@ from surveys.workflows.sections.coverage import (
     report_ambiguity,
     report_counts,
     report_coverage,
-    write_geometry,
 )
 from surveys.workflows.sections.least_entropy import report_entropy_curve, report_others
+from surveys.workflows.sections.map import report_map
 from surveys.workflows.template import ChosenTemplate, choose_template, report_template
 
 _NAMES = {"optimized": "Optimised", "regular": "Best regular"}
@@ -135,11 +135,15 @@ class Optimized:
         report.answer[:0] = [*verdict, *telling.saving(found)]
         self._report_stations(report)
         report_coverage(report, self.layout)
-        write_stations(report.folder / "shots.csv", self.shots)
-        write_stations(report.folder / "regular.csv", found.regular.chosen)
+        write_stations(report.folder / "shots.csv", self.shots, study.system, with_degrees=True)
+        write_stations(
+            report.folder / "regular.csv", found.regular.chosen, study.system, with_degrees=True
+        )
         if self.options.receivers:
-            write_stations(report.folder / "receivers.csv", geometry.receivers)
-        write_geometry(report, study, geometry)
+            write_stations(
+                report.folder / "receivers.csv", geometry.receivers, study.system, with_degrees=True
+            )
+        report_map(report, self.layout)
 
     def _report_stations(self, report: Report) -> None:
         found, own, section = self.recommendation, self.own, report.section("Layout")

@@ -30,9 +30,9 @@ from surveys.workflows.sections.coverage import (
     report_counts,
     report_coverage,
     verdict,
-    write_geometry,
 )
 from surveys.workflows.sections.image import metres, report_images, report_quality
+from surveys.workflows.sections.map import report_map
 from surveys.workflows.simulate import Simulated
 from surveys.workflows.template import ChosenTemplate, choose_template, report_template
 from surveys.workflows.trades import Trade, check_trades, weigh_trades
@@ -74,7 +74,7 @@ class AsWritten:
         report.section("Layout").figure("layout", picture, "Sources and receivers.")
         if self.layout:
             report_coverage(report, self.layout)
-            write_geometry(report, study, self.geometry)
+            report_map(report, self.layout)
         if self.area:
             report.answer.append(self.area.sentence())
             report_area(report, study, {AS_WRITTEN: self.area})

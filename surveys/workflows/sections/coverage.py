@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from simulator import Geometry, InputError
-from simulator.errors import warn
 from simulator.files import write_image
 from simulator.pictures.images import plot_images
 from surveys.ambiguity import Score
 from surveys.attributes.plots import plot_angles, plot_fold, plot_offsets
-from surveys.geometry_files import write_sps
 from surveys.illumination.borehole import is_borehole
 from surveys.illumination.plots import plot_borehole_coverage
 from surveys.report import Report
-from surveys.study import Study
 from surveys.workflows.appraisal import Appraisal
 
 AMBIGUOUS = 0.9  # ghost ratio; the flanks of one broad peak may reach 0.8
@@ -85,12 +81,3 @@ def report_ambiguity(report: Report, layout: Appraisal) -> None:
     )
     write_image(report.folder / "expected-image.h5", [*images.values()][-1], study.provenance())
     report.numbers |= {"Entropy": f"{score.entropy:.2f}", "Ghost ratio": f"{score.ghost_ratio:.2f}"}
-
-
-def write_geometry(report: Report, study: Study, geometry: Geometry) -> None:
-    try:
-        write_sps(report.folder / "survey", geometry, study.title)
-    except InputError as error:
-        for path in report.folder.glob("survey.?ps"):
-            path.unlink()
-        warn(f"no SPS files were written: {error}")

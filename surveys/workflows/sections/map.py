@@ -7,12 +7,12 @@ from simulator.errors import warn
 from simulator.maps import CoordinateSystem
 from simulator.maps.gis import INSTALL, has_gis
 from simulator.maps.inputs import shifts_in
-from simulator.maps.shift import Shift
+from simulator.maps.shift import Shift, shift_to_wgs84
 from simulator.maps.system import write_prj
 from surveys.attributes.bins import CrookedGrid
 from surveys.attributes.store import BinMap, coverage_arrays, write_bin_map
 from surveys.geometry_files import export_stations, write_sps
-from surveys.geometry_files.export import shift_to_wgs84
+from surveys.illumination.area import outline_of
 from surveys.layouts.elevation import Heights, sampler
 from surveys.report import Report, Section
 from surveys.report.map_data import map_data
@@ -36,8 +36,10 @@ def report_map(
     report.sections.insert(0, section)
     _write_sps(report, layout)
     to_degrees = _export(report, layout, maps, system) if system else None
+    options = layout.study.illumination
+    outlines = layout.outlines + ([outline_of(options.area)] if options and options.area else [])
     layers, terrain = list(maps.values()), _terrain(layout)
-    data = map_data(layout.plan, layout.outlines, layers, terrain, to_degrees, layout.study.target)
+    data = map_data(layout.plan, outlines, layers, terrain, to_degrees, layout.study.target)
     thinned = f" There are so many bins that one in {data.stride} is shown each way."
     section.map(
         data.content,
@@ -79,7 +81,7 @@ def _export(
     for key, layer in maps.items() if has_gis() else ():
         if not isinstance(layer.grid, CrookedGrid):
             write_bin_map(report.folder / f"{key.replace('_', '-')}.tif", layer, system)
-    return shift_to_wgs84(system, layout.geometry)
+    return shift_to_wgs84(system, layout.geometry.bounds)
 
 
 def _report_system(report: Report, section: Section, layout: Appraisal, to_degrees: Shift) -> None:
