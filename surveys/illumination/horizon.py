@@ -71,7 +71,7 @@ class Illumination(Spec):
     dip: Annotated[float, Field(ge=0, le=80)] = 0.0
     """Dip of that plane (degrees)."""
     dip_azimuth: float = 90.0
-    """Bearing towards which it deepens."""
+    """Bearing (degrees) towards which it deepens."""
     pivot: MapPoint | None = None
     """[x, y] (m); by default the middle of the survey."""
     area: Areas = ()

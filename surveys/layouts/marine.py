@@ -50,9 +50,9 @@ class Streamers(AreaTemplate):
     receiver_depth: NonNegative = 8.0
     """Depth of the streamers (m)."""
     feather: Annotated[float, Field(ge=-45, le=45)] = 0.0
-    """Angle by which a current sets the cables to the right of the azimuth, on either heading."""
+    """Angle (degrees) by which a current sets the cables right of the azimuth, on any heading."""
     feather_variation: Annotated[float, Field(ge=0, le=15)] = 0.0
-    """Standard deviation of the feather from line to line."""
+    """Standard deviation (degrees) of the feather from line to line."""
     seed: Seed = 0
     """Of that variation."""
     racetrack: Annotated[int, Field(ge=0)] = 0

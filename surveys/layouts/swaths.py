@@ -173,7 +173,7 @@ class Slanted(Swaths):
 
     type: Literal["slanted"] = "slanted"
     slant: Annotated[float, Field(ge=-75, le=75)] = 45.0
-    """Angle of the source lines from the orthogonal, towards the azimuth."""
+    """Angle (degrees) of the source lines from the orthogonal, towards the azimuth."""
 
     def _shift(self, line: np.ndarray, across: np.ndarray) -> np.ndarray:
         first = self.source_margin[1] + self.source_spacing / 2

@@ -65,7 +65,7 @@ class AreaTemplate(Template):
     size: tuple[NonNegative, NonNegative] | None = None
     """Lengths (m) along and across the lines; by default what covers the boundary."""
     azimuth: float = 90.0
-    """Direction of the receiver lines or sail lines, clockwise from north."""
+    """Direction (degrees) of the receiver lines or sail lines, clockwise from north."""
 
     def covering(self, outline: np.ndarray) -> "AreaTemplate":
         if self.size is not None:

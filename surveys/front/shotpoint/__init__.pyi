@@ -27,6 +27,7 @@ from surveys.ambiguity import *
 from surveys.attributes import *
 from surveys.geometry_files import *
 from surveys.illumination import *
+from surveys.information import *
 from surveys.layouts import *  # type: ignore[assignment]
 from surveys.scoring import *
 
