@@ -165,16 +165,19 @@ class _Planner:
         margin = around / self.wavelet.dominant_frequency / 2
         reach = max(around, model.speeds().vp_max) * self.duration / 2
         core = extent.with_bodies(model, self.stations, reach)
+        outer = np.full(3, -np.inf), np.full(3, np.inf)
+        if model._node_grid and not self.elastic:
+            # Beyond a grid's edges nothing changes, so nothing comes back. Guided elastic waves
+            # keep the room: they can grow in an absorbing layer that is near.
+            edges = model.extent
+            outer = np.fmin(edges[0], core[0] - margin), np.fmax(edges[1], core[1] + margin)
 
         def widened(aperture: float) -> np.ndarray:
             box = core + np.outer([-1, 1], [aperture, aperture, 0])
             if "y" not in self.axes:
                 box[:, 1] = self.stations[:, 1].mean()
-            if settings.aperture is None and not self.elastic and model._node_grid:
-                # Beyond a grid's edges nothing changes, so nothing comes back. Guided elastic waves
-                # keep the room: they can grow in an absorbing layer that is near.
-                ends = np.fmin(model.extent[0], core[0]), np.fmax(model.extent[1], core[1])
-                box[:, :2] = np.clip(box, ends[0] - margin, ends[1] + margin)[:, :2]
+            if settings.aperture is None:
+                box[:, :2] = np.clip(box, *outer)[:, :2]
             for name, axis in self.given.items():
                 box[:, AXES.index(name)] = axis.start, axis.stop
             return box
@@ -188,6 +191,7 @@ class _Planner:
                     extent.farthest_echo(model, box, self.duration, d) for d in (False, True)
                 )
                 box[:, 2] = min(up, core[0, 2]) - margin, max(down, core[1, 2]) + margin
+                box[1, 2] = min(box[1, 2], outer[1][2])
             if settings.free_surface:
                 box[0, 2] = self._highest_ground(box)
             if settings.aperture is None:

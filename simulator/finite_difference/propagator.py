@@ -76,12 +76,14 @@ class Propagator:
         receivers: GridPoints | None = None,
         every: int = 1,
         within: ArrayLike | None = None,
+        deepest: float = math.inf,
     ) -> np.ndarray:
         """Take ``steps``, firing ``signals`` [step, source], and return records [sample, trace].
 
         Steps 0, ``every``, ... of this call are recorded. Row n of the signals acts at, and step n
         is recorded at, (n + ``GridPoints.lags``) dt from now. Columns outside the corners
-        ``within`` are left as they are, which saves time where no wave matters.
+        ``within``, and cells below the depth ``deepest`` (m), are left as they are, which saves
+        time where no wave matters.
         """
         sources, receivers = sources or self._nobody, receivers or self._nobody
         fired = np.zeros((steps, 0)) if signals is None else signals
@@ -94,7 +96,11 @@ class Propagator:
             raise InputError("these points were made for another medium or other bounds")
         records = np.zeros((math.ceil(steps / every), len(receivers.lags)), np.float32)
         exchange = (sources.taps, fired, receivers.taps, records, every)
-        sweep.run(self.scheme, self._tables, exchange, steps, self.window.box(within))
+        tables, z = self._tables, self.medium.grid.z
+        if deepest < z.stop:
+            cells = self.medium.top + max(0, deepest - z.start) / z.step
+            tables = tables._replace(blocks=int(cells // LANES) + 1)
+        sweep.run(self.scheme, tables, exchange, steps, self.window.box(within))
         return records
 
     def blocks(self, name: str) -> np.ndarray:

@@ -55,6 +55,7 @@ class GridSolver(Solver):
             check_stations(layout, "receiver", shot.receivers)
         self.clock = Clock(experiment.source.wavelet, layout.dt, recording.times[-1])
         self._media: list[StaggeredModel] = []
+        self._last_receivers: tuple[object, GridPoints | None] = None, None
         require_shot_memory(
             self._shared_bytes + self.bytes_per_shot,
             f"a grid of {self._describe_cells()}",
@@ -138,11 +139,19 @@ class GridSolver(Solver):
         traces *= np.reshape([shares.get(name, 1) for name in wanted], (-1, 1, 1))
         return traces
 
+    def _receivers(self, wave: Propagator, positions: np.ndarray, names: list[str]) -> GridPoints:
+        """The shots of a fixed spread share them."""
+        key, (last, receivers) = (wave.window, positions.tobytes()), self._last_receivers
+        if receivers is None or key != last:
+            receivers = wave.receivers(positions, names)
+            self._last_receivers = key, receivers
+        return receivers
+
     def _record_in(self, medium: StaggeredModel, shot: Shot, components: list[str]) -> np.ndarray:
         clock, experiment = self.clock, self.layout.experiment
         run = ShotRun(self, medium, shot)
         positions = on_grid(self.layout, shot.receivers)
-        receivers = run.wave.receivers(positions, components)
+        receivers = self._receivers(run.wave, positions, components)
         stride = clock.every * max(1, _STEPS_AT_ONCE // clock.every)
         is_alone = len(experiment.geometry) == 1
         parts = []
@@ -178,13 +187,15 @@ class ShotRun:
         if heard_at is not None:
             near = self._cone(heard_at, clock.steps - first)
             box = np.array([np.maximum(box[0], near[0]), np.minimum(box[1], near[1])])
-        signals = self._signals[first : self.step]
-        records = self.wave.advance(steps, self._source, signals, receivers, clock.every, box)
+        fired = self._source, self._signals[first : self.step]
+        records = self.wave.advance(steps, *fired, receivers, clock.every, box, box[1, 2])
         self._watchdog.check(clock.start + self.step * clock.dt)
         return records
 
     def _cone(self, points: np.ndarray, steps: int) -> np.ndarray:
         medium = self.wave.medium
-        distance = _CONE_SLACK * medium.absorber.speed * steps * self.clock.dt
-        distance += _CONE_CELLS * max(medium.steps.values())
-        return np.array([points.min(axis=0) - distance, points.max(axis=0) + distance])
+        time, rim = _CONE_SLACK * steps * self.clock.dt, _CONE_CELLS * max(medium.steps.values())
+        distance, lowest = medium.absorber.speed * time + rim, points.max(axis=0)
+        box = np.array([points.min(axis=0) - distance, lowest + distance])
+        box[1, 2] = medium._depth_reached(lowest[2] + rim, time)
+        return box

@@ -77,6 +77,9 @@ class StaggeredModel:
             size if stride or scheme.topography else 1
             for size, stride in zip(grid.shape[:2], medium.vp.strides, strict=False)
         )
+        fastest = self._distinct(medium).vp.max(axis=(0, 1))
+        self._descent = np.cumsum(grid.z.step / fastest) * min(1, fastest.max() / absorber.speed)
+        """The least time (s) in which a wave gets from the top to each depth."""
         shape = (*self.columns, self.blocks, len(scheme.coefficients), LANES)
         require_memory(4 * math.prod(shape), "the model on this grid", "use a coarser grid")
         self.packed = aligned_zeros(*shape)
@@ -87,6 +90,12 @@ class StaggeredModel:
         """Time step (s) up to which the scheme is sure to be stable."""
         if self.surface:
             self._scale_by_shares(self.surface)
+
+    def _depth_reached(self, start: float, time: float) -> float:
+        """The greatest depth (m) to which a wave can go down from ``start`` (m) in ``time`` (s)."""
+        depths = self.grid.z.values
+        left = np.interp(start, depths, self._descent)
+        return float(np.interp(left + time, self._descent, depths, right=np.inf))
 
     def share(self, field: str, nodes: Nodes) -> np.ndarray:
         """Of a cell, for which those nodes of a field stand."""

@@ -17,7 +17,12 @@ def windowed_sinc(distances: np.ndarray, radius: int, shape: float) -> np.ndarra
     d and R count samples. A larger β gives a smaller error over a narrower band.
     """
     window = np.sqrt(np.clip(1 - (distances / radius) ** 2, 0, None))
-    return np.sinc(distances) * np.i0(shape * window) / np.i0(shape) * (window > 0)
+    return np.sinc(distances) * np.i0(shape * window) / _peak(shape) * (window > 0)
+
+
+@cache
+def _peak(shape: float) -> np.float64:
+    return np.float64(np.i0(shape))
 
 
 def interpolators(fractions: ArrayLike, radius: int, shape: float = 5.0) -> np.ndarray:
