@@ -125,7 +125,7 @@ def _likely_kinds(headers: Headers, count: int) -> list[Gather]:
     cmps, offsets, stations = headers.get("cmp"), headers.get("offset"), _stations(headers, count)
     components = headers.get("component", np.zeros(count))
     if stations:
-        is_stack = np.allclose(*stations, rtol=0, atol=1e-3)
+        is_stack = np.allclose(stations[0], stations[1], rtol=0, atol=1e-3)
     else:
         bins = [headers[name] for name in has("inline", "crossline") or has("cmp")]
         is_stack = (

@@ -37,7 +37,7 @@ class Concatenated(TraceFile):
         self._names = [n for n, s in shapes[0].items() if all(o.get(n) == s for o in shapes)]
         usual = ["code", "point"] if "shot" in self._names else ["code"]
         self._names += [n for n in usual if n not in self._names and any(n in s for s in shapes)]
-        if lost := set().union(*shapes).difference(self._names, CARRIED, ["point"]):
+        if lost := set().union(*shapes).difference(self._names, CARRIED):
             warn(f"only some of the files have {', '.join(sorted(lost))}, so the line has not")
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 from simulator.errors import InputError, warn
 from simulator.files import segy_history, spare_bytes, trace_codes, trace_headers
 from simulator.files.crosschecks import coordinate_correction, offset_ratio
+from simulator.files.dialect import Dialect
 from simulator.files.provenance import Provenance
 from simulator.files.reader import (
     TraceFile,
@@ -21,7 +22,7 @@ from simulator.files.reader import (
 from simulator.files.sample_formats import ORDER_NAMES
 from simulator.files.segy_layout import TEXT, binary_field, find_layout
 from simulator.files.table import FOOT
-from simulator.files.trace_headers import POSITIONS, Columns, Dialect, field
+from simulator.files.trace_headers import POSITIONS, Columns, field
 from simulator.runtime import note
 from simulator.traces import Traces
 
