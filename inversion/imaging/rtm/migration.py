@@ -12,6 +12,7 @@ from inversion.imaging.fit import stations_of
 from inversion.imaging.legs import Mode
 from inversion.imaging.method import ImagingMethod, Migration
 from inversion.imaging.rtm.conditions import CONDITIONS
+from inversion.imaging.rtm.fibre import FibrePressure, uses_fibre
 from inversion.imaging.wavefields import (
     Correlation,
     Domain,
@@ -76,7 +77,18 @@ class ReverseTime(WaveSettings, ImagingMethod):
     def prepare(self, records: TraceSource, model: EarthModel, source: Source | None) -> Migration:
         if source is None:
             raise InputError("reverse-time migration needs a [source] table, for its wavelet")
-        return ReverseTimeMigration(self, records, model.without_bodies(), source)
+        method = self
+        if uses_fibre(records, self.components):
+            if self.elastic:
+                raise InputError(
+                    "strain rate is migrated as P waves alone; set image.elastic = false, or use "
+                    'image.method = "kirchhoff"'
+                )
+            method, records = (
+                self.model_copy(update={"components": ("p",)}),
+                FibrePressure(records, model),
+            )
+        return ReverseTimeMigration(method, records, model.without_bodies(), source)
 
 
 class ReverseTimeMigration(Migration):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from inversion.imaging import DiffractionStack, Kirchhoff, LeastSquares
+from inversion.imaging import DiffractionStack, Kirchhoff, LeastSquares, ReverseTime
 from inversion.processing import Flow, StrainToVelocity
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Stations, Traces
 from simulator.earth import Layer, LayeredModel, UniformModel
@@ -68,6 +68,17 @@ def test_converted_waves_have_the_sign_that_geophones_give():
         for c in (["strain_rate"], ["x", "z"])
     )
     assert fibre == (700, pytest.approx(geophones[1], rel=0.25))
+
+
+def test_reverse_time_migration_agrees_with_a_vertical_geophone():
+    """The geophone hears cos θ of a wave and sends cos θ back; the fibre hears cos² θ."""
+    method, found = ReverseTime(**GRID, max_frequency=40), []
+    for components in (["strain_rate"], ["z"]):
+        traces = records(components, lean=0)
+        near = traces[np.isin(traces.header("source_x"), [400, 500, 600])]
+        found.append(reflector(method.migrate(near, HOST, SOURCE)))
+    assert found[0][0] == pytest.approx(700, abs=4)
+    assert found[0][1] == pytest.approx(found[1][1], rel=0.15)
 
 
 def test_least_squares_models_the_fibres_records():
