@@ -195,10 +195,11 @@ def _shot_labels(headers: Headers, count: int) -> np.ndarray:
         numbers, records = (
             group_labels([headers["shot"], *more], count) for more in ([], [sources])
         )
-        # Where nearly every trace has a source of its own, as in a stack, the numbers decide.
-        if (
-            records.max() > numbers.max()
-            and 2 * len(np.unique(components)) * records.max() >= count
+        # The numbers decide where nearly every trace has a source of its own, as in a stack, and
+        # where sources are mingled in what can be one record, since no receiver comes twice.
+        if records.max() > numbers.max() and (
+            2 * len(np.unique(components)) * records.max() >= count
+            or not (Grouping("shot", records).is_together or ranks_within(numbers, sensors).any())
         ):
             return numbers
     else:

@@ -31,6 +31,7 @@ def plot_first_breaks(shots: Sequence[tuple[Traces, np.ndarray]]) -> Figure:
         times = gather.times
         end = np.nanmax(picks) if np.isfinite(picks).any() else times[-1]
         early = times <= max(1.3 * end, times[min(50, len(times) - 1)])
+        early &= times >= np.nanmin([*picks, 0]) - 0.2 * abs(end)  # not all of a long pre-trigger
         samples, times = gather.samples[:, early], 1e3 * times[early]
         samples = samples - np.median(samples, axis=1, keepdims=True)
         # NaN compares false, so a trace without a pick is scaled by all of it.
