@@ -95,6 +95,10 @@ def _across(
     sources: np.ndarray,
     receivers: np.ndarray,
 ) -> np.ndarray:
+    """[trace, axis, voxel] unit motion of a converted S wave, carried to the receiver.
+
+    At the voxel it is (i·a) a - i, where i is the direction of the P ray and a that of the S ray.
+    """
     motion = np.empty((len(sources), 3, incident.shape[2]), np.float32)
     tiny, one = np.float32(1e-12), np.float32(1)
     for trace in range(len(sources)):

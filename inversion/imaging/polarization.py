@@ -131,6 +131,11 @@ def _stack_aligned(
     sums: np.ndarray,
     moments: np.ndarray,
 ) -> None:
+    """Sum |u|² and u·e over gates, where u is the motion and e its expected direction.
+
+    With c = u·e / |u|, ``alignment`` 1 sums c⁹ instead; 2 does so only inside the aperture, and 3
+    weights u·e by its size. Given ``directions``, further rows take powers of the angle's cosine.
+    """
     voxels, rows, width = sums.shape
     index, cosines = np.empty(voxels, np.uint32), np.empty(voxels, np.float32)
     apart = np.int64(layout.row) << np.int64(layout.bits)  # from one component to the next

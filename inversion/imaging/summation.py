@@ -82,6 +82,7 @@ def stack(traces: PhasedTraces, paths: Paths, signs: Signs | None = None) -> np.
 
 @kernel
 def _stack(values: np.ndarray, paths: Paths, layout: PhaseIndex, signs: Signs | None) -> np.ndarray:
+    """Σ w u(ts + tr) over the traces u for each voxel, where w is the sign or 1."""
     voxels, count = paths.source_times.shape[1], len(paths.rows)
     sums = np.zeros(voxels, np.float32)
     index = np.empty((_BLOCK, voxels), np.uint32)
@@ -169,6 +170,10 @@ def _stack_gates(
     sums: np.ndarray,
     moments: np.ndarray,
 ) -> None:
+    """Add Σ u² and Σ u over the traces, for each sample of the gate about each voxel's time.
+
+    Given ``directions``, also Σ u cos θ and Σ u cos² θ, where θ is the scattering angle.
+    """
     voxels, rows, width = sums.shape
     index = np.empty((_BLOCK, voxels), np.uint32)
     weights = np.ones((_BLOCK, voxels), np.float32)

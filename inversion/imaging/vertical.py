@@ -10,7 +10,7 @@ from simulator.runtime import require_memory
 from simulator.section import model_under
 from simulator.signal.sinc import sample_at
 from simulator.traveltimes import Wave
-from simulator.traveltimes.gridded import speed_of
+from simulator.traveltimes.gridded import velocity_of
 
 _FINE = 4  # samples of the model in each depth step
 
@@ -50,7 +50,7 @@ class Columns:
         sums = np.zeros((2, len(x), len(y), len(depths)))
         for row, east in enumerate(x):
             points[..., 0] = east
-            velocities = np.array([speed_of(model, wave, points) for wave in waves])
+            velocities = np.array([velocity_of(model, wave, points) for wave in waves])
             for total, values in zip(sums, (1 / velocities, velocities), strict=True):
                 total[row, :, 1:] = 2 * z.step * np.cumsum(values.mean(axis=(0, -1)), axis=-1)
         node, share = divmod((datum - depths[0]) / z.step, 1)

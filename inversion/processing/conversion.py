@@ -22,6 +22,8 @@ from simulator.traces import Traces
 def conversion_share(distance: np.ndarray, depth: np.ndarray, vp_vs: float) -> np.ndarray:
     """Where P turns to S under a uniform layer, as a share of the way to the receiver.
 
+    The P leg's tangent T solves T + T / √(g² + (g² - 1) T²) = distance / depth, where g is vp / vs.
+
     >>> conversion_share(np.array([1.0, 1000.0]), np.array(1000.0), 2.0).round(4).tolist()
     [0.6667, 0.7005]
     """

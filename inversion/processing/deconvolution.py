@@ -20,7 +20,7 @@ from inversion.processing.step import (
     quotient,
     relative,
 )
-from inversion.velocity.table import Speed
+from inversion.velocity.table import Velocity
 from simulator.errors import InputError
 from simulator.gathers import shot_number
 from simulator.history import History
@@ -184,7 +184,7 @@ class Deghost(Step):
     """Whose ghost to remove. At a receiver of `z`, the ghost has the opposite sign."""
     depth: Positive | None = None
     """Distance (m) below the reflecting surface. By default, each trace's own z."""
-    velocity: Speed = 1500.0
+    velocity: Velocity = 1500.0
     """Velocity (m/s) in between."""
     reflection: Reflection = -1.0
     """Reflection coefficient of that surface for pressure."""
@@ -222,7 +222,7 @@ class Backus(Step):
     """Depth (m) of the water."""
     reflection: Reflection
     """Reflection coefficient R of the sea floor."""
-    velocity: Speed = 1500.0
+    velocity: Velocity = 1500.0
     """Velocity (m/s) in the water."""
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:

@@ -21,7 +21,7 @@ from inversion.processing.step import (
     curve_at,
     each_trace,
 )
-from inversion.velocity.table import Speed
+from inversion.velocity.table import Velocity
 from simulator.errors import InputError, warn
 from simulator.runtime import require_memory
 from simulator.signal.tapers import ramp
@@ -170,7 +170,7 @@ class Mute(Step):
     """The upper line: a time (s), or pairs of [distance from the source (m), time (s)]."""
     bottom: Curve | None = None
     """The time (s) of the lower line, likewise."""
-    velocity: Speed | None = None
+    velocity: Velocity | None = None
     """Both lines are later by the distance over this velocity (m/s)."""
     inside: bool = False
     """Zero what lies between the lines, such as an air wave, and keep the rest."""

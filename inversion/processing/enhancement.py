@@ -11,7 +11,7 @@ from pydantic import model_validator
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.stacking import Stacker
 from inversion.processing.step import Setting, Stage, Step, WholeLine
-from inversion.velocity.table import Speed
+from inversion.velocity.table import Velocity
 from simulator.earth import EarthModel, UniformModel
 from simulator.errors import InputError, warn
 from simulator.files.spool import SpooledTraces
@@ -32,7 +32,7 @@ End = Literal["source", "receiver"]
 class ScattererStep(Step):
     """A step that follows rays to one scatterer."""
 
-    velocity: Speed | None = None
+    velocity: Velocity | None = None
     """A uniform P velocity (m/s), in place of the study's `[model]`."""
 
     def background(self, setting: Setting) -> EarthModel:

@@ -92,14 +92,15 @@ class QCompensation(Step):
         source = setting.source.wavelet.dominant_frequency if setting.source else line.nyquist
         fourier, times = Fourier.of(line), np.maximum(line.times, 0)
         hertz, loss = fourier.frequencies, 1 / curve_at(self.q, times)
-        decay = times[0] * loss[0] + np.cumsum(np.diff(times, prepend=times[0]) * loss)
+        t_stars = times[0] * loss[0] + np.cumsum(np.diff(times, prepend=times[0]) * loss)
         lag = -np.log(np.maximum(hertz, hertz[1]) / (self.reference_frequency or source)) / np.pi
         floor = 1 / max((2 * 10 ** (self.gain_limit / 20) - 1) ** 2 - 1, 1e-12)
+        # t* = ∫ dt / Q (s) leaves b = exp(-π f t*); the gain is (b + floor) / (b² + floor).
         operator = np.empty((line.samples, line.samples), np.float32)
-        for row, amount in enumerate(decay):
-            left = np.exp(-np.pi * hertz * amount)
-            arrival = np.exp(-2j * np.pi * hertz * (row * line.dt + amount * lag))
-            operator[row] = fourier.inverse((left + floor) / (left**2 + floor) * arrival)
+        for row, t_star in enumerate(t_stars):
+            remaining = np.exp(-np.pi * hertz * t_star)
+            arrival = np.exp(-2j * np.pi * hertz * (row * line.dt + t_star * lag))
+            operator[row] = fourier.inverse((remaining + floor) / (remaining**2 + floor) * arrival)
         return each_trace(line, lambda block: block.samples @ operator.T)
 
 

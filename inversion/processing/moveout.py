@@ -126,10 +126,10 @@ class Dmo(Step):
 
 
 def dip_moveout(section: np.ndarray, times: np.ndarray, half_offset: float) -> np.ndarray:
-    """DMO of a [CMP, time] section after NMO, whose ``half_offset`` is counted in CMPs.
+    """DMO of a [CMP, time] section after NMO, whose ``half_offset`` h is counted in CMPs.
 
-    On a logarithmic time axis the ellipse t0 = t sqrt(1 - x^2 / h^2) has one shape at all times,
-    so it is a phase shift in the f-k plane.
+    On a logarithmic time axis the ellipse t₀ = t √(1 - x² / h²) has one shape at all times, so it
+    is a phase shift in the Ω-k plane: (Ω / 2) [A - ln(1 + A / 2)], where A = √(1 + (2hk / Ω)²) - 1.
     """
     dt = times[1] - times[0]
     first = int(np.searchsorted(times, _DMO_START * times[-1]))
@@ -140,9 +140,9 @@ def dip_moveout(section: np.ndarray, times: np.ndarray, half_offset: float) -> n
     shape = [scipy.fft.next_fast_len(size, real=True) for size in shape]
     spectra = scipy.fft.rfft2(stretched, shape)
     omega = (2 * np.pi * np.fft.rfftfreq(shape[1], step)[1:]).astype(np.float32)
-    across = (4 * np.pi * half_offset * np.fft.fftfreq(shape[0])).astype(np.float32)
-    slope = (across[:, None] / omega) ** 2
-    excess = slope / (np.sqrt(1 + slope) + 1)
+    two_hk = (4 * np.pi * half_offset * np.fft.fftfreq(shape[0])).astype(np.float32)
+    dip_squared = (two_hk[:, None] / omega) ** 2
+    excess = dip_squared / (np.sqrt(1 + dip_squared) + 1)
     phase = omega / 2 * (excess - np.log1p(excess / 2))
     spectra[:, 1:] *= np.cos(phase) - 1j * np.sin(phase)
     stretched = scipy.fft.irfft2(spectra, shape)[: len(section), : len(logs)]

@@ -10,7 +10,7 @@ from inversion.processing.lines import station_lines
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.sparse import SparseStep, in_order
 from inversion.processing.step import Setting, Stage, WholeLine, gathers_of
-from inversion.velocity.table import Speed
+from inversion.velocity.table import Velocity
 from simulator.errors import InputError
 from simulator.files.matching import ranks_within
 from simulator.files.spool import SpooledTraces
@@ -58,7 +58,7 @@ class Reconstruct(SparseStep):
     dead traces are filled."""
     spacing: Positive | None = None
     """Station interval (m) of the full survey. By default, the least that is found."""
-    velocity: Speed | None = None
+    velocity: Velocity | None = None
     """The slowest apparent velocity (m/s) of any event. Without it, evenly spaced gaps cannot be
     filled, since each wave and its alias fit alike."""
 

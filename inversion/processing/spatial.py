@@ -11,7 +11,7 @@ from inversion.processing.fourier import Fourier
 from inversion.processing.lines import gather_lines, station_positions
 from inversion.processing.skeleton import Skeleton
 from inversion.processing.step import GatherStep, Setting, Stage, component_rows, quotient, rising
-from inversion.velocity.table import Speed
+from inversion.velocity.table import Velocity
 from simulator.errors import InputError
 from simulator.signal.sinc import shifted
 from simulator.signal.tapers import ramp
@@ -83,7 +83,7 @@ class Fk(_AlongLines):
     """
 
     step: Literal["fk"] = "fk"
-    velocities: Annotated[tuple[Speed, Speed], AfterValidator(rising)]
+    velocities: Annotated[tuple[Velocity, Velocity], AfterValidator(rising)]
     """Apparent velocities (m/s): all that is slower than the first goes, and all that is faster
     than the second stays."""
     direction: Literal["both", "positive", "negative"] = "both"
@@ -195,7 +195,7 @@ class Median(_AlongLines):
     """Traces in the window."""
     samples: Odd = 1
     """Samples in the window."""
-    velocity: Speed | None = None
+    velocity: Velocity | None = None
     """Align events that leave the source at this velocity (m/s). By default, flat ones."""
     subtract: bool = False
     """Remove the aligned events, and keep the rest."""

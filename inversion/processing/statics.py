@@ -18,7 +18,7 @@ from inversion.processing.step import (
 )
 from inversion.refraction import Picks, delay_times
 from inversion.velocity.binning import map_positions
-from inversion.velocity.table import Speed
+from inversion.velocity.table import Velocity
 from simulator.errors import InputError
 from simulator.files.columns import EASTING, NORTHING, Column
 from simulator.files.table import read_table
@@ -117,7 +117,7 @@ class DatumStatics(Step):
     step: Literal["datum-statics"] = "datum-statics"
     elevation: float = 0.0
     """Height (m) of the datum above z = 0."""
-    velocity: Speed
+    velocity: Velocity
     """The replacement velocity (m/s), of the ground that is added or taken away."""
 
     def _statics(self, traces: TraceSource) -> np.ndarray:
@@ -188,7 +188,7 @@ class RefractionStatics(Step):
     """Distance (m) from which first breaks are head waves. By default, the crossover."""
     max_offset: Positive | None = None
     """Distance (m) up to which they come from the first refractor."""
-    weathering_velocity: Speed | None = None
+    weathering_velocity: Velocity | None = None
     """Velocity (m/s) in the layer. By default, that of the direct wave."""
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:

@@ -31,7 +31,7 @@ class FlatLayers:
 
     @property
     def thicknesses(self) -> np.ndarray:
-        """Of all layers but the last (m).
+        """Of all layers but the last (m), from the intercepts tₙ = 2 Σ hᵢ √(1 / vᵢ² - 1 / vₙ²).
 
         >>> FlatLayers(np.array([600.0, 1000.0]), np.array([0.0, 0.04])).thicknesses.round(6)
         array([15.])

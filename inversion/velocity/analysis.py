@@ -12,7 +12,7 @@ from inversion.velocity.events import VelocityPick, summit
 from inversion.velocity.gathers import CmpIndex, within
 from inversion.velocity.picker import pick_primaries
 from inversion.velocity.spectra import LEAST_FOLD, Scan, dominant_period, mute_slope, scan
-from inversion.velocity.table import Speed, VelocityTable
+from inversion.velocity.table import Velocity, VelocityTable
 from simulator import Axis, Image, InputError, Traces, TraceSource
 from simulator.errors import warn
 from simulator.runtime import parallel_map, require_memory, track
@@ -44,9 +44,9 @@ class VelocityAnalysis(Spec):
 
     method: Literal["semblance", "bandwidth"] = "semblance"
     """Semblance finds the events; with bandwidth, their velocities are then refined by it."""
-    vmin: Speed = 1200.0
+    vmin: Velocity = 1200.0
     """Least trial velocity (m/s)."""
-    vmax: Speed = 5500.0
+    vmax: Velocity = 5500.0
     """Greatest trial velocity (m/s)."""
     step: Positive | None = None
     """Between trial velocities (m/s); by default what moves a far trace by a quarter period."""
@@ -54,9 +54,9 @@ class VelocityAnalysis(Spec):
     """Length (s) of the method's window; by default 1.25 periods for semblance, 5 for bandwidth."""
     stretch: Positive = 0.5
     """Greatest moveout stretch that is kept; 0.118 keeps offsets up to the reflector's depth."""
-    mute_velocity: Speed | None = None
+    mute_velocity: Velocity | None = None
     """For bandwidth, the velocity (m/s) that sets the mute; by default the semblance picks."""
-    reference: tuple[Speed, Speed] | None = None
+    reference: tuple[Velocity, Velocity] | None = None
     """Velocities (m/s) whose strongest stack sets the level of the bandwidth spectrum; by default
     all. Leave out those of multiples to see weak primaries."""
     corridor: Annotated[float, Field(gt=0, lt=1)] = 0.1

@@ -117,28 +117,28 @@ def scan(
     Samples are muted where moveout stretches them by more than ``stretch``: at each trial
     velocity, or for all of them at ``mute_velocity`` (m/s; one value, or one for each sample).
     """
-    speeds, times = np.array(velocities, float, ndmin=1), gather.times
-    if not (speeds[0] > 0 and (np.diff(speeds) > 0).all()):
+    trials, times = np.array(velocities, float, ndmin=1), gather.times
+    if not (trials[0] > 0 and (np.diff(trials) > 0).all()):
         raise InputError("trial velocities must be positive and rising")
     require_memory(
-        16 * len(speeds) * len(times) + 4 * FINE * gather.samples.size,
-        f"scanning {len(gather):,} traces at {len(speeds):,} velocities",
+        16 * len(trials) * len(times) + 4 * FINE * gather.samples.size,
+        f"scanning {len(gather):,} traces at {len(trials):,} velocities",
         "use a larger velocity step, or fewer traces",
     )
     offsets = np.abs(gather.header("offset").astype(float))
-    lags = offsets / speeds[:, None]
+    lags = offsets / trials[:, None]
     if mute_velocity is None:
         first = np.searchsorted(times, lags / mute_slope(stretch))
     else:
         reach = np.maximum.accumulate(mute_slope(stretch) * times * mute_velocity)
-        first = np.tile(np.searchsorted(reach, offsets), (len(speeds), 1))
+        first = np.tile(np.searchsorted(reach, offsets), (len(trials), 1))
     last = np.sqrt(np.maximum(times[-1] ** 2 - lags**2, 0)) + 1e-6 * gather.dt
     stop = np.where(lags < times[-1], np.searchsorted(times, last), 0)
 
     fine, unit = oversampled(gather.samples), gather.dt / FINE
     squares, moveouts = (((each / unit) ** 2).astype(np.float32) for each in (times, lags))
     shift, half = np.float32(0.5 - gather.delay / unit), int(gate / gather.dt / 2 + 1e-6)
-    results = np.zeros((3, len(speeds), len(times)), np.float32)
+    results = np.zeros((3, len(trials), len(times)), np.float32)
 
     def work(start: int) -> None:
         part = slice(start, start + _CHUNK)
@@ -146,8 +146,8 @@ def scan(
         _sum(fine, squares, moveouts[part], shift, first[part], stop[part], stack, fold, ratio)
         _normalise(stack, fold, ratio, half)
 
-    list(parallel_map(work, range(0, len(speeds), _CHUNK)))
-    return Scan(speeds, times, gather.dt, *results)
+    list(parallel_map(work, range(0, len(trials), _CHUNK)))
+    return Scan(trials, times, gather.dt, *results)
 
 
 def constant_velocity_stacks(
@@ -172,6 +172,7 @@ def _sum(
     fold_steps: np.ndarray,
     energies: np.ndarray,
 ) -> None:
+    """Σ u and Σ u² [trial, t₀] over the traces u, at t = √(t₀² + x² / v²)."""
     count, end = len(squares), np.float32(fine.shape[1] - 1)
     places, values = np.empty(count, np.uint32), np.empty(count, np.float32)
     for trace in range(len(fine)):
@@ -195,7 +196,10 @@ def _sum(
 
 @kernel
 def _normalise(sums: np.ndarray, fold: np.ndarray, energies: np.ndarray, half: int) -> None:
-    """In place: sums to means, steps of fold to fold, and energies to semblance."""
+    """In place: sums to means, steps of fold to fold N, and energies to semblance.
+
+    Semblance is Σ (Σ u)² / Σ (N Σ u²), with the outer sums over a gate of 2 ``half`` + 1 samples.
+    """
     count, width = sums.shape[1], 2 * half + 1
     above, below = np.zeros(count + width), np.zeros(count + width)
     for trial in range(len(sums)):
@@ -257,6 +261,7 @@ def _widths(
 
 @kernel
 def _width(power: np.ndarray, peak: np.float32, level: np.float32) -> float:
+    """Width, in trials, of the run about ``peak`` in which ``power`` exceeds ``level``."""
     low = 0
     while low + 1 < len(power) and power[low] != peak:
         low += 1

@@ -40,13 +40,13 @@ _SLOWEST, _FASTEST = 30.0, 9000.0  # m/s: beyond the loosest soil and the fastes
 _LATEST = 100.0  # s
 
 
-def _check_speed(velocity: float) -> float:
+def _check_velocity(velocity: float) -> float:
     if velocity < _SLOWEST:
         raise InputError(f"should be {_SLOWEST:g} or more, not {velocity:g}: velocities are in m/s")
     return velocity
 
 
-Speed = Annotated[float, AfterValidator(_check_speed)]
+Velocity = Annotated[float, AfterValidator(_check_velocity)]
 
 
 class Layers(NamedTuple):

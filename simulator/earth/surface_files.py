@@ -14,7 +14,7 @@ from simulator.files.table import MissingColumns, Table, read_other_columns, rea
 from simulator.files.units import LENGTH
 from simulator.maps.grids import open_grid
 from simulator.maps.inputs import MapInput, survey_map
-from simulator.maps.lattice import Lattice, lattice_of
+from simulator.maps.lattice import AffineGrid, lattice_of
 from simulator.maps.raster import Direction, Raster
 from simulator.maps.source import Source
 from simulator.spec import InputFile
@@ -41,7 +41,7 @@ class SurfaceFile(NamedTuple):
     """[x, value] along a profile, or [x, y, value] (m)."""
     positive: Direction | None
     """Which way the values count, if a heading or the format's custom says."""
-    lattice: Lattice | None = None
+    lattice: AffineGrid | None = None
     """The same points, if they are the nodes of a grid."""
 
 

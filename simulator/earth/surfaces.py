@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, model_validator
 
 from simulator.earth.surface_files import SurfaceFile, SurfaceInput
 from simulator.errors import InputError, warn
-from simulator.maps.lattice import Lattice
+from simulator.maps.lattice import AffineGrid
 from simulator.maps.raster import Direction
 
 
@@ -151,11 +151,11 @@ class _Raster:
 
     nodes: np.ndarray
     spline: Any
-    lattice: Lattice | None = None
+    lattice: AffineGrid | None = None
     """If the spline is over its indices, and not over x and y."""
 
     @classmethod
-    def on(cls, lattice: Lattice, nodes: np.ndarray, smooth: bool) -> Self:
+    def on(cls, lattice: AffineGrid, nodes: np.ndarray, smooth: bool) -> Self:
         """A grid at any angle. Its gaps are filled from the nodes around them."""
         depths, gaps = lattice.values.copy(), np.isnan(lattice.values)
         if gaps.any():

@@ -11,14 +11,14 @@ from simulator.errors import InputError
 from simulator.files.columns import Column
 from simulator.files.nulls import declared_nulls, is_null_word, null_numbers
 from simulator.files.numerals import decimal_mark, is_number, number, tidy, without_unit
-from simulator.files.rows import Layout
+from simulator.files.rows import TextTable
 from simulator.files.units import unit_named
 
 Table = dict[str, np.ndarray]
 
 
 def found_columns(
-    layout: Layout, columns: Mapping[str, Column], factors: Mapping[str, float]
+    layout: TextTable, columns: Mapping[str, Column], factors: Mapping[str, float]
 ) -> Table:
     """Each times its factor, with NaN for nulls."""
     cells = {key: cells_of(layout, places[0].cell) for key, places in layout.places.items()}
@@ -69,7 +69,7 @@ def _labels(cells: list[str], mark: str) -> list[str]:
     return [_text(cell) for cell in cells]
 
 
-def other_columns(layout: Layout) -> Table:
+def other_columns(layout: TextTable) -> Table:
     taken = {places[0].cell for places in layout.places.values()}
     marks = ",." if layout.delimiter == ";" else ".,"
     units = layout.units[1] if layout.units else []
@@ -100,5 +100,5 @@ def is_formula(text: str) -> bool:
     return text.lstrip().startswith(("=", "+", "-", "@")) and not is_number(text)
 
 
-def cells_of(layout: Layout, cell: int) -> list[str]:
+def cells_of(layout: TextTable, cell: int) -> list[str]:
     return [cells[cell] for _, cells in layout.rows]

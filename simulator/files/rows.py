@@ -39,7 +39,7 @@ class MissingColumns(InputError):
 
 
 @dataclass
-class Layout:
+class TextTable:
     """A table as text."""
 
     delimiter: str
@@ -58,12 +58,12 @@ class Layout:
     """Line numbers, and what was assumed of them."""
 
 
-def locate(text: str, columns: Mapping[str, Column], unnamed: Sequence[str] = ()) -> Layout:
+def locate(text: str, columns: Mapping[str, Column], unnamed: Sequence[str] = ()) -> TextTable:
     """The table that has the required ``columns``. Bare numbers are the columns ``unnamed``."""
     lines = _lines(text)
     required = [key for key, column in columns.items() if column.required]
-    found: tuple[Layout, int] | None = None
-    nearest: Layout | None = None
+    found: tuple[TextTable, int] | None = None
+    nearest: TextTable | None = None
     for row, number, delimiter, cells, below in _first_rows(lines):
         commented = [bool(_COMMENT.match(line)) for _, line in lines[: row + 1]]
         if _is_data(cells) and all(commented[:-1]) and not commented[-1]:
@@ -72,7 +72,7 @@ def locate(text: str, columns: Mapping[str, Column], unnamed: Sequence[str] = ()
                 break
             continue
         places = find(cells, columns)
-        layout = Layout(delimiter, cells, number, places)
+        layout = TextTable(delimiter, cells, number, places)
         # A title or a comment may name columns too, but only a header fits the rows below it.
         fits = _fits(layout, below, columns, strictly=commented[-1])
         if places and all(key in places for key in required):
@@ -97,7 +97,7 @@ def _bare(
     rows: list[list[str]],
     columns: Mapping[str, Column],
     unnamed: Sequence[str],
-) -> Layout | None:
+) -> TextTable | None:
     """Numbers without a header. Stations may have their point numbers before them."""
     width, doubts = len(rows[0]), []
     points = [int(row[0]) for row in rows if row[0].isdecimal() and len(row[0]) < 10]
@@ -108,14 +108,14 @@ def _bare(
     if not sum(column.required for column in columns.values()) <= width <= len(unnamed):
         return None
     places = {key: [Place(cell)] for cell, key in enumerate(unnamed[:width])}
-    return Layout(delimiter, [""] * width, line, places, doubts=doubts)
+    return TextTable(delimiter, [""] * width, line, places, doubts=doubts)
 
 
-def locate_any(text: str) -> Layout:
+def locate_any(text: str) -> TextTable:
     """The first table with a heading over each column, whatever they say."""
     lines = _lines(text)
     for row, number, delimiter, cells, below in _first_rows(lines):
-        layout = Layout(delimiter, cells, number, {})
+        layout = TextTable(delimiter, cells, number, {})
         wide = len(cells) > 1 or (delimiter == " " and is_number(lines[-1][1]))
         named = all(cells[1:]) and not any(map(is_number, cells))
         prose = delimiter == " " and below and 2 * sum(map(is_number, below[-1])) < len(cells)
@@ -124,7 +124,7 @@ def locate_any(text: str) -> Layout:
     raise MissingColumns("has no header row")
 
 
-def unused_headings(layout: Layout) -> str:
+def unused_headings(layout: TextTable) -> str:
     """The tail of a message."""
     taken = {places[0].cell for places in layout.places.values()}
     unused = [repr(name) for cell, name in enumerate(layout.headings) if name and cell not in taken]
@@ -199,7 +199,7 @@ def _is_unit_row(cells: list[str], columns: Mapping[str, Column]) -> bool:
 
 
 def _fits(
-    layout: Layout, below: list[list[str]], columns: Mapping[str, Column], strictly: bool
+    layout: TextTable, below: list[list[str]], columns: Mapping[str, Column], strictly: bool
 ) -> bool:
     """Whether numbers stand below the headings; ``strictly``, also a cell below each."""
     below = below[1:] if below and _is_unit_row(below[0], columns) else below
@@ -211,12 +211,14 @@ def _fits(
     return any(is_value(cell) for index, cell in enumerate(below[0]) if index in cells)
 
 
-def _numeric_cells(layout: Layout, columns: Mapping[str, Column]) -> set[int]:
+def _numeric_cells(layout: TextTable, columns: Mapping[str, Column]) -> set[int]:
     found = {places[0].cell for key, places in layout.places.items() if not columns[key].text}
     return found or set(range(len(layout.headings)))
 
 
-def _with_rows(layout: Layout, lines: Lines, start: int, columns: Mapping[str, Column]) -> Layout:
+def _with_rows(
+    layout: TextTable, lines: Lines, start: int, columns: Mapping[str, Column]
+) -> TextTable:
     header = start - any(layout.headings)
     numeric = _numeric_cells(layout, columns)
     layout.notes = [line for _, line in lines[:header]]
@@ -245,7 +247,7 @@ def _with_rows(layout: Layout, lines: Lines, start: int, columns: Mapping[str, C
     return layout
 
 
-def _cut_footer(layout: Layout, numeric: set[int]) -> None:
+def _cut_footer(layout: TextTable, numeric: set[int]) -> None:
     """Take off the last rows while they are totals or remarks. A mistyped number is neither."""
     while len(layout.rows) > 1:
         number, cells = layout.rows[-1]

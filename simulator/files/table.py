@@ -14,7 +14,7 @@ from simulator.files.columns import Column, names
 from simulator.files.foreign import refuse_unread_format
 from simulator.files.nulls import is_null_word
 from simulator.files.numerals import is_number, is_value
-from simulator.files.rows import Layout, MissingColumns, locate, locate_any
+from simulator.files.rows import MissingColumns, TextTable, locate, locate_any
 from simulator.files.table_units import unit_factors
 from simulator.files.text import looks_like_text, read_text
 from simulator.files.units import ANGLE, FOOT, LENGTH, unit_named, words_of  # noqa: F401
@@ -87,7 +87,7 @@ def _naming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path}{',' * str(error).startswith('line')} {error}") from None
 
 
-def _layout(path: Path, columns: Mapping[str, Column], unnamed: Sequence[str] = ()) -> Layout:
+def _layout(path: Path, columns: Mapping[str, Column], unnamed: Sequence[str] = ()) -> TextTable:
     """The table in a text file, or on the one sheet of a workbook that has its columns."""
     refuse_unread_format(path)
     texts, found, faults = _texts(path), {}, []
@@ -108,7 +108,7 @@ def _layout(path: Path, columns: Mapping[str, Column], unnamed: Sequence[str] = 
     return next(iter(headed.values()))
 
 
-def _drop_unreadable_extras(layout: Layout, columns: Mapping[str, Column]) -> None:
+def _drop_unreadable_extras(layout: TextTable, columns: Mapping[str, Column]) -> None:
     for key in [key for key in layout.places if columns[key].extra]:
         best = layout.places[key][0]
         known = not best.unit or unit_named(best.unit, columns[key].units)
@@ -118,7 +118,7 @@ def _drop_unreadable_extras(layout: Layout, columns: Mapping[str, Column]) -> No
             del layout.places[key]
 
 
-def _drop_empty_columns(path: Path, layout: Layout, columns: Mapping[str, Column]) -> None:
+def _drop_empty_columns(path: Path, layout: TextTable, columns: Mapping[str, Column]) -> None:
     """An optional column without one value is as good as absent."""
     for key, places in list(layout.places.items()):
         filled = [p for p in places if not all(is_null_word(row[p.cell]) for _, row in layout.rows)]
@@ -130,7 +130,7 @@ def _drop_empty_columns(path: Path, layout: Layout, columns: Mapping[str, Column
                 warn(f"{path}: the column {layout.headings[places[0].cell]!r} is empty")
 
 
-def _check_rivals(path: Path, layout: Layout, columns: Mapping[str, Column]) -> None:
+def _check_rivals(path: Path, layout: TextTable, columns: Mapping[str, Column]) -> None:
     for key, (best, *rivals) in layout.places.items():
         for rival in rivals:
             one, other = (layout.headings[place.cell] for place in (best, rival))
@@ -140,7 +140,7 @@ def _check_rivals(path: Path, layout: Layout, columns: Mapping[str, Column]) -> 
                 warn(f"{path}: {key} is taken from {one!r}, and {other!r} is not used")
 
 
-def _name_unused(path: Path, layout: Layout, columns: Mapping[str, Column]) -> None:
+def _name_unused(path: Path, layout: TextTable, columns: Mapping[str, Column]) -> None:
     """A quantity that seems to be absent may be there under a name that we do not know."""
     present = {columns[key].wanted for key in layout.places}
     absent = [c for c in columns.values() if c.wanted and c.wanted not in present]
@@ -163,7 +163,7 @@ def _name_unused(path: Path, layout: Layout, columns: Mapping[str, Column]) -> N
 
 
 def _without_gaps(
-    path: Path, table: Table, layout: Layout, columns: Mapping[str, Column], skip: bool
+    path: Path, table: Table, layout: TextTable, columns: Mapping[str, Column], skip: bool
 ) -> Table:
     strict = [key for key in table if not (columns[key].text or columns[key].gaps)]
     gaps = np.array([np.isnan(table[key]) for key in strict]).reshape(-1, len(layout.rows))

@@ -7,7 +7,7 @@ from pathlib import Path
 from simulator.errors import InputError, warn
 from simulator.files.columns import Column, factor_of
 from simulator.files.numerals import without_unit
-from simulator.files.rows import Layout
+from simulator.files.rows import TextTable
 from simulator.files.units import FOOT, LENGTH, US_FOOT, unit_named, words_of
 
 _ALL_COLUMNS = {"unit", "units", "all", "lengths", "distances", "coordinates", "measurements"}
@@ -16,7 +16,7 @@ _STATEMENT = re.compile(r"(?:\bin\s|\bunits?\b[^\w(\[]*(?:are\s)?|[(\[])(?=(.{1,
 
 
 def unit_factors(
-    path: Path, layout: Layout, columns: Mapping[str, Column], assumed: Mapping[str, str]
+    path: Path, layout: TextTable, columns: Mapping[str, Column], assumed: Mapping[str, str]
 ) -> dict[str, float]:
     """The factor to the product's unit for each column that was found."""
     units = {key: _stated(layout, key, columns[key]) for key in layout.places}
@@ -43,7 +43,7 @@ def unit_factors(
     return {key: columns[key].units.get(unit, 1.0) for key, unit in units.items()}
 
 
-def _stated(layout: Layout, key: str, column: Column) -> str:
+def _stated(layout: TextTable, key: str, column: Column) -> str:
     """The unit in a column's heading or below it, or ""."""
     cell, unit, _ = layout.places[key][0]
     factor = factor_of(unit, key, column, f"line {layout.line}")

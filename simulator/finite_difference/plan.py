@@ -68,7 +68,7 @@ class GridPlan:
     def bounds(self, shot: Shot) -> np.ndarray:
         """Two corners (m) of what a shot needs of the grid."""
         stations = np.vstack([shot.source, shot.receivers])
-        distance = self.absorber.speed * _duration(self.experiment) / 2
+        distance = self.absorber.velocity * _duration(self.experiment) / 2
         box = extent.with_bodies(self.experiment.model, stations, distance)
         return box + np.array([[-self.aperture], [self.aperture]])
 

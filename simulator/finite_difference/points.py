@@ -12,7 +12,7 @@ from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.staggered import StaggeredModel
 from simulator.finite_difference.surface import Nodes
 from simulator.finite_difference.sweep import Taps
-from simulator.finite_difference.window import Window
+from simulator.finite_difference.window import Subgrid
 from simulator.runtime.lanes import LANES
 
 Term = tuple[str, Nodes, np.ndarray]
@@ -23,14 +23,14 @@ Term = tuple[str, Nodes, np.ndarray]
 class GridPoints:
     """Traces to fire or to record. A ``Propagator`` makes them."""
 
-    window: Window
+    window: Subgrid
     taps: Taps
     lags: np.ndarray
     """For each trace, the time of a step's sample after the start of that step, in steps."""
 
     @classmethod
     def gather(
-        cls, window: Window, terms: Iterable[tuple[int, Term]], lags: Sequence[float] | np.ndarray
+        cls, window: Subgrid, terms: Iterable[tuple[int, Term]], lags: Sequence[float] | np.ndarray
     ) -> "GridPoints":
         """From terms, each with the trace of its first point."""
         empty = np.zeros(0, np.int64)
@@ -46,7 +46,7 @@ class GridPoints:
 
 
 def _entries(
-    window: Window, first: int, field: str, nodes: Nodes, weights: np.ndarray
+    window: Subgrid, first: int, field: str, nodes: Nodes, weights: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Sorting keys, addresses, traces and weights of the blocks that a term touches."""
     scheme, (nx, ny, _) = window.medium.scheme, window.shape

@@ -13,7 +13,7 @@ from simulator.finite_difference.points import GridPoints, Term, pushing, sensin
 from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.staggered import StaggeredModel, aligned_zeros
 from simulator.finite_difference.surface import FlatSurface, Topography
-from simulator.finite_difference.window import Window
+from simulator.finite_difference.window import Subgrid
 from simulator.runtime import require_memory
 from simulator.runtime.lanes import LANES
 
@@ -30,7 +30,7 @@ class Propagator:
 
     def __init__(self, medium: StaggeredModel, dt: float, bounds: ArrayLike | None = None) -> None:
         self.medium, self.dt, self.scheme = medium, dt, medium.scheme
-        self.window = Window.of(medium, bounds)
+        self.window = Subgrid.of(medium, bounds)
         self._tables = self._make_tables()
         self.state: np.ndarray = self._tables.state
         """All that changes. Copy it to save the wavefield, and assign into it to go back."""

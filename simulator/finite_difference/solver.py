@@ -195,7 +195,7 @@ class ShotRun:
     def _cone(self, points: np.ndarray, steps: int) -> np.ndarray:
         medium = self.wave.medium
         time, rim = _CONE_SLACK * steps * self.clock.dt, _CONE_CELLS * max(medium.steps.values())
-        distance, lowest = medium.absorber.speed * time + rim, points.max(axis=0)
+        distance, lowest = medium.absorber.velocity * time + rim, points.max(axis=0)
         box = np.array([points.min(axis=0) - distance, lowest + distance])
         box[1, 2] = medium._depth_reached(lowest[2] + rim, time)
         return box

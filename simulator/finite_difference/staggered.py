@@ -78,7 +78,7 @@ class StaggeredModel:
             for size, stride in zip(grid.shape[:2], medium.vp.strides, strict=False)
         )
         fastest = self._distinct(medium).vp.max(axis=(0, 1))
-        self._descent = np.cumsum(grid.z.step / fastest) * min(1, fastest.max() / absorber.speed)
+        self._descent = np.cumsum(grid.z.step / fastest) * min(1, fastest.max() / absorber.velocity)
         """The least time (s) in which a wave gets from the top to each depth."""
         shape = (*self.columns, self.blocks, len(scheme.coefficients), LANES)
         require_memory(4 * math.prod(shape), "the model on this grid", "use a coarser grid")

@@ -21,7 +21,7 @@ def nodes_covering(axis: Axis, low: float, high: float) -> range:
 
 
 @dataclass(frozen=True)
-class Window:
+class Subgrid:
     """In memory, the absorbing layer and then a rim of zeros lie around these nodes."""
 
     medium: StaggeredModel
@@ -29,7 +29,7 @@ class Window:
     """Nodes of the medium's grid along x and y."""
 
     @classmethod
-    def of(cls, medium: StaggeredModel, bounds: ArrayLike | None) -> "Window":
+    def of(cls, medium: StaggeredModel, bounds: ArrayLike | None) -> "Subgrid":
         low, high = _corners(bounds)
         return cls(medium, tuple(map(nodes_covering, medium.grid.axes, low, high)))
 

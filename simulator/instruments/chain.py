@@ -12,7 +12,7 @@ from simulator.instruments import filters, placement
 from simulator.instruments.filters import Converter, Filter, Sampling, Sensor
 from simulator.instruments.stage import Channel, Stage
 from simulator.members import Public
-from simulator.signatures.bubble import WATER_SPEED
+from simulator.signatures.bubble import WATER_VELOCITY
 from simulator.signatures.waveform import Waveform
 from simulator.spec import one_of
 
@@ -88,7 +88,7 @@ class Chain(Public):
 
     def filtered(self, pulse: Waveform, component: str, depth: float | None = None) -> Waveform:
         """``pulse`` after the chain's ``response``."""
-        ghost = 2 * (depth or 0) / WATER_SPEED
+        ghost = 2 * (depth or 0) / WATER_VELOCITY
         tail = min(self.ringing, 200 / pulse.mean_frequency) + ghost
         return Waveform.from_spectrum(
             lambda f: pulse.spectrum(f) * self.response(f, component, depth),

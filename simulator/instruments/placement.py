@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from simulator.errors import InputError
 from simulator.instruments.stage import Channel, Stage, Taps
-from simulator.signatures.bubble import WATER_SPEED
+from simulator.signatures.bubble import WATER_VELOCITY
 from simulator.signatures.marine import heading_axes
 from simulator.signatures.variation import MOST_DEVIATIONS, bounded_normal
 from simulator.spec import NonNegative, Positive, Seed, SurfacePoint
@@ -88,7 +88,7 @@ class Ghost(Stage):
     def response(self, frequencies: np.ndarray, channel: Channel) -> np.ndarray:
         if channel.depth is None:
             return super().response(frequencies, channel)
-        delay = 2 * channel.depth / WATER_SPEED
+        delay = 2 * channel.depth / WATER_VELOCITY
         return 1 + self.weight(channel.component) * np.exp(-2j * np.pi * frequencies * delay)
 
 

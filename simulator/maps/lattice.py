@@ -15,7 +15,7 @@ _MOST = 2_000_000  # nodes that are kept
 _MARGIN = 200  # nodes round the survey, if that is more than half its size
 
 
-class Lattice(NamedTuple):
+class AffineGrid(NamedTuple):
     """Values [i, j] at ``origin + [i, j] @ steps`` (m), with NaN for gaps."""
 
     values: np.ndarray
@@ -38,7 +38,7 @@ class Lattice(NamedTuple):
 
 def lattice_of(
     grid: Raster, shift: Shift | None, extent: Callable[[], np.ndarray | None]
-) -> Lattice:
+) -> AffineGrid:
     """A grid's own nodes; from another projection, new ones as close together.
 
     A large grid is cut to the ``extent`` of the study, with a margin.
@@ -49,7 +49,7 @@ def lattice_of(
     if is_moved:
         frame, low, high = _upright(grid, forward, back, box)
     else:
-        frame = Lattice(np.empty(0), forward(grid.origin[None])[0], forward(grid.steps))
+        frame = AffineGrid(np.empty(0), forward(grid.origin[None])[0], forward(grid.steps))
         low, high = np.zeros(2), np.subtract(grid.shape, 1.0)
     if box is not None:
         reached = frame.indices(np.array([[x, y] for x in box[:, 0] for y in box[:, 1]]))
@@ -67,17 +67,17 @@ def lattice_of(
     i, j = (np.arange(a, b + 1, stride) for a, b in zip(low, high, strict=True))
     places = frame.places(np.stack(np.meshgrid(i, j, indexing="ij"), axis=-1).reshape(-1, 2))
     values = grid.at(back(places)).reshape(len(i), len(j))
-    return Lattice(values, places[0], frame.steps * stride, is_large)
+    return AffineGrid(values, places[0], frame.steps * stride, is_large)
 
 
 def _upright(
     grid: Raster, forward: Callable, back: Callable, box: np.ndarray | None
-) -> tuple[Lattice, np.ndarray, np.ndarray]:
+) -> tuple[AffineGrid, np.ndarray, np.ndarray]:
     """Square cells along x and y, and the least and greatest indices that cover the grid."""
     last = np.subtract(grid.shape, 1)
     middle = last / 2 if box is None else grid.indices(back(box.mean(axis=0)[None]))[0]
     origin, *ends = forward(grid.places(middle + np.array([[0, 0], [1, 0], [0, 1]])))
-    frame = Lattice(np.empty(0), origin, np.eye(2) * np.hypot(*(ends - origin).T).min())
+    frame = AffineGrid(np.empty(0), origin, np.eye(2) * np.hypot(*(ends - origin).T).min())
     if box is not None:  # far parts of a wide grid may have no place on the map
         return frame, np.full(2, -np.inf), np.full(2, np.inf)
     spread = forward(grid.places(np.mgrid[0:1:9j, 0:1:9j].reshape(2, -1).T * last))

@@ -23,7 +23,7 @@ def near_critical(bundle: Bundle, frequency: float) -> np.ndarray:
 
     Over a Fresnel length F of offset, the slowness along the boundary changes by 1 / (ω F).
     """
-    incident = bundle.speeds[:, :-1, 1, None]
+    incident = bundle.velocities[:, :-1, 1, None]
     cosines = dot(bundle.directions[:, :-1, 1], bundle.normals)[..., None]
     slowness = np.sqrt(np.maximum(1 - cosines**2, 0)) / incident
     others = np.concatenate([bundle.rocks[:, :-1, 1, :2], bundle.beyond[..., :2]], axis=-1)

@@ -97,6 +97,7 @@ def _read(
     spans: np.ndarray,
     receivers: np.ndarray,
 ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Every curve's time (s), t* (s) and motion at each of ``spans``, the [x, y] offsets (m)."""
     most, count = len(spans) * len(orders), 0
     which, kinds = np.empty(most, np.int64), np.empty(most, np.int64)
     times, attenuation, motion = np.empty(most), np.empty(most), np.empty((most, 4), np.complex128)

@@ -23,8 +23,8 @@ from simulator.traveltimes.gridded import (
     LatticeTimes,
     enclose,
     lattice_over,
-    sample_speeds,
-    speed_of,
+    sample_velocities,
+    velocity_of,
 )
 from simulator.traveltimes.strata import RayCode, Turn
 
@@ -99,14 +99,14 @@ class GridWaves:
         """Times in the model, or in what lies above a reflector, continued down: no head wave
         along the reflector then comes first."""
 
-        def speed(points: np.ndarray) -> np.ndarray:
+        def velocity(points: np.ndarray) -> np.ndarray:
             if number is not None:
                 depth, _, gap = self._side(self.reflectors[number], *points[:, :, :1, :2].T)
                 points[..., 2] = np.minimum(points[..., 2], (depth - gap).T)
-            return speed_of(self.model, wave, points)
+            return velocity_of(self.model, wave, points)
 
         if (number, wave) not in self._fields:
-            velocities = sample_speeds(self.lattice, speed, sharp=False)
+            velocities = sample_velocities(self.lattice, velocity, sharp=False)
             self._fields.setdefault((number, wave), LatticeTimes(self.lattice, velocities))
         return self._fields[number, wave]
 
@@ -153,7 +153,7 @@ class GridWaves:
         medium = self.model.background(bundle.along((np.arange(16) + 0.5) / 16))
         losses = np.mean(1 / np.where(route.modes[:, None], medium.qs, medium.qp), axis=2)
         bundle = replace(bundle, attenuation=dot(bundle.leg_times, losses))
-        return bundle[bundle.speeds.min(axis=(1, 2)) > 0]
+        return bundle[bundle.velocities.min(axis=(1, 2)) > 0]
 
     def _direct(self, route: RayCode, source: np.ndarray, receivers: np.ndarray) -> Bundle:
         count = len(receivers)
@@ -177,7 +177,7 @@ class GridWaves:
         fields, flat = self.fields(number, wave), places.reshape(-1, 2)
         depth, slopes, _ = self._side(self.reflectors[number], *flat.T)
         points = np.column_stack([flat, depth])
-        velocities = self.lattice.interpolate(fields.speeds, points)
+        velocities = self.lattice.interpolate(fields.velocities, points)
         slowness = fields.directions(station[None], points)[1][0].T / velocities[:, None]
         if self.lattice.shape[1] == 1:
             across = fields.unfocused_spreading(station[None], points)[0]

@@ -173,6 +173,10 @@ def _sum(
     gains: np.ndarray,
     pulse: np.ndarray,
 ) -> None:
+    """Each receiver's spectrum: the pulse's, times Σ A (iω)^n exp(-iωt - ωt*/2) and its dispersion.
+
+    An arrival has the complex motion A, the time t (s), t* = ∫ dt / Q (s) and the order n, -1 to 1.
+    """
     bins, width = len(frequencies), len(components)
     real, imaginary = np.empty((width, bins), np.float32), np.empty((width, bins), np.float32)
     cosines, sines = np.empty(bins, np.float32), np.empty(bins, np.float32)
@@ -216,6 +220,7 @@ def _place(
     delay: float,
     dt: float,
 ) -> None:
+    """Add each arrival's pulse, blended from the two ``copies`` nearest its place in a sample."""
     at = np.uint64
     for r in range(len(starts) - 1):
         samples[:, r] = 0

@@ -11,9 +11,9 @@ import numpy as np
 from simulator.earth import Material, Medium
 from simulator.engine import Experiment
 from simulator.geometry import Shot
-from simulator.scattering.synthesis import Synthesis
+from simulator.scattering.synthesis import ComplexFrequencies
 from simulator.signatures import Force, MomentTensor
-from simulator.signatures.pulse import Pulse
+from simulator.signatures.pulse import PulseTable
 from simulator.traveltimes import Rays, Traveltimes, Wave, traveltimes_in
 
 
@@ -42,7 +42,7 @@ class Scene:
         heard = "PS" if receivers.any() and self.recording.components != ("p",) else "P"
         self.modes = [mode for mode in modes if mode[0] in sent and mode[1] in heard]
         self._traveltimes: dict[Wave, Traveltimes] = {}
-        self._pulses: dict[int, Pulse] = {}
+        self._pulses: dict[int, PulseTable] = {}
 
     def _receivers(self) -> np.ndarray:
         """Of a moving spread: as it lies at the shot nearest each body, and along the survey."""
@@ -60,8 +60,8 @@ class Scene:
         return self.model._is_uniform
 
     @cached_property
-    def synthesis(self) -> Synthesis:
-        return Synthesis(self.source.wavelet, self.recording)
+    def synthesis(self) -> ComplexFrequencies:
+        return ComplexFrequencies(self.source.wavelet, self.recording)
 
     def routes(self, host: Material | Medium) -> dict[Wave, list[Wave]]:
         """For each incident wave, the scattered ones that are wanted and that ``host`` carries."""
@@ -118,7 +118,7 @@ class Scene:
     ) -> None:
         """Add a derivative of the wavelet to each trace, at ``times`` (s)."""
         if order not in self._pulses:
-            self._pulses[order] = Pulse.of(self.source.wavelet, order)
+            self._pulses[order] = PulseTable.of(self.source.wavelet, order)
         recording = self.recording
         self._pulses[order].add_to(samples, recording.dt, times - recording.delay, amplitudes)
 

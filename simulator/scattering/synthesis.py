@@ -7,13 +7,14 @@ import scipy
 
 from simulator.recording import Recording
 from simulator.runtime import inline, kernel
+from simulator.signal.tapers import ramp
 from simulator.signatures import Wavelet
 
 _WRAP = 1e-4  # what is left of a ringing tail when it comes round again
 _SPIKES_PER_PERIOD = 12  # at the highest frequency: cubic spreading then errs by 0.2 % there
 
 
-class Synthesis:
+class ComplexFrequencies:
     """Complex frequencies ``omega`` (rad/s) at which a response gives the records.
 
     They are damped, since a bubble or a cavity can ring for longer than any record.
@@ -38,7 +39,7 @@ class Synthesis:
 
         pulse = wavelet(start + self.step * np.arange(math.ceil((stop - start) / self.step) + 1))
         spectrum = self.spectra(pulse) * np.exp(1j * self.omega * (self._begin - start)) / period
-        spectrum *= self.step * np.sin(np.pi / 2 * np.clip(2.5 - frequencies / top, 0, 1)) ** 2
+        spectrum *= self.step * ramp(2.5 - frequencies / top)
         weight = np.abs(spectrum * self.omega**2)
         band = np.flatnonzero(weight >= 1e-5 * weight.max())[-1] + 1
         self.omega, self._wavelet = self.omega[:band], spectrum[:band]

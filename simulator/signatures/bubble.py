@@ -13,7 +13,7 @@ import numpy as np
 from simulator.runtime import kernel
 from simulator.signatures.waveform import Waveform
 
-WATER_SPEED = 1500.0
+WATER_VELOCITY = 1500.0
 PSI, CUBIC_INCH = 6894.757, 16.387064e-6
 
 _DENSITY, _TEMPERATURE = 1025.0, 288.0
@@ -60,6 +60,7 @@ def _oscillate(
     share: float,
     opening: float,
 ) -> None:
+    """Step Herring's equation in SI units. ``out`` gets density R (R R'' + 2 R'^2), in Pa m."""
     radius, velocity = (0.75 * chamber / np.pi) ** (1 / 3), 0.0
     charge = firing * chamber / (_GAS_CONSTANT * _TEMPERATURE)
     left, mass, pressure = charge, charge * ambient / firing, ambient
@@ -79,7 +80,7 @@ def _oscillate(
         cooling = min(heat * area, mass * _HEAT_CAPACITY / dt) * warmth
         power = _GAMMA * _HEAT_CAPACITY * _TEMPERATURE * flow - cooling
         change = ((_GAMMA - 1) * power - _GAMMA * pressure * area * velocity) / volume
-        push = (pressure - ambient + radius * change / WATER_SPEED) / _DENSITY
+        push = (pressure - ambient + radius * change / WATER_VELOCITY) / _DENSITY
         acceleration = (push - 1.5 * velocity**2 - drag * velocity) / radius
         if i % _SUBSTEPS == 0:
             out[i // _SUBSTEPS] = _DENSITY * radius * (radius * acceleration + 2 * velocity**2)

@@ -13,7 +13,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simulator.errors import InputError, warn
 from simulator.geometry import Geometry
-from simulator.signatures.bubble import CUBIC_INCH, PSI, WATER_SPEED, gun_signature, water_pressure
+from simulator.signatures.bubble import (
+    CUBIC_INCH,
+    PSI,
+    WATER_VELOCITY,
+    gun_signature,
+    water_pressure,
+)
 from simulator.signatures.sources import FieldSource
 from simulator.signatures.variation import Element, Variation
 from simulator.signatures.waveform import Waveform
@@ -96,7 +102,7 @@ class MarineSource(FieldSource):
 
     def _seen_from_below(self) -> list[Element]:
         return [
-            replace(point, offset=(0, 0, 0), delay=point.delay - point.offset[2] / WATER_SPEED)
+            replace(point, offset=(0, 0, 0), delay=point.delay - point.offset[2] / WATER_VELOCITY)
             for point in self._points
         ]
 
@@ -108,7 +114,7 @@ class MarineSource(FieldSource):
         spectra = [
             point.weight
             * point.signature.spectrum(frequencies)
-            * np.exp(-s * (point.delay - ray @ point.offset / WATER_SPEED))
+            * np.exp(-s * (point.delay - ray @ point.offset / WATER_VELOCITY))
             for point in self._points
         ]
         return np.sum(spectra, axis=0)
@@ -188,7 +194,7 @@ class AirGuns(MarineSource):
         """The primary ends where the earliest bubble is largest; all later is bubble."""
         periods = [bubble_period(point.signature) for point in self._points]
         pulse = self.wavelet.waveform
-        late = pulse.times > min(periods) / 2 + self.ghost * 2 * self.depth / WATER_SPEED
+        late = pulse.times > min(periods) / 2 + self.ghost * 2 * self.depth / WATER_VELOCITY
         return {
             "peak_to_peak": float(np.ptp(pulse.values)),
             "bubble_period": max(periods),

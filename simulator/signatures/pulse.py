@@ -12,7 +12,7 @@ _STEPS_PER_PERIOD = 1024  # at the highest frequency: linear interpolation then 
 
 
 @dataclass(frozen=True, eq=False)
-class Pulse:
+class PulseTable:
     """A waveform tabulated finely from ``start`` (s) every ``step`` (s)."""
 
     values: np.ndarray
@@ -22,7 +22,7 @@ class Pulse:
     """The value that it keeps after its end, as the integral of a push does."""
 
     @classmethod
-    def of(cls, wavelet: Wavelet, derivative: int = 0) -> "Pulse":
+    def of(cls, wavelet: Wavelet, derivative: int = 0) -> "PulseTable":
         """A time derivative of ``wavelet``; -1 is its integral."""
         start, stop = wavelet.span
         periods = int(np.ceil((stop - start) * wavelet.highest_frequency))
@@ -56,6 +56,7 @@ def _add(
     ratio: float,
     level: float,
 ) -> None:
+    """Add the pulse from each onset (in samples), ``ratio`` of its steps to a sample."""
     count = samples.shape[2]
     for r in range(len(onsets)):
         if not onsets[r] < count:  # also skips a ray that never arrives

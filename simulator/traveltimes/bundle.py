@@ -110,7 +110,7 @@ class Bundle:
         return np.degrees(np.arccos(np.minimum(cosines, 1)))
 
     @cached_property
-    def speeds(self) -> np.ndarray:
+    def velocities(self) -> np.ndarray:
         """[ray, leg, (start, end)] of each leg's own wave."""
         return np.where(self.route.modes[:, None], self.rocks[..., 1], self.rocks[..., 0])
 
@@ -131,6 +131,8 @@ class Bundle:
     def transmit(self, force: np.ndarray, frequency: float = np.inf) -> np.ndarray:
         """Complex displacements [ray, axis] (m) at the receivers from ``force`` (N) at the source.
 
+        u = F C i^n / (4π L √(Zs Zr)), where C is the product of the energy-normalised coefficients,
+        n the number of caustics, L the spreading (m²/s), and Z density times velocity at each end.
         A head wave's is to be integrated over time. A finite ``frequency`` (Hz) smooths what
         happens within a Fresnel zone of a critical angle.
         """
@@ -148,12 +150,12 @@ class Bundle:
                 if leg < len(modes) - 1:
                     motion = self._cross(leg, motion, coefficients[:, leg])
             motion = motion if modes[-1] else motion * ends[:, -1]
-        impedances = self.rocks[..., 2] * self.speeds
+        impedances = self.rocks[..., 2] * self.velocities
         scale = 4 * np.pi * np.sqrt(impedances[:, 0, 0] * impedances[:, -1, 1])
         if self.route.is_head_wave:
             scale = scale * self._head_spreading(fresnel)
         else:
-            unfocused = np.sum(self.leg_times * self.speeds.prod(axis=2), axis=1)
+            unfocused = np.sum(self.leg_times * self.velocities.prod(axis=2), axis=1)
             scale = scale * np.maximum(self.spreading, self._least_spreading(unfocused))
         factor = np.where(self.times > 1e-7, 1j**self.caustics / np.maximum(scale, 1e-30), 0)
         return factor[:, None] * motion
@@ -174,7 +176,7 @@ class Bundle:
 
     def _coefficients(self, blurs: np.ndarray) -> np.ndarray:
         # The faster side has the more grazing ray, whose cosine the coefficients hang on.
-        before, after = self.speeds[:, :-1, 1], self.speeds[:, 1:, 0]
+        before, after = self.velocities[:, :-1, 1], self.velocities[:, 1:, 0]
         faster = np.where(
             (before >= after)[..., None], self.directions[:, :-1, 1], self.directions[:, 1:, 0]
         )
@@ -206,7 +208,7 @@ class Bundle:
             return np.zeros(len(self))
         normal = self.normals[:, min(self.route.refracted or 0, len(self.route.boundaries) - 1)]
         cosines = np.abs(dot(self.directions, normal[:, None, None])).prod(axis=2)
-        widening = self.leg_times * self.speeds.prod(axis=2) / np.maximum(cosines, 1e-12)
+        widening = self.leg_times * self.velocities.prod(axis=2) / np.maximum(cosines, 1e-12)
         if self.route.is_head_wave:
             widening[:, self.route.refracted] = 0.0
         return np.sqrt(np.abs(widening.sum(axis=1)) / (2 * np.pi * frequency))
@@ -217,7 +219,7 @@ class Bundle:
         normal, span = self.normals[:, leg], self.vertices[:, -1] - self.vertices[:, 0]
         offset = np.sqrt(np.maximum(dot(span, span) - dot(span, normal) ** 2, 0))
         cosines = np.abs(dot(self.directions[:, [0, -1, leg], [0, 1, 0]], normal[:, None])).T
-        glide = self.leg_times[:, leg] * self.speeds[:, leg, 0]
+        glide = self.leg_times[:, leg] * self.velocities[:, leg, 0]
         # Within a Fresnel length of its start the head wave is still part of the reflection.
         emerged = -np.expm1(-((glide / np.maximum(fresnel, 1e-9)) ** 3))
         return 2 * cosines[2] * np.sqrt(cosines[0] * cosines[1] * offset * glide**3) / emerged

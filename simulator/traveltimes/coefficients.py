@@ -57,7 +57,7 @@ def zoeppritz(
 
 @kernel
 def vertical_slowness(p: float, velocity: float) -> complex:
-    """Imaginary, and decaying, past the critical angle; never quite zero."""
+    """√(1 / v² - p²) in s/m: imaginary, and decaying, past the critical angle; never quite 0."""
     velocity = max(velocity, _FLUID_VS)
     square = (1 - p * velocity) * (1 + p * velocity)
     size = np.sqrt(max(abs(square), 1e-20)) / velocity

@@ -38,12 +38,12 @@ class Fan:
         depths[:, 0], depths[:, -1] = start, ends
         depths[:, 1:-1] = strata.depths[list(route.boundaries)]
 
-        def speeds(z: np.ndarray) -> np.ndarray:
+        def velocities(z: np.ndarray) -> np.ndarray:
             return strata.rock(layers, np.repeat(z[..., None], 3, axis=-1))[:, legs, modes]
 
         segments = np.empty((len(ends), len(layers), 5))
         segments[..., 0] = np.maximum(np.abs(np.diff(depths)), _LEAST_THICKNESS)
-        segments[..., 1], segments[..., 2] = speeds(depths[:, :-1]), speeds(depths[:, 1:])
+        segments[..., 1], segments[..., 2] = velocities(depths[:, :-1]), velocities(depths[:, 1:])
         segments[..., 3], segments[..., 4] = strata.anisotropy(layers, modes)
         leg, turn = route.refracted or 0, route.refraction
         if route.is_head_wave:
@@ -53,7 +53,7 @@ class Fan:
             segments = np.insert(segments, leg + 1, segments[:, leg], axis=1)
             segments[:, leg + 1, 1] = segments[:, leg, 2]
             segments[:, leg : leg + 2, 0] = -1 / abs(strata.gradients[turn.layer, modes[leg]])
-            segments[:, leg : leg + 2, 2] = speeds(np.full((1, len(layers)), far))[0, leg]
+            segments[:, leg : leg + 2, 2] = velocities(np.full((1, len(layers)), far))[0, leg]
         return cls(route, depths, np.ascontiguousarray(segments))
 
     def aim(self, ends: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +131,7 @@ def level_slowness(strata: Strata, bundle: Bundle) -> np.ndarray:
     a, b = strata.anisotropy(np.array(route.layers[-1:]), route.modes[-1:])
     middle = 1 + (a - 1) * square
     u = 2 * square / (middle + np.sqrt(middle**2 - 4 * b * square * (1 - square)))
-    return np.sqrt(u) / bundle.speeds[:, -1, 1]
+    return np.sqrt(u) / bundle.velocities[:, -1, 1]
 
 
 @kernel
@@ -222,6 +222,11 @@ def _shoot(
 def _aim(
     segments: np.ndarray, ends: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Tangents and times (s) [branch, target] of the rays that reach ``offsets`` (m); else NaN.
+
+    A time is t = τ(p) + p x, which is stationary in the ray parameter p. The last row holds the
+    farthest ray, carried on at its own p to any target beyond its reach.
+    """
     tangents = np.full((_BRANCHES + 1, len(ends)), np.nan)
     times = np.full((_BRANCHES + 1, len(ends)), np.nan)
     scan, reached, count, farthest = np.empty(_SCAN), np.empty(_SCAN), 0, 0
@@ -269,6 +274,7 @@ def _aim(
 def _follow(
     segments: np.ndarray, ends: np.ndarray, tangents: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Each ray's parameter p (s/m), and what ``_segment`` gives for each of its segments."""
     p, parts = np.empty(len(ends)), np.empty((len(ends), segments.shape[1], 5))
     for i in range(len(ends)):
         s, end = segments, ends[i]

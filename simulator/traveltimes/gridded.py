@@ -36,7 +36,7 @@ def reusing_traveltimes() -> Iterator[None]:
         _kept.reset(token)
 
 
-def speed_of(model: EarthModel, wave: Wave, points: np.ndarray) -> np.ndarray:
+def velocity_of(model: EarthModel, wave: Wave, points: np.ndarray) -> np.ndarray:
     """The velocity of ``wave``; S crosses a fluid as P."""
     medium = model.background(points)
     return medium.vp if wave == "P" else np.where(medium.vs > 0, medium.vs, medium.vp)
@@ -49,7 +49,7 @@ class LatticeTimes:
     """
 
     def __init__(self, lattice: Lattice, velocities: np.ndarray) -> None:
-        self.lattice, self.speeds = lattice, velocities.astype(np.float32)
+        self.lattice, self.velocities = lattice, velocities.astype(np.float32)
         size = velocities.size
         self._slowness = FieldStore((size, 1), self._tabulate_slowness)
         self._bends = FieldStore((size, 7), self._tabulate_bends)
@@ -58,14 +58,14 @@ class LatticeTimes:
     @property
     def medium(self) -> tuple[np.ndarray, ...]:
         """All that the fields depend on."""
-        return self.lattice.origin, self.lattice.spacing, self.speeds
+        return self.lattice.origin, self.lattice.spacing, self.velocities
 
     def _keys(self, stations: np.ndarray) -> np.ndarray:
         return np.clip(stations, self.lattice.origin, self.lattice.origin + self.lattice.extent)
 
     def solve(self, station: np.ndarray) -> TimeField:
         lattice = self.lattice
-        return solve_eikonal(self.speeds, lattice.spacing, self._keys(station), lattice.origin)
+        return solve_eikonal(self.velocities, lattice.spacing, self._keys(station), lattice.origin)
 
     def paths(self, station: np.ndarray, points: np.ndarray) -> list[np.ndarray]:
         return self.solve(station).paths(self._keys(points))
@@ -74,10 +74,14 @@ class LatticeTimes:
         return self.solve(station).mean_slowness.reshape(-1, 1)
 
     def _tabulate_bends(self, station: np.ndarray) -> np.ndarray:
-        return bends_along_rays(self.lattice, station, self.speeds, self._slowness.field(station))
+        return bends_along_rays(
+            self.lattice, station, self.velocities, self._slowness.field(station)
+        )
 
     def _tabulate_spreading(self, station: np.ndarray) -> np.ndarray:
-        return spreading_per_metre(self.lattice, station, self.speeds, self._bends.field(station))
+        return spreading_per_metre(
+            self.lattice, station, self.velocities, self._bends.field(station)
+        )
 
     def _look_up(
         self, store: FieldStore, stations: np.ndarray, points: np.ndarray, channels: int
@@ -145,7 +149,7 @@ def lattice_over(model: EarthModel, box: np.ndarray) -> Lattice:
     return Lattice(tuple(shape.tolist()), spacing, low)
 
 
-def sample_speeds(lattice: Lattice, velocity: Sampler, sharp: bool) -> np.ndarray:
+def sample_velocities(lattice: Lattice, velocity: Sampler, sharp: bool) -> np.ndarray:
     """Velocities at the nodes. ``sharp`` interfaces are placed by averaging slowness in depth."""
     x, y, z = lattice.offsets(np.zeros(3))
     shifts = (np.arange(-2, 3) / 5 if sharp else np.zeros(1)) * lattice.spacing[2]
@@ -182,8 +186,8 @@ class GriddedTimes(Traveltimes):
             self._base = enclose(model, self._base, within)
         self._lattices: dict[bytes, LatticeTimes] = {}
 
-    def _speed(self, points: np.ndarray) -> np.ndarray:
-        return speed_of(self.model, self.wave, points)
+    def _velocity(self, points: np.ndarray) -> np.ndarray:
+        return velocity_of(self.model, self.wave, points)
 
     def covering(self, stations: np.ndarray, points: np.ndarray) -> LatticeTimes:
         """The fields on a lattice that holds both."""
@@ -192,7 +196,7 @@ class GriddedTimes(Traveltimes):
         box = np.nan_to_num(enclose(self.model, self._base, extremes)) + 0.0
         if (key := box.tobytes()) not in self._lattices:
             lattice = lattice_over(self.model, box)
-            velocities = sample_speeds(lattice, self._speed, not self._is_gridded)
+            velocities = sample_velocities(lattice, self._velocity, not self._is_gridded)
             self._lattices.setdefault(
                 key, _latest_like(LatticeTimes(lattice, velocities), self.wave)
             )
@@ -220,7 +224,7 @@ class GriddedTimes(Traveltimes):
             rays.departure[rest], rays.arrival[rest] = (
                 unit(d[0].T.astype(float)) for d in fields.directions(*pair)
             )
-            start, end = (self.model.background(at).density * self._speed(at) for at in pair)
+            start, end = (self.model.background(at).density * self._velocity(at) for at in pair)
             scale = 4 * np.pi * np.sqrt(start * end) * fields.spreading(*pair)[0]
             apart = dot(pair[1] - origin, pair[1] - origin) > 0
             rays.amplitudes[rest] = np.divide(1, scale, out=np.zeros(len(rest)), where=apart)
@@ -246,6 +250,7 @@ def _interpolate(
     corners: np.ndarray,
     weights: np.ndarray,
 ) -> None:
+    """Each station's fields at the points, as a weighted sum over the corners of their cells."""
     width = np.uint64(slab.shape[2])
     for s in range(len(rows)):
         field = slab[slots[s]].ravel()
@@ -262,6 +267,7 @@ def _interpolate(
 
 @kernel
 def _scale_by_distance(values: np.ndarray, stations: np.ndarray, points: np.ndarray) -> None:
+    """From values per metre of straight distance, such as mean slowness, to whole ones."""
     for s in range(len(stations)):
         x, y, z = stations[s, 0], stations[s, 1], stations[s, 2]
         for p in range(points.shape[1]):

@@ -194,6 +194,7 @@ def _times(
     shares: np.ndarray,
     scale: np.float32,
 ) -> None:
+    """t = r s (s): the straight distance r, times the mean slowness s read from each table."""
     count = points.shape[1]
     cells, across = np.empty(count, np.uint32), np.empty(count, np.float32)
     one, line = np.uint64(1), np.uint64(_OFFSETS)
@@ -224,6 +225,7 @@ def _directions(
     shares: np.ndarray,
     scale: np.float32,
 ) -> None:
+    """Unit vectors at both ends: the straight direction, plus the bends read from each table."""
     count, tiny, one = points.shape[1], np.float32(1e-15), np.float32(1)
     bends, places = np.empty((4, count), np.float32), np.empty(count, np.float32)
     for s in range(len(rows)):

@@ -12,7 +12,7 @@ from simulator.traveltimes.base import Rays, Traveltimes, about_points
 class StraightRays(Traveltimes):
     """A ray of no length has no direction and no amplitude: both are zero."""
 
-    speed: float
+    velocity: float
     density: float
 
     def rays(self, origin: np.ndarray, points: np.ndarray) -> Rays:
@@ -20,11 +20,11 @@ class StraightRays(Traveltimes):
         distances = np.linalg.norm(paths, axis=1)
         inverse = np.divide(1.0, distances, out=np.zeros_like(distances), where=distances > 0)
         directions = paths * inverse[:, None]
-        amplitudes = inverse / (4 * np.pi * self.density * self.speed**2)
-        return Rays(distances / self.speed, directions, directions, amplitudes)
+        amplitudes = inverse / (4 * np.pi * self.density * self.velocity**2)
+        return Rays(distances / self.velocity, directions, directions, amplitudes)
 
     def table(self, stations: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return _times(*about_points(stations, points), np.float32(1 / self.speed))
+        return _times(*about_points(stations, points), np.float32(1 / self.velocity))
 
     def directions(self, stations: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         directions = _directions(*about_points(stations, points))

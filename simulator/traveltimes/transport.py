@@ -131,6 +131,7 @@ def _turning(
 def _spreading(
     bends: np.ndarray, velocity: float, shape: np.ndarray, spacing: np.ndarray, first: np.ndarray
 ) -> np.ndarray:
+    """L / r (m/s), where L = v / √(dΩ/dA), with the rays' focusing held within bounds."""
     out, (nx, ny, nz), (dx, dy, dz) = np.empty((len(bends), 1), np.float32), shape, spacing
     for row in range(nx * ny):
         i, j = divmod(row, ny)

@@ -15,7 +15,7 @@ class Overburden:
     """Thin layers from the ground down to the target."""
 
     thicknesses: np.ndarray
-    speeds: np.ndarray
+    velocities: np.ndarray
 
     @classmethod
     def of(cls, model: EarthModel, place: np.ndarray, top: float, bottom: float) -> "Overburden":
@@ -33,26 +33,26 @@ class Overburden:
     @property
     def time(self) -> float:
         """Vertical two-way time (s)."""
-        return float(2 * np.sum(self.thicknesses / self.speeds))
+        return float(2 * np.sum(self.thicknesses / self.velocities))
 
     @property
-    def rms_speed(self) -> float:
-        return float(np.sqrt(2 * self.thicknesses @ self.speeds / self.time))
+    def rms_velocity(self) -> float:
+        return float(np.sqrt(2 * self.thicknesses @ self.velocities / self.time))
 
     def rays(self, slownesses: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Distance (m) and time (s) of one pass, for horizontal slownesses (s/m)."""
-        sines = np.multiply.outer(slownesses, self.speeds)
+        sines = np.multiply.outer(slownesses, self.velocities)
         paths = self.thicknesses / np.sqrt(1 - sines**2)
-        return np.sum(paths * sines, axis=-1), paths @ (1 / self.speeds)
+        return np.sum(paths * sines, axis=-1), paths @ (1 / self.velocities)
 
     def ray_at(self, angle: float) -> tuple[float, float]:
         """``rays`` for one that leaves the target at an angle, or at most 80 degrees anywhere."""
-        steepest = np.sin(np.radians(80)) / self.speeds.max()
-        distance, time = self.rays(min(np.sin(np.radians(angle)) / self.speeds[-1], steepest))
+        steepest = np.sin(np.radians(80)) / self.velocities.max()
+        distance, time = self.rays(min(np.sin(np.radians(angle)) / self.velocities[-1], steepest))
         return float(distance), float(time)
 
     def reflection_times(self, offsets: ArrayLike) -> np.ndarray:
         """Two-way times (s) off the bottom. Squared, they are nearly linear between rays."""
-        slownesses = np.sqrt(1 - np.geomspace(1, 1e-6, 1000) ** 2) / self.speeds.max()
+        slownesses = np.sqrt(1 - np.geomspace(1, 1e-6, 1000) ** 2) / self.velocities.max()
         distances, times = self.rays(slownesses)
         return np.sqrt(np.interp(np.square(offsets), 4 * distances**2, 4 * times**2))

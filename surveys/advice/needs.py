@@ -25,24 +25,24 @@ class Needs:
     fold: float | None = None
 
     @property
-    def speed(self) -> float:
+    def velocity(self) -> float:
         """Just above the target."""
-        return float(self.column.speeds[-1])
+        return float(self.column.velocities[-1])
 
     def bin_size(self, angle: float) -> float:
         """The largest that does not alias the highest frequency: v / (4 f sin(angle))."""
         sine = math.sin(math.radians(angle))
-        return self.speed / (4 * self.band[1] * sine) if sine else math.inf
+        return self.velocity / (4 * self.band[1] * sine) if sine else math.inf
 
     @property
     def fresnel_radius(self) -> float:
         """Before migration: (v_rms / 2) sqrt(t0 / f)."""
-        return self.column.rms_speed / 2 * math.sqrt(self.column.time / self.dominant_frequency)
+        return self.column.rms_velocity / 2 * math.sqrt(self.column.time / self.dominant_frequency)
 
     @property
     def vertical_resolution(self) -> float:
         """A quarter of the dominant wavelength."""
-        return self.speed / (4 * self.dominant_frequency)
+        return self.velocity / (4 * self.dominant_frequency)
 
     @property
     def aperture(self) -> float:
@@ -57,7 +57,7 @@ class Needs:
     def mute_offset(self) -> float:
         """Where moveout correction stretches the target's wavelet by the limit."""
         column = self.column
-        return column.rms_speed * column.time * math.sqrt((1 + self.stretch) ** 2 - 1)
+        return column.rms_velocity * column.time * math.sqrt((1 + self.stretch) ** 2 - 1)
 
     def record_length(self, far_offset: float) -> float:
         """To the target at the farthest useful offset or by the steepest ray, and a long period."""

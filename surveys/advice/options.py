@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simulator import Geometry, InputError
-from simulator.earth import EarthModel, LayeredModel, UniformModel
+from simulator.earth import EarthModel, UniformModel
 from simulator.signatures import Wavelet
 from simulator.spec import MapPoint, Positive, Spec
 from surveys.advice.column import Overburden
@@ -68,8 +68,8 @@ class Advice(Spec):
         """``place`` and ``depth`` serve where the table gives none."""
         place = np.array(self.place or place)
         depth = depth if self.depth is None else self.depth
-        if depth is None and isinstance(model, LayeredModel) and len(model.layers) > 1:
-            depth = float(model.interface_depths(*place)[-1])
+        if depth is None and model and len(interfaces := model.interface_depths(*place)):
+            depth = float(interfaces[-1])
         if depth is None:
             raise InputError("advice.depth is missing, and the study has no target or interface")
         sources = geometry.sources

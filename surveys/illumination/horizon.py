@@ -118,8 +118,7 @@ class Illumination(Spec):
             x0, y0 = self.pivot or geometry.bounds.mean(axis=0)[:2]
             east, north = np.tan(np.radians(self.dip)) * frame_of(self.dip_azimuth)[0]
             return lambda x, y: self.depth + east * (x - x0) + north * (y - y0)
-        count = len(model.layers) - 1 if isinstance(model, LayeredModel) else 0
-        if not isinstance(model, LayeredModel) or self.interface > count:
+        if self.interface > (count := len(model.interface_depths())):
             raise InputError(
                 f"illumination.interface is {self.interface}, but the model has {count} "
                 "interfaces; give a horizon or a depth instead"
@@ -137,7 +136,7 @@ class Illumination(Spec):
         most = self.stations or (2000 if is_flat(above) else 100 if mesh.section is None else 500)
         sources, shots = _representatives(sample.sources, sample.shots, most)
         receivers, channels = _representatives(sample.receivers, sample.channels, most)
-        if isinstance(above, LayeredModel) and above.is_flat:
+        if above._is_layer_cake and not above._is_uniform:
             sources, receivers = (_leveled(at, mesh.points) for at in (sources, receivers))
         down = mesh.slopes(above, "P", sources)
         up = mesh.slopes(above, "P" if mode == "PP" else "S", receivers)

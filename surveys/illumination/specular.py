@@ -62,6 +62,7 @@ def _search(
     channels: np.ndarray,
     found: np.ndarray,
 ) -> int:
+    """Fill ``found`` with [trace, i, j, slopes of the down leg] wherever ∇(ts + tr) = 0."""
     count, across = 0, (down.shape[3] - 1) // BLOCK
     possible = np.empty(down_bounds.shape[3], np.bool_)
     u, v = (

@@ -15,7 +15,7 @@ from simulator.instruments import Chain, Ghost, Orientation, Stage
 from simulator.instruments.placement import ReceiverGroup, SourceGroup, Statics
 from simulator.instruments.stage import Taps
 from simulator.signatures import Force, MomentTensor, Source
-from simulator.signatures.pulse import Pulse
+from simulator.signatures.pulse import PulseTable
 from simulator.signatures.waveform import Waveform
 from simulator.traveltimes import Wave
 from simulator.traveltimes.bundle import carry_across
@@ -89,7 +89,7 @@ class Sensing:
         fired = self.source.firing(wavelet)
         derivative += self._is_fibre
         derivative += isinstance(fired, Force) + 2 * isinstance(fired, MomentTensor)
-        pulse = Pulse.of(wavelet, derivative)
+        pulse = PulseTable.of(wavelet, derivative)
         return Waveform(pulse.values[::64], pulse.start, 64 * pulse.step).trimmed(1e-3)
 
     def push(self, sources: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from surveys.layouts.zones import ROLES, Role
 
 
 @dataclass(frozen=True, eq=False)
-class Sampling:
+class KeptStations:
     """Which of a survey's sources, or of its receivers, are kept."""
 
     stations: Stations
@@ -79,7 +79,9 @@ class Decimation(Spec):
             inner = starts[1:-1]
         return np.unique(np.r_[0, inner, count - 1])
 
-    def samplings(self, geometry: Geometry, roles: Sequence[Role] = ROLES) -> dict[Role, Sampling]:
+    def samplings(
+        self, geometry: Geometry, roles: Sequence[Role] = ROLES
+    ) -> dict[Role, KeptStations]:
         """What is kept of each kind of station that is thinned out."""
         found = {}
         for number, role in enumerate(ROLES):
@@ -97,11 +99,11 @@ class Decimation(Spec):
                 kept = np.zeros(len(stations), bool)
                 for rows in lines:
                     kept[rows[self.choose(len(rows), random)]] = True
-                found[role] = Sampling(stations, kept, lines)
+                found[role] = KeptStations(stations, kept, lines)
         return found
 
 
-def thinned(geometry: Geometry, samplings: Mapping[Role, Sampling]) -> Geometry:
+def thinned(geometry: Geometry, samplings: Mapping[Role, KeptStations]) -> Geometry:
     """What is left of a survey."""
     if not samplings:
         return geometry

@@ -233,7 +233,7 @@ def _map_scale(well: WellPath, table: Table) -> float:
         return 1.0
     known = np.isfinite(stated).all(axis=1)
     found, stated = (a[known] - a[known][0] for a in (well.offsets(table["md"])[:, :2], stated))
-    scale = np.linalg.norm(stated) / max(np.linalg.norm(found), 1.0)
+    scale = np.linalg.norm(stated) / max(float(np.linalg.norm(found)), 1.0)
     return float(scale) if abs(scale - 1) < 0.002 else 1.0
 
 

@@ -19,7 +19,7 @@ from simulator.stations import as_stations
 from surveys.attributes.bins import Bins
 from surveys.geometry_files import P190Files, SpsFiles
 from surveys.layouts.coordinates import check_on_map, warn_of_coordinates
-from surveys.layouts.decimation import Decimation, Sampling, thinned
+from surveys.layouts.decimation import Decimation, KeptStations, thinned
 from surveys.layouts.edits import Edits
 from surveys.layouts.elevation import Elevation
 from surveys.layouts.ground import warn_of_replaced_ground
@@ -219,7 +219,7 @@ class Survey(Spec):
             steps = 2 * grid.frame * (grid.size[0] if grid.is_line else grid.size[:, None])
         return self.infill.repair(plan, bins, steps)
 
-    def samplings(self) -> dict[Role, Sampling]:
+    def samplings(self) -> dict[Role, KeptStations]:
         """What `decimation` keeps of the design, before the site has its say."""
         return self.decimation.samplings(self._design(None)) if self.decimation else {}
 

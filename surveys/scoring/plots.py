@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +22,7 @@ def plot_trade(
     labels: Sequence[str],
     price: tuple[str, Sequence[Any]] | None,
     qualities: Mapping[str, Sequence[Any]],
+    hollow: Collection[str] = (),
 ) -> Figure:
     """A panel for each quality, against the named ``price`` or else against the studies in turn."""
     columns = min(len(qualities), 2 if len(qualities) == 4 else 3)
@@ -38,7 +39,8 @@ def plot_trade(
             axes.plot(across, up, color=GREY, linewidth=1)
         for n, (x, y, label) in enumerate(zip(across, up, labels, strict=True)):
             marker = _MARKERS[n // 10 % len(_MARKERS)]  # colours repeat after ten
-            axes.plot(x, y, marker, markersize=8, label=plain(label))
+            fill = "none" if label in hollow else "full"
+            axes.plot(x, y, marker, markersize=8, fillstyle=fill, mew=1.5, label=plain(label))
         axes.set(ylabel=name, xlabel=price[0] if price else "")
         if np.nanmin(up) >= 0 and up.any():  # from zero, or a trifle would look like a trade
             axes.set_ylim(0, 1.1 * np.nanmax(up))

@@ -50,6 +50,7 @@ def _zero_phase(wavelet: Wavelet) -> tuple[np.ndarray, float]:
 def _convolve(
     coefficients: np.ndarray, times: np.ndarray, nodes: np.ndarray, pulse: np.ndarray
 ) -> np.ndarray:
+    """Σ R w(t - tR) at each node's time t, with times counted in the zero-phase pulse's samples."""
     values = np.zeros(nodes.shape, np.float32)
     for column in range(len(nodes)):
         first = 0

@@ -18,7 +18,7 @@ from simulator.section_line import LineFit
 from simulator.shooting.ambient import AmbientSimulation
 from simulator.traveltimes import solve_eikonal
 from simulator.traveltimes.eikonal import Lattice
-from simulator.traveltimes.gridded import sample_speeds
+from simulator.traveltimes.gridded import sample_velocities
 
 _NODES_PER_WAVELENGTH = 16
 _MOST_NODES = 3_000_000
@@ -124,7 +124,7 @@ class FirstBreaks:
             return np.where(points[..., 2] < ground - 2 * spacing.max(), _IN_AIR * vp, vp)
 
         is_sharp = bool(model.scatterers) or not model._node_grid
-        return lattice, sample_speeds(lattice, velocity, is_sharp)
+        return lattice, sample_velocities(lattice, velocity, is_sharp)
 
     def _on_lattice(self, shot: Shot) -> np.ndarray:
         (lattice, velocities), stations = self._medium, np.vstack([shot.source, shot.receivers])

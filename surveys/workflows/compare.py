@@ -235,8 +235,11 @@ def _report_rules(report: Report, found: Comparison) -> None:
 def _report_pictures(report: Report, found: Comparison) -> None:
     variants, table, price = found.variants, found.table, found.price
     against = (plain(_heading(price, found.currency)), table[price]) if price else None
-    trade = plot_trade(list(variants), against, {_COLUMNS[k][0]: table[k] for k in found.qualities})
-    report.section("Quality against cost").figure("trade", trade, "Each study is one point.")
+    qualities = {_COLUMNS[key][0]: table[key] for key in found.qualities}
+    broken = [label for label, each in variants.items() if each.advice and each.advice.broken]
+    caption = "Each study is one point." + " A hollow one breaks a design rule." * bool(broken)
+    trade = plot_trade(list(variants), against, qualities, broken)
+    report.section("Quality against cost").figure("trade", trade, caption)
     mapped = {label: (v.geometry, v.coverage) for label, v in [*variants.items()][:_MOST_MAPS]}
     which = f" of the first {_MOST_MAPS} studies" * (len(variants) > _MOST_MAPS)
     caption = f"Stations{which}, and the offsets that they give."

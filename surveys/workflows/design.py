@@ -11,7 +11,7 @@ from surveys.advice.rules import largest_least_offset
 from surveys.attributes.cost import Estimate
 from surveys.attributes.store import BinMap, coverage_arrays, write_attributes
 from surveys.geometry_files import write_geojson, write_stations
-from surveys.layouts.decimation import Sampling
+from surveys.layouts.decimation import KeptStations
 from surveys.layouts.template import Nominal
 from surveys.layouts.zones import Role
 from surveys.report import Report, reporting
@@ -47,7 +47,7 @@ class Design:
 
     layout: Appraisal
     nominal: Nominal | None
-    samplings: dict[Role, Sampling]
+    samplings: dict[Role, KeptStations]
     advice: CheckedAdvice | None
     bins: BinAttributes | None
     obstacles: Obstacles | None

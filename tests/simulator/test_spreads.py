@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from inversion.imaging.kirchhoff.spread import Spread
+from inversion.imaging.kirchhoff.spread import SurveyShape
 from simulator import Stations
 from simulator.section_line import LineFit, covers_area
 from simulator.shooting.moving_spread import NavigatedSpread
@@ -15,7 +15,7 @@ def test_sections_and_migration_weights_agree_on_what_a_line_is(width, is_area, 
     places = np.column_stack([along.ravel(), across.ravel()]) @ [[sine, cosine], [-cosine, sine]]
     stations = np.pad(places + np.array([5e5, 6e6]), [(0, 0), (0, 1)])
     assert covers_area(stations) == is_area != LineFit.of(stations).is_line
-    assert Spread.of(np.vstack([stations, stations])).is_areal == is_area
+    assert SurveyShape.of(np.vstack([stations, stations])).is_areal == is_area
 
 
 def test_a_navigated_spread_loses_shots_and_channels_together():

@@ -10,6 +10,7 @@ from inversion.imaging.phases import PhasedTraces
 from inversion.imaging.reflection import ReflectionSpectrum
 from simulator import Traces
 from simulator.runtime import kernel, parallel_map
+from simulator.signal.tapers import ramp
 
 _PASS = 0.6  # of the frequency at which a band ends
 _PIECE = 64  # traces that one thread filters at a time
@@ -30,9 +31,9 @@ class Bands:
     @cached_property
     def _low_passes(self) -> np.ndarray:
         ends = self.pulse.highest * 2 ** ((1 - np.arange(self.count)) / 2)
-        share = np.clip((1 - self.pulse.frequencies / ends[:, None]) / (1 - _PASS), 0, 1)
-        share[0] = 1
-        return np.sin(np.pi / 2 * share) ** 2
+        gains = ramp(1 - self.pulse.frequencies / ends[:, None], 0, 1 - _PASS)
+        gains[0] = 1
+        return gains
 
     def _phased(self, samples: np.ndarray) -> PhasedTraces:
         return PhasedTraces.of(Traces(samples, self.dt, self.delay))

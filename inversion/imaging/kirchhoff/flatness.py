@@ -38,7 +38,7 @@ def analyse(
 ) -> dict[str, Image]:
     """The "flatness" [x, y, ratio, z] and the updated "velocity" that ``gathers`` give.
 
-    ``live`` says which of their values were lit, and ``highest`` (Hz) is the top of their band.
+    ``live`` says which of their values have illumination. ``highest`` (Hz) tops their band.
     """
     x, y, bins, z = gathers.axes.values()
     columns = Columns.of(model, x, y, axis_of(z), datum)
@@ -52,8 +52,8 @@ def analyse(
         own = Columns(
             columns.depths, *(v[[i * len(y) + j]] for v in (columns.times, columns.moments))
         )
-        moved = _moveouts(own, times, bins, "angle" in gathers.axes)
-        depths = own.against_time(own.depths, moved.ravel()).reshape(moved.shape)
+        moveouts = _moveouts(own, times, bins, "angle" in gathers.axes)
+        depths = own.against_time(own.depths, moveouts.ravel()).reshape(moveouts.shape)
         return _scan(gathers.values[near, j], live[i, j], (depths - z[0]) / (z[1] - z[0]), times)
 
     places = [(i, j) for i in east for j in north]
@@ -75,12 +75,12 @@ def analyse(
 
 
 def _locations(fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and columns spread over where nearly all of the gathers' bins are lit."""
+    """Rows and columns spread over where nearly all of the gathers' bins are live."""
     rich = fold >= 0.9 * fold.max()
     count = _LOCATIONS if len(fold.T) == 1 else _LOCATIONS // 2 + 1
     east, north = (
-        np.unique(np.quantile(np.flatnonzero(lit), np.linspace(0.1, 0.9, count)).astype(int))
-        for lit in (rich.any(axis=1), rich.any(axis=0))
+        np.unique(np.quantile(np.flatnonzero(is_live), np.linspace(0.1, 0.9, count)).astype(int))
+        for is_live in (rich.any(axis=1), rich.any(axis=0))
     )
     return east, north
 
@@ -104,9 +104,11 @@ def _scan(
 ) -> FlatnessScan:
     """Of neighbouring ``gathers`` [column, bin, z], read at ``places`` [bin, ratio, time]."""
     flat = places.reshape(len(places), -1)
-    lit = sample_at(live.astype(np.float32), flat).reshape(places.shape) > 0.5
-    values = np.array([sample_at(gather, flat).reshape(places.shape) * lit for gather in gathers])
-    count, window = lit.sum(axis=0), 16  # samples: about the dominant period
+    is_live = sample_at(live.astype(np.float32), flat).reshape(places.shape) > 0.5
+    values = np.array(
+        [sample_at(gather, flat).reshape(places.shape) * is_live for gather in gathers]
+    )
+    count, window = is_live.sum(axis=0), 16  # samples: about the dominant period
     stack, energy = (
         scipy.ndimage.gaussian_filter1d(power.sum(axis=0, dtype=float), window / 3, mode="constant")
         for power in (values.sum(axis=1) ** 2, count * np.sum(values**2, axis=1))
@@ -119,7 +121,7 @@ def _scan(
     for peak in peaks[semblance[best[peaks], peaks] > _LEAST_SEMBLANCE]:
         # Stretch biases the semblance, but leaves a zero-phase pulse's crest where it is.
         near = slice(max(peak - window // 2, 0), peak + window // 2)
-        crests = np.square(values[:, lit[:, best[peak], peak], :, near].sum(axis=1)).sum(axis=0)
+        crests = np.square(values[:, is_live[:, best[peak], peak], :, near].sum(axis=1)).sum(axis=0)
         ratio, time = np.unravel_index(crests.argmax(), crests.shape)
         if 0 < ratio < len(RATIOS) - 1:
             picks[times[near][time]] = RATIOS[ratio]

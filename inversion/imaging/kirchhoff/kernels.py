@@ -1,8 +1,9 @@
 """The weighted Kirchhoff sum over one brick of voxels, and its transpose.
 
-With q the sum of the two legs' slowness vectors at a voxel and L their spreading, the generalised
-Radon inverse sums K d(dip) over the traces. K is q^2 L L / 2 cos in 3-D, and on a line
-q sqrt(L L) / 2 cos with the spreading in its plane. Modelling spreads q^2 / K, or q / K on a line.
+The generalised Radon inverse sums K d(dip) over the traces. In 3-D the weight is
+K = |q|² Ls Lr / (2 cos θ), where q = ∇ts + ∇tr (s/m), L is each leg's geometrical spreading (m²/s)
+and θ the reflection angle. On a line K = |q| √(Ls Lr) / (2 cos θ), with the spreading in its plane.
+Modelling spreads each voxel with the weight |q|² / K, or on a line |q| / K.
 """
 
 from typing import Any, NamedTuple
@@ -14,9 +15,9 @@ from simulator.runtime import inline, kernel
 from simulator.runtime.lanes import LANES, exceeds, load, root, store
 
 AMPLITUDE, ACROSS, FOCUS, TURN, SWEEP, CHANNELS = 3, 4, 5, 6, 7, 8
-"""A station's table holds the slowness vector; its share of K; the spreading across a line;
-1 / L; that times the obliquity of the ray to the row of stations; and the angle, or the solid
-angle, that the station's part of its row fills."""
+"""Channels of a station's table. 0 to 2 are the slowness vector (s/m); AMPLITUDE is its share of K,
+ACROSS the spreading across a line, FOCUS 1 / L, and TURN that times the obliquity of the ray to the
+row of stations. SWEEP is the angle, or solid angle, that the station's part of its row fills."""
 
 LEVEL_SINE = 0.2
 """Dips up to this sine count towards a voxel's illumination."""
@@ -97,9 +98,9 @@ def _weigh(
         s, r = source * CHANNELS * n + v, receiver * CHANNELS * n + v
         px, py, pz = load(down, s), load(down, s + n), load(down, s + 2 * n)
         qx, qy, qz = px + load(up, r), py + load(up, r + n), pz + load(up, r + 2 * n)
-        level = qx * qx + qy * qy
-        square = level + qz * qz + 1e-16
-        q = root(square)
+        horizontal = qx * qx + qy * qy
+        q_squared = horizontal + qz * qz + 1e-16
+        q = root(q_squared)
         inverse = 1.0 / q
         along = (px * qx + py * qy + pz * qz) * inverse
         cos_in = along * load(voxels, 3 * n + v)
@@ -123,10 +124,12 @@ def _weigh(
             turn *= inverse
             if weighting.is_areal:
                 turn *= (load(down, s + FOCUS * n) + load(up, r + FOCUS * n)) * inverse
-            weight *= (square if weighting.is_areal else q) / cos_out
-            flat = at_least(1.0 - level * inverse * inverse * LEVEL_SINE**-2, 0.0)
+            weight *= (q_squared if weighting.is_areal else q) / cos_out
+            level_share = at_least(1.0 - horizontal * inverse * inverse * LEVEL_SINE**-2, 0.0)
             time = load(down_times, source * n + v) + load(up_times, receiver * n + v)
-            illumination = taper * flat * flat * (1.0 - exceeds(time, weighting.last_time))
+            illumination = (
+                taper * level_share * level_share * (1.0 - exceeds(time, weighting.last_time))
+            )
             sweep = load(down, s + SWEEP * n) * load(up, r + SWEEP * n)
             store(out, 4 * n + v, weight * sweep)
             store(out, 5 * n + v, illumination * sweep)
@@ -134,7 +137,7 @@ def _weigh(
             turn *= _ramp(at_least(depth, 0.0 - depth) * nearness, weighting.mute)
             weight, illumination = weight * turn, illumination * turn
         # A band is wholly in use once its end moves by a cycle from one trace to the next.
-        cycles, band = level * (2 * weighting.alias**2), 0.0 * level
+        cycles, band = horizontal * (2 * weighting.alias**2), 0.0 * horizontal
         for _ in range(weighting.bands - 1):
             band += _within_one(cycles - 1.0)
             cycles *= 0.5
@@ -203,13 +206,16 @@ def gather(
             if work[4, v] == 0:
                 continue
             place = places[np.uint32(np.sqrt(sines[v]) * np.float32(SINES))]
-            value, lit = work[4, v] * _read(values, index[v], stride, blends[v]), work[5, v]
+            value, its_illumination = (
+                work[4, v] * _read(values, index[v], stride, blends[v]),
+                work[5, v],
+            )
             before, share = np.uint32(place), place - np.floor(place)
             after = before + np.uint32(1)
             sums[before, 0, v] += value - share * value
             sums[after, 0, v] += share * value
-            sums[before, 1, v] += lit - share * lit
-            sums[after, 1, v] += share * lit
+            sums[before, 1, v] += its_illumination - share * its_illumination
+            sums[after, 1, v] += share * its_illumination
 
 
 @kernel

@@ -7,11 +7,11 @@ import numpy as np
 import scipy
 
 from inversion.imaging.kirchhoff.operator import (
-    Batch,
     Degrees,
     KirchhoffOperator,
     Piece,
     RayMethod,
+    TraceBatch,
     by_component,
 )
 from inversion.imaging.method import Migration
@@ -98,7 +98,7 @@ class _Operator:
             # At least two batches, so that modelling too has work for a second thread.
             count = max(min(2, len(rows)), -(-len(rows) * traces.shape[1] // _BATCH))
             self.rows += np.array_split(rows, count)
-        self.batches: list[Batch] = [kirchhoff.arrange(traces[rows]) for rows in self.rows]
+        self.batches: list[TraceBatch] = [kirchhoff.arrange(traces[rows]) for rows in self.rows]
         self._kept: dict[tuple[int, int], list[Piece]] = {}
         self._room = min(_MOST_KEPT, available_memory() // 4)
 

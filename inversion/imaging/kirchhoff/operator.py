@@ -12,8 +12,14 @@ from inversion.imaging.fit import stations_of
 from inversion.imaging.kirchhoff import kernels
 from inversion.imaging.kirchhoff.bands import Bands
 from inversion.imaging.kirchhoff.kernels import AMPLITUDE, Tables, WeightSettings
-from inversion.imaging.kirchhoff.spread import Spread, distinct
-from inversion.imaging.kirchhoff.tables import End, inverse_of, radiation, station_tables, strength
+from inversion.imaging.kirchhoff.spread import SurveyShape, distinct
+from inversion.imaging.kirchhoff.tables import (
+    BatchStations,
+    inverse_of,
+    radiation,
+    station_tables,
+    strength,
+)
 from inversion.imaging.legs import Legs, Mode
 from inversion.imaging.phases import PhasedTraces
 from inversion.imaging.reflection import ReflectionMethod, ReflectionSpectrum, require_on_plane
@@ -26,7 +32,7 @@ from simulator.runtime.lanes import LANES
 from simulator.signatures import Source
 from simulator.spec import Positive
 from simulator.traveltimes import Traveltimes, Wave, traveltimes_in
-from simulator.traveltimes.gridded import speed_of
+from simulator.traveltimes.gridded import velocity_of
 
 _BRICK = 2048  # voxels; the tables of a few stations then stay in cache
 _MOST_BANDS = 8
@@ -68,11 +74,11 @@ class RayMethod(ReflectionMethod):
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class TraceBatch:
     """The places of traces of one component, with each station listed once."""
 
     component: str
-    ends: tuple[End, End]
+    ends: tuple[BatchStations, BatchStations]
     table: np.ndarray
     """Each trace's source, receiver and own index, as three rows in the order of the receivers."""
     midpoints: np.ndarray
@@ -109,7 +115,7 @@ class KirchhoffOperator:
         stations = stations_of(records)
         require_on_plane(method, stations)
         self.method, self.model, self.components = method, model, components
-        self.spread = spread = Spread.of(stations)
+        self.spread = spread = SurveyShape.of(stations)
         if method.mode == "PS" and not set(components) <= {*"xyz", STRAIN_RATE}:
             raise InputError("an S wave has no pressure; image.mode = 'PS' needs x, y or z")
         east, north, _ = np.ptp(spread.box, axis=0)
@@ -172,19 +178,19 @@ class KirchhoffOperator:
         )
         return np.conj(spectrum / np.where(shaping == 0, np.inf, shaping))
 
-    def arrange(self, traces: Traces) -> Batch:
+    def arrange(self, traces: Traces) -> TraceBatch:
         """Of traces of one component."""
         ends, rows = [], []
         for name, wave in zip(("source", "receiver"), self.method.waves, strict=True):
             positions, row = distinct(traces.positions(name))  # type: ignore[arg-type]
             velocities, rock = (
-                speed_of(self.model, wave, positions),
+                velocity_of(self.model, wave, positions),
                 self.model.background(positions),
             )
             factors = np.sqrt(rock.density * velocities)
             if name == "source":
                 factors *= 4 * np.pi / strength(self.pulse.mechanism, velocities)
-            ends.append(End(positions, velocities, factors))
+            ends.append(BatchStations(positions, velocities, factors))
             rows.append(row)
         table = np.array([*rows, np.arange(len(traces))])[:, np.argsort(rows[1], kind="stable")]
         sources, receivers = traces.positions("source"), traces.positions("receiver")
@@ -194,9 +200,9 @@ class KirchhoffOperator:
         component, fibre = traces.components[0], np.zeros_like(positions)
         if component == STRAIN_RATE:
             fibre[rows[1]] = directions_of(traces)
-        return Batch(component, (ends[0], ends[1]), table, midpoints, sensitivity, fibre)
+        return TraceBatch(component, (ends[0], ends[1]), table, midpoints, sensitivity, fibre)
 
-    def pieces(self, batch: Batch, brick: Brick) -> Iterator[Piece]:
+    def pieces(self, batch: TraceBatch, brick: Brick) -> Iterator[Piece]:
         """The traces that can reach ``brick``. Its last voxel is repeated to fill the lanes."""
         method, weighting = self.method, self.weighting
         points = method.points(brick)
@@ -206,12 +212,13 @@ class KirchhoffOperator:
             return
         used = [np.unique(row, return_inverse=True) for row in table[:2]]
         ends = [
-            End(*(c[kept] for c in end)) for end, (kept, _) in zip(batch.ends, used, strict=True)
+            BatchStations(*(c[kept] for c in end))
+            for end, (kept, _) in zip(batch.ends, used, strict=True)
         ]
         legs = Legs(self.traveltimes, method.mode, ends[0].positions, ends[1].positions, points)
         times = legs.times()
         velocities = [
-            speed_of(self.model, wave, points).astype(np.float32) for wave in method.waves
+            velocity_of(self.model, wave, points).astype(np.float32) for wave in method.waves
         ]
         rows, nearest = (self.spread.sources, self.spread.receivers), method.x.step
         (down, leaving), (up, returning) = (
@@ -221,7 +228,7 @@ class KirchhoffOperator:
             )
         )
         if (mechanism := self.pulse.mechanism) and not mechanism.explosive:
-            pattern = radiation(mechanism, ends[0].speeds, leaving)
+            pattern = radiation(mechanism, ends[0].velocities, leaving)
             down[:, AMPLITUDE] *= (
                 pattern if weighting.is_modelling else inverse_of(pattern, pattern**2)
             )
@@ -236,7 +243,7 @@ class KirchhoffOperator:
             sources, receivers, traces = used[0][1][some], used[1][1][some], table[2, some]
             if batch.component == STRAIN_RATE:
                 shares, sign_rows = legs.strain(sources, receivers, batch.fibre[used[1][0]])
-                local = ends[1].speeds[receivers] if method.mode == "PS" else ends[1].speeds
+                local = ends[1].velocities[receivers] if method.mode == "PS" else ends[1].velocities
                 signs = Signs(self._strained(shares, local.astype(np.float32)[:, None]), sign_rows)
             elif method.mode == "PS":
                 motion, sign_rows = legs.motion(sources, receivers)
@@ -251,7 +258,7 @@ class KirchhoffOperator:
             paths = Paths(*times, sources, receivers, traces * self.bands.count)
             yield Piece(Tables(down, up, voxels, midpoints), paths, signs, traces)
 
-    def _within_reach(self, batch: Batch, points: np.ndarray) -> np.ndarray:
+    def _within_reach(self, batch: TraceBatch, points: np.ndarray) -> np.ndarray:
         """Whether each trace's midpoint lies near enough; with no aperture, all do."""
         if not self.method.aperture:
             return np.ones(len(batch.midpoints), bool)

@@ -7,7 +7,7 @@ from simulator import Grid
 from simulator.earth import EarthModel
 from simulator.traveltimes import Rays, Traveltimes, Wave
 from simulator.traveltimes.base import about_points
-from simulator.traveltimes.gridded import speed_of
+from simulator.traveltimes.gridded import velocity_of
 
 
 class RmsTimes(Traveltimes):
@@ -65,7 +65,9 @@ class RmsTimes(Traveltimes):
             unit[:, 2] = np.copysign(np.sqrt(1 - sine * sine), vectors[:, 2])
             return unit
 
-        at_stations, at_points = (speed_of(self.model, self.wave, at) for at in (stations, points))
+        at_stations, at_points = (
+            velocity_of(self.model, self.wave, at) for at in (stations, points)
+        )
         return direction(at_stations[:, None]), direction(at_points)
 
     def rays(self, origin: np.ndarray, points: np.ndarray) -> Rays:

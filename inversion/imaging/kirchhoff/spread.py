@@ -11,7 +11,7 @@ _WELL = 2.0  # least height over width of stations that count as a well
 
 
 @dataclass(frozen=True)
-class Row:
+class StationRow:
     """The sources, or the receivers."""
 
     interval: float
@@ -19,7 +19,7 @@ class Row:
     is_well: bool
 
     @classmethod
-    def of(cls, stations: np.ndarray) -> "Row":
+    def of(cls, stations: np.ndarray) -> "StationRow":
         if len(stations) < 2:
             return cls(0.0, False)
         some = stations[:: -(-len(stations) // 2000)]
@@ -30,9 +30,9 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
-    sources: Row
-    receivers: Row
+class SurveyShape:
+    sources: StationRow
+    receivers: StationRow
     box: np.ndarray
     """[least, greatest] of [x, y, z] (m) of the stations."""
     datum: float
@@ -42,16 +42,16 @@ class Spread:
     """Between neighbouring midpoints (m)."""
 
     @classmethod
-    def of(cls, stations: np.ndarray) -> "Spread":
+    def of(cls, stations: np.ndarray) -> "SurveyShape":
         """From each trace's source, then each trace's receiver."""
         ends = stations.reshape(2, -1, 3)
         each = [distinct(end)[0] for end in ends]
         places = np.vstack(each)
-        sources, receivers = map(Row.of, each)
+        sources, receivers = map(StationRow.of, each)
         spacing = min(filter(None, (sources.interval, receivers.interval)), default=0.0)
         # Both ends of a towed spread or of a stack move together, by a whole interval.
         first = ends[1][(ends[0] == ends[0, 0]).all(axis=1)]
-        if group := Row.of(distinct(first)[0]).interval:
+        if group := StationRow.of(distinct(first)[0]).interval:
             spacing = min(group, sources.interval or group) / 2
         box = np.array([places.min(axis=0), places.max(axis=0)])
         is_areal = covers_area(places)

@@ -14,7 +14,7 @@ from inversion.imaging.kirchhoff.kernels import (
     WeightSettings,
     at_least,
 )
-from inversion.imaging.kirchhoff.spread import Row
+from inversion.imaging.kirchhoff.spread import StationRow
 from simulator.rays.arrivals import Mechanism
 from simulator.runtime import kernel
 from simulator.runtime.lanes import LANES, exceeds, load, root, store
@@ -26,11 +26,11 @@ _WEAKEST = 0.1  # share of the full power below which a sensor's or a source's i
 _MOST_FOCUS = 4.0  # between the spreading in a ray's plane and that across it
 
 
-class End(NamedTuple):
+class BatchStations(NamedTuple):
     """The sources or the receivers of a batch."""
 
     positions: np.ndarray
-    speeds: np.ndarray
+    velocities: np.ndarray
     factors: np.ndarray
     """From what the records hold to a reflection coefficient over a spreading (m2/s)."""
 
@@ -58,8 +58,8 @@ def strength(mechanism: Mechanism | None, velocities: np.ndarray) -> np.ndarray:
 
 def station_tables(
     traveltimes: Traveltimes,
-    end: End,
-    row: Row,
+    end: BatchStations,
+    row: StationRow,
     points: np.ndarray,
     times: np.ndarray,
     velocities: np.ndarray,
@@ -80,9 +80,9 @@ def station_tables(
         origins, ends = about_points(stations, points)
         across, within = _level_spreading(origins, ends, times, departure, arrival, velocities)
     tables = np.empty((len(stations), CHANNELS, len(points)), np.float32)
-    lie = (float(row.interval > 0), row.is_well, nearest)
+    station_row = (float(row.interval > 0), row.is_well, nearest)
     factors = end.factors.astype(np.float32)
-    _fill(tables, departure, arrival, across, within, velocities, factors, lie, weighting)
+    _fill(tables, departure, arrival, across, within, velocities, factors, station_row, weighting)
     return tables, departure
 
 
@@ -127,10 +127,11 @@ def _fill(
     within: np.ndarray,
     velocities: np.ndarray,
     factors: np.ndarray,
-    lie: tuple[float, bool, float],
+    station_row: tuple[float, bool, float],
     weighting: WeightSettings,
 ) -> None:
-    n, (moves, is_well, nearest) = len(velocities), lie
+    """The channels that ``kernels`` lists, from the rays' directions and spreading (m²/s)."""
+    n, (moves, is_well, nearest) = len(velocities), station_row
     for s in range(len(tables)):
         for v in range(0, n, LANES):
             at, ray, out = s * n + v, 3 * s * n + v, CHANNELS * s * n + v

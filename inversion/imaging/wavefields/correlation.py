@@ -14,7 +14,7 @@ from inversion.imaging.wavefields.replay import Replay
 from simulator.finite_difference import Clock, Propagator, StaggeredModel
 from simulator.finite_difference.firing import fire
 from simulator.finite_difference.points import GridPoints
-from simulator.finite_difference.window import Window
+from simulator.finite_difference.window import Subgrid
 from simulator.runtime import available_memory, kernel, thread_count
 from simulator.runtime.lanes import LANES, load, store
 from simulator.signatures import Source
@@ -68,7 +68,7 @@ class Correlation:
     @staticmethod
     def at_once(domain: Domain, medium: StaggeredModel, clock: Clock) -> int:
         """How many shots the threads and the free memory allow, if each took the whole grid."""
-        size = 4 * math.prod(Window.of(medium, None).shape) * LANES
+        size = 4 * math.prod(Subgrid.of(medium, None).shape) * LANES
         state = size * len(medium.scheme.fields)
         each = _budget(domain, size * clock.steps // clock.every, state) + 2 * state + 8 * size
         return int(np.clip(available_memory() / each / 1.5, 1, thread_count()))
@@ -134,7 +134,7 @@ class Correlation:
     ) -> np.ndarray:
         """Either wavefield matters only where the source's can be by the end of that stretch."""
         medium = wave.medium
-        reach = _CONE_SLACK * medium.absorber.speed * (stretch + 1) * self.every * self.clock.dt
+        reach = _CONE_SLACK * medium.absorber.velocity * (stretch + 1) * self.every * self.clock.dt
         cone = self.gather.source + np.array([[-1], [1]]) * (
             reach + _CONE_CELLS * medium.steps["x"]
         )

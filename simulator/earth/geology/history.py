@@ -63,7 +63,7 @@ class Rocks:
             getattr(self, name)[where] = values
 
 
-class History:
+class GeologicHistory:
     """One draw of a recipe."""
 
     def __init__(self, recipe: RandomEarth) -> None:

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from simulator.earth.geology.history import BodyKind, History, Rocks
+from simulator.earth.geology.history import BodyKind, GeologicHistory, Rocks
 from simulator.earth.geology.recipe import RandomEarth
 from simulator.earth.gridded import GridModel, PropertyGrid
 from simulator.earth.materials import gardner_density
@@ -107,7 +107,7 @@ def _build(recipe: RandomEarth) -> _Built:
         f"a random earth of {recipe.shape} nodes",
         "lower model.random.shape",
     )
-    history, rows = History(recipe), max(4, _SLAB // (shape[1] * shape[2]))
+    history, rows = GeologicHistory(recipe), max(4, _SLAB // (shape[1] * shape[2]))
     spans = [range(first, min(first + rows, shape[0])) for first in range(0, shape[0], rows)]
     slabs = list(parallel_map(partial(_slab, history), spans))
     nodes = {name: np.concatenate([slab.pop(name) for slab in slabs]) for name in list(slabs[0])}
@@ -125,7 +125,7 @@ def _build(recipe: RandomEarth) -> _Built:
     return _Built(grid, Labels(layer, age, nodes["fault"], nodes["body"]), history.draws.values)
 
 
-def _slab(history: History, rows: range) -> dict[str, np.ndarray]:
+def _slab(history: GeologicHistory, rows: range) -> dict[str, np.ndarray]:
     """Some rows along x. One more on each side shows the contacts at their edges."""
     recipe = history.recipe
     counts, steps = recipe.shape.counts, np.array(recipe.spacing.steps)
@@ -157,7 +157,9 @@ def _on_contact(labels: np.ndarray) -> np.ndarray:
     return beside
 
 
-def _blend(history: History, rocks: Rocks, centres: list[np.ndarray], mixed: np.ndarray) -> None:
+def _blend(
+    history: GeologicHistory, rocks: Rocks, centres: list[np.ndarray], mixed: np.ndarray
+) -> None:
     """Average the solid rock in the ``mixed`` cells; mixed with water it would have no rigidity."""
     mixed = mixed & (rocks.body != BodyKind.WATER)
     shifts = _IN_CELL * history.recipe.spacing.steps * (np.array(history.recipe.shape.counts) > 1)

@@ -75,10 +75,10 @@ def report_advice(report: Report, layout: Appraisal, advice: CheckedAdvice) -> N
     section.text(
         f"The target at {position(needs.target.round(1))} lies {measured(column.depth, 'm')} below "
         f"the ground, at a two-way time of {measured(column.time, 's')}. The RMS velocity is "
-        f"{measured(column.rms_speed, 'm/s')}, and the velocity just above it "
-        f"{measured(needs.speed, 'm/s')}. With {needs.band[0]:.3g} to {needs.band[1]:.3g} Hz, beds "
-        f"of {measured(needs.vertical_resolution, 'm')} can be resolved, and the Fresnel zone has "
-        f"a radius of {measured(needs.fresnel_radius, 'm')} before migration. A "
+        f"{measured(column.rms_velocity, 'm/s')}, and the velocity just above it "
+        f"{measured(needs.velocity, 'm/s')}. With {needs.band[0]:.3g} to {needs.band[1]:.3g} Hz, "
+        f"beds of {measured(needs.vertical_resolution, 'm')} can be resolved, and the Fresnel zone "
+        f"has a radius of {measured(needs.fresnel_radius, 'm')} before migration. A "
         f"{needs.stretch:.0%} stretch mute takes the offsets beyond "
         f"{measured(needs.mute_offset, 'm')}."
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator.pictures.figures import BLUE, GREY, RED, new_figure
-from surveys.layouts.decimation import Sampling
+from surveys.layouts.decimation import KeptStations
 from surveys.layouts.zones import Role
 from surveys.report import Section
 
@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def sampling_facts(samplings: Mapping[Role, Sampling]) -> dict[str, float]:
+def sampling_facts(samplings: Mapping[Role, KeptStations]) -> dict[str, float]:
     return {
         "largest_gap": max(float(each.gaps().max()) for each in samplings.values()),
         "strongest_alias": max(each.strongest_alias for each in samplings.values()),
     }
 
 
-def sampling_sentence(samplings: Mapping[Role, Sampling]) -> str:
+def sampling_sentence(samplings: Mapping[Role, KeptStations]) -> str:
     return " ".join(
         f"Decimation keeps {each.kept.sum():,} of {len(each.kept):,} {role}, with gaps of up to "
         f"{each.gaps().max():,.4g} m in place of {each.spacing:,.4g} m, and aliases of up to "
@@ -32,13 +32,13 @@ def sampling_sentence(samplings: Mapping[Role, Sampling]) -> str:
     )
 
 
-def draw_sampling(section: Section, samplings: Mapping[Role, Sampling]) -> None:
+def draw_sampling(section: Section, samplings: Mapping[Role, KeptStations]) -> None:
     for role, sampling in samplings.items():
         caption = f"The {role} that are kept, and the copies of a wave that the gaps add."
         section.figure(f"sampling-{role}", _plot_sampling(sampling, role), caption)
 
 
-def _plot_sampling(sampling: Sampling, role: str) -> Figure:
+def _plot_sampling(sampling: KeptStations, role: str) -> Figure:
     """The stations of the longest line, and the spectrum of all lines."""
     figure, (line, spectrum) = new_figure(11, 4.4, 2, 1, height_ratios=[1, 3])
     rows = max(sampling.lines, key=len)

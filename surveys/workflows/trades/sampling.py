@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 from inversion.processing import Reconstruct
 from simulator.gathers import Gather
-from surveys.layouts.decimation import Sampling
+from surveys.layouts.decimation import KeptStations
 from surveys.layouts.zones import Role
 from surveys.report import Report
 from surveys.study import Study, need
@@ -17,7 +17,7 @@ from surveys.workflows.trades.trade import Columns, Trade
 
 @dataclass(frozen=True, eq=False)
 class SamplingTrade(Trade):
-    samplings: dict[Role, Sampling]
+    samplings: dict[Role, KeptStations]
     repair: Repair
 
     scores: ClassVar[Columns] = {

@@ -34,7 +34,7 @@ def test_rays_bend_through_the_layers():
     layers = [Layer(thickness=h, vp=v) for h, v in zip(thicknesses, speeds, strict=True)]
     needs = needs_of(Advice(dip=40), LayeredModel(layers=layers), Ricker(frequency=30))
     assert needs.target[2] == 1200
-    assert needs.column.rms_speed == pytest.approx(2516.3, abs=0.05)
+    assert needs.column.rms_velocity == pytest.approx(2516.3, abs=0.05)
     times = needs.column.reflection_times([0, 500, 1000, 2000])
     assert times == pytest.approx([0.979167, 0.999083, 1.056119, 1.253323], abs=1e-5)
     angles = np.arcsin(np.sin(np.radians(40)) * np.array(speeds[:3]) / 3200)
