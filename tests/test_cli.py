@@ -57,11 +57,10 @@ def test_threads_change_no_byte(shotpoint, small_study):
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.links, self.text = [], ""
         self.feed(Path(path).read_text())
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):

@@ -23,6 +23,7 @@ from simulator.maps.shift import Shift, shift_between
 from simulator.maps.source import Source
 from simulator.maps.system import CoordinateSystem
 from simulator.maps.tables import PLACES, may_state_system, read_places
+from simulator.runtime import note
 from simulator.spec import Spec, _existing
 
 Root = TypeVar("Root", bound=Spec)
@@ -93,9 +94,9 @@ class MapInput(Spec):
         return self._on_map(places, Source(name, None, places)) if self.crs else places
 
     def _inline_source(self, rows: Any, name: str) -> Source | None:
-        return (
-            Source(name, None, np.array(rows, dtype=float, ndmin=2)) if self.crs and rows else None
-        )
+        if not (self.crs and rows):
+            return None
+        return Source(name, None, np.array(rows, dtype=float, ndmin=2))
 
     def _is_stale(self) -> bool:
         """Whether it must be read again for the study that is being validated."""
@@ -118,6 +119,8 @@ class MapInput(Spec):
         if target == source.system:
             return Shift(target, target)
         shift = shift_between(source.system, target, source.nearest_to(target))
+        if shift.datum_shift:
+            note(f"{source.name} is shifted to the survey's datum by {shift.describe()}.")
         shift.warn_if_doubtful()
         return shift
 

@@ -1,8 +1,9 @@
 """Tables of places, in map coordinates or in degrees."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from simulator.files.numerals import tidy
 from simulator.files.table import MissingColumns, Table, read_table
 from simulator.files.text import first_text
 from simulator.files.units import LENGTH
-from simulator.files.workbook import is_workbook
+from simulator.files.workbook import is_workbook, read_sheets
 from simulator.maps.shift import shift_between
 from simulator.maps.source import Source
 from simulator.maps.system import WGS84, CoordinateSystem, beside
@@ -28,6 +29,16 @@ _PART = r"(\d+(?:\.\d*)?)"
 _ANGLE = re.compile(
     rf"([NSEW]?)\s*([-+]?)\s*{_PART}(?:[^\w.]+{_PART}(?:[^\w.]+{_PART})?)?[^\w.]*([NSEW]?)"
 )
+_DATUMS = {
+    "wgs84": 4326,
+    "nad27": 4267,
+    "nad83": 4269,
+    "ed50": 4230,
+    "etrs89": 4258,
+    "osgb36": 4277,
+    "gda94": 4283,
+    "gda2020": 7844,
+}
 _APART = 10.0  # m, which no rounding of degrees explains
 
 
@@ -57,28 +68,53 @@ def read_places(
     if system and system.unit != 1:  # a GIS saves bare numbers in the unit of its map
         unit = min(LENGTH, key=lambda name: abs(LENGTH[name] - system.unit))
         assumed, scale = {**(assumed or {}), "x": unit, "y": unit}, LENGTH[unit]
-    table: Table = {}
-    if _may_hold_degrees(path):
-        either = {**columns, **{key: columns[key].optional() for key in "xy"}, **_DEGREES}
-        with suppress(MissingColumns):
-            table = read_table(path, either, skip_gaps=skip_gaps, assumed=assumed)
-    table = table or read_table(path, columns, unnamed, skip_gaps=skip_gaps, assumed=assumed)
-    degrees = None
-    if "latitude" in table:
-        degrees = np.column_stack([_angles(table.pop(key), key, path) for key in _DEGREES])
+    read = partial(read_table, path, skip_gaps=skip_gaps, assumed=assumed)
+    table, degrees = _with_any_degrees(path, read, columns, unnamed)
+    if degrees is not None:
         if not {"x", "y"} <= set(table) or (system and system.is_geographic):
             if told and not CoordinateSystem(told).is_geographic:
                 raise InputError(f"{path} is in longitude and latitude, but its crs is {system}")
-            is_stated = bool(stated and stated.is_geographic)
-            return table, Source(path.name, stated if is_stated else WGS84, degrees, not is_stated)
+            if not (stated and stated.is_geographic):
+                stated = _datum_in_heading(path, "lat(?:itude)?")
+            return table, Source(path.name, stated or WGS84, degrees, stated is None)
     if "y" not in table:
         if told:
             raise InputError(f"{path} has no column y, so it cannot take a crs")
         return table, None
     places = np.column_stack([table["x"], table["y"]]) / scale
+    datum = None if told or not system else _datum_in_heading(path, "x|east(?:ing)?")
+    if system and datum and datum.crs.geodetic_crs != system.crs.geodetic_crs:
+        warn(f"{path}: x is headed {datum.crs.name}, but taken to be in {system}; give it a crs")
     if system and degrees is not None:
         _compare(path, Source(path.name, system, places), degrees)
     return table, Source(path.name, stated, places).or_degrees(survey)
+
+
+def _with_any_degrees(
+    path: Path, read: Callable[..., Table], columns: Mapping[str, Column], unnamed: Sequence[str]
+) -> tuple[Table, np.ndarray | None]:
+    """A table, and its longitudes and latitudes. Faults in those count only if it lacks x and y."""
+    fault = None
+    if _may_hold_degrees(path):
+        try:
+            table = read({**columns, **{key: columns[key].optional() for key in "xy"}, **_DEGREES})
+            return table, np.column_stack([_angles(table.pop(key), key, path) for key in _DEGREES])
+        except InputError as error:
+            fault = None if isinstance(error, MissingColumns) else error
+    try:
+        return read(columns, unnamed), None
+    except MissingColumns as error:
+        raise fault or error from None
+
+
+def _datum_in_heading(path: Path, names: str) -> CoordinateSystem | None:
+    """Longitude and latitude on the datum that a heading such as Lat_NAD27 names."""
+    text = "\n".join(read_sheets(path).values())[:8192] if is_workbook(path) else first_text(path)
+    words = re.sub(r"[ _()\[\]-]", "", text.lower())
+    for datum, code in _DATUMS.items():
+        if re.search(rf'(?:^|[,;\t"])(?:(?:{names}){datum}|{datum}\w*?(?:{names})\b)', words, re.M):
+            return CoordinateSystem.of(code)
+    return None
 
 
 def _compare(path: Path, source: Source, degrees: np.ndarray) -> None:

@@ -36,7 +36,8 @@ def draw_labels(axes: Axes, places: dict[str, np.ndarray]) -> None:
     box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
     labels: list[Text] = []
     for name, (x, y) in places.items():
-        text = plain(textwrap.fill(name, 30, max_lines=3, placeholder=" ..."))
+        printable = "".join(c if c.isprintable() else " " for c in name)
+        text = plain(textwrap.fill(printable, 30, max_lines=3, placeholder=" ..."))
         label = _Label(x, y, text, ha="center", va="bottom", size="small", bbox=box)
         label.earlier = tuple(labels)
         labels.append(label)

@@ -247,6 +247,25 @@ def test_a_table_takes_degrees_minutes_and_seconds_and_a_filter(tmp_path):
     assert found.numbers.tolist() == [7, 9]
 
 
+def test_faulty_degrees_count_only_where_they_are_needed(tmp_path):
+    (path := tmp_path / "p.csv").write_text("x,y,lon,lat\n4,7,-106.2,43.3\n5,8,43.3,-106.2\n")
+    assert Points(file=path).stations().positions[:, 0].tolist() == [4, 5]
+    path.write_text("lon,lat\n-106.2,43.3\n43.3,-106.2\n")
+    with pytest.raises(InputError, match=r"row 2: '-106\.2' is no latitude.*swapped"):
+        Points(file=path).stations()
+
+
+def test_a_datum_in_a_heading_is_not_ignored(tmp_path):
+    path, (lon, lat) = tmp_path / "p.csv", shapely.get_coordinates(moved(WELLS[0], 4267))[0]
+    path.write_text(f"Well,Lat_NAD27,Long_NAD27\nA,{lat},{lon}\n")
+    points = {"layout": "points", "file": path}
+    found = stations(Survey(epsg=32613, sources=points, receivers=LINE))[0, :2]
+    assert found == pytest.approx(WELLS[0].coords[0], abs=0.01)
+    path.write_text("X_NAD27,Y_NAD27\n400000,4790000\n")
+    with pytest.warns(ShotpointWarning, match="x is headed NAD27"):
+        Survey(epsg=32613, sources=points, receivers=LINE).geometry()
+
+
 def test_roads_are_joined_named_and_not_doubled_at_junctions(tmp_path):
     pieces = [[(0, 0), (130, 0)], [(130, 0), (400, 0)], [(200, -200), (200, 200)]]
     shapes = shapely.linestrings(np.add(pieces, [4e5, 479e4]))
