@@ -93,7 +93,7 @@ def _best(source: CoordinateSystem, target: CoordinateSystem, east: float, north
     from pyproj.aoi import AreaOfInterest
     from pyproj.transformer import TransformerGroup
 
-    spot: Any = AreaOfInterest(east, north, east, north)
+    spot: Any = AreaOfInterest(east - 0.004, north - 0.004, east + 0.004, north + 0.004)
     with offline(), warnings.catch_warnings(action="ignore"):  # of missing grids, named below
         best = _chosen(source, target, east, north)
         group = TransformerGroup(source.crs, target.crs, area_of_interest=spot)

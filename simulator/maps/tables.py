@@ -70,13 +70,13 @@ def read_places(
         assumed, scale = {**(assumed or {}), "x": unit, "y": unit}, LENGTH[unit]
     read = partial(read_table, path, skip_gaps=skip_gaps, assumed=assumed)
     table, degrees = _with_any_degrees(path, read, columns, unnamed)
-    if degrees is not None:
-        if not {"x", "y"} <= set(table) or (system and system.is_geographic):
-            if told and not CoordinateSystem(told).is_geographic:
-                raise InputError(f"{path} is in longitude and latitude, but its crs is {system}")
-            if not (stated and stated.is_geographic):
-                stated = _datum_in_heading(path, "lat(?:itude)?")
-            return table, Source(path.name, stated or WGS84, degrees, stated is None)
+    wants_degrees = not {"x", "y"} <= set(table) or (system and system.is_geographic)
+    if degrees is not None and wants_degrees:
+        if told and not CoordinateSystem(told).is_geographic:
+            raise InputError(f"{path} is in longitude and latitude, but its crs is {system}")
+        if not (stated and stated.is_geographic):
+            stated = _datum_in_heading(path, "lat(?:itude)?")
+        return table, Source(path.name, stated or WGS84, degrees, stated is None)
     if "y" not in table:
         if told:
             raise InputError(f"{path} has no column y, so it cannot take a crs")
