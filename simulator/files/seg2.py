@@ -17,8 +17,8 @@ from simulator.files.reader import (
     sample_interval,
 )
 from simulator.files.sample_formats import ORDER_NAMES, SEGY_FORMATS, ByteOrder, from_20_bit
-from simulator.files.table import FOOT
 from simulator.files.trace_headers import Columns, distances
+from simulator.files.units import FOOT
 from simulator.runtime import note
 
 MAGICS: dict[bytes, ByteOrder] = {b"\x55\x3a": "<", b"\x3a\x55": ">"}

@@ -21,8 +21,8 @@ from simulator.files.reader import (
 )
 from simulator.files.sample_formats import ORDER_NAMES
 from simulator.files.segy_layout import TEXT, binary_field, find_layout
-from simulator.files.table import FOOT
 from simulator.files.trace_headers import POSITIONS, Columns, field
+from simulator.files.units import FOOT
 from simulator.runtime import note
 from simulator.traces import Traces
 

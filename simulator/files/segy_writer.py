@@ -11,8 +11,8 @@ from simulator.files.dialect import Dialect
 from simulator.files.flat import FlatFormat
 from simulator.files.provenance import Provenance
 from simulator.files.segy_layout import FILE_HEADERS, REVISION_2_LAYOUT, TEXT, binary_field
-from simulator.files.table import FOOT
 from simulator.files.trace_headers import SIZE, field, line_direction
+from simulator.files.units import FOOT
 from simulator.runtime.version import version
 from simulator.traces import Traces
 

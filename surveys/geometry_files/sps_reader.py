@@ -14,8 +14,8 @@ import numpy as np
 
 from simulator import Geometry, InputError, Stations
 from simulator.files.matching import Numbering
-from simulator.files.table import FOOT
 from simulator.files.text import read_text
+from simulator.files.units import FOOT
 from simulator.geometry import consecutive_runs
 from simulator.spec import InputFile
 from surveys.geometry_files.projection_records import GridFiles
