@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulator import Engine, Experiment, Geometry, Simulation, Traces
-from simulator.errors import warn
+from simulator.errors import ignoring_warnings, warn
 from simulator.instruments import Chain, Noise
 from simulator.instruments.filters import Coupling, Sensor
 from surveys.ambiguity.trials import directional
@@ -56,4 +56,5 @@ def noise_free(sensing: Sensing, engine: Engine, geometry: Geometry) -> Traces:
     source = sensing.source.firing(sensing.source.wavelet)
     experiment = Experiment(sensing.model, source, sensing.recording, geometry)
     stages = directional(sensing.instruments, sensing.recording)
-    return Traces.join(Simulation(engine, experiment, instruments=stages))
+    with ignoring_warnings():
+        return Traces.join(Simulation(engine, experiment, instruments=stages))

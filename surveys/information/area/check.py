@@ -12,12 +12,13 @@ import scipy
 
 from simulator import Geometry
 from simulator.runtime import kernel, parallel_map, track
+from simulator.runtime.lanes import LANES, load, store
 from simulator.signatures.waveform import ramp
-from surveys.information.area.echoes import Legs
 from surveys.information.area.image import AreaImage, AreaScore
 
-_FINE = 12  # times of a spike, for each sample
-_WORK = 1.2e9  # trace-pixel sums for each layout, which set the default number of reflectors
+_FINE = 8  # times of a spike, for each sample
+_WORK = 1e8  # trace-pixel sums for each layout, which set the default number of reflectors
+_MOST_GROUPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,9 @@ class AreaCheck:
         covered.flat[patches.basis.indices] = True
         outside = scipy.ndimage.distance_transform_edt(~np.pad(covered, rim))
         live = outside < rim
-        self.count = count or int(np.clip(_WORK / (traces * live.sum()), 6, 64))
+        groups = int(np.clip(_WORK / (traces * live.sum()), 2, _MOST_GROUPS))
+        self.count = count or groups * LANES
+        groups = max(min(self.count, 4), -(-self.count // LANES)) if count else groups
         random = np.random.default_rng([seed, 1])
         white = random.standard_normal((self.count, *live.shape), np.float32)
         width = patches.deviation / patches.step
@@ -68,27 +71,38 @@ class AreaCheck:
         self.truths = fields[:, rim:-rim, rim:-rim]
         self._fading = ramp(2 * (1 - outside[live] / rim))
         faded = fields[:, live] * self._fading * patches.step**2
-        self._reflectors = np.ascontiguousarray(faded, np.float32)
-        errors = area.velocity_error * random.standard_normal(self.count)
-        self._velocity_errors = errors.astype(np.float32)
+        # Reflectors share a velocity error in groups, each of which is summed as one vector.
+        self._lanes, self._groups = np.divmod(np.arange(self.count), groups)
+        self._reflectors = np.zeros((groups, faded.shape[1], LANES), np.float32)
+        self._reflectors[self._groups, :, self._lanes] = faded
+        quantiles = scipy.special.ndtri((np.arange(groups) + 0.5) / groups)
+        self._velocity_errors = area.velocity_error * quantiles / (quantiles.std() or 1.0)
         self._spots = area.echoes.spots(patches.on_map(np.argwhere(live) - rim), patches.deviation)
 
     def records(
         self, source: np.ndarray, receivers: np.ndarray, shift: float, first: int, count: int
     ) -> np.ndarray:
-        """Noise-free [receiver, component, reflector, sample], in units of the noise."""
+        """Noise-free [receiver, component, sample, reflector], in units of the noise."""
         area, table = self.area, self.area.table
         down = area.echoes.legs(0, source, self._spots, mute=False)
         up = area.echoes.legs(1, receivers, self._spots)
-        shape = (*up.gains.shape[:2], self.count, (count + table.length) * _FINE)
         start, step = table.delay + first * table.step - area.pulse.stop, table.step / _FINE
-        spikes = np.zeros(shape, np.float32)
-        _add_spikes(spikes, down, up, self._reflectors, self._velocity_errors, shift, start, step)
-        lags = np.arange(count) * table.step + area.pulse.stop - step * np.c_[: shape[-1]]
+        times = start + step * np.arange((count + table.length) * _FINE)
+        lags = table.delay + table.step * np.c_[first : first + count] - times
         pulses = np.interp(lags, area.pulse.times, area.pulse.values, 0, 0).astype(np.float32)
-        scale = math.sqrt(table.step / area.echoes.sensing.recording.dt)
-        traces = (spikes.reshape(-1, shape[-1]) @ pulses).reshape(*shape[:3], count)
-        return traces * (scale / area.levels[..., None])
+        pulses *= math.sqrt(table.step / area.echoes.sensing.recording.dt)
+        arrivals = down.times + up.times
+        places, drifts = (
+            (arrivals - start) / step,
+            (arrivals - shift * (down.rises + up.rises)) / step,
+        )
+        gains = down.gains / area.levels * up.gains
+        traces = np.empty((*gains.shape[:2], count, self.count), np.float32)
+        for receiver, component in np.ndindex(gains.shape[:2]):
+            echoes = places[receiver], drifts[receiver], gains[receiver, component]
+            spikes = _spikes(*echoes, self._reflectors, self._velocity_errors, len(times))
+            traces[receiver, component] = (pulses @ spikes)[:, self._groups * LANES + self._lanes]
+        return traces
 
     def migrate(self, geometry: Geometry) -> AreaImages:
         """The horizon is imaged at the depth where the wrong velocity puts it."""
@@ -104,7 +118,7 @@ class AreaCheck:
                 starts, stops = rows.firsts[live], (rows.firsts + rows.counts)[live]
                 first = int(starts.min())
                 clean = self.records(source, receivers[live], shift, first, stops.max() - first)
-                windows = zip(clean.swapaxes(2, 3), starts - first, stops - first, strict=True)
+                windows = zip(clean, starts - first, stops - first, strict=True)
                 data = np.vstack([trace[:, a:b].reshape(-1, self.count) for trace, a, b in windows])
             # A trace that stands for several has the noise of their mean.
             noise = np.random.default_rng([self.seed, 2, lot]).standard_normal(data.shape, "f4")
@@ -136,30 +150,23 @@ class AreaCheck:
 
 
 @kernel
-def _add_spikes(
-    spikes: np.ndarray,
-    down: Legs,
-    up: Legs,
+def _spikes(
+    places: np.ndarray,
+    drifts: np.ndarray,
+    gains: np.ndarray,
     reflectors: np.ndarray,
     errors: np.ndarray,
-    shift: float,
-    start: float,
-    step: float,
-) -> None:
-    """Each pixel's echo goes to the two nearest times of spikes [receiver, component,
-    reflector]."""
-    last = np.float32(spikes.shape[3] - 1)
-    for r in range(len(spikes)):
-        times = down.times[0] + up.times[r]
-        drifts = (times - np.float32(shift) * (down.rises[0] + up.rises[r])) / np.float32(step)
-        places = (times - np.float32(start)) / np.float32(step)
-        for c in range(spikes.shape[1]):
-            gains = down.gains[0, 0] * up.gains[r, c]
-            for x in range(len(times)):
-                for k in range(len(errors)):
-                    place = places[x] + errors[k] * drifts[x]
-                    if 0 <= place < last:
-                        i, size = np.uint32(place), gains[x] * reflectors[k, x]
-                        late = (place - np.float32(i)) * size
-                        spikes[r, c, k, i] += size - late
-                        spikes[r, c, k, i + np.uint32(1)] += late
+    count: int,
+) -> np.ndarray:
+    """[time, group and lane]: each pixel's echo goes to the two of ``count`` times beside it."""
+    width = len(errors) * LANES
+    spikes = np.zeros((count, width), np.float32)
+    for group in range(len(errors)):
+        for x in range(len(places)):
+            place = places[x] + errors[group] * drifts[x]
+            if 0 <= place < count - 1:
+                whole, echo = int(place), load(reflectors, (group * len(places) + x) * LANES)
+                at, late = whole * width + group * LANES, (place - whole) * gains[x]
+                store(spikes, at, load(spikes, at) + echo * (gains[x] - late))
+                store(spikes, at + width, load(spikes, at + width) + echo * late)
+    return spikes
