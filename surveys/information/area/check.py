@@ -5,7 +5,9 @@ not a sum of patches; it goes on far beyond the area; no ray is left out; and it
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
@@ -15,6 +17,7 @@ from simulator.runtime import kernel, parallel_map, track
 from simulator.runtime.lanes import LANES, load, store
 from simulator.signatures.waveform import ramp
 from surveys.information.area.image import AreaImage, AreaScore
+from surveys.information.area.remembering import Remembered
 
 _FINE = 8  # times of a spike, for each sample
 _WORK = 1e8  # trace-pixel sums for each layout, which set the default number of reflectors
@@ -77,49 +80,47 @@ class AreaCheck:
         self._reflectors[self._groups, :, self._lanes] = faded
         quantiles = scipy.special.ndtri((np.arange(groups) + 0.5) / groups)
         self._velocity_errors = area.velocity_error * quantiles / (quantiles.std() or 1.0)
-        self._spots = area.echoes.spots(patches.on_map(np.argwhere(live) - rim), patches.deviation)
+        spots = area.echoes.spots(patches.on_map(np.argwhere(live) - rim), patches.deviation)
+        legs = (partial(area.echoes.legs, end, spots=spots, mute=False) for end in (0, 1))
+        self._legs = [Remembered(each) for each in legs]
 
     def records(
-        self, source: np.ndarray, receivers: np.ndarray, shift: float, first: int, count: int
-    ) -> np.ndarray:
-        """Noise-free [receiver, component, sample, reflector], in units of the noise."""
+        self,
+        sources: np.ndarray,
+        receivers: np.ndarray,
+        shift: float,
+        firsts: np.ndarray,
+        counts: np.ndarray,
+    ) -> Iterator[np.ndarray]:
+        """Each trace's ``counts`` samples from ``firsts`` on, without noise but in its units, as
+        [component, sample, reflector]."""
         area, table = self.area, self.area.table
-        down = area.echoes.legs(0, source, self._spots, mute=False)
-        up = area.echoes.legs(1, receivers, self._spots)
-        start, step = table.delay + first * table.step - area.pulse.stop, table.step / _FINE
-        times = start + step * np.arange((count + table.length) * _FINE)
-        lags = table.delay + table.step * np.c_[first : first + count] - times
+        down, up = self._legs[0](sources), self._legs[1](receivers)
+        step, span = table.step / _FINE, (counts.max() + table.length) * _FINE
+        lags = area.pulse.stop + table.step * np.c_[: counts.max()] - step * np.arange(span)
         pulses = np.interp(lags, area.pulse.times, area.pulse.values, 0, 0).astype(np.float32)
         pulses *= math.sqrt(table.step / area.echoes.sensing.recording.dt)
-        arrivals = down.times + up.times
-        places, drifts = (
-            (arrivals - start) / step,
-            (arrivals - shift * (down.rises + up.rises)) / step,
-        )
-        gains = down.gains / area.levels * up.gains
-        traces = np.empty((*gains.shape[:2], count, self.count), np.float32)
-        for receiver, component in np.ndindex(gains.shape[:2]):
-            echoes = places[receiver], drifts[receiver], gains[receiver, component]
-            spikes = _spikes(*echoes, self._reflectors, self._velocity_errors, len(times))
-            traces[receiver, component] = (pulses @ spikes)[:, self._groups * LANES + self._lanes]
-        return traces
+        arrivals, columns = down.times + up.times, self._groups * LANES + self._lanes
+        starts = (table.delay + firsts * table.step - area.pulse.stop).astype(np.float32)
+        places = (arrivals - starts[:, None]) / step
+        drifts = (arrivals - shift * (down.rises + up.rises)) / step
+        for trace, gains in enumerate(down.gains / area.levels * up.gains):
+            times = (counts[trace] + table.length) * _FINE
+            echoes = places[trace], drifts[trace], self._reflectors, self._velocity_errors
+            spikes = np.array([_spikes(*echoes, gain, times) for gain in gains])
+            yield (pulses[: counts[trace], :times] @ spikes)[..., columns]
 
     def migrate(self, geometry: Geometry) -> AreaImages:
         """The horizon is imaged at the depth where the wrong velocity puts it."""
         area, patches = self.area, self.area.patches
         sample, shift = area.sample(geometry), area.depth_shift(geometry)
-        pairs = area.pairs(sample)
+        pairs = area.lots(sample)
 
         def sums(lot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            source, receivers = pairs[lot]
-            rows = area.rows(area.end(0, source), area.end(1, receivers), shift)
-            data = np.zeros((0, self.count), np.float32)
-            if len(live := np.flatnonzero(rows.counts)):
-                starts, stops = rows.firsts[live], (rows.firsts + rows.counts)[live]
-                first = int(starts.min())
-                clean = self.records(source, receivers[live], shift, first, stops.max() - first)
-                windows = zip(clean, starts - first, stops - first, strict=True)
-                data = np.vstack([trace[:, a:b].reshape(-1, self.count) for trace, a, b in windows])
+            sources, receivers = pairs[lot]
+            rows = area.rows(area.ends[0](sources), area.ends[1](receivers), shift)
+            traces = self.records(sources, receivers, shift, rows.firsts, rows.counts)
+            data = np.vstack([trace.reshape(-1, self.count) for trace in traces])
             # A trace that stands for several has the noise of their mean.
             noise = np.random.default_rng([self.seed, 2, lot]).standard_normal(data.shape, "f4")
             data += noise / math.sqrt(sample.weight)
@@ -153,9 +154,9 @@ class AreaCheck:
 def _spikes(
     places: np.ndarray,
     drifts: np.ndarray,
-    gains: np.ndarray,
     reflectors: np.ndarray,
     errors: np.ndarray,
+    gains: np.ndarray,
     count: int,
 ) -> np.ndarray:
     """[time, group and lane]: each pixel's echo goes to the two of ``count`` times beside it."""

@@ -36,9 +36,6 @@ class Legs(NamedTuple):
     gains: np.ndarray
     """The end's part of the amplitude, for each component; a source has one."""
 
-    def take(self, rows: np.ndarray | slice) -> "Legs":
-        return Legs(*(table[rows] for table in self))
-
 
 class Spots(NamedTuple):
     """Points of the horizon."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.runtime import available_memory
 from surveys.information.area.image import AreaImage
+from surveys.information.area.remembering import rows_from
 from surveys.information.area.sketch import AreaSketch
 from surveys.information.measure import Measure
 
@@ -40,7 +41,7 @@ class AreaMeasure(Measure):
         moving, (heard,) = area.end(end, station[None]), self.pairing.hearing(station[None])
         normal, others = np.zeros((len(area.patches),) * 2, np.float32), np.flatnonzero(heard)
         for part in area.batches(len(others)):
-            ends = moving, self._fixed.take(others[part])
+            ends = moving, rows_from(self._fixed, others[part])
             rows = area.rows(ends[end], ends[1 - end], self.sketch.shift)
             normal[np.ix_(rows.patches, rows.patches)] += rows.values @ rows.values.T
         return normal.ravel()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,14 @@ import scipy
 from simulator import Geometry
 from simulator.runtime import parallel_map, track
 from surveys.attributes.sample import TraceSample, sample_traces
+from surveys.illumination.borehole import flat_reflections
 from surveys.information.area.echoes import Echoes, Legs
 from surveys.information.area.patches import Patches
+from surveys.information.area.remembering import Remembered
 from surveys.information.area.responses import PulseTable, Rows, echo_powers, rows_of
 
-_FAINTEST = 4.5  # radians across a patch, ω s p: what lies beyond holds 0.2 % of a trace's energy
+# Radians across a patch, ω s p, beyond which lie 0.2 % and 1 % of a trace's energy.
+_FAINTEST, _FAINTEST_OF_MANY, _MANY_PATCHES = 4.5, 3.2, 600
 _MISFIT = 0.04  # of the patches' own echoes, which finer detail and the wrong velocity spoil
 _BATCH = 2**15  # traces times patches
 
@@ -38,9 +41,6 @@ class End(NamedTuple):
     legs: Legs
     around: Legs
     times: np.ndarray
-
-    def take(self, rows: np.ndarray | slice) -> "End":
-        return End(self.legs.take(rows), self.around.take(rows), self.times[rows])
 
 
 class AreaImage:
@@ -78,6 +78,7 @@ class AreaImage:
         self.table = PulseTable.of(self.pulse, sensing.recording, highest, spread)
         outside, self._crowd = patches.surroundings()
         self._around = echoes.spots(outside, patches.deviation)
+        self.ends = [Remembered(partial(self.end, end)) for end in (0, 1)]
         self._fold = self._sharing(receivers)
 
     def _sharing(self, receivers: np.ndarray) -> float:
@@ -154,7 +155,8 @@ class AreaImage:
         delays = self.velocity_error * (times - shift * (down.legs.rises + up.legs.rises))
         slope, curvature = self.turns(down.legs, up.legs)
         share = np.exp(-((self.omega * delays) ** 2) / 2)
-        share *= slope**2 < _FAINTEST**2 * (1 + curvature**2)
+        faintest = _FAINTEST if len(self.patches) < _MANY_PATCHES else _FAINTEST_OF_MANY
+        share *= slope**2 < faintest**2 * (1 + curvature**2)
         gains = down.legs.gains / self.levels * up.legs.gains * share[:, None].astype(np.float32)
         reaches = (2.5 * slope + 3 * curvature) / self.omega
         pixels = down.times + up.times
@@ -178,24 +180,23 @@ class AreaImage:
         size = max(1, _BATCH // len(self.patches))
         return (slice(first, first + size) for first in range(0, count, size))
 
-    def pairs(self, sample: TraceSample) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The traces in small lots: a source [1, 3], and receivers [n, 3] that hear it."""
-        shots = np.split(np.arange(len(sample.shots)), np.flatnonzero(np.diff(sample.shots)) + 1)
-        return [
-            (sample.sources[sample.shots[rows[:1]]], sample.receivers[sample.channels[rows[part]]])
-            for rows in shots
-            for part in self.batches(len(rows))
-        ]
+    def lots(self, sample: TraceSample) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The sources and receivers [n, 3] of traces that hear much the same patches."""
+        sources, receivers = sample.sources[sample.shots], sample.receivers[sample.channels]
+        places = flat_reflections(sources, receivers, self.centers.places.points[:, 2].mean())
+        strips = (places[:, 1] - places[:, 1].min()) // (3 * self.patches.correlation)
+        order = np.lexsort((places[:, 0], strips))
+        return [(sources[order[part]], receivers[order[part]]) for part in self.batches(len(order))]
 
     def normal(self, geometry: Geometry) -> np.ndarray:
         sample, shift = self.sample(geometry), self.depth_shift(geometry)
 
-        def product(pair: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-            rows = self.rows(self.end(0, pair[0]), self.end(1, pair[1]), shift)
+        def product(lot: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            rows = self.rows(self.ends[0](lot[0]), self.ends[1](lot[1]), shift)
             return rows.patches, rows.values @ rows.values.T
 
-        normal, pairs = np.zeros((len(self.patches),) * 2), self.pairs(sample)
-        for heard, part in track(parallel_map(product, pairs), "Scoring the area", len(pairs)):
+        normal, lots = np.zeros((len(self.patches),) * 2), self.lots(sample)
+        for heard, part in track(parallel_map(product, lots), "Scoring the area", len(lots)):
             normal[np.ix_(heard, heard)] += part
         return normal * sample.weight
 

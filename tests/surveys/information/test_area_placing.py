@@ -146,6 +146,8 @@ def test_what_cannot_be_done_is_said(plume, change, words):
 
 
 def test_the_commands_place_and_score_an_area(shotpoint, plume_file):
+    # A correlation needs an area of several correlation lengths.
+    plume_file.write_text(plume_file.read_text().replace("100.0]", "300.0]"))
     facts = shotpoint.json("run", plume_file)
     assert facts["shots"] == facts[facts["recommended"]]["shots"]
     for name, key in (("shots", facts["recommended"]), ("regular", "regular")):

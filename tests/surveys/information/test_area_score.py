@@ -104,7 +104,8 @@ def test_an_even_reflector_gives_the_ray_engines_primary(plume, changes):
     check, image = problem.check(2), problem.image
     check._reflectors[:] = check._fading[:, None] * image.patches.step**2
     shot, table = geometry.shot(0), image.table
-    ours = check.records(shot.source[None], shot.receivers, 0.0, 0, table.samples)[..., 0]
+    whole = np.zeros(2, int), np.full(2, table.samples)
+    ours = np.array([*check.records(shot.source[None], shot.receivers, 0.0, *whole)])[..., 0]
     stride = round(table.step / study.recording.dt)
     ours = (ours * image.levels * 0.05 / np.sqrt(stride)).swapaxes(0, 1).reshape(-1, table.samples)
     theirs = Traces.join(study.records()).samples[:, ::stride]
