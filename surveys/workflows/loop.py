@@ -4,10 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-
-import numpy as np
 
 from inversion.processing import Difference, Flow
 from inversion.processing.skeleton import Skeleton
@@ -52,16 +49,8 @@ def check_loop(study: Study) -> Simulation:
                 study.ambiguity()
         records = study.records(widest_geometry(study))
         if study.processing and not study.optimize:
-            Flow(_skeleton(records), study.processing, study.setting())
+            Flow(Skeleton.of_simulation(records), study.processing, study.setting())
     return records
-
-
-def _skeleton(records: Simulation) -> Skeleton:
-    axis, shots = records.recording, [records.headers(index) for index in range(records.count)]
-    column = cache(lambda name: np.concatenate([headers[name] for headers in shots]))
-    return Skeleton(
-        *records.shape, axis.dt, axis.delay, frozenset(shots[0]), column, records.chain.unit
-    )
 
 
 def shoot(study: Study, survey: Geometry | Simulation, folder: Path) -> Pass:
