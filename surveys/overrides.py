@@ -44,6 +44,8 @@ def apply_override(table: dict[str, Any], assignment: str) -> None:
             place = place[key] if isinstance(place, list) else place.setdefault(key, {})
         elif text.strip().lower() in _OFF and _holds_table(place, key):
             del place[key]
+        elif text.strip().lower() in _OFF and not depth and key != "title":
+            place[key] = None  # off already, but the name must still be a table's
         else:
             place[key] = _value(text.strip(), assignment)
 

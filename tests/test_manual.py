@@ -53,7 +53,7 @@ def completed(fragment):
     """With a background and stations, where part of a [model] or [survey] needs them."""
     point = {"layout": "points", "points": [[0, 0]]}
     for table, alternatives, least in [
-        ("model", {"vp", "layers", "log", "grid"}, {"vp": 3000, "vs": 1500}),
+        ("model", {"vp", "layers", "log", "grid", "random"}, {"vp": 3000, "vs": 1500}),
         (
             "survey",
             {"receivers", "template", "sps", "p190"},

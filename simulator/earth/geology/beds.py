@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from simulator.earth.geology.recipe import Draws
+from simulator.earth.geology.draws import Draws
 
 _FROM_BURIAL = 0.35  # the share of compaction that follows today's depth, not a bed's first
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.earth.geology.recipe import Draws
+from simulator.earth.geology.draws import Draws
 from simulator.earth.geology.structures import Erosion, Undulation, heading
 
 

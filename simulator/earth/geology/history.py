@@ -11,7 +11,8 @@ import numpy as np
 
 from simulator.earth.geology.beds import Compaction, Succession, mudrock_ratio, von_karman
 from simulator.earth.geology.bodies import Salt, draw_boulders, draw_channels
-from simulator.earth.geology.recipe import Draws, RandomEarth
+from simulator.earth.geology.draws import Draws
+from simulator.earth.geology.recipe import RandomEarth
 from simulator.earth.geology.structures import (
     Erosion,
     Folding,
@@ -23,6 +24,7 @@ from simulator.earth.geology.structures import (
 from simulator.earth.materials import gardner_density, named_material
 
 _SALT, _WATER = named_material("salt"), named_material("water")
+_FASTEST = 9000.0  # m/s, in any rock; wide ranges could multiply to more
 _SOIL_RATIO = 1 / 1.9  # vs / vp of dry soil
 _SAND_RATIO = 1.12  # a sand's vs / vp over the mudrock's
 _WEATHERING = 0.3  # the share of its velocity that bedrock loses at its top
@@ -128,6 +130,7 @@ class GeologicHistory:
             ratio, heaviness = _SALT.vs / _SALT.vp, _SALT.density / gardner_density(vp)
             rocks.fill(inside, BodyKind.SALT, vp=vp, ratio=ratio, heaviness=heaviness, cut=False)
             rocks.age[inside] = 2 * len(self.beds)  # older than all that it has pierced
+        rocks.vp = np.minimum(rocks.vp, _FASTEST)
         if self.recipe.vp_limits:
             rocks.vp = _within(rocks.vp, *self.recipe.vp_limits)
         if (sea := np.broadcast_to(z < 0, rocks.vp.shape)).any():

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from simulator.earth.geology.recipe import Draws
+from simulator.earth.geology.draws import Draws
 
 Points = tuple[np.ndarray, np.ndarray, np.ndarray]
 """x, y and z, which broadcast together."""

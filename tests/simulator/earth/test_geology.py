@@ -80,7 +80,10 @@ def test_beds_are_offset_at_the_fault_mask_and_nowhere_else(seed, shape):
         assert np.all(marked[steps > 1.5])
         offset = np.maximum(offset, np.insert(steps, 0, 0, axis))
     assert on_fault.any()
-    assert np.mean(beside(offset)[on_fault] > 0.4) > 0.99
+    for number in range(1, labels.fault.max() + 1):
+        own = labels.fault == number
+        alone = own & ~beside(on_fault & ~own, 4)  # where faults cross, their throws can cancel
+        assert np.all(beside(offset)[alone] > 0.4)
 
 
 @pytest.mark.parametrize("reverse", [0, 1])
