@@ -13,7 +13,7 @@ from simulator.spec import Seed, Spec
 
 
 class Varied(Spec):
-    """A key that each example draws. `[dataset.vary]` gives these in short."""
+    """A key that each example draws. This long form is a list, `[[dataset.vary]]`."""
 
     key: str
     """Its path, as for `--set`."""

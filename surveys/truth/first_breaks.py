@@ -102,6 +102,7 @@ class FirstBreaks:
         model, box = self._model, self._box(self._experiment.geometry.bounds)
         sides, frequency = box[1] - box[0], self._experiment.source.wavelet.dominant_frequency
         step = model.speeds(*box).vp_min / frequency / _NODES_PER_WAVELENGTH
+        step /= 3 if self._has_air else 1  # the rock must reach a cell above the stations
         spacing, origin = step * np.array([1, 1, 0.5]), box[0]  # head waves feel a contact's depth
         if grid := model._node_grid:
             first, steps = np.array([(axis.start, axis.step) for axis in grid.axes]).T
@@ -121,7 +122,7 @@ class FirstBreaks:
             if not self._has_air:
                 return vp
             ground = model.surface_depth(points[..., :1, 0], points[..., :1, 1])
-            return np.where(points[..., 2] < ground - 2 * spacing.max(), _IN_AIR * vp, vp)
+            return np.where(points[..., 2] < ground - spacing.max(), _IN_AIR * vp, vp)
 
         is_sharp = bool(model.scatterers) or not model._node_grid
         return lattice, sample_velocities(lattice, velocity, is_sharp)

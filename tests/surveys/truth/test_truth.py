@@ -210,3 +210,18 @@ def test_trace_headers_are_exported_as_a_table(shotpoint, study):
     assert len(table) == 60
     first = [table[0][key] for key in ("shot", "channel", "component", "receiver_x (m)")]
     assert first == ["1", "20", "p", "1950"]
+
+
+def test_first_breaks_go_under_a_valley(study):
+    changes = [
+        "model={vp=2000.0,topography=[[0,-50],[100,-50],[200,50],[300,-50],[400,-50]]}",
+        'simulation={engine="acoustic"}',
+        'recording.components=["z"]',
+        'survey.sources={layout="points",points=[[100,0,2]]}',
+        'survey.receivers={layout="points",points=[[200,0,0],[300,0,0]]}',
+        "noise=off",
+    ]
+    given = surveys.load_study(study, changes)
+    exact = np.cumsum([np.hypot(100, 98), np.hypot(100, 100)]) / 2000
+    found = FirstBreaks(given.simulation, given.records()).of_shot(0)
+    assert found == pytest.approx(exact, abs=1e-3)
