@@ -30,7 +30,7 @@ else:
 
 app = Typer(
     help="Design a seismic survey, simulate its records and image them. "
-    "Start with: shotpoint run ore-vsp",
+    "Start with: shotpoint run reservoir-vsp",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -173,9 +173,9 @@ def design(flags: Flags, study: Study, output: Folder = None) -> Any:
     return surveys.design(flags.study(study), _named(output, study, "-design"))
 
 
-@command("ore-vsp --set optimize.shots=6", *STUDY)
+@command("reservoir-vsp --set optimize.shots=12", *STUDY)
 def optimize(flags: Flags, study: Study, output: Folder = None) -> Any:
-    """Place the shots for the least ambiguous image."""
+    """Place the shots for a target, or find the cheapest template."""
     return surveys.optimize(flags.study(study), _named(output, study, "-optimize"))
 
 

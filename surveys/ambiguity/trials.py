@@ -73,8 +73,8 @@ class Trials(Spec):
     """Each trial adds fresh noise to the target's records and migrates with a wrong velocity."""
 
     count: Annotated[int, Field(ge=0)] | None = None
-    """Trials for each layout; by default 12 to 64 as the size of the work allows, and up to 200 for
-    the information on a body. 0 skips them."""
+    """Trials for each layout; by default 12 to 64 as the size of the work allows, and for
+    `information` up to 200 bodies or 192 reflectors. 0 skips them."""
     snr: Positive | None = None
     """Signal-to-noise ratio of a perfect stack of a body, under the best regular layout. All
     layouts get the noise level that this implies. The default, 7.5 for one component and 9.9 for

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 import scipy
 
-from simulator.section_line import frame_of
+from simulator.section_line import covers_area, frame_of
 from surveys.ambiguity.sites import Choice, Sites
 from surveys.information.measure import Measure
 
 _SIZES = (0.1, 0.2, 0.35, 0.5, 0.7, 1.0)  # of the candidates' reach
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_FILLED = 5  # fewer stations cannot fill a disc or a grid
+_FEWEST = {"disc": 5, "grid": 5, "ring": 3, "line": 2}  # stations that make each
 
 
 @dataclass(frozen=True)
@@ -51,23 +52,38 @@ class Pattern:
         local = self.size * np.column_stack([unit.real, unit.imag])
         return local @ frame_of(self.azimuth) + [self.x, self.y]
 
+    def fitted(self, sites: np.ndarray, candidates: np.ndarray) -> tuple["Pattern", float]:
+        """The same, moved, scaled and turned to lie nearest ``sites``; and its worst miss (m)."""
+        wanted, actual = (
+            at[:, :2] @ [1, 1j] for at in (self.places(len(sites), candidates), sites)
+        )
+        if self.kind == "run" or len(sites) == 1:
+            return self, float(np.abs(actual - wanted).max()) * (len(sites) > 1)
+        terms = np.column_stack([np.ones(len(sites)), wanted - complex(self.x, self.y)])
+        center, factor = fit = np.linalg.lstsq(terms, actual)[0]
+        azimuth = self.azimuth - math.degrees(np.angle(factor))
+        pattern = Pattern(
+            self.kind, center.real, center.imag, float(self.size * abs(factor)), azimuth
+        )
+        return pattern, float(np.abs(actual - terms @ fit).max())
+
     def period(self, count: int) -> float:
         """The turn (degrees) after which it looks much the same."""
         return {"ring": 360 / count, "line": 180.0, "grid": 90.0}.get(self.kind, 360.0)
 
     def describe(self, count: int) -> str:
-        center = f"({self.x + 0:.0f}, {self.y + 0:.0f})"
+        center = f"({self.x:z.0f}, {self.y:z.0f})"
+        if count == 1:
+            return "a single site"
         if self.kind == "run":
             first, last = np.clip([self.x - self.size, self.x + self.size], 0, 1)
             return f"equal steps from {first:.0%} to {last:.0%} of the way through the sites"
-        if count == 1:
-            return "the best single site"
         return {
             "ring": f"a ring of radius {self.size:.0f} m about {center}",
             "disc": f"a filled disc of radius {self.size:.0f} m about {center}",
             "grid": f"a square grid {2 * self.size:.0f} m wide about {center}",
             "line": f"a line {2 * self.size:.0f} m long at an azimuth of "
-            f"{self.azimuth % 180:.0f}° through {center}",
+            f"{round(self.azimuth) % 180}° through {center}",
         }[self.kind]
 
 
@@ -76,9 +92,28 @@ class Regular:
     """A pattern on legal sites."""
 
     pattern: Pattern
-    choice: Choice
-    description: str
+    order: tuple[int, ...]
+    """The site of each of its places."""
+    sites: Sites
     loss: float
+
+    @cached_property
+    def choice(self) -> Choice:
+        return tuple(sorted(self.order))
+
+    @cached_property
+    def fit(self) -> tuple[Pattern, float]:
+        positions = self.sites.candidates.positions
+        return self.pattern.fitted(positions[list(self.order)], positions)
+
+    @property
+    def description(self) -> str:
+        pattern, moved = self.fit
+        is_bent = moved > (1.0 if pattern.kind == "run" else 0.1 * pattern.size)
+        return (
+            pattern.describe(len(self.order))
+            + f", moved by up to {moved:.0f} m on to legal sites" * is_bent
+        )
 
 
 class Rivals:
@@ -91,7 +126,6 @@ class Rivals:
         self.reach = float(np.max(high - low)) / 2
         lattice = np.array(list(product(*np.linspace(low, high, 5)[1:-1].T)))
         self.centers = np.unique(np.vstack([np.clip(hints, low, high), lattice]).round(), axis=0)
-        self.spacing = _usual_gap(self.sites)
         self._losses: dict[Choice, float] = {}
 
     def _on_sites(self, pattern: Pattern, count: int, thorough: bool = False) -> Regular | None:
@@ -101,17 +135,16 @@ class Rivals:
             return None
         if (choice := tuple(sorted(found))) not in self._losses:
             self._losses[choice] = self.measure.of(choice)
-        moved = np.hypot(*(self.positions[found, :2] - places[:, :2]).T).max()
-        words = pattern.describe(count)
-        if moved > self.spacing and count > 1:
-            words += f", moved by up to {moved:.0f} m on to legal sites"
-        return Regular(pattern, choice, words, self._losses[choice])
+        return Regular(pattern, tuple(found), self.sites, self._losses[choice])
 
     def _seeds(self, count: int) -> Iterator[Pattern]:
-        for middle, size in [(0.5, 0.5), *product((0.25, 0.5, 0.75), (0.125, 0.25))]:
-            yield Pattern("run", middle, 0.0, size)
-        turns = {"ring": 2 if count < 12 else 1, "line": 4 * (count > 1)}
-        turns |= {"disc": 1, "grid": 2} if count >= _FILLED else {}
+        if self.measure.pairing.end or not _fills_an_area(self.positions):
+            runs = [(0.5, 0.5), *product((0.25, 0.5, 0.75), (0.125, 0.25))]
+            yield from (Pattern("run", middle, 0.0, size) for middle, size in runs)
+        turns = {"ring": 2 if count < 12 else 1, "line": 4, "disc": 1, "grid": 2}
+        kinds = turns if covers_area(self.positions) else ["line"]
+        turns = {kind: turns[kind] for kind in kinds if count >= _FEWEST[kind]}
+        yield from (Pattern("site", x, y, 0.0) for x, y in self.centers.tolist() if count == 1)
         for (x, y), share, kind in product(self.centers.tolist(), _SIZES, turns):
             pattern = Pattern(kind, x, y, share * self.reach)
             for turn in range(turns[kind] * bool(self.reach)):
@@ -145,7 +178,9 @@ class Rivals:
     ) -> list[Regular]:
         """Tuned layouts from the ``each`` best seeds of each kind, the least loss first."""
         patterns = list(self._seeds(count) if seeds is None else seeds)
-        patterns = [p for p in patterns if count >= _FILLED or p.kind not in ("disc", "grid")]
+        patterns = [
+            p for p in patterns if count >= _FEWEST.get(p.kind, 1) and (p.size or count == 1)
+        ]
         tried = list(filter(None, (self._on_sites(pattern, count) for pattern in patterns)))
         if not tried and seeds is not None:
             return self.best(count, None, each)
@@ -162,15 +197,18 @@ def _best_of_each_kind(layouts: Iterable[Regular | None], each: int) -> list[Reg
 
 
 def _distinct(layouts: Iterable[Regular]) -> list[Regular]:
-    """By loss. Of patterns that come to the same sites, the one with the plainest description."""
+    """By loss. Of patterns that come to the same sites, the one that fits them best."""
     found: dict[Choice, Regular] = {}
-    for regular in sorted(layouts, key=lambda r: (r.loss, len(r.description))):
-        found.setdefault(regular.choice, regular)
+    for regular in sorted(layouts, key=lambda regular: regular.loss):
+        other = found.setdefault(regular.choice, regular)
+        if other is not regular and regular.fit[1] < other.fit[1] - 1e-6:
+            found[regular.choice] = regular
     return list(found.values())
 
 
-def _usual_gap(sites: Sites) -> float:
-    positions = sites.candidates.positions
-    if len(positions) < 2:
-        return 0.0
-    return float(np.median(scipy.spatial.KDTree(positions).query(positions, 2)[0][:, 1]))
+def _fills_an_area(positions: np.ndarray) -> bool:
+    """Whether the usual site has close neighbours on all sides, unlike a road's or a well's."""
+    if len(positions) < 5:
+        return False
+    gaps = scipy.spatial.KDTree(positions).query(positions, 5)[0]
+    return bool(np.median(gaps[:, 4] - 1.6 * gaps[:, 1]) < 0)

@@ -31,13 +31,13 @@ class AreaImages:
     score: AreaScore
     """What the formula expects."""
     errors: np.ndarray
-    """Each least-squares image's squared error, over the reflectors' mean square."""
+    """Each least-squares image's squared error, over the variance of the reflectivity."""
     plain_errors: np.ndarray
     """The same of plain Kirchhoff migration, balanced by the illumination and scaled to fit."""
-    truth: np.ndarray
-    """The first reflector, in units of the reflectivity's RMS."""
-    image: np.ndarray
-    """Its least-squares image."""
+    truths: np.ndarray
+    """The reflectors, in units of the reflectivity's RMS."""
+    images: np.ndarray
+    """Their least-squares images."""
 
     @property
     def unexplained(self) -> float:
@@ -140,13 +140,15 @@ class AreaCheck:
         images, plain = ((patches.basis.T @ weights).T for weights in (solved, balanced))
         truths, weights = self.truths.reshape(self.count, -1), patches.weights.ravel()
         plain *= np.sum(plain * truths @ weights) / (np.sum(plain**2 @ weights) + 1e-300)
-        power = np.mean(truths**2 @ weights)
+        # Where little is resolved, an error is as great as its reflector happens to be.
+        score = area.score(factor)
+        power = 1 + score.unexplained * (np.mean(truths**2 @ weights) - 1)
         return AreaImages(
-            area.score(factor),
+            score,
             (images - truths) ** 2 @ weights / power,
             (plain - truths) ** 2 @ weights / power,
-            self.truths[0],
-            images[0].reshape(patches.weights.shape),
+            self.truths,
+            images.reshape(self.truths.shape),
         )
 
 

@@ -44,6 +44,11 @@ def lighting(area: AreaImage, geometry: Geometry, noun: str = "shot") -> Lightin
     # The slope of the time falls to zero at the reflection point, at the rate of its curvature.
     curvature = sum(legs.rises**2 / np.maximum(legs.times, 1e-4) for legs in (down, up))
     misses = np.hypot(*(down.slopes + up.slopes).swapaxes(0, 1)) / (curvature + 1e-30)
+    ends = (
+        np.linalg.norm(spots.places.points[:, :2] - at[:, None, :2], axis=2)
+        for at in (sources, receivers)
+    )
+    misses = np.minimum(misses, np.maximum(*ends))  # which fails for grazing rays
     trace, spot = np.unravel_index(np.argmin(misses), misses.shape)
     moved = sources if noun.endswith("shot") else receivers
     (x, y, _), (east, north, _) = moved[trace], spots.places.points[spot]

@@ -37,7 +37,7 @@ class BodyScore(NamedTuple):
     miss_rate: float
     """The chance that goes with it, of a peak beyond the miss distance."""
     snr: float
-    """Of a perfect stack of the main target."""
+    """Of a perfect stack; of many bodies, the median."""
 
 
 class _Rivalry(NamedTuple):
@@ -50,8 +50,8 @@ class _Rivalry(NamedTuple):
 
 
 class BodyMeasure(Measure):
-    """A share is the sums at a sample of the voxels, then the traces' number, and the
-    energy that they hold of the first case.
+    """A share is the sums at a sample of the voxels, then the traces' number and each case's
+    energy in them.
 
     The sample is dense where the other end cannot tell a voxel from the body, since only there can
     a false image form. ``level`` is the noise's RMS.
@@ -69,6 +69,7 @@ class BodyMeasure(Measure):
         steps = np.array([axis.step for axis in method.axes if axis.size > 1])
         self._cell = float(np.prod(np.minimum(2 * steps / self._wavelength, 1)))
         self._freedom = images.stacks * (images.pulse.gate + 3 * images.fits_pattern)
+        self._tail = 1 + len(cases.errors)
         self._columns, self._rivalry = self._sample_voxels()
         self._fixed = images.legs(1 - pairing.end, pairing.fixed[rows], self._columns)
         self.meet_new_sites()
@@ -112,15 +113,15 @@ class BodyMeasure(Measure):
         images, end = self.images, self.pairing.end
         values = len(images.shapes.T) * (3 if images.fits_pattern else 1)
         values = images.stacks * (values + MOMENTS * images.fits_pattern)
-        share = np.zeros(values * len(self._columns.cases) + 2, "f4")
+        share = np.zeros(values * len(self._columns.cases) + self._tail, "f4")
         for station in stations[:, None]:
             if len(others := np.flatnonzero(self.pairing.hearing(station)[0, self._kept])):
                 ends = images.legs(end, station, self._columns), self._fixed
                 legs, pairs = (ends[end], ends[1 - end]), np.array([0 * others, others])
                 pairs = np.ascontiguousarray(pairs[[end, 1 - end]])
                 amplitudes = images.amplitudes(*legs, pairs)
-                share[:-2] += images.sums(*legs, pairs, amplitudes, self._columns).ravel()
-                share[-2:] += len(others), np.sum(amplitudes[:, 0] ** 2)
+                share[: -self._tail] += images.sums(*legs, pairs, amplitudes, self._columns).ravel()
+                share[-self._tail :] += np.r_[len(others), np.sum(amplitudes**2, axis=0)]
         return share * np.float32(self._thinning)
 
     def meet_new_sites(self) -> None:
@@ -133,30 +134,33 @@ class BodyMeasure(Measure):
     def share(self, site: int) -> np.ndarray:
         return self._share(site)
 
-    def signal(self, total: np.ndarray) -> float:
-        """The root of the records' energy, which over the noise is a perfect stack's SNR."""
-        return self._signal(float(total[-1]))
+    def signal(self, total: np.ndarray) -> tuple[float, int]:
+        """The root of the records' energy, which over the noise is a perfect stack's SNR, for the
+        median of the bodies that are heard; and which case that is."""
+        return self._signal(total[1 - self._tail :])
 
-    def _signal(self, energy: float) -> float:
-        return math.sqrt(max(energy, 0.0) * self.images.pulse_energy)
+    def _signal(self, energies: np.ndarray) -> tuple[float, int]:
+        order = np.argsort(energies, stable=True)
+        case = int(order[-1 - np.count_nonzero(energies > 0) // 2])
+        return math.sqrt(max(float(energies[case]), 0.0) * self.images.pulse_energy), case
 
     def _powers(self, sums: np.ndarray, traces: float) -> np.ndarray:
         """μ² of each column, from ``sums`` [stack, value, column]."""
         powers = sum(_powers(each, traces, self.images.fits_pattern) for each in sums)
         return np.asarray(powers) / np.float32(self.level**2)
 
-    def _score(self, log_odds: np.ndarray, energy: float) -> BodyScore:
+    def _score(self, log_odds: np.ndarray, energies: np.ndarray) -> BodyScore:
         tempered, shares = np.maximum(log_odds / _SPREAD, -700), self.images.cases.shares
         most = math.log(1 + self._cell * len(self.images.points))
         # Hopeless cases level off, softly, at the entropy that there was before the survey.
         entropies = most * np.tanh(_SPREAD * np.logaddexp(0, tempered) / most)
-        misses, snr = scipy.special.expit(tempered), self._signal(energy) / self.level
+        misses, snr = scipy.special.expit(tempered), self._signal(energies)[0] / self.level
         return BodyScore(float(shares @ entropies), float(shares @ misses), snr)
 
     def estimate(self, total: np.ndarray) -> BodyScore:
-        sums = total[:-2].reshape(self.images.stacks, -1, len(self._columns.cases))
-        powers = self._powers(sums, float(total[-2]))
-        return self._score(_log_odds(powers, self._rivalry, self._freedom), float(total[-1]))
+        sums = total[: -self._tail].reshape(self.images.stacks, -1, len(self._columns.cases))
+        powers = self._powers(sums, float(total[-self._tail]))
+        return self._score(_log_odds(powers, self._rivalry, self._freedom), total[1 - self._tail :])
 
     def loss(self, total: np.ndarray) -> float:
         return math.log(self.estimate(total).entropy)
@@ -191,8 +195,8 @@ class BodyMeasure(Measure):
         found = np.hstack(list(parallel_map(powers, range(0, len(images.points), size))))
         cells = np.concatenate([self._cells(case, images.points) for case in range(count)])
         rivalry = _Rivalry(len(images.points) * np.arange(count + 1), cells.astype("f4"))
-        energy = float(np.sum(amplitudes[:, 0] ** 2))
-        return self._score(_log_odds(found.ravel(), rivalry, self._freedom), energy)
+        energies = np.sum(amplitudes**2, axis=0)
+        return self._score(_log_odds(found.ravel(), rivalry, self._freedom), energies)
 
 
 def _chances(wanted: np.ndarray, count: int) -> np.ndarray:

@@ -52,7 +52,7 @@ class BodyProblem(Problem[BodyScore, Outcome]):
         self.images = BodyImages(self.ambiguity, self.sensing, self._cases(), stations)
         heard = np.median(widest.receivers.positions, axis=0)[:2]
         self.hints = heard + np.outer([0, 1, 2], self.ambiguity.target[:2] - heard)
-        self.noise_from, self._reference, self._snr, self._level = "", widest, 0.0, 0.0
+        self.noise_from, self._level = "", 0.0
 
     def _places(self, uniform: np.ndarray) -> np.ndarray:
         """Bodies from rows of four numbers in [0, 1): which target, and where in a volume."""
@@ -74,15 +74,13 @@ class BodyProblem(Problem[BodyScore, Outcome]):
         return places
 
     def _cases(self) -> Cases:
-        """The first is the main target, with the right velocities."""
         ambiguity, error = self.ambiguity, self.trials.velocity_error
         if ambiguity.options.volume or len(ambiguity.targets) > _FEW_TARGETS:
             even = scipy.stats.qmc.Halton(5, seed=0).random(_CASES)
             positions, errors = self._places(even[:, [4, 0, 1, 2]]), scipy.special.ndtri(even[:, 3])
-            positions[0], errors[0] = ambiguity.target, 0.0
             return Cases(positions, error * errors, np.full(_CASES, 1 / _CASES))
         reach = 0 if not error else 4 if len(ambiguity.targets) <= 2 else 2
-        steps = np.roll(np.arange(-reach, reach + 1), -reach) * 2.4 / max(reach, 1)
+        steps = np.arange(-reach, reach + 1) * 2.4 / max(reach, 1)
         shares = np.outer(ambiguity.shares, np.exp(-(steps**2) / 2)).ravel()
         positions = np.repeat([target.position for target in ambiguity.targets], len(steps), axis=0)
         return Cases(
@@ -100,33 +98,33 @@ class BodyProblem(Problem[BodyScore, Outcome]):
         """One level for all layouts: the study's own, or one that the best regular layout sets."""
         pairing, sites = measure.pairing, measure.pairing.sites
         count = min(self.options.receivers or 0 if pairing.end else self._count, sites.affordable)
-        strongest = sorted(
-            sites.cover.tolist(), key=lambda site: -measure.signal(measure.share(site))
-        )
-        choice = tuple(sorted(strongest[:count]))
-        if not measure.signal(measure.total(choice)):
+        signals = {site: measure.signal(measure.share(site))[0] for site in sites.cover.tolist()}
+        choice = tuple(sorted(sorted(signals, key=signals.__getitem__)[-count:]))
+        signal, case = measure.signal(measure.total(choice))
+        if not signal:
             raise InputError(
                 f"no candidate {pairing.noun} records the target: {self._why_unheard()}"
             )
-        self._snr = self._given_snr(pairing.geometry(choice))
-        if not self._snr:
-            self._snr = self.trials.stack_snr(self.sensing.recording)
+        snr = self._given_snr(self.images.cases.positions[case], pairing.geometry(choice))
+        if not snr:
+            snr = self.trials.stack_snr(self.sensing.recording)
             self.noise_from = "optimize.trials.snr" * bool(self.trials.snr)
-            measure.level = measure.signal(measure.total(choice)) / (1.2 * self._snr)
+            measure.level = signal / (1.2 * snr)  # a regular layout hears less than the strongest
             if rivals := Rivals(measure, self.hints).best(count, each=1):
-                choice = rivals[0].choice
-        self._reference = pairing.geometry(choice)
-        self._level = measure.signal(measure.total(choice)) / self._snr
+                signal, case = measure.signal(measure.total(choice := rivals[0].choice))
+        records = self._records(self.images.cases.positions[case], pairing.geometry(choice))
+        imaged = records.samples[np.isin(records.components, self.images.components)]
+        self._level, self._recorded_level = signal / snr, np.linalg.norm(imaged.astype(float)) / snr
 
     def _why_unheard(self) -> str:
         images, last = self.images, self.sensing.recording.times[-1]
         ends = enumerate((self.widest.sources.positions, self.widest.receivers.positions))
-        first = sum(images.legs(end, at, images.at_bodies).times[:, 0].min() for end, at in ends)
+        first = sum(images.legs(end, at, images.at_bodies).times.min() for end, at in ends)
         if first > last:
             return f"its first wave arrives at {first:.3g} s; lengthen recording.duration"
         return "it lies in a shadow, is of the host's own rock, or moves no sensor along its axis"
 
-    def _given_snr(self, geometry: Geometry) -> float:
+    def _given_snr(self, target: np.ndarray, geometry: Geometry) -> float:
         """Of a perfect stack of the study's own body in the study's own noise; 0 if none."""
         study, model = self.study, self.ambiguity.model
         if self.trials.snr or not (self.is_objective and study.noise):
@@ -140,7 +138,6 @@ class BodyProblem(Problem[BodyScore, Outcome]):
             levels := noise_levels(study.noise, self.sensing, study.simulation, self.widest)
         ) is None:
             return 0.0
-        target = self.ambiguity.target
         body = min(model.scatterers, key=lambda body: np.linalg.norm(body.position - target))
         alone = model.replace(scatterers=[body.replace(position=tuple(target))])
         engine = ScatteringEngine(modes=[self.ambiguity.mode])
@@ -154,15 +151,11 @@ class BodyProblem(Problem[BodyScore, Outcome]):
         )
         return float(np.sqrt(sum(energies)))
 
-    def _signal(self, geometry: Geometry) -> float:
-        records = self._records(self.ambiguity.target, geometry)
-        imaged = np.isin(records.components, self.images.components)
-        return float(np.linalg.norm(records.samples[imaged].astype(float)))
-
     def _records(self, position: np.ndarray, geometry: Geometry) -> Traces:
         sensing = self.sensing
         equipment = sensing.recording, geometry, sensing.source, sensing.instruments
-        return point_records(self.ambiguity, position, *equipment)
+        with ignoring_warnings():  # they would be of a body that the study does not have
+            return point_records(self.ambiguity, position, *equipment)
 
     def _trial_count(self, geometry: Geometry) -> int:
         sums = geometry.trace_count * len(self.images.components) * self.images.method.size
@@ -177,12 +170,11 @@ class BodyProblem(Problem[BodyScore, Outcome]):
         places = self._places(random.random((distinct, 4)))
         places = places[np.lexsort(places.T)][np.arange(count) * distinct // count]
         factors = np.clip(1 + self.trials.velocity_error * random.standard_normal(count), 0.5, 1.5)
-        level, errors = self._signal(self._reference) / self._snr, np.empty((len(layouts), count))
+        level, errors = float(self._recorded_level), np.empty((len(layouts), count))
         traveltimes: list[KeptTimes] = [{} for _ in layouts]
         for trial in track(range(count), "Checking by noisy trials", count):
             if not trial or (places[trial] != places[trial - 1]).any():
-                with ignoring_warnings():
-                    clean = [self._records(places[trial], layout) for layout in layouts]
+                clean = [self._records(places[trial], layout) for layout in layouts]
             seed = [self.trials.seed, stream, trial]
             for row, (records, kept) in enumerate(zip(clean, traveltimes, strict=True)):
                 scaled = records.with_samples(records.samples / level)

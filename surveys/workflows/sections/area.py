@@ -105,17 +105,22 @@ def report_area(report: Report, study: Study, layouts: Mapping[str, ScoredArea])
             f"The check simulated {counted(len(last.check.errors), 'random reflector')} with noise "
             "and with wrong velocities, and migrated them by least squares. No search saw them."
         )
+        # One reflector can flatter either layout by chance.
+        shown = np.argmin(sum((c.errors - c.unexplained) ** 2 for c in checks.values()))
+        truth, image = last.check.truths[shown], last.check.images[shown]
         images = {
-            f"{name}: {percent(check.errors[0])} unexplained": check.image
+            f"{name}: {percent(check.errors[shown])} unexplained": check.images[shown]
             for name, check in checks.items()
         }
         picture = plot_reflectivity(
-            patches, outline, {"The truth": last.check.truth} | images, options.variation
+            patches, outline, {"The truth": truth} | images, options.variation
         )
         section.figure(
-            "area-images", picture, "The first reflector, and its images on the horizon."
+            "area-images",
+            picture,
+            "The reflector whose errors lie nearest the means, and its images.",
         )
-        for name, values in (("area-truth", last.check.truth), ("area-image", last.check.image)):
+        for name, values in (("area-truth", truth), ("area-image", image)):
             files[name] = options.variation * values, "change of reflection coefficient", ""
     section.table(
         [

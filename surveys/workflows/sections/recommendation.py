@@ -53,7 +53,7 @@ def evidence(found: Found) -> str:
     if ours.check is None or theirs.check is None:
         meaning = ""
     elif problem.confirms(ours.check, theirs.check):
-        meaning = " Optimising is a real gain."
+        meaning = " The gain is beyond chance."
     elif problem.confirms(theirs.check, ours.check):
         meaning = " In such noise the regular layout is safer."
     elif not any(shares):

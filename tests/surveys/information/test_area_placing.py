@@ -164,3 +164,9 @@ def test_the_commands_place_and_score_an_area(shotpoint, plume_file):
     assert "needs optimize.objective" in shotpoint.error(
         "optimize", plume_file, "--set", "optimize.objective=entropy"
     )
+
+
+def test_the_rival_on_a_line_of_candidates_is_no_ring_or_disc(plume):
+    line = 'optimize.candidates={layout="line",start=[-900,-300],stop=[1200,400],count=29}'
+    found = recommend(plume(line, "optimize.shots=6", NO_CHECK))
+    assert found.description.startswith(("a line", "equal steps"))
