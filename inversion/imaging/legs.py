@@ -19,11 +19,13 @@ KeptTimes = dict[Mode, tuple[Traveltimes, Traveltimes]]
 _kept: ContextVar[KeptTimes] = ContextVar("kept")
 
 
-def traveltimes_of(model: EarthModel, mode: Mode) -> tuple[Traveltimes, Traveltimes]:
-    """For the source's leg and for the receiver's."""
+def traveltimes_of(
+    model: EarthModel, mode: Mode, within: np.ndarray | None = None
+) -> tuple[Traveltimes, Traveltimes]:
+    """For the source's leg and for the receiver's. ``within`` is as in ``traveltimes_in``."""
     if mode not in (kept := _kept.get({})):
-        down = traveltimes_in(model, "P")
-        kept[mode] = down, down if mode == "PP" else traveltimes_in(model, "S")
+        down = traveltimes_in(model, "P", within)
+        kept[mode] = down, down if mode == "PP" else traveltimes_in(model, "S", within)
     return kept[mode]
 
 

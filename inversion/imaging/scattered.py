@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from inversion.imaging.fit import stations_of
 from inversion.imaging.legs import Legs, Mode, traveltimes_of
 from inversion.imaging.method import ImagingMethod, Migration
 from inversion.imaging.pattern_fit import fitted_power
@@ -67,7 +68,10 @@ class Batch:
 class ScatteredMigration(Migration):
     def __init__(self, method: ScatteredMethod, records: TraceSource, model: EarthModel) -> None:
         super().__init__(records)
-        self.method, self.traveltimes = method, traveltimes_of(model, method.mode)
+        # One lattice for all: else each brick and batch would solve for every station again.
+        corners = np.array([(axis.start, axis.stop) for axis in method.axes]).T
+        within = np.vstack([stations_of(records), corners])
+        self.method, self.traveltimes = method, traveltimes_of(model, method.mode, within)
         self.survey = RecordSurvey.of(records, method.components)
         self.survey.require_reach(method, self.traveltimes[0])
         self.counts = self.survey.counts  # traces in each set of sums

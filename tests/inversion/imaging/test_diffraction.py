@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from inversion.imaging import Coherency, DiffractionStack, diffraction
+from inversion.imaging.fit import named
 from simulator import (
     Axis,
     Experiment,
@@ -14,10 +15,11 @@ from simulator import (
     Stations,
     Traces,
 )
-from simulator.earth import Sphere, UniformModel
+from simulator.earth import LayeredModel, Sphere, UniformModel
 from simulator.scattering import ScatteringEngine
 from simulator.shooting.simulation import shot_headers
 from simulator.signatures import Explosion, Ricker
+from simulator.traveltimes import gridded
 from surveys.layouts import Ring, Well
 
 MODEL = UniformModel(vp=2000.0)
@@ -160,7 +162,17 @@ def test_records_that_cannot_be_imaged_are_refused():
     with pytest.raises(InputError, match="every sample"):
         method.migrate(traces.with_samples(0 * traces.samples), MODEL)
     with pytest.raises(InputError, match="asks for z"):
-        method.replace(components=["z"]).migrate(traces, MODEL)
+        method.replace(components=["z"]).migrate(named(traces, ["x"]), MODEL)
     traces.samples[4, 9] = np.nan
     with pytest.raises(InputError, match="trace 5 holds NaN"):
         method.migrate(traces, MODEL)
+
+
+def test_dipping_layers_take_one_eikonal_solution_for_each_station(monkeypatch):
+    solved, solve = [], gridded.solve_eikonal
+    monkeypatch.setattr(gridded, "solve_eikonal", lambda *args: solved.append(1) or solve(*args))
+    monkeypatch.setitem(gridded._NODES, 3, 8000)
+    model = LayeredModel(layers=[{"vp": 2000, "thickness": 300, "dip": 10}, {"vp": 2500}])
+    waves = Waves()
+    DiffractionStack(**box((-500, -500, 0), (30, 30, 20), 34.0)).migrate(waves.traces, model)
+    assert len(solved) == len(np.unique([*waves.sources, *waves.receivers], axis=0))
