@@ -38,10 +38,16 @@ class Tables(NamedTuple):
     """[axis, index]: the place of an x, y or block in its absorbing layer, or -1."""
     damping: np.ndarray
     """[axis, slot, staggered, decay or gain, lane]."""
+    sponge: np.ndarray
+    """[axis, slot, staggered, lane]: what a step leaves of a field."""
     memory: np.ndarray
     """[axis, 5]: strides by x, half step, y and block of a layer's memory, and its start."""
     closure: np.ndarray
     """[field, node, lane]: z derivatives in the top block, under a flat free surface."""
+    seam_slots: np.ndarray
+    """[block]: its place in ``seams``, or -1."""
+    seams: np.ndarray
+    """[slot, field, distance, lane]: what seams add to the weights of z derivatives."""
     buried: np.ndarray
     """[top block or not, lane]: 0 on a flat free surface, else 1."""
     relaxation: np.ndarray
@@ -54,6 +60,11 @@ class Tables(NamedTuple):
 def closure_size(scheme: Scheme) -> tuple[int, int]:
     """Nodes under a free surface that have their own z derivative, and nodes that those read."""
     return scheme.reach + 3, scheme.order + 3
+
+
+def seam_reach(scheme: Scheme) -> int:
+    """Nodes on either side that a z derivative near a seam reads."""
+    return max(scheme.reach, 3)
 
 
 class Vector:
@@ -110,6 +121,16 @@ class Cell:
     def __setitem__(self, field: str, vector: Vector) -> None:
         self._store(self._address(field), vector)
 
+    def add(self, field: str, change: Vector) -> None:
+        """Take a field through a step, and through any sponge."""
+        value = [self[field] + change]
+        for axis in self.scheme.axes if self.scheme.sponge else "":
+            along = AXES.index(axis)
+            slot = self._entry("slots", along, self.index[along])
+            with self._changed_if(self._is_slot(slot), value):
+                value[0] *= self._row("sponge", along, slot, int(is_staggered(field, axis)))
+        self[field] = value[0]
+
     def coefficient(self, name: str) -> Vector:
         address = self._moved(self.medium, (self.scheme.coefficients.index(name), LANES))
         self._prefetch((name, "medium"), address, len(self.scheme.coefficients))
@@ -128,9 +149,13 @@ class Cell:
         if axis == "z" and not self.scheme.topography:
             with self._changed_if(self.at_top, slopes):
                 slopes[:] = map(self._close, fields, slopes)
+        if axis == "z" and self.scheme.seams:
+            seam = self._entry("seam_slots", self.index[2])
+            with self._changed_if(self._is_slot(seam), slopes):
+                slopes[:] = (self._part(*pair, seam) for pair in zip(fields, slopes, strict=True))
         along = AXES.index(axis)
         slot = self._entry("slots", along, self.index[along])
-        with self._changed_if(self.builder.icmp_signed(">=", slot, _INTEGER(0)), slopes):
+        with self._changed_if(self._is_slot(slot), slopes):
             for n, field in enumerate(fields):
                 slopes[n] = self._absorb(slopes[n], field, axis, slot, n)
         return slopes
@@ -183,6 +208,16 @@ class Cell:
             value = self.builder.load_atomic(address, "monotonic", 4)
             slope += self._row("closure", row, node) * self._spread(value)
         return slope
+
+    def _part(self, field: str, slope: Vector, slot: Any) -> Vector:
+        """Keep the differences on their own side of a seam."""
+        row, reach = self.scheme.fields.index(field), seam_reach(self.scheme)
+        for n in range(-reach, reach + 1):
+            slope += self._row("seams", slot, row, reach + n) * self._neighbour(field, "z", n)
+        return slope
+
+    def _is_slot(self, slot: Any) -> Any:
+        return self.builder.icmp_signed(">=", slot, _INTEGER(0))
 
     def _absorb(self, slope: Vector, field: str, axis: str, slot: Any, number: int) -> Vector:
         """Stretch the axis: the convolutional perfectly matched layer."""
@@ -248,6 +283,8 @@ class Cell:
         known = {
             "stencil": [self.scheme.reach],
             "damping": [2, 2, LANES],
+            "sponge": [2, LANES],
+            "seams": [2 * seam_reach(self.scheme) + 1, LANES],
             "memory": [5],
             "closure": [closure_size(self.scheme)[1] + 1, LANES],
             "buried": [LANES],

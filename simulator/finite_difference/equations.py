@@ -21,7 +21,7 @@ def update_velocity(cell: Cell, scheme: Scheme) -> None:
     else:
         forces = [-cell.derivatives(["p"], axis)[0] for axis in axes]
     for axis, force in zip(axes, forces, strict=True):
-        cell[f"v{axis}"] += cell.coefficient(f"buoyancy_{axis}") * force
+        cell.add(f"v{axis}", cell.coefficient(f"buoyancy_{axis}") * force)
 
 
 def update_stress(cell: Cell, scheme: Scheme) -> None:
@@ -39,7 +39,7 @@ def update_stress(cell: Cell, scheme: Scheme) -> None:
     if scheme.elastic:
         changes["zz"] = cell.buried(changes["zz"])
     for stress, change in changes.items():
-        cell[stress] += change
+        cell.add(stress, change)
 
 
 def _strain(cell: Cell, scheme: Scheme) -> dict[str, Vector]:

@@ -5,6 +5,7 @@ import numpy as np
 from simulator.earth import EarthModel, Medium
 
 _PROBES = (17, 9, 513)
+_TRAPPING = 2.5  # ratio of S velocities from which a soft layer rings
 
 
 def lattice(box: np.ndarray, counts: tuple[int, ...] = _PROBES) -> np.ndarray:
@@ -22,6 +23,15 @@ def _changes(rocks: Medium, axis: int) -> np.ndarray:
 def changes_sideways(model: EarthModel, box: np.ndarray) -> bool:
     rocks = model.background(lattice(box))
     return any(_changes(rocks, axis).any() for axis in (0, 1))
+
+
+def traps_waves(model: EarthModel, box: np.ndarray, frequency: float) -> bool:
+    """Whether a solid lies on a fluid, or within an S wavelength above far stiffer rock."""
+    points = lattice(box)
+    vs = model.background(points).vs
+    points[..., 2] = np.minimum(points[..., 2] + vs / frequency, box[1, 2])
+    is_walled = (vs > 0) & (model.background(points).vs > _TRAPPING * vs)
+    return bool(is_walled.any() or np.any((vs[..., :-1] > 0) & (vs[..., 1:] == 0)))
 
 
 def farthest_echo(model: EarthModel, box: np.ndarray, duration: float, down: bool) -> float:

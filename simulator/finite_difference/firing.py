@@ -5,6 +5,7 @@ import numpy as np
 from simulator.earth import Medium
 from simulator.errors import InputError
 from simulator.finite_difference.equations import hooke
+from simulator.finite_difference.interpolation import beside_contacts
 from simulator.finite_difference.moduli import normal_moduli, shear_moduli
 from simulator.finite_difference.points import GridPoints
 from simulator.finite_difference.propagator import Propagator
@@ -41,6 +42,8 @@ def fire(
     wave: Propagator, source: Source, position: np.ndarray, wavelet: np.ndarray
 ) -> tuple[GridPoints, np.ndarray]:
     """The points and the signals [step, 1] of a shot; ``wavelet`` is from ``Clock.signal``."""
+    in_fluid = not isinstance(source, Force | MomentTensor)
+    position = beside_contacts(wave.medium, position[None], in_fluid)[0]
     if isinstance(source, Force):
         return wave.force(position, source.unit_vector), wavelet[:-1, None]
     rock = wave.medium.model.sample(position[None])

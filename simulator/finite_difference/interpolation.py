@@ -11,6 +11,7 @@ from simulator.signal.sinc import windowed_sinc
 
 RADIUS = 4
 _KAISER = 6.31  # best up to half the Nyquist wavenumber (Hicks 2002)
+_TOUCHING = 1e-3  # m, within which a station is on an interface
 
 
 def weights_at(medium: StaggeredModel, field: str, points: np.ndarray) -> tuple[Nodes, np.ndarray]:
@@ -20,7 +21,7 @@ def weights_at(medium: StaggeredModel, field: str, points: np.ndarray) -> tuple[
         place = (points[:, n] - axis.start) / axis.step - offset_of(field)[n]
         if name in medium.scheme.axes:
             near = np.floor(place + 1e-9).astype(int)[:, None] + np.arange(1 - RADIUS, 1 + RADIUS)
-            factor = _along_axis(medium, field, name, near, place)
+            factor = _along_axis(medium, field, name, near, place, points[:, n])
         else:
             place, near = np.zeros_like(place), np.zeros((len(place), 1), int)
             factor = np.ones(near.shape)
@@ -38,18 +39,53 @@ def weights_at(medium: StaggeredModel, field: str, points: np.ndarray) -> tuple[
 
 
 def _along_axis(
-    medium: StaggeredModel, field: str, axis: str, nodes: np.ndarray, place: np.ndarray
+    medium: StaggeredModel,
+    field: str,
+    axis: str,
+    nodes: np.ndarray,
+    place: np.ndarray,
+    coordinates: np.ndarray,
 ) -> np.ndarray:
     distances = nodes - place[:, None]
     weights, live = windowed_sinc(distances, RADIUS, _KAISER), np.ones(nodes.shape)
+    if axis == "z":
+        live = _on_own_side(medium, field, nodes, coordinates)
+    is_cut, mirrored = ~live.all(axis=1, keepdims=True), None
     if axis == "z" and isinstance(medium.surface, FlatSurface):
-        live = (nodes >= 0).astype(float)
+        live = live * (nodes >= 0)
         if medium.surface.fluid:  # only the vertical velocity is even about the surface
             shift = 2 * offset_of(field)[2]
             image = windowed_sinc(nodes + shift + place[:, None], RADIUS, _KAISER)
-            return live * (weights + image if shift else weights - image)
+            mirrored = live * (weights + image if shift else weights - image)
+            if not is_cut.any():
+                return mirrored
     weights = _refit(weights, [distances], live, 3)
+    if mirrored is not None:
+        weights = np.where(is_cut, weights, mirrored)
     return np.where(np.abs(weights) < 1e-7, 0.0, weights)
+
+
+def _on_own_side(
+    medium: StaggeredModel, field: str, nodes: np.ndarray, depths: np.ndarray
+) -> np.ndarray:
+    """1 for the nodes [point, z] that no seam parts from their point."""
+    live, places = np.ones(nodes.shape), nodes + offset_of(field)[2]
+    for depth, node in medium._seam_nodes.items():
+        live *= np.where(depths[:, None] >= depth, places >= node + 0.5, places <= node + 0.5)
+    return live
+
+
+def beside_contacts(medium: StaggeredModel, points: np.ndarray, in_fluid: bool) -> np.ndarray:
+    """The points (m), with those on a seam moved just off it.
+
+    Between a fluid and a solid they go into the one that is asked for, and elsewhere upwards.
+    """
+    points, near = points.copy(), min(_TOUCHING, medium.grid.z.step / 100)
+    for depth in medium._seam_nodes:
+        sides = depth + np.array([-near, near])
+        suits = (medium.model.background(np.outer(sides, [0, 0, 1])).vs == 0) == in_fluid
+        points[np.abs(points[:, 2] - depth) < near, 2] = sides[suits.argmax()]
+    return points
 
 
 def _refit(

@@ -1,7 +1,7 @@
 """Choosing the grid, the boundaries and the time step, without touching every cell."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from simulator.earth import EarthModel, Medium, Speeds
 from simulator.engine import Experiment
 from simulator.errors import InputError, warn
 from simulator.finite_difference import extent
-from simulator.finite_difference.absorbing import Absorber
+from simulator.finite_difference.absorbing import Absorber, backwardness
 from simulator.finite_difference.attenuation import Relaxation
 from simulator.finite_difference.clock import longest_step
+from simulator.finite_difference.interfaces import Interfaces
 from simulator.finite_difference.interpolation import RADIUS
 from simulator.finite_difference.scheme import AXES, Scheme
 from simulator.finite_difference.settings import GridSettings
@@ -27,6 +28,7 @@ _FEWEST, _USUAL, _MOST = {4: 4.0, 8: 2.8}, {4: 5.5, 8: 3.5}, 8.0
 _PHASE_ERROR = 0.01  # radians, at half the highest frequency, along the longest path
 _SURFACE_NODES = 4.8  # for a Rayleigh wave that travels one cycle at that frequency
 _COURANT = 0.96  # of the stability limit
+_SHARP = 0.8  # contrast of an interface, or shear moduli of 9 to 1, that needs a seam
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,8 @@ class GridPlan:
     """Stable for the fastest velocity (s). Strong contrasts may call for less."""
     nodes_per_wavelength: float
     """Of the slowest wave at the highest frequency."""
+    seams: dict[float, int] = field(default_factory=dict)
+    """Depths (m) of the interfaces that lie midway between nodes, and the node above each."""
 
     @classmethod
     def of(cls, settings: GridSettings, experiment: Experiment, elastic: bool) -> "GridPlan":
@@ -59,6 +63,7 @@ class GridPlan:
             order=self.scheme.order,
             free_surface=self.free_surface,
             relaxation=self.relaxation,
+            seams=self.seams,
         )
 
     def stable_step(self, *media: StaggeredModel) -> float:
@@ -76,7 +81,8 @@ class GridPlan:
         """Along each axis that is modelled, between two corners and with the absorbing layer."""
         spans = map(nodes_covering, self.grid.axes, *bounds)
         sizes = {
-            a: len(span) + 2 * self.absorber.cells for a, span in zip(AXES, spans, strict=True)
+            a: len(span) + 2 * self.absorber._cells_along(a)
+            for a, span in zip(AXES, spans, strict=True)
         }
         nodes, cells = self.grid.shape[2], self.absorber.cells
         sizes["z"] = LANES * block_count(nodes, cells, self.free_surface, self.scheme.reach)
@@ -84,8 +90,9 @@ class GridPlan:
 
     def shot_bytes(self, cells: tuple[int, ...]) -> int:
         """Of the wavefield on so many cells."""
-        scheme, layer = self.scheme, self.absorber.cells + self.scheme.reach
-        absorbing = sum(min(1, 2 * layer / size) for size in cells)
+        scheme = self.scheme
+        layers = (self.absorber._cells_along(axis) + scheme.reach for axis in scheme.axes)
+        absorbing = sum(min(1, 2 * n / size) for n, size in zip(layers, cells, strict=True))
         stored = math.prod(size + scheme.order for size in cells[:-1]) * cells[-1]
         return int(4 * stored * (len(scheme.fields) + 2 * absorbing * scheme.derivatives_per_half))
 
@@ -113,33 +120,77 @@ class _Planner:
         self.relief = settings.free_surface and has_relief(self.model)
 
     def plan(self) -> GridPlan:
-        settings, wavelet = self.settings, self.wavelet
+        settings = self.settings
         box, aperture = self._box()
         velocities = self.model.speeds(*box)
         self.elastic = self.elastic and velocities.vs_max > 0  # a fluid needs no shear stresses
         shortest = self._shortest_wave(self.model, box)
-        grid = self._grid(box, self._step(box, shortest))
+        interfaces = self._interfaces(box)
+        grid = self._grid(box, *self._steps(box, shortest), interfaces)
+        seams = interfaces.seams(grid.z)
         steps = [axis.step for name, axis in zip(AXES, grid.axes, strict=True) if name in self.axes]
         self._check_resolution(max(steps), shortest)
+        self._check_contacts(box, interfaces, seams)
 
         probes = self._probes(box)
         relaxation = self._relaxation(probes)
         mechanisms = len(relaxation.frequencies) if relaxation else 0
-        scheme = Scheme(len(self.axes), self.elastic, settings.order, mechanisms, self.relief)
-        self._check_anisotropy(scheme, probes)
         fastest = _fastest(velocities, probes, relaxation)
+        absorber = self._absorber(box, steps, fastest, probes)
+        extras = self.relief, absorber._has_sponge, bool(seams)
+        scheme = Scheme(len(self.axes), self.elastic, settings.order, mechanisms, *extras)
+        self._check_anisotropy(scheme, probes)
         limit = 1 / (fastest * sum(map(abs, scheme.stencil)) * math.hypot(*np.reciprocal(steps)))
         return GridPlan(
             self.experiment,
             scheme,
             grid,
             settings.free_surface,
-            Absorber(self._absorbing_cells(min(steps)), fastest, wavelet.dominant_frequency),
+            absorber,
             relaxation,
             max(aperture, (RADIUS + 1) * max(steps)),
             self._time_step(limit, fastest, min(steps)),
             shortest / max(steps),
+            seams,
         )
+
+    def _absorber(
+        self, box: np.ndarray, steps: list[float], fastest: float, probes: Medium
+    ) -> Absorber:
+        frequency = self.wavelet.dominant_frequency
+        traps = self.elastic and extent.traps_waves(self.model, box, frequency)
+        return Absorber(
+            self._absorbing_cells(min(steps)),
+            fastest,
+            frequency,
+            backwardness(probes),
+            math.ceil(fastest / frequency / 2 / min(steps[:-1])) if traps else 0,
+        )
+
+    def _check_contacts(
+        self, box: np.ndarray, interfaces: Interfaces, seams: dict[float, int]
+    ) -> None:
+        """Warn of the interfaces that are known to spoil the records."""
+        if not self.elastic:
+            return
+        if self.model._is_layer_cake and not self.relief:
+            sharp = interfaces.depths[interfaces.contrasts > _SHARP].tolist()
+            if missed := [depth for depth in sharp if depth not in seams]:
+                warn(
+                    f"the grid does not fit the sharp interface at z = {missed[0]:.6g} m, so waves "
+                    'that run along it may err by tens of percent; engine = "reflectivity" is '
+                    "exact for flat layers"
+                )
+        elif 0 < np.mean(self.model.background(extent.lattice(box)).vs > 0) < 1:
+            warn(
+                "a contact of fluid and solid that is not a flat layer's base becomes a staircase: "
+                "waves that run along it, and stations within four steps of it, may err by tens of "
+                'percent or more; if it is nearly flat, use flat layers or engine = "reflectivity"'
+            )
+
+    def _interfaces(self, box: np.ndarray) -> Interfaces:
+        top, bottom = box[:, 2]
+        return Interfaces.of(self.model, top, bottom if self.elastic and not self.relief else top)
 
     def _is_section(self) -> bool:
         settings, geometry = self.settings, self.experiment.geometry
@@ -218,10 +269,14 @@ class _Planner:
             velocities.slowest if self.elastic else velocities.vp_min
         ) / self.wavelet.highest_frequency
 
-    def _step(self, box: np.ndarray, shortest: float) -> float:
-        """For the axes that are not given. Errors add up along a path, which is short in a body."""
+    def _steps(self, box: np.ndarray, shortest: float) -> tuple[float, float]:
+        """The step for the axes that are not given, and the longest across a flat seabed.
+
+        Errors add up along a path, which is short in a body.
+        """
         if self.settings.spacing or self.given:
-            return self.settings.spacing or min(axis.step for axis in self.given.values())
+            step = self.settings.spacing or min(axis.step for axis in self.given.values())
+            return step, step
         order = self.settings.order
         path = max(np.linalg.norm(np.ptp(self.stations, axis=0)), 2 * np.ptp(box[:, 2]))
         in_host = self._shortest_wave(self.model.without_bodies(), box)
@@ -229,21 +284,37 @@ class _Planner:
         angle = (_PHASE_ERROR / (2 * np.pi * cycles * _DISPERSION[order])) ** (1 / order)
         nodes = float(np.clip(np.pi / angle, _USUAL[order], _MOST))
         ground = self.model.speeds(box[0], [*box[1, :2], box[0, 2]])
+        # Along a surface its differences set the error, which falls as the step cubed.
+        at_surface = min(max(_SURFACE_NODES * math.cbrt(cycles), 7), 12) * (1 + self.relief / 2)
         if self.relief or (self.settings.free_surface and self.elastic and ground.vs_max):
-            # The surface, not the stencil, then sets the error, which falls as the step cubed.
-            at_surface = min(max(_SURFACE_NODES * math.cbrt(cycles), 7), 12) * (1 + self.relief / 2)
             nodes = max(nodes, at_surface)
-        return _rounded_down(min(in_host / nodes, shortest / _USUAL[order]))
+        step = _rounded_down(min(in_host / nodes, shortest / _USUAL[order]))
+        return step, min(step, in_host / at_surface)
 
-    def _grid(self, box: np.ndarray, step: float) -> Grid:
+    def _grid(self, box: np.ndarray, step: float, across: float, interfaces: Interfaces) -> Grid:
+        nodes = dict.fromkeys(AXES, (0.0, step))
+        ground = box[0, 2] if self.settings.free_surface else None
+        if interfaces.slipping.any():
+            nodes["z"] = interfaces.nodes(across, ground)
+        elif not self.settings.spacing:
+            nodes["z"] = interfaces.nodes(step, ground)
         axes = {"y": Axis(start=box[0, 1], stop=box[0, 1], step=step)} | self.given
         for name in self.axes:
             n = AXES.index(name)
             if name not in self.given:
                 low = min(box[0, n], self.stations[0, n] - (RADIUS + 1) * step)
                 high = max(box[1, n], self.stations[1, n] + (RADIUS + 1) * step)
-                ends = step * math.floor(low / step), step * math.ceil(high / step)
-                axes[name] = Axis(start=ends[0], stop=ends[1], step=step)
+                node, own = nodes[name]
+                ends = math.floor((low - node) / own), math.ceil((high - node) / own)
+                if name == "z" and len(interfaces.depths):  # room for a seam's differences
+                    first, last = (interfaces.depths.min(), interfaces.depths.max()) - np.array(
+                        node
+                    )
+                    ends = (
+                        min(ends[0], math.floor(first / own) - RADIUS),
+                        max(ends[1], math.ceil(last / own) + RADIUS),
+                    )
+                axes[name] = Axis(start=node + own * ends[0], stop=node + own * ends[1], step=own)
         if self.settings.free_surface:
             z = axes["z"]
             top = box[0, 2] - 3 * z.step * self.relief

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from simulator.errors import InputError
 from simulator.finite_difference import sweep
 from simulator.finite_difference.cell import Tables, closure_size
+from simulator.finite_difference.interpolation import beside_contacts
 from simulator.finite_difference.points import GridPoints, Term, pushing, sensing, straining
 from simulator.finite_difference.scheme import AXES
 from simulator.finite_difference.staggered import StaggeredModel, aligned_zeros
@@ -41,14 +42,23 @@ class Propagator:
             self.blocks("interior")[:] = inside.reshape(*self.window.shape, LANES)
 
     def receivers(self, positions: ArrayLike, components: Sequence[str]) -> GridPoints:
-        """Traces of velocity `x`, `y`, `z` (m/s) or pressure `p` (Pa), a block a component."""
+        """Traces of velocity `x`, `y`, `z` (m/s) or pressure `p` (Pa), a block a component.
+
+        On a seabed that is a seam they are the water's pressure and the rock's motion.
+        """
         lags = [1.0 if component == "p" else 0.5 for component in components]
-        return self._points(positions, lags, lambda at, n: sensing(self.medium, at, components[n]))
+
+        def terms(points: np.ndarray, n: int) -> Iterator[Term]:
+            points = beside_contacts(self.medium, points, components[n] == "p")
+            return sensing(self.medium, points, components[n])
+
+        return self._points(positions, lags, terms)
 
     def sources(self, positions: ArrayLike, components: Sequence[str]) -> GridPoints:
         """The reciprocals of ``receivers``: forces (N), and for `p` volume injected (m3/s)."""
 
         def terms(points: np.ndarray, n: int) -> Iterator[Term]:
+            points = beside_contacts(self.medium, points, components[n] == "p")
             if components[n] != "p":
                 impulse = self.dt * np.eye(3)[AXES.index(components[n])]
                 return pushing(self.medium, points, impulse)
@@ -113,7 +123,7 @@ class Propagator:
         x, y, z = self.window.interior()
         values = np.array(self.blocks(name)[x, y])
         values = values.reshape(*values.shape[:2], -1)[..., z]
-        if self.medium.surface and name in self.scheme.stresses:
+        if (self.medium.surface or self.medium._seams) and name in self.scheme.stresses:
             share = self.medium.share(name, self.window.grid_nodes())
             values /= np.where(share > 0, share, 1)
         return values
@@ -137,7 +147,7 @@ class Propagator:
 
     def _make_tables(self) -> Tables:
         medium, scheme, window = self.medium, self.scheme, self.window
-        slots, damping = self._absorbing_layers()
+        slots, damping, sponge = self._absorbing_layers()
         size = math.prod(window.layout)
         memory = np.zeros((3, 5), np.int64)
         for n in range(3):
@@ -155,6 +165,9 @@ class Propagator:
         closure = np.zeros((len(scheme.fields), closure_size(scheme)[1] + 1, LANES))
         if isinstance(medium.surface, FlatSurface):
             closure = medium.surface.closure(rates[2])
+        seam_slots, seams = np.zeros(0, np.int64), np.zeros((0, 0, 0, LANES), np.float32)
+        if medium._seams:
+            seam_slots, seams = medium._seams.tables(medium.top, medium.blocks, rates[2])
         relaxation = medium.relaxation.table(self.dt) if medium.relaxation else np.zeros((0, 2))
         return Tables(
             state=aligned_zeros(size),
@@ -164,21 +177,27 @@ class Propagator:
             stencil=np.outer(rates, scheme.stencil).astype(np.float32),
             slots=slots,
             damping=damping,
+            sponge=sponge,
             memory=memory,
             closure=closure.astype(np.float32),
+            seam_slots=seam_slots,
+            seams=seams,
             buried=np.array([np.ones(LANES), np.arange(LANES) > 0], np.float32),
             relaxation=relaxation.astype(np.float32),
             blocks=medium.blocks,
             surface_block=0 if isinstance(medium.surface, FlatSurface) else -1,
         )
 
-    def _absorbing_layers(self) -> tuple[np.ndarray, np.ndarray]:
-        medium, absorber, reach = self.medium, self.medium.absorber, self.scheme.reach
+    def _absorbing_layers(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        medium, reach = self.medium, self.scheme.reach
         slots = np.full((3, max(self.window.shape)), -1, np.int64)
-        damping = aligned_zeros(3, 2 * absorber.cells + 2 * reach + 1, 2, 2, LANES)
+        damping = aligned_zeros(
+            3, 2 * medium.absorber._cells_along("x") + 2 * reach + 1, 2, 2, LANES
+        )
+        sponge = aligned_zeros(*damping.shape[:3], LANES)
         is_guide = self.scheme.elastic and not medium.model._is_uniform
         for axis in self.scheme.axes:
-            n = AXES.index(axis)
+            n, absorber = AXES.index(axis), medium.absorber._along(axis)
             lanes = LANES if axis == "z" else 1
             depth = self.window.absorbing_depths(axis).reshape(2, -1, lanes).swapaxes(0, 1)
             damped = np.flatnonzero((depth > 0).any(axis=(1, 2)))
@@ -187,7 +206,9 @@ class Propagator:
                 depth[damped], medium.steps[axis], self.dt, is_guide and axis != "z"
             )
             damping[n, : len(damped)] = np.moveaxis(table, 0, 2)
-        return slots, damping
+            rates = absorber._sponge(depth[damped], medium.steps[axis], axis)
+            sponge[n, : len(damped)] = np.exp(-rates * self.dt)
+        return slots, damping, sponge
 
 
 def _strides(shape: Sequence[int]) -> list[int]:

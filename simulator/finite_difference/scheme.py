@@ -23,6 +23,10 @@ class Scheme:
     mechanisms: int = 0
     """Standard linear solids in each cell."""
     topography: bool = False
+    sponge: bool = False
+    """Whether the absorbing layer also damps the fields themselves."""
+    seams: bool = False
+    """Whether differences along z stop at some flat interfaces."""
 
     def __post_init__(self) -> None:
         if self.topography and self.order != 4:
@@ -31,7 +35,8 @@ class Scheme:
     @property
     def name(self) -> str:
         physics = "elastic" if self.elastic else "acoustic"
-        return f"{physics}_{self.dimensions}d_o{self.order}_q{self.mechanisms}_t{self.topography:d}"
+        extras = f"t{self.topography:d}_d{self.sponge:d}_s{self.seams:d}"
+        return f"{physics}_{self.dimensions}d_o{self.order}_q{self.mechanisms}_{extras}"
 
     @property
     def axes(self) -> str:

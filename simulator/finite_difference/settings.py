@@ -25,7 +25,7 @@ class GridSettings(Spec):
     """The line of a 2-D section, along which `x` is measured; by default that of the stations."""
     spacing: Positive | None = None
     """Grid step (m); by default from the wavelet, the slowest velocity and the length of the
-    paths."""
+    paths. Along z it is shortened to put a flat seabed midway between nodes."""
     x: Axis | None = None
     """Nodes (m) along x, inside the absorbing layer; by default around the survey."""
     y: Axis | None = None

@@ -97,6 +97,8 @@ class GridSolver(Solver):
         layout, scheme, facts = self.layout, self.layout.scheme, self.plan()
         axes = [(name, layout.grid.axes[AXES.index(name)]) for name in scheme.axes]
         steps = " x ".join(f"{step:g}" for step in dict.fromkeys(facts["spacing"]))
+        sides, base = map(layout.absorber._cells_along, "xz")
+        absorbing = f"{base} ({sides} at the sides)" if sides > base else base
         seconds = facts["expected_seconds"]
         duration = next(
             f"{max(1, round(seconds / size)):,} {unit}"
@@ -113,7 +115,7 @@ class GridSolver(Solver):
             + (f"; x is the distance {self.line.describe()}" if self.line else ""),
             f"Steps of {steps} m ({layout.nodes_per_wavelength:.1f} in the shortest wavelength); "
             f"{facts['steps']:,} time steps of {facts['time_step'] * 1e3:.3g} ms",
-            f"A shot takes up to {self._describe_cells()} with {layout.absorber.cells} to absorb; "
+            f"A shot takes up to {self._describe_cells()} with {absorbing} to absorb; "
             f"up to {format_bytes(facts['memory_bytes'])} of memory and roughly {duration} in all",
         ]
 
@@ -189,7 +191,8 @@ class ShotRun:
             box = np.array([np.maximum(box[0], near[0]), np.minimum(box[1], near[1])])
         fired = self._source, self._signals[first : self.step]
         records = self.wave.advance(steps, *fired, receivers, clock.every, box, box[1, 2])
-        self._watchdog.check(clock.start + self.step * clock.dt)
+        audible = None if heard_at is None else self._cone(heard_at, clock.steps - self.step)
+        self._watchdog.check(clock.start + self.step * clock.dt, audible)
         return records
 
     def _cone(self, points: np.ndarray, steps: int) -> np.ndarray:

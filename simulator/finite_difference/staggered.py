@@ -1,7 +1,7 @@
 """An earth model as the coefficients of a staggered grid, which all shots share."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from simulator.finite_difference.attenuation import Relaxation
 from simulator.finite_difference.equations import hooke
 from simulator.finite_difference.moduli import normal_moduli, shear_moduli
 from simulator.finite_difference.scheme import AXES, Scheme, offset_of
+from simulator.finite_difference.seams import Seams
 from simulator.finite_difference.surface import FlatSurface, Nodes, Topography
 from simulator.grid import Grid
 from simulator.runtime import require_memory
@@ -39,7 +40,8 @@ class StaggeredModel:
 
     The absorbing layer lies outside the grid, and continues its edges. A flat ``free_surface`` is
     the top of the grid; topography must lie two steps or more below that. Without ``relaxation``
-    the model's Q is ignored.
+    the model's Q is ignored. ``seams`` are depths (m) of flat interfaces, each with the node half a
+    step above it, across which no difference is taken.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class StaggeredModel:
         order: int = 4,
         free_surface: bool = False,
         relaxation: Relaxation | None = None,
+        seams: Mapping[float, int] | None = None,
     ) -> None:
         self.model, self.grid, self.absorber, self.relaxation = model, grid, absorber, relaxation
         self.scheme = scheme = Scheme(
@@ -60,6 +63,8 @@ class StaggeredModel:
             order,
             len(relaxation.frequencies) if relaxation else 0,
             free_surface and has_relief(model),
+            absorber._has_sponge,
+            bool(seams),
         )
         self.steps = {name: axis.step for name, axis in zip(AXES, grid.axes, strict=True)}
         self.top = 0 if free_surface else absorber.cells
@@ -72,6 +77,10 @@ class StaggeredModel:
             self.surface = Topography(model, grid)
         elif free_surface:
             self.surface = FlatSurface(scheme, not (elastic and medium.vs[:, :, 0].any()))
+        self._seam_nodes, self._seams = dict(seams or {}), None
+        if seams:
+            flat = self.surface if isinstance(self.surface, FlatSurface) else None
+            self._seams = Seams(scheme, tuple(seams.values()), grid.shape[2], flat)
         # One column serves for all along an axis on which nothing changes.
         self.columns = tuple(
             size if stride or scheme.topography else 1
@@ -86,10 +95,10 @@ class StaggeredModel:
         self._fill_staggered()
         self._fill_normal(self._shored_up(self._distinct(medium)))
         del medium
-        self.longest_step = self._stability_limit()
+        self.longest_step = self._stability_limit() / (self._seams.stiffening if self._seams else 1)
         """Time step (s) up to which the scheme is sure to be stable."""
-        if self.surface:
-            self._scale_by_shares(self.surface)
+        if self.surface or self._seams:
+            self._scale_by_shares()
 
     def _depth_reached(self, start: float, time: float) -> float:
         """The greatest depth (m) to which a wave can go down from ``start`` (m) in ``time`` (s)."""
@@ -99,6 +108,8 @@ class StaggeredModel:
 
     def share(self, field: str, nodes: Nodes) -> np.ndarray:
         """Of a cell, for which those nodes of a field stand."""
+        if self._seams:
+            return self._seams.share(field, nodes[2])
         return self.surface.share(field, nodes) if self.surface else np.ones(())
 
     def buried(self, nodes: Nodes) -> np.ndarray:
@@ -188,12 +199,12 @@ class StaggeredModel:
             highest = max(highest, float(np.max(total * self._get(f"buoyancy_{axis}"))))
         return 2 / math.sqrt(2 * sum(weights) * highest)
 
-    def _scale_by_shares(self, surface: FlatSurface | Topography) -> None:
+    def _scale_by_shares(self) -> None:
         i, j, k = np.ix_(*map(range, (*self.columns, self.grid.shape[2])))
-        shares = {stress: surface.share(stress, (i, j, k)) for stress in self.scheme.stresses}
+        shares = {stress: self.share(stress, (i, j, k)) for stress in self.scheme.stresses}
         for axis in self.scheme.axes:
-            mass = surface.share(f"v{axis}", (i, j, k))
-            if isinstance(surface, Topography):
+            mass = self.share(f"v{axis}", (i, j, k))
+            if isinstance(self.surface, Topography):
                 # As much mass as the stresses around have share, or slivers would be unstable.
                 pulls = [
                     [

@@ -40,7 +40,7 @@ class Subgrid:
 
     @cached_property
     def _pads(self) -> list[int]:
-        return [rim and rim + self.medium.absorber.cells for rim in self._rims]
+        return [rim and rim + self.medium.absorber._cells_along("x") for rim in self._rims]
 
     @cached_property
     def origin(self) -> tuple[int, int, int]:
@@ -88,7 +88,7 @@ class Subgrid:
 
     def absorbing_depths(self, axis: str) -> np.ndarray:
         """Steps into the layer of [node or half a step on, cell in memory] along an axis."""
-        pad = self.medium.scheme.reach + self.medium.absorber.cells
+        pad = self.medium.scheme.reach + self.medium.absorber._cells_along(axis)
         cells = self.shape["xyz".index(axis)] * (LANES if axis == "z" else 1)
         places = np.arange(cells) + np.array([[0.0], [0.5]])
         first = self.medium.top if axis == "z" else pad

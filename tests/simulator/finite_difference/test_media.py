@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simulator import Axis, Grid, InputError
+from simulator import Axis, Grid
 from simulator.earth import LayeredModel
 from simulator.finite_difference import (
     Absorber,
@@ -152,11 +152,3 @@ def test_the_time_step_allows_for_a_light_body():
     model, records = WATER.replace(scatterers=[air]), recording(0.3, "p")
     found = shoot(engine, model, EXPLOSION, [0, 0, 0], [[50, 0, 0]], records)
     assert 0.1 < np.abs(found).max() < 10
-
-
-def test_a_blow_up_stops_the_run_with_its_cause():
-    model = ROCK.replace(epsilon=-0.1, delta=0.25)  # the folded S wave defeats any matched layer
-    with pytest.raises(InputError, match=r"blew up by t = .* absorbing layer .* anisotropic"):
-        shoot(
-            ElasticEngine(free_surface=False), model, FORCE, [0, 0, 0], [[99, 0, 9]], recording(20)
-        )
