@@ -95,7 +95,8 @@ class Seams:
     def tables(self, top: int, blocks: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
         """The kernel's ``seam_slots`` and ``seams``, with ``top`` cells above the first node."""
         reach, lanes = seam_reach(self.scheme), np.arange(LANES)
-        slots, tables = np.full(blocks, -1, np.int64), []
+        slots = np.full(blocks, -1, np.int64)
+        tables: list[np.ndarray] = []
         for block in range(blocks):
             first = block * LANES - top
             if not any(first - LANES / 2 < place < first + 1.5 * LANES for place in self.places):

@@ -57,8 +57,7 @@ class Watchdog:
         for name in scheme.velocities + scheme.stresses:
             view = self.wave.blocks(name)[::_STRIDE, ::_STRIDE]
             values[name] = np.array(view).reshape(*view.shape[:2], -1)
-        values["mean"] = sum(values[name] for name in scheme.normal_stresses)
-        values["mean"] /= len(scheme.normal_stresses)
+        values["mean"] = np.mean([values[name] for name in scheme.normal_stresses], axis=0)
         for name in scheme.normal_stresses:
             values[name] -= values["mean"]
         total = np.zeros_like(values["mean"])
