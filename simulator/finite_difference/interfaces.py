@@ -11,6 +11,7 @@ from simulator.grid import Axis
 
 _STRONG = 0.25  # contrast from which an interface is worth placing
 _ASIDE = 0.1  # steps by which a welded interface may miss its seam
+_TOP_STEPS = 7  # in the top layer, whose ground roll feels both of its ends
 _FINEST = 0.7  # of the step, down to which a better fit is sought
 _PRICE = 0.3  # of a shorter step: a tenth less must bring a full contrast 0.03 steps nearer
 
@@ -50,6 +51,7 @@ class Interfaces:
             spans, extra = np.abs(self.depths[1:2] - self.depths[0]), 0.0
         else:
             spans, extra = self.depths[:1] - ground, 0.5
+            step = float(np.clip((self.depths.min() - ground) / _TOP_STEPS, step / 2, step))
         steps = np.array([step])
         if len(spans) and spans[0] > step:
             fewest = math.ceil(spans[0] / step - extra - 1e-9)

@@ -130,7 +130,7 @@ class _Planner:
         seams = interfaces.seams(grid.z)
         steps = [axis.step for name, axis in zip(AXES, grid.axes, strict=True) if name in self.axes]
         self._check_resolution(max(steps), shortest)
-        self._check_contacts(box, interfaces, seams)
+        self._check_contacts(box, grid.z, interfaces, seams)
 
         probes = self._probes(box)
         relaxation = self._relaxation(probes)
@@ -168,17 +168,18 @@ class _Planner:
         )
 
     def _check_contacts(
-        self, box: np.ndarray, interfaces: Interfaces, seams: dict[float, int]
+        self, box: np.ndarray, z: Axis, interfaces: Interfaces, seams: dict[float, int]
     ) -> None:
         """Warn of the interfaces that are known to spoil the records."""
         if not self.elastic:
             return
         if self.model._is_layer_cake and not self.relief:
-            sharp = interfaces.depths[interfaces.contrasts > _SHARP].tolist()
+            is_shallow = self.settings.free_surface & (interfaces.depths < z.start + 10 * z.step)
+            sharp = interfaces.depths[(interfaces.contrasts > _SHARP) | is_shallow].tolist()
             if missed := [depth for depth in sharp if depth not in seams]:
                 warn(
-                    f"the grid does not fit the sharp interface at z = {missed[0]:.6g} m, so waves "
-                    'that run along it may err by tens of percent; engine = "reflectivity" is '
+                    f"the grid does not fit the interface at z = {missed[0]:.6g} m, so waves "
+                    'that run along it may err by 10 % or more; engine = "reflectivity" is '
                     "exact for flat layers"
                 )
         elif 0 < np.mean(self.model.background(extent.lattice(box)).vs > 0) < 1:
