@@ -89,6 +89,11 @@ class Grid(Spec):
         return self.x, self.y or Axis(start=0.0, stop=0.0, step=self.x.step), self.z
 
     @property
+    def _corners(self) -> np.ndarray:
+        """[least, greatest] of [x, y, z] (m)."""
+        return np.array([(axis.start, axis.stop) for axis in self.axes]).T
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.axes)
 

@@ -79,8 +79,7 @@ class MigrationVelocity(Spec):
 
         With a ``line``, all three are on the axes of its section, and ``earth`` is on the map.
         """
-        corners = np.array([(axis.start, axis.stop) for axis in grid.axes]).T
-        places = np.vstack([corners, stations])
+        places = np.vstack([grid._corners, stations])
         box = np.array([places.min(axis=0), places.max(axis=0)])
         if (model := self.given(earth, line, box[:, 0])) is None:
             raise InputError("this needs a [model] table, or image.velocity")

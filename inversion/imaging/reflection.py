@@ -34,7 +34,7 @@ class ReflectionMethod(RecordOrigin, ImagingMethod):
     @property
     def corners(self) -> np.ndarray:
         """[least, greatest] of [x, y, z] (m) of the image."""
-        return np.array([(axis.start, axis.stop) for axis in self.axes]).T
+        return self._corners
 
     def survey_of(
         self, records: TraceSource, model: EarthModel, source: Source | None

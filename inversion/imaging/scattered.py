@@ -69,8 +69,7 @@ class ScatteredMigration(Migration):
     def __init__(self, method: ScatteredMethod, records: TraceSource, model: EarthModel) -> None:
         super().__init__(records)
         # One lattice for all: else each brick and batch would solve for every station again.
-        corners = np.array([(axis.start, axis.stop) for axis in method.axes]).T
-        within = np.vstack([stations_of(records), corners])
+        within = np.vstack([stations_of(records), method._corners])
         self.method, self.traveltimes = method, traveltimes_of(model, method.mode, within)
         self.survey = RecordSurvey.of(records, method.components)
         self.survey.require_reach(method, self.traveltimes[0])

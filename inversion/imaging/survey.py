@@ -49,7 +49,7 @@ class RecordSurvey:
 
     def require_reach(self, grid: Grid, traveltimes: Traveltimes) -> None:
         """Refuse a grid so far from the stations that the records end before any wave from it."""
-        low, high = np.array([(axis.start, axis.stop) for axis in grid.axes]).T
+        low, high = grid._corners
         nearest = np.clip(self.ends.mean(axis=0), low, high)
         earliest = np.inf
         for pair in range(0, len(nearest), max(1, len(nearest) // 16)):

@@ -10,7 +10,7 @@ import scipy
 from pydantic import Field
 
 from inversion.imaging import Coherency, Polarization
-from inversion.imaging.legs import KeptTimes, keeping_traveltimes
+from inversion.imaging.legs import KeptTimes, keeping_traveltimes, traveltimes_of
 from inversion.imaging.scattered import ScatteredMethod
 from simulator import Experiment, Geometry, InputError, Recording, Simulation, Traces
 from simulator.earth import EarthModel, Material, Sphere
@@ -117,8 +117,7 @@ class Trials(Spec):
         drawn = np.sort(random.choice(len(ambiguity.targets), count, p=ambiguity.shares))
         factors = np.clip(1 + self.velocity_error * random.standard_normal(count), 0.5, 1.5)
         errors, allowed, clean = np.empty((len(layouts), count)), np.empty(count), []
-        # One for each layout, since a smoothed or picked model spans that layout's stations.
-        traveltimes: list[KeptTimes] = [{} for _ in layouts]
+        traveltimes = kept_times(method, ambiguity.model, list(layouts.values()))
         for trial in track(range(count), "Checking by noisy trials", count):
             target, factor = ambiguity.targets[drawn[trial]], float(factors[trial])
             if not trial or drawn[trial] != drawn[trial - 1]:
@@ -141,6 +140,18 @@ class Trials(Spec):
         return {
             name: Outcome(row, row > allowed) for name, row in zip(layouts, errors, strict=True)
         }
+
+
+def kept_times(
+    method: ScatteredMethod, model: EarthModel, layouts: list[Geometry]
+) -> list[KeptTimes]:
+    """For each layout. They share one, and so their receivers' tables, unless the model depends on
+    the stations: a section follows them, and a smoothed or picked model spans them."""
+    if method.line or 1 in method.shape[:2] or method.velocity.picks or method.velocity.smooth:
+        return [{} for _ in layouts]
+    within = np.vstack([method._corners, *(layout.bounds for layout in layouts)])
+    shared = {method.mode: traveltimes_of(method.background(model), method.mode, within)}
+    return [shared] * len(layouts)
 
 
 def peak_error(

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from inversion.imaging.legs import KeptTimes
 from simulator import Geometry, InputError, Traces
 from simulator.errors import ignoring_warnings, warn
 from simulator.runtime import track
@@ -14,7 +13,7 @@ from simulator.scattering import ScatteringEngine
 from simulator.traveltimes import reusing_traveltimes
 from surveys.ambiguity import Outcome
 from surveys.ambiguity.pairing import Pairing
-from surveys.ambiguity.trials import peak_error, point_records
+from surveys.ambiguity.trials import kept_times, peak_error, point_records
 from surveys.illumination.mesh import is_flat
 from surveys.information.body.entropy import BodyMeasure, BodyScore
 from surveys.information.body.images import BodyImages, Cases
@@ -171,7 +170,7 @@ class BodyProblem(Problem[BodyScore, Outcome]):
         places = places[np.lexsort(places.T)][np.arange(count) * distinct // count]
         factors = np.clip(1 + self.trials.velocity_error * random.standard_normal(count), 0.5, 1.5)
         level, errors = float(self._recorded_level), np.empty((len(layouts), count))
-        traveltimes: list[KeptTimes] = [{} for _ in layouts]
+        traveltimes = kept_times(self.images.method, model, layouts)
         for trial in track(range(count), "Checking by noisy trials", count):
             if not trial or (places[trial] != places[trial - 1]).any():
                 clean = [self._records(places[trial], layout) for layout in layouts]
