@@ -12,7 +12,8 @@ from simulator.files.units import FOOT
 from simulator.traces import Traces
 
 _SLOWEST = 60.0  # m/s; no first arrival is slower
-_EXAMINED = 256  # traces at once
+_EXAMINED = 256  # traces together
+_BLOCK = 2**16  # samples at once
 
 
 def offset_ratio(columns: Columns) -> float | None:
@@ -63,11 +64,12 @@ def coordinate_correction(path: Path, ratio: float, scalar: int) -> float:
 
 def checked_delay(file: TraceFile) -> float:
     """The time (s) of the first sample. Some recorders state a pre-trigger as a positive delay."""
-    if not 2 * file.dt < file.delay < file.dt * file.shape[1] or "offset" not in file.columns:
+    is_doubtful = len(file) and 2 * file.dt < file.delay < file.dt * file.shape[1]
+    if not is_doubtful or "offset" not in file.columns:
         return file.delay
     for start in dict.fromkeys([0, len(file) // 2 // _EXAMINED * _EXAMINED]):
         with suppress(NotFiniteError):
-            if _starts_before_shot(file.read(start, start + _EXAMINED)):
+            if _starts_before_shot(file, range(len(file))[start : start + _EXAMINED]):
                 warn(
                     f"{file.path}: the delay of +{file.delay:g} s is taken as a pre-trigger, "
                     f"-{file.delay:g} s, since the trace beside the source is quiet for just that "
@@ -77,19 +79,26 @@ def checked_delay(file: TraceFile) -> float:
     return file.delay
 
 
-def _starts_before_shot(traces: Traces) -> bool:
-    """Whether the nearest trace is far the loudest, and first so one delay after its start."""
+def _arrivals(traces: Traces) -> np.ndarray:
+    """Rows of each trace's distance from its source (m), its peak, and its onset (s)."""
     paths = np.abs(traces.header("offset"))
     if "source_z" in traces.headers and "receiver_z" in traces.headers:
         paths = np.hypot(paths, traces.header("receiver_z") - traces.header("source_z"))
     sizes = np.abs(traces.samples - np.median(traces.samples, axis=1, keepdims=True))
     peaks = sizes.max(axis=1)
+    return np.array([paths, peaks, traces.dt * np.argmax(sizes > 0.5 * peaks[:, None], axis=1)])
+
+
+def _starts_before_shot(file: TraceFile, rows: range) -> bool:
+    """Whether the nearest trace is far the loudest, and first so one delay after its start."""
+    step = max(1, _BLOCK // file.shape[1])
+    blocks = (file.read(start, min(start + step, rows.stop)) for start in rows[::step])
+    paths, peaks, onsets = np.hstack([_arrivals(block) for block in blocks])
     near = np.flatnonzero(peaks > 5 * np.median(peaks))
     if not (len(near) and np.ptp(paths)):
         return False
     near = near[np.argsort(paths[near], kind="stable")[:3]]  # one may hear the hammer's swing
-    onsets = traces.dt * np.argmax(sizes[near] > 0.5 * peaks[near, None], axis=1)
-    row, onset = near[np.argsort(onsets)[len(near) // 2]], np.sort(onsets)[len(near) // 2]
-    latest = 1.1 * traces.delay + paths[row] / _SLOWEST + 0.01
-    is_too_slow = paths[row] < _SLOWEST * (traces.delay + onset)
-    return bool(is_too_slow and 0.9 * traces.delay - traces.dt <= onset <= latest)
+    row = near[np.argsort(onsets[near])[len(near) // 2]]
+    latest = 1.1 * file.delay + paths[row] / _SLOWEST + 0.01
+    is_too_slow = paths[row] < _SLOWEST * (file.delay + onsets[row])
+    return bool(is_too_slow and 0.9 * file.delay - file.dt <= onsets[row] <= latest)
