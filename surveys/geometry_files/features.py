@@ -40,6 +40,10 @@ class Feature(NamedTuple):
         """An attribute as text, where 12.0 is "12"; "" if it has none."""
         return as_text(self.attributes.get(key.lower(), ""))
 
+    def without(self, key: str) -> Feature:
+        kept = {name: value for name, value in self.attributes.items() if name != key.lower()}
+        return self._replace(attributes=kept)
+
     def length(self, key: str) -> float:
         """An attribute in metres, by any unit after its value or in its name; NaN if it is none."""
         digits, unit = without_unit(self.text(key))

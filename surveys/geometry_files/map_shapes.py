@@ -50,23 +50,20 @@ class ShapeFile(MapFile):
     def _shapes(self, kind: Kind, name_from: str = "name", *apart: str) -> list[Feature]:
         """Checked shapes of one part each, with their attributes.
 
-        Of a table, the rows that agree in their name and the attributes ``apart`` make one shape
-        of that ``kind``. If no two rows agree, as in a list of wells, each is a point.
+        Of a table, each group of rows makes one shape of that ``kind``.
         """
         import shapely
 
         features, shapes = self._features(), []
         if self._content is None:
-            groups = defaultdict(list)
-            for row in features:
-                groups[tuple(map(row.text, (name_from, *apart)))].append(row)
-            if len(groups) == len(features):
-                kind = "points"
-            for (name, *_), rows in groups.items():
+            groups = grouped(features, name_from, *apart)
+            if kind != "points" and len(groups) == len(features):  # the names are of vertices
+                unnamed = [row.without(name_from) for row in features]
+                groups = grouped(unnamed, *apart)
+            for rows in groups:
                 vertices = shapely.get_coordinates([row.shape for row in rows])
-                shapes.append(
-                    rows[0]._replace(shape=make_shape(kind, vertices, self._called(name)))
-                )
+                shape = make_shape(kind, vertices, self._called(rows[0].text(name_from)))
+                shapes.append(rows[0]._replace(shape=shape))
             return shapes
         for feature in features:
             name = self._called(feature.text(name_from))
@@ -76,6 +73,14 @@ class ShapeFile(MapFile):
 
     def _called(self, name: str) -> str:
         return f"{name!r} in {self.file}" if name else f"the shape in {self.file}"
+
+
+def grouped(rows: list[Feature], *keys: str) -> list[list[Feature]]:
+    """The rows of a table that agree in those attributes."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(map(row.text, keys))].append(row)
+    return list(groups.values())
 
 
 def single_parts(shape: Shape) -> list[Shape]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
@@ -10,16 +11,18 @@ import numpy as np
 from pydantic import model_validator
 
 from simulator import InputError
+from simulator.errors import warn
 from simulator.runtime import note
 from simulator.spec import MapPoint, NonNegative, Positive
 from surveys.geometry_files.features import Feature, require_attribute
-from surveys.geometry_files.map_shapes import Kind, ShapeFile, make_shape
+from surveys.geometry_files.map_shapes import Kind, ShapeFile, grouped, make_shape
 
 if TYPE_CHECKING:
     from shapely import Geometry as Shape
 
 Role = Literal["sources", "receivers"]
 ROLES: tuple[Role, Role] = ("sources", "receivers")
+_WORD = re.compile(r"[^\W\d_]{3}")  # which no number, coordinate or label of a corner holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +106,8 @@ class Exclusion(ShapeFile):
     points: tuple[MapPoint, ...] | None = None
     """Places [x, y] (m) of houses, wells or platforms."""
     shape: Kind = "polygon"
-    """What the rows of one name in a table make."""
+    """What the rows of one name in a table make. If it is left out, rows that are labelled one by
+    one are points, and a warning names any guess."""
     buffer: NonNegative = 0.0
     """Distance (m) to keep from it."""
     buffer_from: str | None = None
@@ -133,6 +137,11 @@ class Exclusion(ShapeFile):
         kinds: tuple[Kind, ...] = ("polygon", "line", "points")
         return next((kind, rows) for kind in kinds if (rows := getattr(self, kind)) is not None)
 
+    @property
+    def _is_guessed(self) -> bool:
+        """Whether it is a table that is not told what its rows make."""
+        return bool(self.file) and self._content is None and "shape" not in self.model_fields_set
+
     def zones(self, fallback: str) -> list[Zone]:
         """One zone for each shape; ``fallback`` names those that have no name."""
         if self.file:
@@ -145,7 +154,7 @@ class Exclusion(ShapeFile):
             if not (shape.area or buffer):
                 raise InputError(
                     f"{self.name or name} is a line or a point, which covers no ground; give it a "
-                    "buffer in metres"
+                    "buffer in metres" + ', or shape = "polygon"' * self._is_guessed
                 )
         reach = self.max_move if self.action == "move" else 0.0
         return [Zone(self.name or n, s, buffer, self.applies_to, reach) for n, s, buffer in shapes]
@@ -153,13 +162,42 @@ class Exclusion(ShapeFile):
     def _from_file(self, path: Path) -> list[tuple[str, Shape, float]]:
         """Names, shapes and buffers."""
         named_by, keys = self.name_from or "name", [self.buffer_from] if self.buffer_from else []
-        features = self._shapes(self.shape, named_by, *keys)
+        kind = self._likely_shape(named_by, *keys) if self._is_guessed else self.shape
+        features = self._shapes(kind, named_by, *keys)
         for key in filter(None, (self.name_from, self.buffer_from)):
             require_attribute(features, key, path)
         if not keys and any("buffer" in feature.attributes for feature in features):
             note(f'{path.name} has buffers of its own, which buffer_from = "buffer" would use.')
         names = [feature.text(named_by) or path.stem for feature in features]
         return [(n, f.shape, self._buffer_of(f, n)) for n, f in zip(names, features, strict=True)]
+
+    def _likely_shape(self, *keys: str) -> Kind:
+        """A list of wells and the corners of a pond are both rows of x and y."""
+        rows = self._features()
+        groups = grouped(rows, *keys)
+        if all(len(group) > 3 and group[0].shape == group[-1].shape for group in groups):
+            return "polygon"
+        labels = [
+            {row.text(key) for row in group}
+            for group in groups
+            for key in {key for row in group for key in row.attributes}
+        ]
+        labelled = any(len(texts) > 1 and any(map(_WORD.search, texts)) for texts in labels)
+        has_buffer = bool(self.buffer or self.buffer_from)  # which points and lines need
+        are_apart = (labelled and has_buffer) or min(map(len, groups)) < 3
+        kind: Kind = "points" if are_apart else "polygon"
+        if kind == "polygon":
+            is_clear = not (has_buffer or labelled)
+        else:
+            named = self.name_from or any(re.search(r"[^\d.]", row.text("name")) for row in rows)
+            is_clear = len(rows) < 3 or bool(named and len(groups) == len(rows))
+        if not is_clear:
+            taken = "separate points" if kind == "points" else "the corners of a polygon"
+            warn(
+                f"the {len(rows):,} rows of {self.file} are taken as {taken}; give the exclusion "
+                'shape = "points", "line" or "polygon" to say what they are'
+            )
+        return kind
 
     def _buffer_of(self, feature: Feature, name: str) -> float:
         key = self.buffer_from
