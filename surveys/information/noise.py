@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator import Engine, Experiment, Geometry, Simulation, Traces
+from simulator import Engine, Experiment, Geometry, History, Simulation, Traces
 from simulator.errors import ignoring_warnings, warn
 from simulator.instruments import Chain, Noise
 from simulator.instruments.filters import Coupling, Sensor
+from simulator.section import places_of
 from surveys.ambiguity.trials import directional
 from surveys.information.sensing import Sensing
 
@@ -49,6 +50,29 @@ def noise_levels(
     nyquist = 0.5 / recording.dt
     low, high = noise.band or (0.0, nyquist)
     return levels * np.sqrt(nyquist / (min(high, nyquist) - low))
+
+
+def echo_gain(
+    sensing: Sensing, engine: Engine | None, geometry: Geometry, point: np.ndarray
+) -> float:
+    """How much stronger an echo from ``point`` is in the engine's records than a point source's.
+
+    The scores are of a point source, so the noise of such records counts that much less. With
+    S = ∫ v ds from the nearest source to the nearest receiver, a line source gains √(S / f) at the
+    frequency f, by stationary phase along the line. A plane wave gains the spreading S / v.
+    """
+    history = engine._history(places_of(geometry)) if engine else History()
+    if not (history.line_source or history.plane_wave):
+        return 1.0
+    path = []
+    for stations in (geometry.sources.positions, geometry.receivers.positions):
+        distances = np.linalg.norm(stations - point, axis=1)
+        leg = np.linspace(stations[distances.argmin()], point, 64, endpoint=False)
+        path.append((distances.min(), sensing.model.background(leg).vp))
+    spreading = sum(length * velocities.mean() for length, velocities in path)
+    if history.line_source:
+        return float(np.sqrt(spreading / sensing.frequency))
+    return float(spreading / path[0][1][0])
 
 
 def noise_free(sensing: Sensing, engine: Engine, geometry: Geometry) -> Traces:

@@ -20,7 +20,7 @@ from surveys.information.area.lighting import require_light
 from surveys.information.area.patches import Patches
 from surveys.information.area.sketch import AreaSketch
 from surveys.information.measure import Measure
-from surveys.information.noise import noise_levels
+from surveys.information.noise import echo_gain, noise_levels
 from surveys.information.problem import Problem
 from surveys.information.regular import Regular
 from surveys.information.sensing import Sensing
@@ -81,7 +81,10 @@ class AreaProblem(Problem[AreaScore, AreaImages]):
             None if options.snr else noise_levels(study.noise, sensing, study.simulation, widest)
         )
         self.noise_from = "illumination.snr" if options.snr else "" if levels is None else "[noise]"
-        levels = echo / (options.snr or 1.0) if levels is None else levels
+        if levels is None:
+            levels = echo / (options.snr or 1.0)
+        else:
+            levels = levels / echo_gain(sensing, study.simulation, widest, self.center)
         self.snr = float(np.max(echo / levels))
         self.image = AreaImage(
             echoes,

@@ -19,7 +19,7 @@ from surveys.illumination.mesh import is_flat
 from surveys.information.body.entropy import BodyMeasure, BodyScore
 from surveys.information.body.images import BodyImages, Cases
 from surveys.information.measure import Measure
-from surveys.information.noise import noise_free, noise_levels
+from surveys.information.noise import echo_gain, noise_free, noise_levels
 from surveys.information.problem import Problem
 from surveys.information.regular import Regular, Rivals
 from surveys.information.sensing import Sensing
@@ -139,6 +139,7 @@ class BodyProblem(Problem[BodyScore, Outcome]):
             levels := noise_levels(study.noise, self.sensing, study.simulation, self.widest)
         ) is None:
             return 0.0
+        levels = levels / echo_gain(self.sensing, study.simulation, geometry, target)
         body = min(model.scatterers, key=lambda body: np.linalg.norm(body.position - target))
         alone = model.replace(scatterers=[body.replace(position=tuple(target))])
         engine = ScatteringEngine(modes=[self.ambiguity.mode])

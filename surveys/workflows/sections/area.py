@@ -21,6 +21,7 @@ from surveys.study import Study
 from surveys.workflows.result import counted, measured, percent
 
 _WELL_LIT = 0.9
+_NOTABLE_GAP = 1.25  # the migrated share over the formula's
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,27 @@ class ScoredArea:
     def sentence(self) -> str:
         found = f", and {percent(self.check.unexplained)} in noisy migrations" if self.check else ""
         return (
-            f"Of the area's reflectivity, {percent(self.score.unexplained)} is expected to stay "
-            f"unexplained{found}.{self.shadow()}"
+            f"Of the area's reflectivity, {percent(self.score.unexplained)} stays unexplained by "
+            f"the formula{found}.{self.shadow()}"
         )
+
+    def caveat(self) -> list[str]:
+        """What the formula leaves out, unless the check shows that to be little."""
+        score, check = self.score.unexplained, self.check
+        if check and check.unexplained < max(_NOTABLE_GAP * score, score + 0.01):
+            return []
+        lacks = "the finest detail"
+        if self.problem.trials.velocity_error:
+            lacks += (
+                ", and how a wrong velocity (optimize.trials.velocity_error) shifts and distorts "
+                "the image"
+            )
+        if not check:
+            return [f"The formula leaves out {lacks}, so migrations may do much worse."]
+        return [
+            f"Plan on the migrations' {percent(check.unexplained)}: the formula's {percent(score)} "
+            f"leaves out {lacks}."
+        ]
 
     def shadow(self) -> str:
         return f" No trace reflects from {1 - self.lit:.0%} of the area." * (self.lit < _WELL_LIT)
@@ -90,7 +109,7 @@ def report_area(report: Report, study: Study, layouts: Mapping[str, ScoredArea])
     problem, section = last.problem, report.section("The target area")
     patches, options = problem.patches, problem.options
     outline = outline_of(options.area)
-    report.answer.append(noise_sentence(problem))
+    report.answer += [noise_sentence(problem), *last.caveat()]
     report.numbers["Unexplained"] = percent((last.check or last.score).unexplained)
     section.text(
         f"The reflection coefficient of the area, {problem.shape.area / 1e6:.3g} km², is taken to "
@@ -127,7 +146,7 @@ def report_area(report: Report, study: Study, layouts: Mapping[str, ScoredArea])
             "Layout",
             "Lit",
             "Information (nats)",
-            "Unexplained, expected",
+            "Unexplained, by the formula",
             *["Unexplained, migrated"] * bool(checks),
         ],
         (
@@ -142,7 +161,7 @@ def report_area(report: Report, study: Study, layouts: Mapping[str, ScoredArea])
         ),
     )
     maps = {name: each.score.remaining for name, each in layouts.items()}
-    caption = "Where the image is expected to stay uncertain."
+    caption = "Where the image stays uncertain, by the formula."
     section.figure("area-unexplained", plot_unexplained(patches, outline, maps), caption)
     axes = {
         name: start + patches.step * np.arange(size)

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from simulator import Traces
 from surveys.information.area.problem import AreaProblem
+from surveys.workflows.sections.area import score_area
 
 RING = 'survey.sources={layout="ring",center=[300,0],radius=450,count=4}'
 SPREAD = 'survey.receivers={layout="line",start=[-400,-200],stop=[600,300],count=9}'
@@ -191,3 +192,32 @@ def test_far_coordinates_change_nothing(plume):
         f"illumination.area.polygon={corners}",
     )
     assert unexplained(moved) == pytest.approx(unexplained(plume(RING)), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "engine", ['{engine="reflectivity",dimensions=2,free_surface=false}', '{engine="convolution"}']
+)
+def test_the_noise_is_set_against_the_echo_that_the_engine_records(plume, engine):
+    ends = (
+        f'survey.{end}={{layout="points",points=[[{x},0,0]]}}'
+        for end, x in (("sources", 180), ("receivers", 220))
+    )
+    study = plume(*ends, f"simulation={engine}", "model.layers.1.density=2600", "noise.level=1e-9")
+    (trace,) = Traces.join(study.replace(noise=None).records()).samples
+    reflection = (2500 * 2600 - 2600 * 2200) / (2500 * 2600 + 2600 * 2200)
+    echo = np.abs(trace[study.recording.times > 0.5]).max() * 0.05 / reflection
+    assert AreaProblem(study, study.geometry()).snr == pytest.approx(echo / 1e-9, rel=0.15)
+
+
+def test_where_wrong_velocities_beat_the_formula_the_answer_says_so(plume):
+    fibre = RING, 'recording.components=["strain_rate"]', "recording.gauge_length=10"
+    right, wrong = (
+        score_area(study, study.geometry())
+        for error in (0, 0.03)
+        for study in [
+            plume(*fibre, "illumination.snr=3", f"optimize.trials.velocity_error={error}")
+        ]
+    )
+    assert right.check.unexplained == pytest.approx(right.score.unexplained, rel=0.2)
+    assert not right.caveat()
+    assert "a wrong velocity" in wrong.caveat()[0]
