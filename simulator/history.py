@@ -53,6 +53,8 @@ class History:
     """Whether normal moveout has been removed."""
     steps: tuple[str, ...] = ()
     """The names of the processing steps applied, in order."""
+    in_depth: bool = False
+    """Whether the samples are those of a depth image, with 1 m counted as 1 ms."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.gain < np.inf:
@@ -123,6 +125,7 @@ def describe(history: History) -> str:
         gain += " and with velocity"
     pulses = {"source": "", "sweep": "uncorrelated"}
     words = [
+        history.in_depth and "in depth, 1 m as 1 ms",
         history.engine and f"{history.engine} engine",
         "plane wave" if history.plane_wave else spreading,
         ghosts and f"{' and '.join(ghosts)} ghost{'s' * (len(ghosts) > 1)}",

@@ -100,6 +100,8 @@ def _assumption(keys: Keys) -> str:
 
 
 def _doubts(table: Spec, history: History, records: TraceSource) -> Iterator[str]:
+    if history.in_depth:
+        yield "the records are an image in depth already, and their depths are taken for times"
     if history.pulse == "sweep":
         yield 'the records are uncorrelated sweeps; process them with step = "correlate" first'
     if history.nmo:

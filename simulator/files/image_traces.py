@@ -11,13 +11,13 @@ from simulator.files.flat import FlatFormat
 from simulator.files.line_grid import NUMBERS, LineGrid
 from simulator.files.provenance import STACKED, Arrangement, Provenance
 from simulator.files.segy import SegyTraces
+from simulator.files.segy_history import IN_DEPTH
 from simulator.files.segy_layout import TEXT
 from simulator.files.segy_writer import Segy
+from simulator.history import History
 from simulator.image import Image
 from simulator.section_line import SectionLine
 from simulator.traces import Traces
-
-_IN_DEPTH = "depth in place of time"  # stored files say this
 
 
 def check_depths(kind: type[FlatFormat], depths: np.ndarray) -> None:
@@ -67,11 +67,12 @@ def as_traces(
     grid = LineGrid.of(headers)
     cards = [f"Image of {image.name} ({image.unit})"[:76], *(grid.describe() if grid else ())]
     if down == "z":
-        cards.append(f"Samples are {_IN_DEPTH}, 1 {image.unit_of('z').rstrip('s')} as 1 ms")
+        cards.append(f"Samples are {IN_DEPTH}, 1 {image.unit_of('z').rstrip('s')} as 1 ms")
     samples = np.nan_to_num(image.values).reshape(-1, len(vertical))
     step = round(float(np.ptp(vertical)) / (len(vertical) - 1), 12)
     arranged = replace(provenance, _arrangement=Arrangement(STACKED, 1, 1, tuple(cards)))
-    return Traces(samples, step, float(vertical[0]), headers), arranged
+    history = History(in_depth=down == "z")
+    return Traces(samples, step, float(vertical[0]), headers, history=history), arranged
 
 
 def read_as_image(path: Path) -> Image:
@@ -96,7 +97,8 @@ def read_as_image(path: Path) -> Image:
     line = SectionLine(origin=corner.round(2), azimuth=azimuth) if is_turned else None
     starts = np.zeros(2) if line else corner.round(2)
     axes = {n: starts[k] + steps[k] * np.arange(values.shape[k]) for k, n in enumerate("xy")}
-    axes |= {"z": (1000 * traces.times).round(6)} if _IN_DEPTH in text else {"time": traces.times}
+    in_depth = traces.history.in_depth
+    axes |= {"z": (1000 * traces.times).round(6)} if in_depth else {"time": traces.times}
     named = re.search(r"Image of (.*?) \(([^()]*)\) *C[ \d]\d ", text)
     name, unit = named.groups() if named else ("amplitude", traces.unit)
     return Image(values, axes, name, unit, {"time": "s"} if "time" in axes else {}, line)

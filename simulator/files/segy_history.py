@@ -13,9 +13,11 @@ from simulator.history import History, from_text, to_text
 CARD, WIDTH = 80, 76  # characters of a card, and of its text after "Cnn "
 _HEAD, _LAST_CARD, _MOST_CARDS = "Shotpoint history: ", 38, 24
 _UNNAMED = "unnamed"
+IN_DEPTH = "depth in place of time"  # stored images say this, and the older ones have no history
+_DEPTH_BIT = 2**31
 
 # Stored SU files depend on this order. The code is a number with one digit for each fact, the
-# first being the lowest, and above those the gain in thousandths.
+# first being the lowest, and above those the gain in thousandths. The top bit marks depth.
 _DIGITS: dict[str, tuple[Any, ...]] = {
     "engine": ("", _UNNAMED),
     "steps": ((), (_UNNAMED,)),
@@ -38,7 +40,7 @@ def su_code(history: History) -> int:
     for name, values in reversed(_DIGITS.items()):
         fact = getattr(history, name)
         code = code * len(values) + (values.index(fact) if fact in values else len(values) - 1)
-    return code
+    return code + _DEPTH_BIT * history.in_depth
 
 
 def from_su_codes(codes: np.ndarray, path: Path) -> History:
@@ -48,11 +50,12 @@ def from_su_codes(codes: np.ndarray, path: Path) -> History:
     if (codes != codes[0]).any():
         warn(f"{path}: its traces differ in what was done to them, so their history is ignored")
         return History()
-    code, facts = int(codes[0]), {}
+    in_depth, code = divmod(int(codes[0]), _DEPTH_BIT)
+    facts = {}
     for name, values in _DIGITS.items():
         code, digit = divmod(code, len(values))
         facts[name] = values[digit]
-    return History(gain=code / 1000, **facts)
+    return History(gain=code / 1000, in_depth=bool(in_depth), **facts)
 
 
 def cards(history: History) -> list[str]:
@@ -67,7 +70,8 @@ def cards(history: History) -> list[str]:
 
 def from_text_header(header: bytes, path: Path) -> History:
     lines, _ = _lines(header)
-    return from_text("".join(lines[_held(lines)]).removeprefix(_HEAD), path)
+    history = from_text("".join(lines[_held(lines)]).removeprefix(_HEAD), path)
+    return replace(history, in_depth=True) if any(IN_DEPTH in line for line in lines) else history
 
 
 def in_text_header(header: bytes, history: History) -> bytes:

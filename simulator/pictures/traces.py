@@ -73,7 +73,8 @@ def _usual_peak(samples: np.ndarray) -> float:
 def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
     """Wiggles or an image, with ``limit`` as the largest magnitude; give each trace's place."""
     label, places = _trace_axis(traces)
-    times, unit = traces.times, traces.unit_of(traces.components[0])
+    scale, down = (1000, "Depth (m)") if traces.history.in_depth else (1, "Time (s)")
+    times, dt, unit = scale * traces.times, scale * traces.dt, traces.unit_of(traces.components[0])
     if len(traces) <= _WIGGLES_UP_TO:
         step = np.median(np.abs(np.diff(places))) if len(places) > 1 else 1.0
         for place, samples in zip(places, traces.samples, strict=True):
@@ -93,8 +94,8 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
             extent=(
                 places.min() - half,
                 places.max() + half,
-                times[-1] + traces.dt / 2,
-                times[0] - traces.dt / 2,
+                times[-1] + dt / 2,
+                times[0] - dt / 2,
             ),
             cmap="RdBu_r",
             vmin=-limit,
@@ -103,7 +104,7 @@ def draw_traces(axes: Axes, traces: Traces, limit: float) -> np.ndarray:
             interpolation_stage="data",
         )
         axes.figure.colorbar(picture, ax=axes, label=with_unit("Amplitude", unit), shrink=0.8)
-    axes.set(xlabel=label, ylabel="Time (s)", ylim=(times[-1] + traces.dt / 2, times[0]))
+    axes.set(xlabel=label, ylabel=down, ylim=(times[-1] + dt / 2, times[0]))
     axes.ticklabel_format(useOffset=False, axis="x", style="plain")
     return places
 

@@ -111,6 +111,8 @@ def process(
             * bool(found.padded)
         ]
         summary += [f"Step {i}, {found.steps[i]}, took {said}" for i, said in found.gathers.items()]
+        if file.history.in_depth:
+            summary.append("The samples are depths: for a step, 1 ms is 1 m and 1 Hz is 1 cycle/km")
         if pictures:
             report.answer.append(f"{summary[0]}.")
             report_steps(report, flow, snapshots)

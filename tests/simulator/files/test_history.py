@@ -7,8 +7,17 @@ import segyio
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simulator import History, ShotpointWarning, Traces
-from simulator.files import open_traces, read_traces, sorted_traces, write_traces
+from simulator import History, Image, ShotpointWarning, Traces
+from simulator.files import (
+    open_traces,
+    read_image,
+    read_traces,
+    sorted_traces,
+    write_image,
+    write_traces,
+)
+from simulator.pictures.traces import plot_traces
+from surveys import load_study, process
 
 pytestmark = pytest.mark.filterwarnings("error::simulator.ShotpointWarning")
 TRACES = Traces(np.eye(3, 8), 0.002, headers={"shot": [3, 2, 1]})
@@ -27,6 +36,7 @@ HISTORIES = st.builds(
     pulse=st.sampled_from(["source", "sweep", "spiking"]),
     axes=st.sampled_from(["map", "tool", "radial", "ray", "azimuth"]),
     nmo=st.booleans(),
+    in_depth=st.booleans(),
     steps=st.lists(NAMES, max_size=8).map(tuple),
 )
 
@@ -90,3 +100,16 @@ def test_a_damaged_history_is_named_and_the_traces_still_open(tmp_path, text):
         file.attrs["history"] = text
     with pytest.warns(ShotpointWarning, match=r"a\.h5: its record .* is damaged"):
         assert not read_traces(path).history
+
+
+@pytest.mark.parametrize("between", [".sgy", ".h5"])
+def test_a_depth_image_stays_in_depth_through_processing(tmp_path, between):
+    axes = {"x": 25.0 * np.arange(4), "y": 25.0 * np.arange(3), "z": 100 + 5.0 * np.arange(40)}
+    values = np.random.default_rng(0).standard_normal((4, 3, 40))
+    write_image(tmp_path / "a.sgy", Image(values, axes, "reflectivity"))
+    flow = load_study(None, ['processing=[{step="agc",length=0.05}]'])
+    process(flow, tmp_path / "a.sgy", (tmp_path / "b").with_suffix(between))
+    traces = read_traces((tmp_path / "b").with_suffix(between))
+    assert plot_traces(traces).axes[0].get_ylabel() == "Depth (m)"
+    if between == ".sgy":
+        assert read_image(tmp_path / "b.sgy").axes["z"] == pytest.approx(axes["z"])
