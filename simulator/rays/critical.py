@@ -1,11 +1,10 @@
-"""Warning of the offsets at which rays meet a boundary near a critical angle."""
+"""The offsets at which rays meet a boundary near a critical angle."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from simulator.engine import Experiment
-from simulator.errors import warn
 from simulator.geometry import Shot, consecutive_runs
 from simulator.rays.events import Event
 from simulator.rays.horizons import GridWaves
@@ -33,8 +32,8 @@ def near_critical(bundle: Bundle, frequency: float) -> np.ndarray:
     return np.asarray(is_near.any(axis=(1, 2)))
 
 
-def warn_near_critical(waves: GridWaves | LayerWaves, experiment: Experiment) -> None:
-    """Judge by some of the receivers of the first, the middle and the last shot."""
+def critical_doubt(waves: GridWaves | LayerWaves, experiment: Experiment) -> str:
+    """Where amplitudes are wrong, if anywhere, by some receivers of three of the shots."""
     model, geometry = experiment.model, experiment.geometry
     is_flat = model._is_layer_cake and not model.topography
     # Elsewhere each ray needs a search, and in a grid each receiver its own traveltimes.
@@ -57,13 +56,14 @@ def warn_near_critical(waves: GridWaves | LayerWaves, experiment: Experiment) ->
                 is_near[found] = True
                 names += [event.name] * (event.name not in names)
         traces.append(np.column_stack([shot.offsets.round(), shot.receivers[:, 2], is_near]))
-    if names:
-        events = ", ".join(names[:_MOST_LISTED]) + " and others" * (len(names) > _MOST_LISTED)
-        warn(
-            f"rays ({events}) are near a critical angle at {_where(np.vstack(traces))}, where "
-            "their amplitudes can be wrong by a factor of three; their times hold. "
-            f'simulation.engine = "{"reflectivity" if is_flat else "elastic"}" is right there'
-        )
+    if not names:
+        return ""
+    events = ", ".join(names[:_MOST_LISTED]) + " and others" * (len(names) > _MOST_LISTED)
+    return (
+        f"rays ({events}) are near a critical angle at {_where(np.vstack(traces))}, where "
+        "their amplitudes can be wrong by a factor of three; their times hold. "
+        f'simulation.engine = "{"reflectivity" if is_flat else "elastic"}" is right there'
+    )
 
 
 def _thinned(shot: Shot, count: int) -> Shot:

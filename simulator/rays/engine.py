@@ -10,7 +10,7 @@ from simulator.engine import Engine, Experiment, Solver
 from simulator.errors import InputError, suggest, warn
 from simulator.geometry import Shot
 from simulator.rays.arrivals import Arrivals, Mechanism
-from simulator.rays.critical import warn_near_critical
+from simulator.rays.critical import critical_doubt
 from simulator.rays.events import Catalogue, EventName
 from simulator.rays.horizons import GridWaves, Reflector
 from simulator.rays.layers import LayerWaves
@@ -66,6 +66,9 @@ class RayEngine(Engine):
     """Velocity (m/s) of the tube wave in a well."""
     tube_level: NonNegative = 0.1
     """Size of the tube wave, relative to the source's P wave at the well's collar."""
+    warn_critical: bool = True
+    """Warn of offsets near a critical angle. If their amplitudes do not bear on the study, false
+    names them with the plan instead."""
 
     @property
     def uses_surface(self) -> bool:
@@ -108,8 +111,10 @@ class RaySolver(Solver):
                 'add layers or "direct", or lengthen recording.duration'
             )
         leaves_out("the ray engine", model, "bodies", remedy="the scattering engine records them")
-        if not (engine.reflectors and all(r.coefficient is not None for r in engine.reflectors)):
-            warn_near_critical(self.waves, experiment)
+        is_given = engine.reflectors and all(r.coefficient is not None for r in engine.reflectors)
+        self._doubt = "" if is_given else critical_doubt(self.waves, experiment)
+        if self._doubt and engine.warn_critical:
+            warn(self._doubt)
         self.ground_roll = None
         if "ground-roll" in events:
             self.ground_roll = GroundRoll(
@@ -184,6 +189,8 @@ class RaySolver(Solver):
     def describe(self) -> list[str]:
         events, count = ", ".join(self.engine.events), self.waves.event_count
         lines = [f"Rays: {events}. Routes to a receiver: at most {count:,}."]
+        if self._doubt and not self.engine.warn_critical:
+            lines.append(f"As the study accepts, {self._doubt}.")
         if self.experiment.model.topography:
             lines.append(
                 "The topography places the stations and reflects any ghosts and multiples, which "

@@ -121,6 +121,7 @@ class Run:
     """All that a dry run finds."""
     classified: Classified | None = None
     """If the study has a `[classify]` table."""
+    _engine_lines: Sequence[str] = ()
 
     @property
     def target(self) -> tuple[float, float, float] | None:
@@ -229,6 +230,7 @@ def _run(study: Study, folder: Path) -> Run:
         last.quality,
         trades,
         classified=classified,
+        _engine_lines=last.records.describe(),
     )
 
 
@@ -250,7 +252,7 @@ def _report(report: Report, found: Run) -> None:
         trade.report(report)
     found.plan.report_layout(report)
     if found.simulated:
-        _report_records(report, found.gathers)
+        _report_records(report, found.gathers, found._engine_lines)
     if (migrated := found.migrated) and (quality := found.quality):
         _report_peak(report, found, migrated.image, quality)
         report_images(report, found.study, found.images, quality.truth, migrated.extras)
@@ -269,11 +271,13 @@ def _report(report: Report, found: Run) -> None:
     found.plan.report_scores(report)
 
 
-def _report_records(report: Report, gathers: Sequence[Traces]) -> None:
+def _report_records(report: Report, gathers: Sequence[Traces], lines: Sequence[str]) -> None:
     section, titles = (
         report.section("Records"),
         {"records": "As recorded", "processed": "Processed"},
     )
+    for line in lines:
+        section.text(line)
     for (name, title), gather in zip(titles.items(), gathers, strict=False):
         peaks = np.abs(gather.samples).max(axis=1)
         uneven = bool(peaks.max() > _UNEVEN * np.median(peaks) > 0)

@@ -66,3 +66,10 @@ def test_where_the_earth_changes_sideways_it_names_finite_differences(is_grid):
             {"reflectors": [{"points": [[0, 390], [2600, 390]]}]},
         )
     assert 'engine = "elastic"' in warning(model, SPREAD, **keys)
+
+
+def test_a_study_that_accepts_it_is_told_with_the_plan():
+    assert not warning(FLAT, SPREAD, warn_critical=False)
+    case = experiment(FLAT, SOURCE, [0, 0, 0], SPREAD, RECORDS)
+    told = Simulation(RayEngine(warn_critical=False), case).describe()
+    assert warning(FLAT, SPREAD) in " ".join(told)
