@@ -15,14 +15,17 @@ class ShotpointWarning(UserWarning):
     """Input that can be used, but whose result deserves doubt."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar[tuple[list[str], ...]] = ContextVar("collected", default=())
 
 
 @contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
-    """Also keep the block's warnings, each once, for a report."""
+def collecting_warnings(*, shared: bool = False) -> Iterator[list[str]]:
+    """Also keep the block's warnings, each once, for a report.
+
+    If ``shared``, an enclosing block keeps them too.
+    """
     messages: list[str] = []
-    token = _collected.set(messages)
+    token = _collected.set((messages, *(_collected.get() if shared else ())))
     try:
         yield messages
     finally:
@@ -37,8 +40,9 @@ def ignoring_warnings() -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    if (messages := _collected.get()) is not None and message not in messages:
-        messages.append(message)
+    for messages in _collected.get():
+        if message not in messages:
+            messages.append(message)
     warnings.warn(message, ShotpointWarning, stacklevel=3)
 
 

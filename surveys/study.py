@@ -33,7 +33,7 @@ from simulator import (
 from simulator.earth import AnyModel, LayeredModel
 from simulator.earth.placing import warn_if_misplaced, warn_if_stretched
 from simulator.engines import AnyEngine
-from simulator.errors import suggest
+from simulator.errors import collecting_warnings, suggest
 from simulator.files import Provenance
 from simulator.files.text import read_text
 from simulator.finite_difference import Snapshots
@@ -126,7 +126,16 @@ class Study(Spec):
     """What differs between the examples of `dataset`, and what each holds."""
 
     _path: Path | None = PrivateAttr(None)
+    _warnings: tuple[str, ...] = PrivateAttr(())
+    """Those raised as it was read, which every report on it repeats."""
     _system: CoordinateSystem | None = PrivateAttr(None)
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any], *folders: Path) -> Self:
+        with collecting_warnings(shared=True) as messages:
+            study = super().from_table(table, *folders)
+        study._warnings = tuple(messages)
+        return study
 
     @model_validator(mode="after")
     def _under_one_ground(self) -> Self:
@@ -179,7 +188,7 @@ class Study(Spec):
         """A validated copy with some tables changed, which still knows its file."""
         with unnoticed():
             changed = super().replace(**changes)
-        changed._path = self._path
+        changed._path, changed._warnings = self._path, self._warnings
         return changed
 
     def input_files(self) -> list[Path]:

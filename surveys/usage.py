@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from simulator.errors import collecting_warnings
 from simulator.runtime import note
 from simulator.unused import collecting_unused
 from surveys.omissions import omissions_of
@@ -27,6 +28,8 @@ class Account:
     studies: list["Study"]
     warned: dict[str, list[str]]
     """By key, what calculations have warned that they leave out."""
+    warnings: list[str]
+    """All that the command has raised before its report."""
     read: set[str] = field(default_factory=set)
 
     def remarks(self) -> dict[str, list[str]]:
@@ -66,7 +69,8 @@ def accounting(command: str, studies: Iterable["Study"]) -> Iterator[Account]:
     """Watch what the block reads of any study."""
     with (
         collecting_unused() as warned,
-        _keeping(Account(command, list(studies), warned)) as account,
+        collecting_warnings(shared=True) as warnings,
+        _keeping(Account(command, list(studies), warned, warnings)) as account,
     ):
         assert account is not None
         yield account
@@ -90,6 +94,14 @@ def notice(name: str) -> None:
     """Record that an attribute of a study has been read."""
     if account := _account.get():
         account.read.add(name)
+
+
+def warnings_so_far() -> list[str]:
+    """Those of reading the studies, and then the command's."""
+    if not (account := _account.get()):
+        return []
+    loading = (message for study in account.studies for message in study._warnings)
+    return list(dict.fromkeys([*loading, *account.warnings]))
 
 
 def remarks_so_far() -> list[str]:

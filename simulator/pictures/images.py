@@ -23,11 +23,12 @@ def plot_images(
     *,
     at: Sequence[float] | None = None,
 ) -> Figure:
-    """A row of slices for each titled image: through ``target``, or ``at`` a place, or its peak.
+    """A row of slices for each titled image, with a volume's isosurfaces beside them.
 
-    A volume has its isosurfaces beside them.
+    All are cut through one place: ``target``, or ``at``, or else the peak of the last.
     """
-    first = next(iter(images.values()))
+    first, *_ = ordered = list(images.values())
+    cut = (at or ordered[-1].peak) if target is None else target
     spread = [name for name, axis in first.axes.items() if len(axis) > 1]
     spread += [name for name in reversed(first.axes) if name not in spread][
         : max(0, 2 - len(spread))
@@ -42,8 +43,7 @@ def plot_images(
     else:
         figure.set_layout_engine("compressed", hspace=0.08)
     for row, (title, image) in enumerate(images.items()):
-        place = image.on_axes((at or image.peak) if target is None else target)
-        through = dict(zip(image.axes, place, strict=True))
+        through = dict(zip(image.axes, image.on_axes(cut), strict=True))
         line = panels[row * columns :][: len(planes)]
         for axes, plane in zip(line, planes, strict=True):
             picture, where = draw_slice(axes, image, plane, through)

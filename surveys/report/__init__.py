@@ -15,7 +15,7 @@ from simulator.errors import collecting_warnings
 from simulator.files.output import whole_folder
 from simulator.pictures.figures import cuts_labels, save_figure
 from simulator.runtime.version import version
-from surveys.usage import remarks_so_far
+from surveys.usage import remarks_so_far, warnings_so_far
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,6 +106,7 @@ def _map_scripts() -> list[str]:
 def reporting(output: Path | str, title: str, inputs: Iterable[Path]) -> Iterator[Report]:
     """A report to fill. It and its files appear in ``output`` only if the block succeeds."""
     with whole_folder(output, inputs) as folder, collecting_warnings() as warnings:
+        warnings += warnings_so_far()
         report = Report(title, folder, warnings)
         yield report
         for number, words in enumerate(remarks_so_far()):

@@ -271,13 +271,15 @@ def _report_pictures(report: Report, found: Comparison) -> None:
     caption = f"Stations{which}, and the offsets that they give."
     report.section("Layouts").figure("layouts", plot_layouts(mapped), caption)
     section = report.section("Images")
+    images = {label: variant.image for label, variant in variants.items() if variant.image}
+    at = next((image.peak for image in images.values()), None)
     truths = (variant.quality.truth for variant in variants.values() if variant.quality)
     if truth := next(filter(None, truths), None):
-        picture = plot_images({"True reflectivity": truth})
+        picture = plot_images({"True reflectivity": truth}, at=at)
         section.figure("truth", picture, "Of the first study, in its wavelet's band.")
-    images = {label: variant.image for label, variant in variants.items() if variant.image}
     for number, (label, image) in enumerate(images.items(), 1):
-        section.figure(f"image-{number}", plot_images({label: image}), "The migrated records.")
+        picture = plot_images({label: image}, at=at)
+        section.figure(f"image-{number}", picture, "The migrated records.")
     if simulated := {label: each.simulated for label, each in variants.items() if each.simulated}:
         report_simulated_images(report, simulated)
 
