@@ -7,7 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 from simulator.finite_difference.cell import Cell, Tables, call_intrinsic
 from simulator.finite_difference.scheme import Scheme
@@ -20,6 +20,15 @@ FLUSH_TO_ZERO = 0x8040
 def along_column(equation: Callable[[Cell, Scheme], None], scheme: Scheme) -> Any:
     """A function of (tables, x, y) for kernels, which applies ``equation`` from top to bottom."""
 
+    # Numba's cache goes by all that a kernel closes over, and an @intrinsic has a random identity.
+    def apply(tables: Tables, x: int, y: int) -> None:
+        raise NotImplementedError("only a kernel can call it")
+
+    @type_callable(apply)
+    def typing(context: Any) -> Any:
+        return lambda tables, x, y: types.void(tables, types.int64, types.int64)
+
+    @lower_builtin(apply, types.Any, types.int64, types.int64)
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         tables = {}
         members = zip(signature.args[0], cgutils.unpack_tuple(builder, args[0]), strict=True)
@@ -28,10 +37,6 @@ def along_column(equation: Callable[[Cell, Scheme], None], scheme: Scheme) -> An
             tables[name] = context.make_array(kind)(context, builder, value) if is_array else value
         with cgutils.for_range(builder, tables["blocks"]) as loop:
             equation(Cell(builder, scheme, tables, (args[1], args[2], loop.index)), scheme)
-
-    @intrinsic
-    def apply(typing: Any, tables: Any, x: Any, y: Any) -> Any:
-        return types.void(tables, types.int64, types.int64), generate
 
     return apply
 

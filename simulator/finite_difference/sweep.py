@@ -139,8 +139,8 @@ def _sweep_kernel(scheme: Scheme) -> Callable[..., None]:
 
 
 def _fingerprint() -> str:
-    names = ("cell.py", "equations.py", "intrinsics.py", "scheme.py")
-    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in names)
+    names = ("cell.py", "equations.py", "intrinsics.py", "scheme.py", "../runtime/lanes.py")
+    sources = b"".join((Path(__file__).parent / name).read_bytes() for name in names)
     return hashlib.sha256(sources).hexdigest()[:8]
 
 

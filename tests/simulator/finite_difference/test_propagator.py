@@ -188,3 +188,11 @@ def test_the_clock_undoes_its_own_warp(dt, lag, delay):
     fired = clock.to_steps(RICKER(given_times - 0.4)[:, None], 0.002, -0.1, lag)
     found = clock.to_times(fired[: -1 : clock.every], np.array([lag]), times)[0]
     assert found == pytest.approx(RICKER(times - 0.4), abs=1e-3)
+
+
+def test_a_kernel_comes_from_the_disk_once_it_has_been_compiled():
+    medium = rough((20, 20))
+    for _ in range(2):
+        sweep._sweep_kernel.cache_clear()
+        Propagator(medium, DT).advance(2)
+    assert not sweep._sweep_kernel(medium.scheme).stats.cache_misses
