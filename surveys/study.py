@@ -54,6 +54,7 @@ from surveys.illumination import Illumination
 from surveys.layouts import Plan, Site, Survey
 from surveys.layouts.coordinates import check_on_map
 from surveys.layouts.ground import grounded, warn_if_off_the_surface
+from surveys.layouts.wells import warn_if_log_is_slanted
 from surveys.overrides import apply_override
 from surveys.run_options import RunOptions
 from surveys.time_lapse import TimeLapse
@@ -230,6 +231,8 @@ class Study(Spec):
         if self.model:
             warn_if_misplaced(self.model, plan.geometry.bounds)
             warn_if_stretched(self.model, plan.geometry.sources)
+        if isinstance(self.model, LayeredModel) and self.model.log:
+            warn_if_log_is_slanted(self.model.log, need(self.survey, "survey").receivers)
         if self.model and (topography or (self.simulation and self.simulation.uses_surface)):
             warn_if_off_the_surface(plan.geometry, plan.site, self.model)
         return plan

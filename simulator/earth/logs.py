@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from simulator.earth.deviation import WellPath
 from simulator.earth.las import Curve, read_curves
 from simulator.earth.materials import MaterialOrName, Medium, Quality, gardner_density
 from simulator.errors import InputError, suggest, warn
@@ -62,7 +63,7 @@ class WellLog:
 
 
 class LogFile(Spec):
-    """Sonic and density logs in a LAS file. Depths count as vertical."""
+    """Sonic and density logs in a LAS file."""
 
     file: InputFile
     """The LAS file."""
@@ -78,6 +79,9 @@ class LogFile(Spec):
     """Unit of depth, if the file's is missing or wrong."""
     vp_vs: Annotated[float, Field(gt=1.155)] | None = None
     """Ratio of vp to vs, in place of a shear log. With neither, the model is a fluid."""
+    deviation: InputFile | None = None
+    """The well's deviation survey, which turns measured depths into vertical ones. Without it the
+    log's depths count as vertical."""
     datum: float = 0.0
     """Log depth (m) that becomes z = 0, or `model.datum` if there is one: such as the kelly
     bushing's height above the ground."""
@@ -107,7 +111,19 @@ class LogFile(Spec):
             vs = vp * self._filled(depth, np.where(ratio < 0.8, ratio, np.nan), "shear log")
         if "density" in found:
             density *= self._filled(depth, found["density"] / density, "density log")
-        return WellLog(depth - self.datum, vp, vs, density)
+        if not self.deviation:
+            return WellLog(depth - self.datum, vp, vs, density)
+        if self._is_vertical:
+            raise InputError(f"{self.file} is in vertical depth already; leave deviation out")
+        depth = WellPath.read(self.deviation).vertical_depths(depth)
+        # A hole that levels out or climbs meets no new rock.
+        new = np.diff(np.maximum.accumulate(depth), prepend=-np.inf) > 1e-6
+        return WellLog(depth[new] - self.datum, vp[new], vs[new], density[new])
+
+    @cached_property
+    def _is_vertical(self) -> bool:
+        """Whether the file says that its depths are vertical."""
+        return "TVD" in read_curves(self.file)[0].name
 
     def unused_curves(self) -> list[str]:
         _, *others = read_curves(self.file)

@@ -6,11 +6,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simulator import InputError, Stations
+from simulator.earth.deviation import WellPath, tangents_of
+from simulator.earth.logs import LogFile
 from simulator.errors import warn
 from simulator.grid import steps_within
 from simulator.spec import InputFile, NonNegative, Positive, SurfacePoint
-from surveys.layouts.deviation import WellPath, tangents_of
-from surveys.layouts.layout import Anchored, require_room
+from surveys.layouts.layout import Anchored, Layout, require_room
 
 
 class Well(Anchored):
@@ -66,3 +67,18 @@ class Well(Anchored):
 
     def collars(self, stations: Stations) -> np.ndarray:
         return np.tile(self._at("collar")[:2], (len(stations), 1))
+
+
+def warn_if_log_is_slanted(log: LogFile, layout: Layout | None) -> None:
+    """A contractor logs along the hole, and the survey's well is most often the logged one."""
+    if log.deviation or not (isinstance(layout, Well) and layout.deviation):
+        return
+    path = WellPath.read(layout.deviation)
+    along = min(log.curves.depth[-1] + log.datum, path.depths[-1])
+    excess = along - path.vertical_depths(np.array([along]))[0]
+    if excess > 0.01 * along and not log._is_vertical:
+        warn(
+            f"the depths of {log.file.name} count as vertical. If it was logged along this well, "
+            f"its layers lie up to {excess:,.0f} m too deep; give model.log.deviation = "
+            f'"{layout.deviation.name}"'
+        )

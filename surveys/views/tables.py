@@ -13,6 +13,7 @@ import numpy as np
 from inversion.refraction.picks import PICK_COLUMNS, Picks
 from inversion.velocity.table import VELOCITY_COLUMNS, VelocityTable
 from simulator import InputError
+from simulator.earth.deviation import WELL_COLUMNS, WellPath, holds_well
 from simulator.earth.grid_files import read_number_rows, read_values
 from simulator.earth.logs import LogFile
 from simulator.errors import warn
@@ -29,7 +30,6 @@ from simulator.files.text import read_text
 from simulator.files.workbook import is_workbook
 from simulator.pictures.figures import new_figure, plain
 from surveys.geometry_files.stations_csv import STATION_COLUMNS, read_stations
-from surveys.layouts.deviation import WELL_COLUMNS, WellPath, holds_well
 from surveys.views.grids import grid_view, repeat_length
 from surveys.views.view import View, ranges
 

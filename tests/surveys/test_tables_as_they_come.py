@@ -15,9 +15,9 @@ from inversion.refraction.picks import Picks
 from inversion.velocity import VelocityTable
 from simulator import InputError, ShotpointWarning, Traces
 from simulator.earth import Surface
+from simulator.earth.deviation import WellPath
 from simulator.errors import collecting_warnings
 from surveys.geometry_files import read_stations
-from surveys.layouts.deviation import WellPath
 
 pytestmark = pytest.mark.filterwarnings("error::simulator.ShotpointWarning")
 

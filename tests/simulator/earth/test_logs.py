@@ -1,4 +1,5 @@
 import contextlib
+import warnings
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from simulator import InputError, ShotpointWarning
 from simulator.earth import LayeredModel, WellLog, read_log
+from surveys import Study
 
 DEPTH = 100 + 0.5 * np.arange(201)
 HARD = np.arange(201) % 2 == 1
@@ -141,3 +143,23 @@ def test_a_curve_of_text_is_ignored_unless_it_is_used(file, text):
     assert read_log(path).vp == pytest.approx(VP)
     with pytest.raises(InputError, match="line 14: should hold only numbers"):
         read_log(path, density_curve="note")
+
+
+def test_a_deviation_survey_turns_measured_depths_into_vertical_ones(file, tmp_path):
+    """A hole that builds evenly to the horizontal is a quarter circle."""
+    (survey := tmp_path / "dev.csv").write_text("MD,Inc,Azi\n0,0,0\n180,90,0\n190,90,0\n")
+    log, radius = read_log(file(las()), deviation=survey, datum=5), 360 / np.pi
+    assert log.depth == pytest.approx(radius * np.sin(DEPTH[DEPTH <= 180] / radius) - 5)
+    assert log.vp == pytest.approx(VP[DEPTH <= 180], rel=1e-5)
+    with pytest.raises(InputError, match="vertical depth already"):
+        read_log(file(las().replace("DEPT", "TVD")), deviation=survey)
+
+
+def test_a_log_beside_a_deviated_well_is_not_taken_as_vertical_in_silence(file, tmp_path):
+    (survey := tmp_path / "dev.csv").write_text("MD,Inc,Azi\n0,60,0\n300,60,0\n")
+    well = {"layout": "well", "first": 50, "last": 150, "spacing": 50, "deviation": survey}
+    stations = {"receivers": well, "sources": {"layout": "points", "points": [[0, 0]]}}
+    with pytest.warns(ShotpointWarning, match="up to 100 m too deep"):
+        Study(model={"log": {"file": file(las())}}, survey=stations).plan()
+    with warnings.catch_warnings(action="error"):
+        Study(model={"log": {"file": file(las()), "deviation": survey}}, survey=stations).plan()

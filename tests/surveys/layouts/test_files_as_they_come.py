@@ -7,9 +7,9 @@ import pytest
 
 from simulator import InputError, ShotpointWarning
 from simulator.earth import LayeredModel, Surface
+from simulator.earth.deviation import WellPath
 from surveys.geometry_files import read_stations
 from surveys.layouts import Elevation, Well
-from surveys.layouts.deviation import WellPath
 
 pytestmark = pytest.mark.filterwarnings("error::simulator.ShotpointWarning")
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator import InputError
-from simulator.errors import warn
+from simulator.errors import InputError, warn
 from simulator.files.columns import ELEVATION, Column, names
 from simulator.files.table import Table, has_header, read_other_columns, read_table
 from simulator.files.units import ANGLE, LENGTH
@@ -163,6 +162,13 @@ class WellPath:
         leg = np.clip(np.searchsorted(self.depths, depths) - 1, 0, len(lengths) - 1)
         ground = corners[leg] + self._along(leg, depths - self.depths[leg])
         return ground * [self.scale, self.scale, 1]
+
+    def vertical_depths(self, depths: np.ndarray) -> np.ndarray:
+        """Below the collar (m). Past its last row the hole goes straight on."""
+        end = self.depths[-1]
+        slope = np.diff(self.offsets(np.array([0.999 * end, end]))[:, 2])[0] / (0.001 * end)
+        within = np.clip(depths, 0, end)
+        return self.offsets(within)[:, 2] + (depths - within) * np.where(depths > end, slope, 1)
 
     def _along(self, leg: np.ndarray, distance: np.ndarray) -> np.ndarray:
         """The chord over the first ``distance`` metres of each leg's arc."""
