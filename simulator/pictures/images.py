@@ -75,7 +75,7 @@ def draw_slice(
         nearest = int(np.argmin(np.abs(values - through[name])))
         index.append(slice(None) if name in plane else nearest)
         if name not in plane and len(values) > 1:
-            places.append(f"{name} = {values[nearest]:.10g} {image.unit_of(name)}")
+            places.append(f"{name} = {_short(values[nearest])} {image.unit_of(name)}")
     across, up = (_edges(image.axes[name]) for name in plane)
     alike = image.unit_of(plane[0]) == image.unit_of(plane[1])
     ratio = (across[1] - across[0]) / (up[1] - up[0])
@@ -88,10 +88,16 @@ def draw_slice(
     )
     axes.set(xlabel=axis_label(image, plane[0]), ylabel=axis_label(image, plane[1]))
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(axis="x", nbins=4 if ratio < 2 else 8)
+    is_far = max(map(abs, across)) >= 1e5  # map coordinates make long labels
+    axes.locator_params(axis="x", nbins=(4 if ratio < 2 else 8) // (1 + is_far))
     if plane[1] in ("z", "time"):
         axes.yaxis.set_inverted(True)
     return picture, ", ".join(places)
+
+
+def _short(value: float) -> str:
+    """Map coordinates to the decimetre, and other values to six figures."""
+    return f"{round(value, 1):.10g}" if abs(value) >= 1e4 else f"{value:.6g}"
 
 
 def axis_label(image: Image, name: str) -> str:

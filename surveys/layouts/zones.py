@@ -168,7 +168,7 @@ class Exclusion(ShapeFile):
             require_attribute(features, key, path)
         if not keys and any("buffer" in feature.attributes for feature in features):
             note(f'{path.name} has buffers of its own, which buffer_from = "buffer" would use.')
-        names = [feature.text(named_by) or path.stem for feature in features]
+        names = [feature.text(named_by) or self.layer or path.stem for feature in features]
         return [(n, f.shape, self._buffer_of(f, n)) for n, f in zip(names, features, strict=True)]
 
     def _likely_shape(self, *keys: str) -> Kind:

@@ -11,6 +11,7 @@ from simulator import Geometry, Image
 from simulator.errors import warn
 from simulator.files import write_image
 from surveys.illumination.area import outline_of
+from surveys.illumination.mesh import Depths
 from surveys.information.area.check import AreaImages
 from surveys.information.area.image import AreaScore
 from surveys.information.area.lighting import lighting
@@ -63,7 +64,7 @@ class ScoredArea:
     def caveat(self) -> list[str]:
         """What the formula leaves out, unless the check shows that to be little."""
         score, check = self.score.unexplained, self.check
-        if check and check.unexplained < max(_NOTABLE_GAP * score, score + 0.01):
+        if check and check.unexplained < max(_NOTABLE_GAP * score, score + 0.02):
             return []
         lacks = "the finest detail"
         if self.problem.trials.velocity_error:
@@ -90,6 +91,15 @@ def score_area(study: Study, geometry: Geometry) -> ScoredArea | None:
         return ScoredArea.of(problem, geometry, *problem.judge({"": geometry})[""])
 
 
+def horizon_sentence(depths: Depths, geometry: Geometry, at: np.ndarray | None = None) -> list[str]:
+    """Under high ground, a depth from a log is easily given where z is meant."""
+    x, y = geometry.bounds.mean(axis=0)[:2, None] if at is None else at[:2, None]
+    z, ground = float(depths(x, y)[0]), float(np.median(geometry.sources.ground))
+    if abs(ground) < 0.02 * abs(z - ground):
+        return []
+    return [f"The horizon, at z = {z:,.0f} m, lies {z - ground:,.0f} m below the ground."]
+
+
 def noise_sentence(problem: AreaProblem) -> str:
     source = (
         f"from {problem.noise_from}"
@@ -110,6 +120,9 @@ def report_area(report: Report, study: Study, layouts: Mapping[str, ScoredArea])
     patches, options = problem.patches, problem.options
     outline = outline_of(options.area)
     report.answer += [noise_sentence(problem), *last.caveat()]
+    report.answer += horizon_sentence(
+        problem.image.echoes.horizon.depths, problem.widest, problem.center
+    )
     report.numbers["Unexplained"] = percent((last.check or last.score).unexplained)
     section.text(
         f"The reflection coefficient of the area, {problem.shape.area / 1e6:.3g} km², is taken to "

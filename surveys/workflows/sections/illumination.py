@@ -18,6 +18,7 @@ from surveys.report import Report, Section
 from surveys.study import Study, need
 from surveys.workflows.appraisal import Appraisal
 from surveys.workflows.result import counted, measured, percent
+from surveys.workflows.sections.area import horizon_sentence
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +120,14 @@ def report_illumination(report: Report, layout: Appraisal, found: HorizonIllumin
     options, model = need(study.illumination, "illumination"), need(study.model, "model")
     within = f" within {options.max_angle:g}° of its normal" * (options.max_angle < 90)
     outlines = layout.outlines + ([outline_of(options.area)] if options.area else [])
+    depths = options.depths(model, layout.geometry)
+    if not options.area:
+        report.answer += horizon_sentence(depths, layout.geometry)
     for mode, each in found.lit.items():
         report.answer.append(
             f"{each.share_reflected:.0%} of traces reflect P to {mode[1]} off the horizon{within}."
         )
         maps = each.hits, each.amplitude, each.incidence
-        depths = options.depths(model, layout.geometry)
         section.figure(
             f"illumination-{mode.lower()}",
             plot_illumination(*maps, options.shadow, depths, model.scatterers, outlines),

@@ -139,8 +139,8 @@ def report_worth(report: Report, found: Found, outlines: list[Outline], target: 
     report.section("What each site is worth").figure(
         "site-worth",
         plot_worth(sites, found.worth, over, outlines, f"Fall in the {what} (%)"),
-        f"The gain from one more {noun} at each candidate, beside those to shoot. The figures are "
-        "in sites.csv.",
+        f"The gain from one more {noun} at each candidate, beside those to shoot, by the formula. "
+        "The figures are in sites.csv.",
     )
     columns = dict(zip("xyz", sites.T, strict=True))
     write_table(report.folder / "sites.csv", columns | {"worth": found.worth})
