@@ -183,10 +183,25 @@ def test_version(shotpoint):
     assert shotpoint("--version").stdout == f"shotpoint {version()}\n"
 
 
-@pytest.mark.parametrize("name", ["vsp-ring", "vsp-real-well"])
-def test_the_reference_studies_find_their_scatterer(shotpoint, shared, name):
+# First voxels, such that each study's scatterer lies on a grid of 40 m.
+REFERENCE_STUDIES = {"vsp-ring": (-370, -400, 720), "vsp-real-well": (-880, -200, 1220)}
+
+
+def peak_error(shotpoint, study, *changes):
     # The full search is in test_placement; this needs only some optimised shots.
-    quick = ["--set", "optimize.restarts=0", "--set", "optimize.candidates.spacing=500"]
-    quick += ["--set", "optimize.trials.count=0"]
-    facts = shotpoint.json("run", shared / "studies" / f"{name}.toml", *quick)
-    assert facts["peak_error"] <= 20
+    changes += "optimize.restarts=0", "optimize.candidates.spacing=500", "optimize.trials.count=0"
+    return shotpoint.json("run", study, *(f"--set={change}" for change in changes))["peak_error"]
+
+
+@pytest.mark.parametrize("name", REFERENCE_STUDIES)
+def test_the_reference_studies_find_their_scatterer(shotpoint, shared, name):
+    coarse = ["optimize.trials.velocity_error=0"]
+    for axis, start in zip("xyz", REFERENCE_STUDIES[name], strict=True):
+        coarse += f"image.{axis}.start={start}", f"image.{axis}.step=40"
+    assert peak_error(shotpoint, shared / "studies" / f"{name}.toml", *coarse) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", REFERENCE_STUDIES)
+def test_the_reference_studies_find_it_on_their_own_grids(shotpoint, shared, name):
+    assert peak_error(shotpoint, shared / "studies" / f"{name}.toml") <= 20

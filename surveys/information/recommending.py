@@ -171,7 +171,12 @@ def challenge(
         contest = Contest(*problem.measures(pairing), problem.hints, problem.options)
         rival = problem.choose_rival(pairing, contest.require_regular(len(chosen)))
         layouts = {"optimized": placement.best.geometry, "regular": pairing.geometry(rival.choice)}
-        judged = problem.judge(layouts | {"even": placement.even[0].geometry})
+        even = placement.even[0].geometry
+        outcomes = problem.outcomes([*layouts.values(), even])
+        judged = {
+            name: (problem.measure.score(layout), outcomes.get(layout))
+            for name, layout in layouts.items()
+        }
     stations: dict[str, tuple[Stations, float]] = {
         "optimized": (chosen, placement.cost),
         "regular": (sites.stations(rival.choice), sites.cost(rival.choice)),
@@ -195,4 +200,4 @@ def challenge(
         rival.description,
         "optimized" if wins else "regular",
     )
-    return recommendation, judged["even"][1]
+    return recommendation, outcomes.get(even)

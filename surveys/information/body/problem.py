@@ -1,7 +1,8 @@
 """Placing stations for a small body, and checking layouts by noisy migrations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import scipy
@@ -200,16 +201,15 @@ class BodyProblem(Problem[BodyScore, Outcome]):
         ]
         return finalists[int(np.argmin(misses))]
 
-    def judge(self, layouts: Mapping[str, Geometry]) -> dict[str, tuple[BodyScore, Outcome | None]]:
-        distinct = list(dict.fromkeys(layouts.values()))
+    def outcomes(self, layouts: Iterable[Geometry]) -> Mapping[Geometry, Outcome]:
+        """Of fresh trials, for each distinct layout; empty if the study asks for none."""
+        distinct = list(dict.fromkeys(layouts))
         count = self._trial_count(distinct[0])
-        outcomes = self.try_out(distinct, count) if count else [None] * len(distinct)
-        found = dict(
-            zip(
-                distinct, zip(map(self.measure.score, distinct), outcomes, strict=True), strict=True
-            )
-        )
-        return {name: found[layout] for name, layout in layouts.items()}
+        return dict(zip(distinct, self.try_out(distinct, count), strict=True)) if count else {}
+
+    def judge(self, layouts: Mapping[str, Geometry]) -> dict[str, tuple[BodyScore, Outcome | None]]:
+        outcomes, score = self.outcomes(layouts.values()), cache(self.measure.score)
+        return {name: (score(layout), outcomes.get(layout)) for name, layout in layouts.items()}
 
     def confirms(self, ours: Outcome, theirs: Outcome) -> bool:
         return ours.is_safer_than(theirs)

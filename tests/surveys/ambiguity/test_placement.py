@@ -31,6 +31,7 @@ def enumerated(study, count, ghost_limit, allowed=lambda shots: True, standing=(
     return min(score.entropy for score in scores if score.ghost_ratio <= ghost_limit)
 
 
+@pytest.mark.slow
 def test_the_reference_optimum(shared):
     study = load_study(shared / "studies/vsp-ring.toml")
     best = place(study.optimize, study.ambiguity(), study.geometry(), study.recording).best.score
