@@ -18,6 +18,8 @@ from surveys.illumination.specular import BLOCK, block_bounds
 Depths = Callable[[np.ndarray, np.ndarray], np.ndarray]
 LEVELS = 3
 """Flat layers have a table for each depth of station; beyond this many, rays are quicker."""
+_FEW_STATIONS = 32  # for which rays to a level horizon are quicker too
+_OFFSETS = 300  # rays between which those to a level horizon are interpolated
 _MOST_NODES = 5000
 TOLERANCE = 5e-3  # s, of interpolated traveltimes; a map needs their slopes, and not their phase
 
@@ -118,8 +120,9 @@ class Mesh:
             "lengthen illumination.step, or lower illumination.stations",
         )
         traveltimes = traveltimes_to(model, points, stations, wave, tolerance=TOLERANCE)
-        if is_flat(model) and len(np.unique(stations[:, 2])) > LEVELS:
-            traveltimes = _RayByRay(traveltimes)
+        are_few = len(stations) <= _FEW_STATIONS and _go_by_offset(points)
+        is_sparse = are_few or len(np.unique(stations[:, 2])) > LEVELS
+        by_rays = is_sparse and is_flat(model) and not model._is_uniform
         medium, velocities = model.background(points), velocity_of(model, wave, points)
         slowness = np.where((medium.vs > 0) | (wave == "P"), 1 / velocities, np.nan).astype("f4")
         frame = self.frame.astype(np.float32)
@@ -130,7 +133,8 @@ class Mesh:
             return table.repeat(self.points.shape[1] // nodes.shape[1], axis=-1)
 
         def tabulate(some: np.ndarray) -> Legs:
-            rays = traveltimes._ray_tables(some, points, velocities)
+            tracer = _RayByRay(traveltimes) if by_rays else traveltimes
+            rays = tracer._ray_tables(some, points, velocities)
             level, down = frame @ rays.arrival[:, :2], rays.arrival[:, 2:]
             from_above = down > np.sum(level * dips, axis=1, keepdims=True)
             slopes = np.where(from_above, (level + down * dips) * slowness, np.float32(np.nan))
@@ -158,11 +162,38 @@ class Mesh:
         return normals, level - normals * np.sum(level * normals, axis=1, keepdims=True)
 
 
+def _go_by_offset(points: np.ndarray) -> bool:
+    """Whether they have one depth, and are so many that interpolating pays."""
+    return bool(len(points) > 2 * _OFFSETS and np.ptp(points[:, 2]) < 1e-6)
+
+
 class _RayByRay(Traveltimes):
-    """Without the tables for each depth."""
+    """In flat layers, without the tables for each depth. It serves one set of points."""
 
     def __init__(self, traveltimes: Traveltimes) -> None:
         self.traveltimes = traveltimes
+        self._known: dict[bytes, Rays] = {}
 
     def rays(self, origin: np.ndarray, points: np.ndarray) -> Rays:
-        return self.traveltimes.rays(origin, points)
+        if (key := origin.tobytes()) not in self._known:
+            trace = self._by_offset if _go_by_offset(points) else self.traveltimes.rays
+            self._known[key] = trace(origin, points)
+        return self._known[key]
+
+    def _by_offset(self, origin: np.ndarray, points: np.ndarray) -> Rays:
+        """To points of one depth, whose rays differ only in offset and bearing."""
+        spans = points[:, :2] - origin[:2]
+        offsets = np.hypot(*spans.T)
+        nodes = offsets.max() * np.linspace(0, 1, _OFFSETS) ** 2  # rays turn fastest near by
+        below = np.array([*origin[:2], points[0, 2]])
+        rays = self.traveltimes.rays(origin, below + np.outer(nodes, [1, 0, 0]))
+        bearings = spans / np.maximum(offsets, 1e-9)[:, None]
+
+        def at(values: np.ndarray) -> np.ndarray:
+            return np.interp(offsets, nodes, values)
+
+        departure, arrival = (
+            np.column_stack([at(way[:, 0])[:, None] * bearings, at(way[:, 2])])
+            for way in (rays.departure, rays.arrival)
+        )
+        return Rays(at(rays.times), departure, arrival, at(rays.amplitudes))

@@ -5,8 +5,10 @@ from scipy.optimize import brentq, minimize
 from simulator import Geometry, InputError, Stations
 from simulator.earth import GridModel, Layer, LayeredModel, UniformModel
 from simulator.signatures import Ricker
+from simulator.traveltimes import traveltimes_in
 from surveys.attributes import count_fold
 from surveys.illumination import Illumination, PointSpread
+from surveys.illumination.mesh import _RayByRay
 from surveys.layouts import Line, Orthogonal, Streamers, Well
 
 ROCK = UniformModel(vp=3000, vs=1500)
@@ -168,3 +170,13 @@ def test_a_gridded_gradient_agrees_with_the_same_layer():
     exact = plane.hits(layer, geometry).points
     assert len(exact) == 25
     assert plane.hits(grid, geometry).points == pytest.approx(exact, abs=3)
+
+
+def test_rays_to_a_level_horizon_by_offset_match_those_traced_one_by_one():
+    layers = [Layer(vp=vp, thickness=200) for vp in (1800, 3000, 2400)]
+    exact = traveltimes_in(LayeredModel(layers=[*layers, Layer(vp=3200)]))
+    points = np.c_[np.random.default_rng(0).uniform(-2000, 2000, (700, 2)), np.full(700, 900.0)]
+    for station in ([30.0, -20.0, 0.0], [0.0, 0.0, 590.0], [0.0, 0.0, 880.0]):
+        found, true = (t.rays(np.array(station), points) for t in (_RayByRay(exact), exact))
+        assert found.times == pytest.approx(true.times, abs=1e-5)
+        assert found.arrival == pytest.approx(true.arrival, abs=np.radians(0.05))
