@@ -1,3 +1,4 @@
+import gc
 import json
 from pathlib import Path
 
@@ -57,6 +58,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    gc.set_threshold(700, 10, 100)  # full collections would take a twentieth of the suite's time
     config.stash[FIGURES] = {}
     if config.getoption("--figures"):
         config.option.markexpr = config.option.markexpr.removeprefix("not slow")

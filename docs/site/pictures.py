@@ -39,6 +39,22 @@ def keep(source: Path | io.BytesIO, name: str) -> None:
         picture.save(path, quality=85, method=6)
 
 
+def photograph_map(report: Path) -> io.BytesIO:
+    """A report's map in Chromium, zoomed in, with the pointer on it."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        tab = browser.new_page(viewport={"width": 1000, "height": 900}, offline=True)
+        tab.goto(report.resolve().as_uri())
+        tab.locator(".plot").hover()
+        for _ in range(4):
+            tab.mouse.wheel(0, -150)
+            tab.wait_for_timeout(500)
+        tab.locator(".plot").hover()
+        return io.BytesIO(tab.locator(".map").screenshot())
+
+
 def empty_folder(name: str) -> contextlib.chdir[Path]:
     shutil.rmtree(WORK / name, ignore_errors=True)
     (WORK / name).mkdir(parents=True)
@@ -52,7 +68,9 @@ def draw(name: str) -> None:
             if cli.app([*shlex.split(command), "--quiet"], standalone_mode=False):
                 sys.exit(f"shotpoint {command} failed")
         for picture, source in entry["pictures"].items():
-            keep(Path(source), picture)
+            keep(
+                photograph_map(Path(source)) if source.endswith(".html") else Path(source), picture
+            )
 
 
 def draw_tutorial() -> None:
@@ -80,9 +98,11 @@ def draw_section_line() -> None:
     low, high = np.percentile(fit.line.to_section(stations)[:, 1], [0, 100])
     figure, (axes,) = new_figure(8, 3.8)
 
-    def arrow(start: np.ndarray, end: np.ndarray, label: str, style: str = "<->") -> None:
-        axes.annotate("", end[:2], start[:2], arrowprops={"arrowstyle": style})
-        axes.annotate(label, (start + end)[:2] / 2, (5, -14), textcoords="offset points", size=13)
+    def arrow(
+        start: np.ndarray, end: np.ndarray, label: str, shift: tuple[int, int] = (7, 0)
+    ) -> None:
+        axes.annotate("", end[:2], start[:2], arrowprops={"arrowstyle": "<->"})
+        axes.annotate(label, (start + end)[:2] / 2, shift, textcoords="offset points", size=13)
 
     def place(x: float, y: float) -> np.ndarray:
         return fit.line.to_map([x, y, 0])
@@ -94,7 +114,7 @@ def draw_section_line() -> None:
     axes.plot(*stations.T[:2], "v", color=BLUE, label="Stations")
     axes.plot(*np.array([place(0, 0), place(fit.length, 0)]).T[:2], color=RED, label="The section")
     axes.plot(*fit.line.origin, "o", color=RED, label="Its x = 0")
-    arrow(place(0, low - 50), place(fit.length, low - 50), r"$\ell$")
+    arrow(place(0, low - 50), place(fit.length, low - 50), r"$\ell$", (5, -14))
     arrow(place(fit.length + 50, low), place(fit.length + 50, high), "$w$")
     arrow(*np.array([[2300, y] for y in fit.northings]), r"$\Delta y$")
     label_axes(axes, "x", "y")

@@ -107,6 +107,7 @@ def plot_tomogram(tomogram: Tomogram, refractor: Refractor | None = None) -> Fig
     section.fill_between(x, z[0], ground, color="white", linewidth=0, zorder=1.5)
     if refractor:
         _draw_refractor(section, refractor, "white")
+        section.legend(loc="lower left", fontsize="small")
     rays.add_collection(LineCollection(tomogram.rays, colors=BLUE, linewidths=0.4, alpha=0.6))
     for axes in (section, rays):
         if tomogram.ground is not None:

@@ -22,10 +22,12 @@ def plot_images(
     target: Sequence[float] | None = None,
     *,
     at: Sequence[float] | None = None,
+    others: Sequence[Sequence[float]] = (),
 ) -> Figure:
     """A row of slices for each titled image, with a volume's isosurfaces beside them.
 
     All are cut through one place: ``target``, or ``at``, or else the peak of the last.
+    A section also marks ``others`` of the target's kind.
     """
     first, *_ = ordered = list(images.values())
     cut = (at or ordered[-1].peak) if target is None else target
@@ -50,7 +52,12 @@ def plot_images(
             axes.set_title("\n".join(filter(None, [plain(title), where])), fontsize="medium")
             if target is not None:
                 marker = {"marker": "o", "ms": 15, "mfc": "none", "mec": "#00d0ff", "mew": 1.5}
-                axes.plot(*(through[name] for name in plane), ls="", label="True target", **marker)  # type: ignore[arg-type]
+                marked = [target, *others] if len(planes) == 1 else [target]
+                places = dict(
+                    zip(image.axes, np.array(list(map(image.on_axes, marked))).T, strict=True)
+                )
+                axes.autoscale(False)
+                axes.plot(*(places[name] for name in plane), ls="", label="True target", **marker)  # type: ignore[arg-type]
         figure.colorbar(picture, ax=line, label=with_unit(image.name, image.unit), shrink=0.85)
         if volume:
             flat = panels[row * columns + 3]

@@ -28,7 +28,8 @@ def report_images(
         files["truth"], shown = truth, {"True reflectivity": truth} | shown
         caption = "The true reflectivity in the wavelet's band, and the migrated records."
     section = report.section("Migrated image")
-    section.figure("image", plot_images(shown, study.target), caption)
+    bodies = [body.position for body in study.model.scatterers] if study.model else []
+    section.figure("image", plot_images(shown, study.target, others=bodies), caption)
     for name, extra in extras.items():
         files[f"image-{name}"] = extra
         section.figure(f"image-{name}", *plot_extra(name, extra))

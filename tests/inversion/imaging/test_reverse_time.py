@@ -272,5 +272,6 @@ def test_the_loop_scores_a_migration(shotpoint):
 
 
 @pytest.mark.slow
-def test_marmousi_is_imaged(shotpoint, shared):
-    assert shotpoint.json("run", shared / "studies/marmousi.toml")["similarity"] > 0.8
+def test_marmousi_is_imaged(shotpoint, shared, within):
+    similarity = shotpoint.json("run", shared / "studies/marmousi.toml")["similarity"]
+    within("Marmousi's similarity, from 1", 1 - similarity, 0.15)

@@ -49,7 +49,7 @@ def test_refraction_statics_take_out_a_weathered_layer(within, bench):
     line = bench.events(line, np.minimum(distances / slow, heads), frequency=60)
     result = bench.run(line, p.FirstBreaks(feature="peak"), p.RefractionStatics())
     statics = result.header("source_static") + result.header("receiver_static")
-    within("refraction-statics", statics, 2e-5, "s", of=layer * (1 / fast - 1 / slow))
+    within("refraction-statics", statics, 1e-5, "s", of=layer * (1 / fast - 1 / slow))
 
 
 def test_statics_add_up_in_the_headers_and_take_the_first_breaks_along(bench):

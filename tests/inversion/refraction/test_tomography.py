@@ -5,6 +5,7 @@ from inversion.refraction import Picks, Refraction, Tomography, tomography
 from inversion.refraction.plots import plot_tomogram
 from simulator import InputError, using_threads
 from simulator.files import open_traces
+from surveys import TraceInput
 
 
 def pairs(sources, receivers):
@@ -90,7 +91,7 @@ def test_what_cannot_make_a_section_is_refused():
         Tomography().invert(picks)
 
 
-def test_nine_field_shots_against_their_published_picks(shared):
+def test_nine_field_shots_against_their_published_picks(shared, within):
     published = Picks.read(shared / "data/picks/field_example_02.sgt")
     with open_traces(sorted((shared / "data/seg2").glob("refrapy02_*.dat"))) as file:
         found = Refraction().pick(file)
@@ -100,8 +101,29 @@ def test_nine_field_shots_against_their_published_picks(shared):
     ours = [
         times[pair] for pair in zip(published.sources[:, 0], published.receivers[:, 0], strict=True)
     ]
-    assert np.median(np.abs(ours - published.times)) < 0.002
-    assert Tomography().invert(published).rms < 0.002
+    differences = 1e3 * np.abs(ours - published.times)
+    within("Nine field shots' picks, median", np.median(differences), 1.5, "ms")
+    within("Nine field shots' picks, 90 %", np.percentile(differences, 90), 6, "ms")
+    within("Tomography of the published picks", 1e3 * Tomography().invert(published).rms, 1.2, "ms")
+
+
+@pytest.mark.filterwarnings("ignore::simulator.ShotpointWarning")
+def test_two_hammer_shots_against_their_published_picks(shared, within):
+    folder = shared / "data/field"
+    points, channels, times = np.loadtxt(folder / "picks.dat").T[:3]
+    stations = [folder / "shots.geo", folder / "receivers.geo"]
+    with TraceInput(sorted(folder.glob("Rec_*.seg2")), geometry=stations).open() as file:
+        found = Refraction().pick(file)
+    shots, receivers = (np.loadtxt(path)[:, 1] for path in stations)
+    ends = shots[points.astype(int) - 1], receivers[channels.astype(int) - 1]
+    published = dict(zip(zip(*ends, strict=True), times, strict=True))
+    theirs = [
+        published[pair] for pair in zip(found.sources[:, 0], found.receivers[:, 0], strict=True)
+    ]
+    differences = 1e3 * np.abs(found.times - theirs)
+    assert len(differences) > 110
+    within("Two hammer shots' picks, median", np.median(differences), 3, "ms")
+    within("Two hammer shots' picks, 90 %", np.percentile(differences, 90), 6, "ms")
 
 
 @pytest.mark.slow

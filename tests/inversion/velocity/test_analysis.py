@@ -46,7 +46,7 @@ def test_one_reflector_under_1300_m_of_water(within, method, noise):
     analysis = VelocityAnalysis(method=method, vmin=1300, vmax=3500, step=10)
     table = analysis.pick(Traces(samples, 0.002, headers={"offset": offsets}))
     assert len(table.velocity) == 1
-    within("A reflector under water", table.velocity, 1, "m/s", of=1500)
+    within("A reflector under water", table.velocity, 0.2, "m/s", of=1500)
     assert table.time.tolist() == pytest.approx([2600 / 1500], abs=0.002)
 
 
@@ -129,12 +129,13 @@ def test_a_single_shot_stands_in_for_a_cmp():
 
 
 @METHODS
-def test_the_peaks_of_a_field_gather(shared, method):
+def test_the_peaks_of_a_field_gather(shared, method, within):
     table = VelocityAnalysis(method=method).pick(read_traces(shared / "data/gathers/cdp700.su"))
     for time, velocity in (0.94, 3200), (1.09, 3425), (1.45, 4050):
         nearest = np.argmin(np.abs(table.time - time))
         assert abs(table.time[nearest] - time) < 0.03
-        assert [table.velocity[nearest], table.at(700, time)] == pytest.approx([velocity] * 2, 0.04)
+        found = table.velocity[nearest], table.at(700, time)
+        within("A field gather's velocities", found, 0.04, "%", of=velocity)
 
 
 def test_the_errors_of_a_hyperbola_are_those_of_repeated_trials():

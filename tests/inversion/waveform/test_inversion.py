@@ -78,7 +78,7 @@ def test_the_gradient_passes_the_taylor_test(within, components, keys):
         of=2,
     )
     central = (changes[-1] + value - misfit(START - 4 * direction)) / 8
-    within("The gradient", central, 2e-4, "%", of=slope)
+    within("The gradient", central, 1e-4, "%", of=slope)
 
 
 def test_the_gradient_at_an_edge_holds_what_lies_beyond(within, records):

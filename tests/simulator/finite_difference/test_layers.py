@@ -25,7 +25,7 @@ from tests.simulator.finite_difference.earths import (
 )
 from tests.simulator.finite_difference.exact import ROCK, errors, experiment, recording, shoot
 
-TOO_STEEP = pytest.mark.xfail(reason="18 % in a weak component", strict=True)
+FLAT_BOUNDS = {random_seabed: 0.05, random_soil: 0.05, random_rocks: 0.02}
 
 
 def slow(*values):
@@ -33,9 +33,9 @@ def slow(*values):
 
 
 @pytest.mark.parametrize("seed", [0, 1, *map(slow, [*range(2, 15), *range(200, 215)])])
-@pytest.mark.parametrize("earth", [random_seabed, random_soil, random_rocks])
+@pytest.mark.parametrize("earth", FLAT_BOUNDS)
 def test_random_earths(earth, seed, within):
-    within(f"Flat, {earth.__name__}", worst_trace(*earth(seed)), 0.05, "%")
+    within(f"Flat, {earth.__name__}", worst_trace(*earth(seed)), FLAT_BOUNDS[earth], "%")
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,6 @@ def test_random_earths(earth, seed, within):
             slow(random_seabed, 100 + 2 * n, dip, dip < 10)
             for n, dip in enumerate((1.0, 3.0, 7.0, 15.0))
         ),
-        pytest.param(random_seabed, 108, 30.0, False, marks=[pytest.mark.slow, TOO_STEEP]),
         slow(random_seabed, 101, 5.0, False),
         *(slow(random_seabed, 110 + n, 1e-6, True) for n in range(4)),
         *(slow(random_soil, 100 + n, 1e-6, True) for n in range(6)),
@@ -56,7 +55,17 @@ def test_random_earths(earth, seed, within):
 )
 def test_turned_earths(earth, seed, dip, free_surface, within):
     """The least dip leaves an earth flat, but its interfaces then cut the cells."""
-    within(f"Dipping, {earth.__name__}", worst_turned(*earth(seed), dip, free_surface), 0.1, "%")
+    name = f"{'Dipping' if dip >= 1 else 'Cutting the cells'}, {earth.__name__}"
+    bound = 0.1 if earth is random_seabed and dip < 1 else 0.065
+    within(name, worst_turned(*earth(seed), dip, free_surface), bound, "%")
+
+
+@pytest.mark.slow
+def test_a_steep_seabed(within):
+    error = worst_turned(*random_seabed(108), 30.0, False)
+    within("A seabed dipping by 30 degrees", error, 0.2, "%")
+    if error > 0.1:
+        pytest.xfail("a weak component errs by more than at gentler dips")
 
 
 @pytest.mark.parametrize(
@@ -92,7 +101,7 @@ def test_a_gridded_seabed(interpolation, within):
     )
     model = LayeredModel(layers=[SEA.replace(thickness=96), BASALT])
     shot = model, EXPLOSION, [0, 0, 6], [[300, 0, 8], [300, 0, 96]], recording(0.6, "pxz")
-    within("A gridded seabed", worst_trace(*shot, given=given), 0.05, "%")
+    within("A gridded seabed", worst_trace(*shot, given=given), 0.04, "%")
 
 
 def test_a_shore_with_hills_and_attenuation_dies_away():
@@ -117,7 +126,7 @@ def test_a_weak_reflection_is_the_same_wherever_it_falls_in_its_cell(engine, wit
             shoot(each(free_surface=False, dimensions=2), model, *shot)[..., 55:]
             for each in (engine, ReflectivityEngine)
         )
-        within("A weak reflection", errors(found, exact), 0.02, "%")
+        within("A weak reflection", errors(found, exact), 0.015, "%")
 
 
 def test_a_lower_tolerance_costs_more_and_is_met(within):
@@ -148,7 +157,7 @@ def test_vti_in_3d(within):
         [[150, 90, 0], [60, 40, 200]],
         recording(0.4, "xyz"),
     )
-    within("VTI in 3-D", worst_trace(*shot, dimensions=3), 0.05, "%")
+    within("VTI in 3-D", worst_trace(*shot, dimensions=3), 0.035, "%")
 
 
 @pytest.mark.parametrize("source", [EXPLOSION, HAMMER], ids=["explosion", "force"])
@@ -246,4 +255,4 @@ def test_reference_records(shared, case, within):
     with np.load(folder / "reference.npz") as reference:
         for name in set(gather.components):
             found = errors(gather.samples[gather.components == name], reference[name])
-            within(f"Reference: {case}", found, 0.01 if case == "three-layers-3d" else 0.04, "%")
+            within(f"Reference: {case}", found, 0.01 if case == "three-layers-3d" else 0.03, "%")

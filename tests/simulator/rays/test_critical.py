@@ -25,7 +25,7 @@ def warning(model, receivers, records=RECORDS, **keys):
     return " ".join(str(each.message) for each in caught if "critical" in str(each.message))
 
 
-def test_the_warning_names_the_offsets_where_rays_are_wrong():
+def test_the_warning_names_the_offsets_where_rays_are_wrong(within):
     message = warning(FLAT, SPREAD)
     assert 'engine = "reflectivity"' in message
     low, high = (
@@ -41,7 +41,8 @@ def test_the_warning_names_the_offsets_where_rays_are_wrong():
     named = (low <= OFFSETS) & (high >= OFFSETS)
     assert 0.2 < named.mean() < 0.6
     assert errors[named].max() > 0.4
-    assert errors[~named].max() < 0.2
+    within("Rays near a critical angle", errors[named], 0.8, "%")
+    within("Rays at the other offsets", errors[~named], 0.2, "%")
 
 
 def test_it_is_silent_where_no_recorded_ray_is_near_one():

@@ -56,7 +56,7 @@ def test_reciprocity_in_any_stack(within, seed):
         for i in (0, 1)
     )
     error = ways[1] @ there[:, 0] - ways[0] @ back[:, 0]
-    within("Reciprocity", np.linalg.norm(error) / np.linalg.norm(there), 2e-4, "%")
+    within("Reciprocity", np.linalg.norm(error) / np.linalg.norm(there), 2e-6, "%")
 
 
 def test_a_moment_tensor_in_vti_rock_is_couples_of_forces():

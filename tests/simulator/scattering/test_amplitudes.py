@@ -56,7 +56,7 @@ def test_a_shrinking_sphere_tends_to_rayleigh(within, host, inside):
             scattering_amplitudes(body, host, ANGLES, frequency, mode, theory)
             for theory in ("sphere", "rayleigh")
         )
-        within("A small sphere against Rayleigh", misfit(limit, exact), 2e-4, "%")
+        within("A small sphere against Rayleigh", misfit(limit, exact), 5e-5, "%")
     size = (2 * np.pi * frequency / host.vp) ** 2 * body.volume / (4 * np.pi)
     closed = size * RayleighPattern.of(body.material, host).pp(ANGLES)
     assert misfit(scattering_amplitudes(body, host, ANGLES, frequency)[:, 0], closed) < 1e-9

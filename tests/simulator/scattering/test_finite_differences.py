@@ -35,7 +35,7 @@ def elastic(spacing):
 
 @pytest.mark.parametrize(
     ("source", "bound"),
-    [(Explosion(wavelet=RICKER), 0.02), (Force(wavelet=RICKER, direction=(1, 1, 1)), 0.05)],
+    [(Explosion(wavelet=RICKER), 0.02), (Force(wavelet=RICKER, direction=(1, 1, 1)), 0.03)],
 )
 def test_a_sphere_scatters_as_the_exact_series(within, source, bound):
     body = Sphere(position=CENTRE, radius=40, material="sphalerite")

@@ -88,7 +88,7 @@ def test_on_a_cavity_the_whole_pressure_vanishes():
     ("material", "theory"),
     [("galena", "rayleigh"), ("pyrite", "rayleigh"), (CRUST | {"vp": 6200.0}, "born")],
 )
-def test_at_its_limit_a_theory_is_within_a_tenth(material, theory):
+def test_at_its_limit_a_theory_is_within_a_tenth(material, theory, within):
     def holds(radius):
         model = with_ball(material, radius)
         return not Regime(model.scatterers[0], model, 30.0).doubt(theory)
@@ -98,7 +98,8 @@ def test_at_its_limit_a_theory_is_within_a_tenth(material, theory):
         record(model, BLAST, 6000 * UP, 6000 * WAYS, 1.4, 1.8, theory=name)
         for name in (theory, "sphere")
     )
-    assert 0.03 < misfit(found, exact) < 0.1
+    assert misfit(found, exact) > 0.03
+    within("A theory at its limit", misfit(found, exact), 0.1, "%")
 
 
 def test_a_grid_scatters_as_the_box_that_it_holds():

@@ -59,7 +59,7 @@ def test_times_through_dipping_layers_are_those_of_each_stations_rays(top, wave,
     found = shared._ray_tables(some, points, velocities)
     own = [traveltimes_in(model, wave).rays(station, points) for station in some]
     errors = np.abs(found.times - [rays.times for rays in own])
-    within("Interpolated times, dipping layers", 1e3 * errors, 1.0, "ms")
+    within("Interpolated times, dipping layers", 1e3 * errors, 0.5, "ms")
     assert np.array_equal(shared.table(some, points), found.times)
     turned = np.abs(found.arrival - [rays.arrival.T for rays in own])
     assert np.quantile(turned, 0.95) < 0.02
@@ -83,7 +83,7 @@ def test_times_in_a_grid_are_within_the_tolerance_of_each_stations_own(tolerance
     assert len(shared.anchors) < len(stations) / 2
     own = traveltimes_in(model, "P", np.vstack([BOX, stations])).table(stations[::9], points)
     errors = np.abs(shared.table(stations[::9], points) - own)
-    within("Interpolated times in a grid, over their tolerance", errors / tolerance, 1.0)
+    within("Interpolated times in a grid, over their tolerance", errors / tolerance, 0.6)
 
 
 @pytest.mark.parametrize("is_section", [False, True])

@@ -61,7 +61,7 @@ def test_fans_agree_with_exact_rays_in_layers(mode, receivers, within):
     assert fans.traces.tolist() == exact.traces.tolist()
     within("Fans against exact rays: points", np.abs(fans.points - exact.points), 4, "m")
     error = np.sqrt(np.mean((fans.amplitudes / exact.amplitudes - 1) ** 2))
-    within("Fans against exact rays: amplitudes", error, 0.08, "%")
+    within("Fans against exact rays: amplitudes", error, 0.06, "%")
     assert fans.angles == pytest.approx(exact.angles, abs=0.5)
     turns = (fans.azimuths - exact.azimuths + 180) % 360 - 180
     assert np.abs(turns[exact.angles > 5]).max() < 2
@@ -88,7 +88,7 @@ def test_a_body_and_the_same_as_a_grid_cast_one_shadow(within):
     within(
         "Salt as a body and as a grid",
         np.linalg.norm(ours - theirs) / np.linalg.norm(ours),
-        0.05,
+        0.02,
         "%",
     )
 

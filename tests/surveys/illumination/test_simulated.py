@@ -53,7 +53,7 @@ def test_the_image_is_the_migrated_one_in_true_amplitude(within):
     within(
         "Simulated against migrated line",
         np.linalg.norm(ours.values - theirs) / np.linalg.norm(theirs),
-        0.3,
+        0.12,
         "%",
     )
     column = ours.values[33, 0]  # where both lie on a node
@@ -66,7 +66,7 @@ def test_noise_migrates_to_the_level_that_was_foreseen(within):
     found = simulate_image(study, study.geometry(), is_shot=True)
     ours = found.noisy.values - found.image.values
     theirs = migrated(study) - migrated(study.replace(noise=None))
-    within("Level of the simulated noise", ours.std(), 0.2, "%", of=theirs.std())
+    within("Level of the simulated noise", ours.std(), 0.1, "%", of=theirs.std())
 
 
 def test_a_turned_line_gives_the_same_section():

@@ -75,7 +75,7 @@ def test_the_score_matches_a_slow_twin_on_simulated_records(within, small_study,
     within(
         "The entropy of a body",
         score.entropy,
-        0.002,
+        0.0012,
         "%",
         of=problem.images.cases.shares @ entropies,
     )

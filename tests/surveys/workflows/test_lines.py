@@ -87,7 +87,7 @@ def test_finite_differences_record_east_and_north(within, shot):
         within(
             "A turned line's records",
             differ(oblique.samples[oblique.components == name], samples),
-            1e-4,
+            1e-6,
         )
 
 
