@@ -40,7 +40,7 @@ def keep(source: Path | io.BytesIO, name: str) -> None:
 
 
 def photograph_map(report: Path) -> io.BytesIO:
-    """A report's map in Chromium, zoomed in, with the pointer on it."""
+    """A report's map in Chromium, zoomed in."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
@@ -51,7 +51,7 @@ def photograph_map(report: Path) -> io.BytesIO:
         for _ in range(4):
             tab.mouse.wheel(0, -150)
             tab.wait_for_timeout(500)
-        tab.locator(".plot").hover()
+        tab.mouse.move(0, 0)
         return io.BytesIO(tab.locator(".map").screenshot())
 
 

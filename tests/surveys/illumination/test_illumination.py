@@ -40,13 +40,13 @@ def mirrored(geometry, point, dip, azimuth):
     return images + (receivers - images) * above[0] / sum(above), np.degrees(np.arccos(cosines))
 
 
-def test_a_dipping_plane_reflects_where_the_image_source_says():
+def test_a_dipping_plane_reflects_where_the_image_source_says(within):
     geometry, pivot = LAND.geometry(), [500500, 6000300]
     plane = Illumination(depth=900, dip=25, dip_azimuth=40, pivot=pivot)
     hits = plane.hits(ROCK, geometry, azimuth=70)
     points, angles = mirrored(geometry, np.r_[pivot, 900], 25, 40)
     assert hits.traces.tolist() == list(range(geometry.trace_count))
-    assert np.abs(hits.points - points).max() < 1
+    within("Reflection points on a plane", hits.points, 0.3, "m", of=points)
     assert np.abs(hits.angles - angles).max() < 0.1
     steep = plane.replace(max_angle=10).hits(ROCK, geometry)
     assert len(steep.traces) == pytest.approx(np.sum(angles <= 10), rel=0.01)
@@ -66,7 +66,7 @@ def test_a_flat_horizon_is_lit_as_the_fold_says():
     assert np.array_equal(hits, count_fold(geometry, bins))
 
 
-def test_conversion_points_obey_snells_law():
+def test_conversion_points_obey_snells_law(within):
     line = Line(start=[100, 0], stop=[1500, 0], count=8).stations()
     hits = Illumination(depth=600).hits(ROCK, Geometry(Stations.at([0, 0, 0]), line), "PS")
 
@@ -76,10 +76,11 @@ def test_conversion_points_obey_snells_law():
 
         return brentq(mismatch, 0, offset)
 
-    assert hits.points[:, 0] == pytest.approx([conversion(x) for x in line.positions[:, 0]], abs=1)
+    exact = [conversion(x) for x in line.positions[:, 0]]
+    within("Conversion points", hits.points[:, 0], 0.3, "m", of=exact)
 
 
-def test_a_tight_syncline_gives_all_three_branches_of_its_bow_tie():
+def test_a_tight_syncline_gives_all_three_branches_of_its_bow_tie(within):
     x = np.linspace(-2000, 2000, 201)
     fold = {"points": np.column_stack([x, 1000 + 150 * np.cos(x / 250)]).tolist(), "smooth": True}
     station = Stations.at([20, 0, 0])
@@ -89,7 +90,7 @@ def test_a_tight_syncline_gives_all_three_branches_of_its_bow_tie():
         return x - 20 - (1000 + 150 * np.cos(x / 250)) * 0.6 * np.sin(x / 250)
 
     exact = [brentq(slope, *between) for between in ((-900, -200), (-200, 200), (200, 900))]
-    assert np.sort(hits.points[:, 0]) == pytest.approx(exact, abs=1)
+    within("Reflection points in a syncline", np.sort(hits.points[:, 0]), 0.3, "m", of=exact)
 
 
 def test_only_receivers_above_the_horizon_see_it_in_a_vsp():

@@ -55,7 +55,7 @@ def test_an_angle_stack_is_drawn_though_it_joins_the_components(shotpoint, small
     assert Path("steps/0-angle-stack.png").is_file()
 
 
-def test_three_components_save_shots(shotpoint, small_study):
+def test_three_components_save_shots(shotpoint, small_study, within):
     """How many shots of a ring it takes before no ghost has half the strength of the body."""
 
     def shots_needed(image):
@@ -65,7 +65,9 @@ def test_three_components_save_shots(shotpoint, small_study):
         studies = shotpoint.json("compare", small_study, *changes, *sweep, "--no-images")["studies"]
         return next(study["sources"] for study in studies if study["ghost_ratio"] < 0.5)
 
-    assert (shots_needed("polarization"), shots_needed("coherency")) == (2, 5)
+    for image, most in ("polarization", 2), ("coherency", 5):
+        within(f"Shots needed by {image}", needed := shots_needed(image), most)
+        assert needed == most
 
 
 @pytest.mark.slow
