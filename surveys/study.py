@@ -127,8 +127,7 @@ class Study(Spec):
     """What differs between the examples of `dataset`, and what each holds."""
 
     _path: Path | None = PrivateAttr(None)
-    _warnings: tuple[str, ...] = PrivateAttr(())
-    """Those raised as it was read, which every report on it repeats."""
+    _warnings: tuple[str, ...] = PrivateAttr(())  # raised as it was read; reports repeat them
     _system: CoordinateSystem | None = PrivateAttr(None)
 
     @classmethod
