@@ -62,6 +62,8 @@ class Examples(ExampleSequence):
         self._working_bytes = 0
         self._plan: list[str] = []
         """How example 0 is simulated."""
+        self._seconds: float | None = None
+        """How long that takes, if its engine can tell."""
         with self._base.named_in_errors():
             self._drawing = Drawing(self._base)
             self._grid = model_grid(self._base)
@@ -78,6 +80,7 @@ class Examples(ExampleSequence):
                 example.check()
             if not number and example.records:
                 self._plan = example.records.describe()
+                self._seconds = example.records.solver.plan().get("expected_seconds")
             for name, slot in example.slots().items():
                 known = self._slots.setdefault(name, slot)
                 if known.axes != slot.axes:

@@ -25,6 +25,7 @@ from surveys.datasets.store import FILE_NAME, Dataset
 from surveys.report import Report, reporting
 from surveys.study import Study, takes_study
 from surveys.workflows.result import Result, counted, reported
+from surveys.workflows.trades.trade import in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,9 @@ def dataset(
         f"{format_bytes(size)} for {counted(count, 'example')} of {format_bytes(examples._bytes)}",
         *(f"Example 0: {line}" for line in examples._plan),
     ]
+    if examples._seconds and count > held:
+        seconds = (count - held) * examples._seconds
+        plan.append(f"At that rate the set takes roughly {in_words(seconds)} on this machine")
     if dry_run:
         require_disk(path, size)
         examples._check_draws()

@@ -289,3 +289,14 @@ def test_a_set_still_grows_after_its_folder_has_moved(study, tmp_path):
     assert (
         surveys.dataset(surveys.load_study(moved / "study.toml", changes), moved, 2).found.made == 1
     )
+
+
+@pytest.mark.slow
+def test_the_plan_gives_the_time_of_the_whole_set(shotpoint):
+    shot = shotpoint.json("simulate", "random-earths", "-o", "a.h5", "--dry-run")[
+        "expected_seconds"
+    ]
+    *_, line, _ = surveys.dataset("random-earths", "set", 400, dry_run=True).summary
+    number, unit = line.split("roughly ")[1].split()[:2]
+    seconds = float(number.replace(",", "")) * {"s": 1, "h": 3600}[unit]
+    assert 0.3 < seconds / (400 * shot) < 3  # the earths differ
