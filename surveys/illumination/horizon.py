@@ -51,6 +51,9 @@ class Illumination(Spec):
     snr: Positive | None = None
     """Peak of that part's echo at zero offset, over the noise's RMS in one trace. By default it
     follows from `[noise]`, or is 1."""
+    velocity_error: Annotated[float, Field(ge=0, le=0.2)] | None = None
+    """Standard deviation of the relative error of the velocities that image the area; by default
+    that of `optimize.trials`, 0.01. In low noise it decides how much stays unexplained."""
     modes: Annotated[tuple[Mode, ...], Field(min_length=1)] = ("PP",)
     """Reflections to map; `PS` gives the fold of conversion points."""
     max_angle: Annotated[float, Field(gt=0, le=90)] = 90.0

@@ -38,6 +38,8 @@ class AreaProblem(Problem[AreaScore, AreaImages]):
     def __init__(self, study: Study, widest: Geometry) -> None:
         self.options = options = need(study.illumination, "illumination")
         self.trials = study.optimize.trials if study.optimize else Trials()
+        if options.velocity_error is not None:
+            self.trials = self.trials.replace(velocity_error=options.velocity_error)
         model, recording = need(study.model, "model"), need(study.recording, "recording")
         self.widest, source = widest, need(study.source, "source")
         sensing = Sensing(model, source, recording, widest, study.instruments)

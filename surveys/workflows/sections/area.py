@@ -69,7 +69,7 @@ class ScoredArea:
         lacks = "the finest detail"
         if self.problem.trials.velocity_error:
             lacks += (
-                ", and how a wrong velocity (optimize.trials.velocity_error) shifts and distorts "
+                ", and how a wrong velocity (illumination.velocity_error) shifts and distorts "
                 "the image"
             )
         if not check:

@@ -214,9 +214,7 @@ def test_where_wrong_velocities_beat_the_formula_the_answer_says_so(plume):
     right, wrong = (
         score_area(study, study.geometry())
         for error in (0, 0.03)
-        for study in [
-            plume(*fibre, "illumination.snr=3", f"optimize.trials.velocity_error={error}")
-        ]
+        for study in [plume(*fibre, "illumination.snr=3", f"illumination.velocity_error={error}")]
     )
     assert right.check.unexplained == pytest.approx(right.score.unexplained, rel=0.2)
     assert not right.caveat()
