@@ -254,10 +254,10 @@ def test_comparing_sets_quality_against_listening_time(tmp_path):
 @pytest.mark.parametrize(
     ("name", "key", "least", "most"),
     [
-        ("blended-line", "blending_snr", 30, 99),
-        ("jittered-line", "sampling_snr", 15, 99),
-        ("ambient-noise", "virtual_speed_error", -2, 2),
-        ("time-lapse", "change_to_noise", 2, 99),
+        ("blended-line", "blending_snr", 45, 99),
+        ("jittered-line", "sampling_snr", 28, 99),
+        ("ambient-noise", "virtual_speed_error", -1, 1),
+        ("time-lapse", "change_to_noise", 12, 99),
     ],
 )
 def test_bundled_studies_show_their_trade(shotpoint, name, key, least, most):
