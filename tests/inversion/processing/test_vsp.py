@@ -28,7 +28,7 @@ def direct_wave(bench, shot):
 
 
 @pytest.mark.parametrize("inclination", [0.0, "well"])
-def test_the_direct_wave_orients_the_tool(bench, inclination):
+def test_the_direct_wave_orients_the_tool(bench, inclination, within):
     shot = well(bench, -400, lean=0.2)
     shot.headers["source_y"] += 300
     truth, _ = direct_wave(bench, shot)
@@ -37,7 +37,8 @@ def test_the_direct_wave_orients_the_tool(bench, inclination):
     turned = np.einsum("rij,jrt->irt", axes, truth.samples.reshape(3, len(shot), -1))
     recorded = bench.noise(truth.with_samples(turned.reshape(truth.shape)), 0.01)
     result, table = bench.measure(recorded, PICK, p.Orient(inclination=inclination))
-    assert np.abs((table["roll (degrees)"] - tool.rolls(len(shot)) + 180) % 360 - 180).max() < 2
+    errors = (table["roll (degrees)"] - tool.rolls(len(shot)) + 180) % 360 - 180
+    within("orient", np.abs(errors), 1.4, "degrees")
     assert np.std(result.samples - truth.samples) < 0.0105
 
 
