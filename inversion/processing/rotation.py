@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
 
 from inversion.processing.skeleton import Skeleton
@@ -24,9 +25,11 @@ from simulator.files.spool import SpooledTraces
 from simulator.gathers import Grouping, group_labels, rows_by_label
 from simulator.history import History
 from simulator.instruments import Orientation
+from simulator.signal.sinc import sample_at
 from simulator.traces import Traces, TraceSource
 
 _STEEPEST = 0.02  # sine of the least angle to the tool's axis at which a ray tells its roll
+_NEIGHBOURS = 4.0  # deviation, in levels, of the weights with which they lend their pulse
 
 
 def _vectors(traces: TraceSource, components: np.ndarray, names: str) -> np.ndarray:
@@ -151,8 +154,8 @@ class Orient(Step):
                 x, y, z = (self._direct_wave(traces.take(each)) for each in rows[:, levels])
                 motion = (x + 1j * y) * across[levels, None].conj()
                 line_up[levels] = (motion**2).sum(axis=1)
-                sense[levels] = (motion * z).sum(axis=1) * rays[2, levels]
-            # The motion's long axis gives the roll but for a half turn, which z settles.
+                sense[levels] = (motion * _pulses(motion, z, rays[2, levels])).sum(axis=1)
+            # The long axis gives the roll but for a half turn, which the pulse's sign settles.
             turn = np.exp(0.5j * np.angle(_pooled(pools, line_up)))
             turn[(_pooled(pools, sense) / turn).real < 0] *= -1
             roll = np.degrees(np.angle(turn)) % 360
@@ -173,10 +176,21 @@ class Orient(Step):
         return replace(before, axes="map")
 
     def _direct_wave(self, traces: Traces) -> np.ndarray:
-        after = traces.times - traces.header("first_break")[:, None]
-        return traces.samples.astype(float) * (
-            (after >= self.window[0]) & (after <= self.window[1])
-        )
+        """[level, lag] in the window; 0 without a first break."""
+        lags = np.arange(self.window[0], self.window[1] + traces.dt / 2, traces.dt)
+        times = np.nan_to_num(traces.header("first_break"), nan=-1e3)[:, None] + lags
+        return sample_at(traces.samples, (times - traces.delay) / traces.dt).astype(float)
+
+
+def _pulses(sideways: np.ndarray, z: np.ndarray, cosines: np.ndarray) -> np.ndarray:
+    """The pulse along each level's ray: from its own z, or its neighbours' if that is weak.
+
+    Near the horizontal, a ray may come from below, and z holds more S than P.
+    """
+    own, weights = z * np.sign(cosines)[:, None], np.linalg.norm(sideways, axis=1, keepdims=True)
+    shares = quotient(z * cosines[:, None], np.hypot(weights, np.linalg.norm(z, axis=1)[:, None]))
+    pilots = scipy.ndimage.gaussian_filter1d(shares, _NEIGHBOURS, axis=0, mode="constant")
+    return own + weights * quotient(pilots, np.linalg.norm(pilots, axis=1, keepdims=True))
 
 
 def _pooled(pools: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from inversion.processing.step import (
 )
 from inversion.processing.vsp import pulse_width, require_well
 from inversion.processing.wave_fit import fit_waves
+from inversion.processing.well_diffractions import Diffractions
 from inversion.processing.well_waves import WellShot
 from inversion.velocity.spectra import dominant_period
 from inversion.velocity.table import Velocity
@@ -38,7 +39,8 @@ class Separate(GatherStep):
 
     It flattens each wave on its own curve and fits it with polynomials in depth, keeping at each
     time only the terms that take a large share of the energy. The waves are fitted in turn, seven
-    times over, with each level's static and coupling taken from the direct wave.
+    times over, with each level's static and coupling taken from the direct wave. So are the
+    P and S waves of the strongest diffraction, lest its flanks go with the others.
 
     Each wave has its curve. Downgoing P, with its multiples: the first breaks, or else the model's
     times. Converted and direct S, reflections: rays in a model of up to eight layers, stretched by
@@ -104,7 +106,7 @@ class Separate(GatherStep):
         if self.tube:
             curves += shot.tube_waves(self.tube_velocities)
         if any(asked.get(curve.kind) for curve in curves) and (samples != found).any():
-            waves = fit_waves(samples - found, shot, curves, apart)
+            waves = fit_waves(samples - found, Diffractions.beside(shot, model), curves, apart)
             for curve, wave in zip(curves, waves, strict=True):
                 found[curve.levels] += wave * asked.get(curve.kind, False)
         return found

@@ -24,22 +24,26 @@ from inversion.processing.step import (
     with_headers,
 )
 from inversion.refraction import first_breaks
+from inversion.refraction.picker import Feature
 from inversion.velocity.plausible import warn_unlike_rock
-from simulator.errors import InputError, warn
+from simulator.errors import InputError, ignoring_warnings, warn
 from simulator.gathers import first_rows, group_labels, shot_number
 from simulator.signal.sinc import sample_at
 from simulator.spec import NonNegative, Positive
 from simulator.traces import Component, Traces, TraceSource
+
+_ABOVE_NOISE = 10.0  # times a component's median power
 
 
 class FirstBreaks(Step):
     """Pick the first arrival of each trace into the header `first_break` (s), shot by shot."""
 
     step: Literal["first-breaks"] = "first-breaks"
-    feature: Literal["onset", "peak"] = "onset"
+    feature: Feature = "onset"
     """`onset` for causal pulses, as in the field; `peak` for zero-phase ones, such as a Ricker."""
     component: Component | None = None
-    """The component whose picks serve all those of a receiver. By default `z`, or else `p`."""
+    """The component whose picks serve all those of a receiver. By default `z`, or else `p`;
+    and the line of the first motion, where that is nearer horizontal than vertical."""
 
     def prepare(self, line: Skeleton, setting: Setting) -> Stage:
         picked = line.rows_of_component(self.component)
@@ -52,11 +56,48 @@ class FirstBreaks(Step):
                 return with_headers(gather, first_break=first_breaks(gather, self.feature))
             stations = group_labels(list(gather.positions("receiver").T), len(gather))
             picks, rows = np.full(len(gather), np.nan), gather.components == chosen
-            picks[stations[rows]] = first_breaks(gather[rows], self.feature)
+            times = first_breaks(gather[rows], self.feature)
+            if not self.component and chosen == "z":
+                times = _of_first_motion(gather, stations, times, self.feature)
+            picks[stations[rows]] = times
             return with_headers(gather, first_break=picks[stations])
 
         shots = gathers_of(line, "shot")
         return Piecewise(line.with_unknown("first_break"), apply, shots.bounds(), shots.describe())
+
+
+def _of_first_motion(
+    gather: Traces, stations: np.ndarray, times: np.ndarray, feature: Feature
+) -> np.ndarray:
+    """The picks of z, made again on the long axis of the motion where z hardly feels it.
+
+    A P wave that arrives from the side leaves z to the S wave behind it.
+    """
+    is_z, moving = gather.components == "z", np.isin(gather.components, list("xyz"))
+    vertical = gather[is_z]
+    motion = np.zeros((stations.max() + 1, 3, gather.shape[1]), np.float32)
+    axes = np.searchsorted(list("xyz"), gather.components[moving])
+    motion[stations[moving], axes] = np.nan_to_num(gather.samples[moving])
+    motion, period = motion[stations[is_z]], 2 * pulse_width(motion[:, 2]) * gather.dt
+    # Noise that is there all the time, as on a loose horizontal, is no first motion.
+    level = np.median(motion**2, axis=2)[:, None] * np.eye(3)
+    lags = (gather.times - times[:, None]) / period
+    near = (lags > -1) & (lags < 0.5)
+    spread = (motion * near[:, None]) @ motion.swapaxes(1, 2)
+    spread -= _ABOVE_NOISE * level * near.sum(axis=1)[:, None, None]
+    sizes, directions = np.linalg.eigh(spread)
+    long_axes = directions[..., -1]
+    sideways = (sizes[:, -1] > 0) & (long_axes[:, 2] ** 2 < 0.5)
+    if not sideways.any():
+        return times
+    along = np.einsum("ri,rit->rt", long_axes, motion)
+    # A break has the sign that the first motion has on z elsewhere.
+    swings = along[np.arange(len(along)), np.argmax(np.abs(along) * near, axis=1)]
+    usual = np.sign(np.sum(np.sign(swings * long_axes[:, 2]))) or 1
+    along *= usual * np.sign(swings)[:, None]
+    turned = vertical.with_samples(np.where(sideways[:, None], along, vertical.samples))
+    with ignoring_warnings():  # the first picking gave them
+        return np.where(sideways, first_breaks(turned, feature), times)
 
 
 def require_well(line: Skeleton) -> np.ndarray:

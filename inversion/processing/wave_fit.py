@@ -4,7 +4,8 @@ Flattened on its curve, such a wave changes slowly with depth, so a few polynomi
 each takes most of the energy that the last one left. A diffraction touches the curve only over a
 Fresnel zone, and no polynomial takes much of it. So at each time, terms are kept only while they
 repay their cost, which is in proportion to the band of wavenumbers that they use up. The waves are
-fitted in turn to what the others leave.
+fitted in turn to what the others leave. Over a short run of levels, a diffraction's flank would
+pass for such a wave, so the strongest diffraction takes its turn too.
 """
 
 from collections.abc import Sequence
@@ -13,28 +14,32 @@ import numpy as np
 import scipy
 
 from inversion.processing.step import quotient
+from inversion.processing.well_diffractions import Diffractions
 from inversion.processing.well_waves import WaveCurve, WellShot
 
 _SWEEPS = 7
 _CHOOSING = 3  # sweeps in which a wave may change to another of its trial curves
+_SEEKING = (1, 4)  # sweeps before which the diffraction is sought
 _COST = 2.5  # fall in the log of the energy that a term must bring, over a run of one wavelength
 _CHEAPEST, _DEAREST = 0.15, 1.2
 _EAGER = 0.35  # the cost at most, where a wave is expected or too strong for a diffraction
 _STRONG, _FAINT = 0.05, 0.01  # RMS over the direct wave's peak; an unexpected faint wave stays
 _TERMS = 1.5  # at most, for each wavelength of a run
 _FEW = 3  # terms that are so cheap; more would follow a diffraction
+_PATTERN_TERMS, _PATTERN_COST = 3, 0.1  # of a diffraction, in the angle at which it leaves
+_RINGING = (-1.5, 2.5)  # periods about its time within which it lies
 _LOYALTY = 1.2  # times the energy by which another trial must beat the first
 
 
 def fit_waves(
-    samples: np.ndarray, shot: WellShot, curves: Sequence[WaveCurve], apart: np.ndarray
+    samples: np.ndarray, diffractions: Diffractions, curves: Sequence[WaveCurve], apart: np.ndarray
 ) -> list[np.ndarray]:
     """For each curve, its share of the ``samples`` [level, component, time] of its levels.
 
     Samples that are exactly 0, as in a mute or a dead trace, are unknown. Components that
     are marked ``apart`` choose their own number of terms.
     """
-    length, scale = samples.shape[2], np.abs(samples).max()
+    shot, length, scale = diffractions.shot, samples.shape[2], np.abs(samples).max()
     spread = max(np.ptp(curve.trials, axis=1).max() for curve in curves) + 2 * shot.period
     size = scipy.fft.next_fast_len(length + min(int(spread / shot.dt), length), real=True)
     left = np.zeros((*samples.shape[:2], size), np.float32)
@@ -55,13 +60,21 @@ def fit_waves(
     # The strongest go first, or weak ones would take parts of them and be slow to give them back.
     others.sort(key=lambda wave: -wave.strength(left[wave.curve.levels]))
     others.sort(key=lambda wave: (wave.curve.kind != "tube", wave.curve.sought))
+    diffracted: list[_Wave] = []
     for sweep in range(_SWEEPS):
         floor = float(np.median(left[known] ** 2)) + 1e-14
         statics, couplings = np.hstack([np.zeros((2, 0)), *(wave.roughness() for wave in direct)])
         if sweep > _CHOOSING:
             others = [wave for wave in others if wave.samples.any()]
-        for wave in others if direct else ():
+        if sweep in _SEEKING:
+            left += sum(wave.samples for wave in diffracted) * known
+            found = diffractions.strongest(left[..., :length])
+            diffracted = [_Wave(curve, shot, left, pools) for curve in found]
+        for wave in others + diffracted if direct else ():
             wave.adopt(statics[wave.curve.levels], couplings[wave.curve.levels])
+        # A tube wave runs off the end of the records, and each turn fills in more of the rest.
+        tubes = [wave for wave in others if wave.curve.kind == "tube" and wave.samples.any()]
+        refit(2 * tubes + diffracted)
         refit(others, choose=sweep < _CHOOSING)
         refit(direct)
     times = shot.delay + shot.dt * np.arange(size)
@@ -84,12 +97,17 @@ class _Wave:
         run = max(np.ptp(along), 1e-9)
         self.cost = float(np.clip(_COST * shot.wavelength / run, _CHEAPEST, _DEAREST))
         count = min((len(along) + 1) // 2, round(2 + _TERMS * run / shot.wavelength), 32)
-        self.terms = np.polynomial.legendre.legvander(2 * (along - along[0]) / run - 1, count - 1)
         lags = np.fft.fftfreq(self.size) * self.size / self.period
         self.expected = (np.abs(lags) < 1.25) & (not curve.sought)
         distances = np.linalg.norm(shot.levels[curve.levels] - shot.source, axis=1)
         spreading = 1 / np.maximum(distances, shot.wavelength)
         self.spreading = np.ones(len(along)) if curve.kind == "tube" else spreading
+        if curve.angles is not None:
+            along, self.spreading = curve.angles, np.cos(curve.angles)
+            count, self.cost = min(count, _PATTERN_TERMS), _PATTERN_COST
+            self.expected = (lags > _RINGING[0]) & (lags < _RINGING[1])
+        places = 2 * (along - along[0]) / max(np.ptp(along), 1e-9) - 1
+        self.terms = np.polynomial.legendre.legvander(places, count - 1)
         self.trial, self.statics = 0, np.zeros(len(along))
         self._follow(self.trials[0], self.spreading)
 
@@ -157,6 +175,8 @@ class _Wave:
             )
             > counts[:-1]
         )
+        if self.curve.kind == "diffraction":
+            kept &= self.expected
         return np.tensordot(self.basis, weights * self._blurred(kept.astype(np.float32), 1 / 8), 1)
 
     def _blurred(self, values: np.ndarray, periods: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from simulator.rays.events import Catalogue, End, EventName
 from simulator.traveltimes.strata import Strata
 from simulator.traveltimes.tracing import trace
 
-Kind = Literal["P", "S", "reflection", "tube"]
+Kind = Literal["P", "S", "reflection", "tube", "diffraction"]
 
 _MOST_LAYERS = 8  # beyond this, as in a log, curves come from the first breaks
 _ROUTES: tuple[EventName, ...] = ("direct", "primaries", "converted")
@@ -32,6 +32,8 @@ class WaveCurve:
     """Times (s) [trial, level] that it may have; the likeliest first."""
     sought: bool = False
     """Whether nothing predicts it, so that its times lack a common delay, and it is fitted last."""
+    angles: np.ndarray | None = None
+    """At which a diffraction reaches each level (radians; 0 is square to the well)."""
 
 
 @dataclass(frozen=True, eq=False)
