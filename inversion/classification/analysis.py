@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,15 +14,16 @@ from inversion.classification.arrivals import TimeGate
 from inversion.classification.evidence import Records
 from inversion.classification.findings import Classification
 from inversion.classification.fitting import Fitter
-from inversion.classification.inverting import invert, match
+from inversion.classification.inverting import invert, match, settle
 from inversion.classification.judging import judge
 from inversion.classification.locating import Located, locate
 from inversion.classification.pulse import Pulse, middle
 from inversion.classification.radiation import Radiation
 from inversion.classification.records import REMOVING, as_recorded
+from inversion.classification.shielding import shielded
 from inversion.processing.angles import AngleWidth
 from inversion.processing.scattered_paths import Mode, sensed
-from inversion.processing.step import Span
+from inversion.processing.step import Setting, Span, Step
 from simulator import InputError, TraceSource
 from simulator.earth import EarthModel, Material, named_material
 from simulator.earth.materials import MaterialOrName
@@ -33,6 +36,7 @@ _IN_ROCK = ("gabbro", "galena", "granite", "pyrite", "quartzite", "salt", "sphal
 _IN_SEDIMENT = ("air", "concrete", "gas", "granite", "metal")
 _ROCK_VS = 1000.0  # m/s
 _LARGEST_KA = 3.0
+_ASTRAY = 8.0  # fall in the free fit's cost, through a listed material, that shows it was stuck
 
 
 def _by_name(value: Any) -> Any:
@@ -54,13 +58,14 @@ class Classify(Spec):
     only relative, and no contrasts are given.
 
     Inversion. It fits P and S together for position, volume, an ellipsoid's shape, density and the
-    two moduli. A sphere's waves are exact, near field included. An ellipsoid's are extended Born,
-    plus a fitted share of what that misses for the equal sphere.
+    two moduli, from the best of many spheres and lenses nearby. The steps that removed other waves
+    are then run again with the body's waves taken out, so that they cannot harm them.
 
     Matching. Each listed material then gets its own best position, volume and shape.
 
     Errors are measured from the residuals, summed over neighbouring traces. To them are added
-    `accuracy` and twice the fit's own relative error, which do not average out. A material is
+    `accuracy`, 10 % for a body that is not round, and twice the fit's own relative error, which do
+    not average out. A material is
     possible within three standard errors of the free fit and of the best listed one.
     """
 
@@ -81,7 +86,7 @@ class Classify(Spec):
     frequency: Positive | None = None
     """Dominant frequency (Hz) of the records; by default the source's."""
     accuracy: Annotated[float, Field(ge=0, lt=1)] = 0.05
-    """Relative error of the amplitudes, from coupling, attenuation and the body's shape. Materials
+    """Relative error of the amplitudes, from coupling and attenuation. Materials
     whose waves differ by less are not told apart."""
 
     def candidates(self, host: Material) -> dict[str, Material]:
@@ -104,11 +109,13 @@ class Classify(Spec):
         instruments: Sequence[Stage] = (),
         before: TraceSource | None = None,
         others: Sequence[Sequence[float]] = (),
+        removal: Sequence[Step] = (),
     ) -> Classification:
         """Classify the scatterer at ``position``. Only the background of ``model`` is used.
 
         ``before`` are the same traces before the direct wave was removed, which give each shot's
-        pulse and strength. ``others`` are further positions; the one that fits best is taken.
+        pulse and strength, and ``removal`` the steps that took it and other waves from them.
+        ``others`` are further positions; the one that fits best is taken.
         """
         if self.position is None:
             raise InputError("it needs the scatterer's position")
@@ -148,15 +155,24 @@ class Classify(Spec):
             converted = found.has_s_wave or "PS" in (self.modes or ())
             modes: list[Mode] = ["PP", "PS"] if converted else ["PP"]
 
-            def fitter_at(place: np.ndarray, pulse: Pulse) -> Fitter:
+            def fitter_at(given: Records, place: np.ndarray, pulse: Pulse) -> Fitter:
                 evidence = given.about(place, modes, self.modes, self.angles)
                 radiation = Radiation(
                     evidence.rows, host, largest, "p" in sensed(given.line, model)
                 )
                 return Fitter(evidence, radiation, pulse, largest, self.accuracy)
 
-            fitter, free = invert(fitter_at, found.places, pulse or Pulse.unknown(window))
-            free, fits = match(fitter, free, self.candidates(host))
+            pulse = pulse or Pulse.unknown(window)
+            fitter, free = invert(partial(fitter_at, given), found.places, pulse)
+            for _ in range(2):
+                if before is not None and removal:
+                    setting, rows = Setting(model, source, instruments), fitter.evidence.rows
+                    with shielded(before, removal, setting, rows, fitter.spectra(free)) as after:
+                        again = partial(fitter_at, replace(given, traces=after))
+                        fitter, free = settle(again, fitter, free)
+                cost, (free, fits) = free.cost, match(fitter, free, self.candidates(host))
+                if free.cost > cost - _ASTRAY:
+                    break
             stations = np.vstack([given.line.positions(end) for end in ("source", "receiver")])
             return judge(fitter, free, fits, stations, self.width)
 

@@ -1,7 +1,7 @@
 """One scatterer's waves, cut from the records."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +71,23 @@ class TimeGate:
 
     def samples(self, spectra: np.ndarray) -> np.ndarray:
         return (spectra @ self.waves).real * (2 / (self.step * len(self.lags)))
+
+    @cached_property
+    def cutting(self) -> tuple[np.ndarray, np.ndarray]:
+        """Finer angular frequencies, and the matrix that takes a response from them to the gate's.
+
+        It cuts off what rings on beyond the gate, which would else come round to its start.
+        """
+        step = self.frequencies[0] / 3
+        fine = step * np.arange(1, (_BAND + 1) / self.period / step)
+        times = np.arange(-_BEFORE, _AFTER, 1 / 16)
+        kept = ramp(-times, 0.1 - _AFTER, 0.6 - _AFTER) * step * self.period / 16
+        onto, back = (
+            np.exp(2j * np.pi * self.period * np.outer(f, times)) for f in (fine, self.frequencies)
+        )
+        # Under this fade the band's end does not ring.
+        fades = [np.exp(-((f * self.period / 1.6) ** 2)) for f in (fine, self.frequencies)]
+        return 2 * np.pi * fine, (onto * kept) @ back.conj().T * np.outer(fades[0], 1 / fades[1])
 
     @property
     def energy_scale(self) -> float:
@@ -159,6 +176,19 @@ class ScatteredWaves:
         """The values at the places, of waves with these ``spectra`` [row, frequency]."""
         gates = self.window.samples(spectra * self._lateness)
         return np.bincount(self.index.ravel(), gates.ravel(), len(self.traces))
+
+    def on_traces(self, spectra: np.ndarray, first: int, shape: tuple[int, int]) -> np.ndarray:
+        """The same waves at every sample, of as many traces from ``first`` as fill ``shape``."""
+        window, samples = self.window, np.zeros(shape, np.float32)
+        mine = np.flatnonzero((self.paths.rows >= first) & (self.paths.rows < first + shape[0]))
+        steps = np.arange(len(window.lags) * window.stride)
+        lags = window.lags[0] + window.step / window.stride * steps
+        gates = replace(window, lags=lags, stride=1).samples((spectra * self._lateness)[mine])
+        columns = self.columns[self.index[mine, :1]] + steps
+        rows = np.broadcast_to(self.paths.rows[mine, None] - first, columns.shape)
+        inside = (columns >= 0) & (columns < shape[1])
+        np.add.at(samples, (rows[inside], columns[inside]), gates[inside])
+        return samples
 
     def spectra(self, gates: np.ndarray) -> np.ndarray:
         """Of ``gates`` [row, lag], with time zero at each row's ray."""

@@ -39,7 +39,8 @@ class Contrast:
     value: float
     low: float
     high: float
-    """With ``low``, its range at two standard errors."""
+    """With ``low``, its range at two standard errors, widened to any listed material that is
+    possible."""
 
 
 @dataclass(frozen=True)

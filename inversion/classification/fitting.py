@@ -1,25 +1,29 @@
 """Fitting a body to the evidence, by damped Gauss-Newton steps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inversion.classification.evidence import Evidence
 from inversion.classification.pulse import Pulse
 from inversion.classification.radiation import Radiation, Shape, TrialBody
-from inversion.processing.step import quotient
 from simulator.earth import Material
 
 # The unknowns: the move (wavelengths), the logarithm of the radius, the shape, the shares of
 # TrialBody, the logarithms of density and the moduli over the host's, and changes to the pulse.
-MOVE, RADIUS, SHAPE, SHARES, ROCK, PULSE = slice(3), 3, slice(4, 9), slice(9, 12), slice(12, 15), 15
+MOVE, RADIUS, SHAPE, SHARES, ROCK, PULSE = slice(3), 3, slice(4, 9), slice(9, 11), slice(11, 14), 14
 ROCK_SPREAD = np.array([0.6, 1.2, 1.5])
 """Deviations of those logarithms among rocks and ores, before any wave is seen."""
 _LOWEST, _HIGHEST = np.log([0.02, 0.003, 0.02]), np.log([10.0, 100.0, 100.0])
 _FLUID = 0.03  # share of the host's shear modulus below which a body has none
 _SMALLEST = 0.004  # wavelengths
+MOST_DEGREE = 6
+"""Of Galerkin's polynomials; the work grows as its seventh power."""
+ROUGH_DEGREE = 4
+"""For derivatives and guesses."""
 _STEP = 4e-3  # of each unknown, for derivatives
 _SETTLED = 0.2  # fall in the cost at which a fit ends
 
@@ -31,6 +35,8 @@ class Fit:
     """None if it is among the unknowns."""
     spectrum: np.ndarray
     """A factor on the pulse at each frequency, from which its changes start."""
+    born: bool = False
+    """As that of a ``TrialBody``."""
     cost: float = np.inf
     """The weighted squares of the residuals over the fitter's variance, and those of the priors."""
 
@@ -42,7 +48,7 @@ class Fit:
     def shape(self) -> Shape:
         return tuple(self.unknowns[SHAPE].tolist())
 
-    def changed(self, which: slice | int, values: np.ndarray | float) -> "Fit":
+    def changed(self, which: slice | int, values: ArrayLike) -> "Fit":
         unknowns = self.unknowns.copy()
         unknowns[which] = values
         return replace(self, unknowns=unknowns)
@@ -77,6 +83,11 @@ class Fitter:
     def wavelength(self) -> float:
         return self.radiation.host.vp * self.evidence.rows.window.period
 
+    @property
+    def delay_spread(self) -> float:
+        """The deviation (periods) of the waves' time from that of the rays and the pulse."""
+        return 0.08 if self.pulse.strength == "direct wave" else 0.25
+
     @cached_property
     def _changes(self) -> np.ndarray:
         """[unknown, frequency] of the pulse's logarithm: its size and delay, or any smooth one."""
@@ -91,21 +102,28 @@ class Fitter:
     def _priors(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the deviation of each unknown."""
         strength = 30.0 if self.pulse.strength == "unknown" else max(2 * self.accuracy, 0.01)
-        delay = 0.08 if self.pulse.strength == "direct wave" else 0.25  # periods
-        pulse = [strength, delay] if self.pulse.is_known else [30.0] + [3.0] * 7
-        deviations = np.r_[[1.0] * 3, 30.0, [0.6] * 5, 0.7, 0.7, 0.3, ROCK_SPREAD, pulse]
+        pulse = [strength, self.delay_spread] if self.pulse.is_known else [30.0] + [3.0] * 7
+        deviations = np.r_[[1.0] * 3, 30.0, [0.6] * 5, 0.7, 0.3, ROCK_SPREAD, pulse]
         means = np.zeros(len(deviations))
-        means[SHARES] = 0.5, 0.7, 0.3
+        means[SHARES] = 0.7, 0.3
         return means, deviations
 
     def body(self, fit: Fit) -> TrialBody:
         material = fit.material or rock_of(fit.unknowns[ROCK], self.radiation.host)
-        return TrialBody(material, fit.radius, fit.shape, *fit.unknowns[SHARES].tolist())
+        near, taper = fit.unknowns[SHARES].tolist()
+        return TrialBody(material, fit.radius, fit.shape, near, taper, fit.born)
 
-    def spectra(self, fit: Fit) -> np.ndarray:
+    def degree(self, fit: Fit, most: int = MOST_DEGREE) -> int:
+        return min(self.radiation.degree(self.body(fit)), most)
+
+    def position(self, fit: Fit) -> np.ndarray:
+        return self.evidence.position + fit.unknowns[MOVE] * self.wavelength
+
+    def spectra(self, fit: Fit, degree: int | None = None) -> np.ndarray:
         """[row, frequency] of the fit's waves."""
         change = fit.spectrum * np.exp(fit.unknowns[PULSE:] @ self._changes)
-        return self.radiation(self.body(fit)) * self._pulses * self.delays(fit) * change
+        waves = self.radiation(self.body(fit), self.degree(fit) if degree is None else degree)
+        return waves * self._pulses * self.delays(fit) * change
 
     def delays(self, fit: Fit) -> np.ndarray:
         rows = self.evidence.rows
@@ -115,8 +133,8 @@ class Fitter:
     def _pulses(self) -> np.ndarray:
         return self.pulse.of_rows(self.evidence.rows.paths.rows)
 
-    def waves(self, fit: Fit) -> np.ndarray:
-        return self.evidence.rows.synthesize(self.spectra(fit))
+    def waves(self, fit: Fit, degree: int | None = None) -> np.ndarray:
+        return self.evidence.rows.synthesize(self.spectra(fit, degree))
 
     def scored(self, fit: Fit) -> Fit:
         means, deviations = self._priors
@@ -130,44 +148,9 @@ class Fitter:
         overlap = np.sum(self.evidence.weighted_spectra * spectra.conj(), axis=0)
         return overlap, self.evidence.row_weights @ np.abs(spectra) ** 2
 
-    def start(self, materials: Iterable[Material], like: Fit | None = None) -> Fit:
-        """The best of the ``materials``, as spheres of any size and as bodies ``like`` a fit."""
-        ones = np.ones(len(self._changes[0]))
-        ball = Fit(self._priors[0].copy(), None, ones)
-        radii = self.largest * np.array(
-            [0.02, 0.05, 0.1, 0.16, 0.23, 0.31, 0.4, 0.52, 0.66, 0.82, 1]
-        )
-        trials = [(ball.changed(MOVE, like.unknowns[MOVE]) if like else ball, radii)]
-        if like:
-            plain = replace(like.changed(ROCK, 0).changed(slice(PULSE, None), 0), spectrum=ones)
-            sizes = like.radius * np.array([0.72, 0.85, 1, 1.2])
-            flatter = plain.changed(SHAPE, 1.8 * like.unknowns[SHAPE]).changed(SHARES.start, 1)
-            trials.append((flatter, sizes * 0.8))
-            trials += [(plain.changed(SHARES.start, born), sizes) for born in (0, 1)]
-        tried = [
-            self._with_pulse(replace(fit.changed(RADIUS, np.log(radius)), material=material))
-            for material in materials
-            for fit, sizes in trials
-            for radius in np.minimum(sizes, self.largest)
-        ]
-        return self.scored(min(tried, key=lambda fit: fit.cost))
-
-    def _with_pulse(self, fit: Fit) -> Fit:
-        """With the pulse that suits it best, and a rough cost."""
-        overlap, norm = self.matched(self.spectra(fit))
-        if not self.pulse.is_known:
-            spectrum = quotient(overlap, norm)
-            return replace(fit, spectrum=spectrum, cost=-float(np.abs(spectrum) ** 2 @ norm))
-        delays = np.linspace(-0.75, 0.75, 61)
-        matches = np.real(np.exp(np.outer(delays, self._changes[1].conj())) @ overlap)
-        matches /= 1 + (delays / (8 * self._priors[1][PULSE + 1])) ** 2
-        size = float(quotient(np.maximum(matches.max(), 0), norm.sum())) + 1e-30
-        explained, fit = size**2 * norm.sum(), fit.changed(PULSE + 1, delays[np.argmax(matches)])
-        if self.pulse.strength == "unknown":
-            return replace(fit, spectrum=size * fit.spectrum, cost=-explained)
-        # A little more or less volume would make up for much of a wrong size.
-        radius = np.log(min(fit.radius * np.clip(size, 0.4, 2.5) ** (1 / 3), self.largest))
-        return replace(fit.changed(RADIUS, radius), cost=-explained / (1 + 0.3 * np.log(size) ** 2))
+    def blank(self) -> Fit:
+        """A sphere of the host's rock, where the rays start."""
+        return Fit(self._priors[0].copy(), None, np.ones(len(self._changes[0])))
 
     def freed(self, fit: Fit) -> Fit:
         """With its material among the unknowns."""
@@ -176,9 +159,9 @@ class Fitter:
 
     def derivatives(self, fit: Fit, which: Sequence[int]) -> np.ndarray:
         """[unknown, place] of the waves."""
-        waves = self.waves(fit)
+        waves = self.waves(fit, degree := self.degree(fit, ROUGH_DEGREE))
         moved = (fit.changed(number, fit.unknowns[number] + _STEP) for number in which)
-        return np.array([self.waves(each) - waves for each in moved]) / _STEP
+        return np.array([self.waves(each, degree) - waves for each in moved]) / _STEP
 
     def _normal_equations(self, fit: Fit) -> tuple[list[int], np.ndarray, np.ndarray]:
         which = [

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from inversion.classification.findings import Classification, Contrast, FittedBody, Match, Verdict
 from inversion.classification.fitting import (
-    MOVE,
+    MOST_DEGREE,
     PULSE,
     RADIUS,
     ROCK,
@@ -115,7 +116,7 @@ def judge(
     # Half the odds go to the list, and half are spread over all other rocks.
     narrowing = np.sqrt(np.linalg.det(covariance[ROCK, ROCK])) / ROCK_SPREAD.prod()
     odds = np.exp(min((free.cost - costs[0]) / 2, 50)) / len(fits) / narrowing
-    position = fitter.evidence.position + free.unknowns[MOVE] * fitter.wavelength
+    position = fitter.position(free)
     nearest = float(np.linalg.norm(stations - position, axis=1).min())
     limit = _beyond_theory(fitter, free, nearest)
     # A sheet's thickness trades off against its contrast, so the free fit may stay too thick.
@@ -129,15 +130,14 @@ def judge(
     elif max(errors.relative, stacks.misfit_beyond(errors.noise)) > _POOR:
         verdict = "no fit"
     elif not possible.any():
-        # A thin sheet of a listed rock would be fitted as a thicker body of a weaker one.
-        sizes = principal_axes(free.shape)[0]
-        verdict = "too flat" if sizes[0] < _FLATTEST_UNLISTED * sizes[2] else "not listed"
+        verdict = _unlisted(fitter, free, fits[matches[0].name], float(excess[0]))
     else:
         verdict = "named" if possible.sum() == 1 and odds > _ODDS else "ambiguous"
     angles, theory = (
         fitter.evidence.rows.paths.angles[stacks.rows],
         fitter.variance - errors.coherent,
     )
+    rivals = list(compress(fits.values(), possible))
     return Classification(
         tuple(position.tolist()),
         fitter.evidence.rows.window.lags,
@@ -147,7 +147,7 @@ def judge(
         verdict,
         bool(errors.coherent > theory),
         fitter.pulse.is_known,
-        _described(fitter, free, covariance, misfit) if fitter.pulse.is_known else None,
+        _described(fitter, free, rivals, covariance, misfit) if fitter.pulse.is_known else None,
         fitter.pulse.strength,
         fitter.wavelength,
         nearest,
@@ -165,6 +165,16 @@ def _beyond_theory(fitter: Fitter, fit: Fit, nearest: float) -> Verdict | None:
     return "too near" if nearest / fitter.wavelength - longest < _CLEARANCE else None
 
 
+def _unlisted(fitter: Fitter, free: Fit, nearest: Fit, excess: float) -> Verdict:
+    """Unless the theory itself may have kept the ``nearest`` listed material from fitting."""
+    # A thin sheet of a listed rock would be fitted as a thicker body of a weaker one.
+    sizes = principal_axes(free.shape)[0]
+    if sizes[0] < _FLATTEST_UNLISTED * sizes[2]:
+        return "too flat"
+    unresolved = fitter.radiation.degree(fitter.body(nearest)) > MOST_DEGREE
+    return "too large" if unresolved and excess < 4 * _SURE_OF_THREE else "not listed"
+
+
 def _contrasts(rock: Material, host: Material) -> tuple[float, ...]:
     names = ["density", "bulk_modulus"] + ["shear_modulus"] * bool(host.vs)
     return tuple(getattr(rock, name) / getattr(host, name) - 1 for name in names)
@@ -180,8 +190,14 @@ def _weaker(fitter: Fitter, free: Fit, listed: Fit) -> float | None:
     return float(np.sqrt(quotient(found, other)))
 
 
-def _described(fitter: Fitter, fit: Fit, covariance: np.ndarray, misfit: float) -> FittedBody:
+def _described(
+    fitter: Fitter, fit: Fit, rivals: list[Fit], covariance: np.ndarray, misfit: float
+) -> FittedBody:
     ranges = np.exp(fit.unknowns[:, None] + 2 * np.outer(np.sqrt(np.diag(covariance)), [0, -1, 1]))
+    # Volume and contrast trade off along a curve, which may lead far beyond the covariance.
+    for rival in rivals:
+        values = np.exp(fitter.freed(rival).unknowns)
+        ranges[:, 1:] = np.c_[np.minimum(ranges[:, 1], values), np.maximum(ranges[:, 2], values)]
     density, bulk, shear = (Contrast(*row.tolist()) for row in ranges[ROCK] - 1)
     if not fitter.body(fit).material.vs:  # its waves would be the same with any less
         shear = Contrast(-1.0, -1.0, shear.value)

@@ -54,6 +54,7 @@ class Classified:
                 instruments=study.instruments,
                 before=before,
                 others=others,
+                removal=[step for step in _steps_to_come(study, raw) if step.step in REMOVING],
             )
         return cls(found, image if centers else None, centers)
 

@@ -31,8 +31,9 @@ def report_body(report: Report, found: Classification, width: float) -> None:
         report.section("Contrasts").figure(
             "contrasts",
             plot_contrasts(found),
-            "Inverted with no regard to the list. Bars span two standard errors each way; the "
-            "three errors are correlated, so a material within them all may still not fit.",
+            "Inverted with no regard to the list. Bars span two standard errors each way, and any "
+            "material that remains possible. The three errors are correlated, so a material "
+            "within them all may still not fit.",
         )
     report.section("Amplitude and polarity against angle").figure(
         "pattern",

@@ -119,7 +119,7 @@ def test_the_direct_wave_gives_each_shot_s_strength():
     [
         (Sphere(position=(50, 30, 600), radius=12, material="pyrite"), "too near"),
         (Sphere(position=PLACE, radius=55, material="gabbro"), "too large"),
-        (Sphere(position=PLACE, radius=70, material="sphalerite"), "no fit"),
+        (Sphere(position=PLACE, radius=70, material="sphalerite"), "too large"),
         (Lens(position=PLACE, radius=45, thickness=5, dip=30, material="sphalerite"), "too flat"),
     ],
 )
@@ -143,3 +143,11 @@ def test_a_body_beyond_the_theory_is_not_named(body, verdict):
 def test_what_cannot_be_classified_is_refused(galena, change, message):
     with pytest.raises(InputError, match=message):
         ORES.replace(**change).of(galena, CRUST, SOURCE)
+
+
+@pytest.mark.slow
+def test_a_void_that_rings_beyond_the_gate_is_named():
+    both = records("water", 18, 1100, snr=300, modes=("PP", "PS"))
+    found = Classify(position=ORES.position).of(both, CRUST, SOURCE)
+    assert found.material == "water"
+    assert found.matches[0].radius == pytest.approx(18, rel=0.05)

@@ -61,9 +61,9 @@ def left(result, parts, kept):
 @pytest.mark.parametrize(
     ("name", "model", "bound"),
     [
-        ("true model", layers(), 0.02),
-        pytest.param("wrong model", layers((75, 440, 860), 0.95), 0.02, marks=pytest.mark.slow),
-        ("no model", None, 0.08),
+        ("true model", layers(), 0.015),
+        pytest.param("wrong model", layers((75, 440, 860), 0.95), 0.015, marks=pytest.mark.slow),
+        ("no model", None, 0.065),
     ],
 )
 def test_downgoing_waves_and_reflections_go_and_a_diffraction_stays(
@@ -76,7 +76,10 @@ def test_downgoing_waves_and_reflections_go_and_a_diffraction_stays(
         f"separate, {name}: left of the layers' waves", left(result, parts, ["body"]), bound, "%"
     )
     within(
-        f"separate, {name}: lost of the diffraction", 1 - share(result, parts["body"]), 0.07, "%"
+        f"separate, {name}: lost of the diffraction",
+        abs(1 - share(result, parts["body"])),
+        0.03,
+        "%",
     )
 
 
@@ -118,3 +121,16 @@ def test_tube_waves_go_on_request_whichever_way_they_run(bench, within, waves):
     kept = bench.run(noisy, p.Separate(reflections=True, tube=True), setting=setting).samples
     within("separate: left of tube waves", abs(share(kept, tubes)), 0.01, "%")
     assert share(kept, parts["body"]) > 0.7
+
+
+def test_a_flank_stays_where_it_runs_beside_converted_waves(bench, within):
+    """Over the short runs between these interfaces, it is as straight as they are."""
+    model = layers((60, 560, 330))
+    ore = Sphere(position=(-100, 150, 780), radius=22, material="galena")
+    body = record(ScatteringEngine(), model.replace(scatterers=[ore]))
+    every = record(RayEngine(events=["direct", "primaries", "converted"]), model).samples
+    noise = np.random.default_rng(0).normal(0, 1e-4 * np.abs(every).max(), body.shape)
+    records = body.with_samples(every + body.samples + noise)
+    result = bench.run(records, PICK, p.Separate(reflections=True), setting=p.Setting(model))
+    lost = 1 - share(result.samples, body.samples)
+    within("separate, between near interfaces: lost of the diffraction", lost, 0.25, "%")

@@ -137,3 +137,17 @@ def test_what_cannot_be_followed_is_refused(bench):
     ]:
         with pytest.raises(InputError, match=message):
             p.Flow(well(bench, -400), [step])
+
+
+def test_a_wave_from_the_side_is_picked_and_oriented_though_z_holds_its_s_wave(bench):
+    shot = well(bench, -900)
+    truth, pulse = direct_wave(bench, shot)
+    arrivals = np.hypot(900, DEPTHS) / 3000
+    period = 2 * (np.argmax(pulse[0]) - np.argmin(pulse[0][: np.argmax(pulse[0])])) * shot.dt
+    top = truth.samples.reshape(3, len(shot), -1)[2, :4]
+    top[:] = -0.02 * pulse[:4] - 0.3 * bench.events(shot, arrivals + 0.7 * period).samples[:4]
+    axes = Orientation().axes(shot.positions("receiver"), shot.header("shot"))
+    turned = np.einsum("rij,jrt->irt", axes, truth.samples.reshape(3, len(shot), -1))
+    result = bench.run(truth.with_samples(turned.reshape(truth.shape)), PICK, p.Orient())
+    assert result.header("first_break") == pytest.approx(np.tile(arrivals, 3), abs=shot.dt / 2)
+    assert bench.misfit(result, truth) < 1e-3

@@ -30,3 +30,9 @@ def test_the_bundled_study_goes_from_raw_records_to_a_name(shotpoint):
     assert found["position"] == pytest.approx([180, 120, 700], abs=3)
     density = found["body"]["density"]
     assert density["low"] < 4080 / 2750 - 1 < density["high"]
+
+
+@pytest.mark.slow
+def test_a_heavy_lens_in_finite_differences_gets_its_name(suite, tmp_path):
+    """Single scattering would make it three times too large, and a third as dense."""
+    assert suite.trial(45, tmp_path).name == "galena"
