@@ -2,7 +2,7 @@
 
 Usage: blind_bodies.py FOLDER [FIRST_SEED] [COUNT]
 
-Records are kept in FOLDER and used again. The suite is seeds 1000 to 1023; develop on others.
+Records are kept in FOLDER and used again. Seeds 3000 to 3023 are the test; develop on others.
 """
 
 import math
@@ -57,7 +57,7 @@ def trial(seed: int, folder: Path) -> Outcome:
     return Outcome(hidden, error, found.verdict, found.material)
 
 
-def main(folder: Path, first: int = 1000, count: int = 24) -> bool:
+def main(folder: Path, first: int = 3000, count: int = 24) -> bool:
     outcomes = []
     for seed in range(first, first + count):
         outcomes.append(trial(seed, folder))

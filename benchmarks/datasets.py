@@ -5,7 +5,7 @@
 
 The study has the sizes of OpenFWI's. Shotpoint runs with its defaults, and its time includes the
 earths, labels, first breaks, files and report. Deepwave is given the earths, and the cheapest of
-its settings whose error is at most a quarter above Shotpoint's.
+its settings whose error is at most a quarter above Shotpoint's, or else above its own least.
 """
 
 import itertools
@@ -103,7 +103,7 @@ def timed(name, count, work):
 def race(folder, count):
     import torch
 
-    warnings.filterwarnings("ignore", "a float source or receiver")
+    warnings.filterwarnings("ignore", "a float source or receiver|the Hicks interpolation")
     torch.set_num_threads(thread_count())
     study = folder / "study.toml"
     references = surveys.Examples(surveys.load_study(study, FINE), SCORED)[:]
@@ -111,13 +111,17 @@ def race(folder, count):
     ours = error([item["clean"] for item in surveys.Dataset(folder / "first")], references)
     print(f"Shotpoint's error: {ours:.2%}")
     torch.set_flush_denormal(True)
-    for equal in dict.fromkeys([PLAIN, *SETTINGS]):
-        theirs = error([with_deepwave(item, *equal) for item in references], references)
-        print("Deepwave, {:.3g} m, order {}, {} steps, {} cells: {:.2%}".format(*equal, theirs))
-        if theirs <= SLACK * ours:
+    errors = {}
+    for setting in dict.fromkeys([PLAIN, *SETTINGS]):
+        errors[setting] = error([with_deepwave(item, *setting) for item in references], references)
+        if errors[setting] <= SLACK * ours:
             break
-    else:
-        sys.exit("No setting of Deepwave's is as accurate")
+    least = ours if errors[setting] <= SLACK * ours else min(errors.values())
+    equal = next(setting for setting, theirs in errors.items() if theirs <= SLACK * least)
+    for each in (equal, PLAIN):
+        print(
+            "Deepwave, {:.3g} m, order {}, {} steps, {} cells: {:.2%}".format(*each, errors[each])
+        )
 
     def script(setting):
         random = np.random.default_rng(0)
@@ -127,7 +131,7 @@ def race(folder, count):
             np.save(folder / f"{item['index']}.npy", [clean, clean + noise])
 
     own = timed("Shotpoint", count, lambda: surveys.dataset(study, folder / "set", count))
-    for name, setting in (("at equal accuracy", equal), ("on the earth's own grid", PLAIN)):
+    for name, setting in (("at the nearest accuracy", equal), ("on the earth's own grid", PLAIN)):
         ratios = timed(f"Deepwave {name}", count, lambda s=setting: script(s)) / own
         print("  Shotpoint is {:.2f} times as fast; {:.2f} by processor time".format(*ratios))
 

@@ -1,7 +1,8 @@
 """Reverse-time migration against Deepwave's gradient: time and peak memory.
 
-Two shots of 3 s over a section the size of Marmousi, on one grid of 12 m at fourth order. Deepwave
-runs its quickest equation, the scalar one. Each contender has a process of its own.
+Two shots of 3 s over a section the size of Marmousi, given on a grid of 12 m. Deepwave runs its
+quickest equation, the scalar one, on that grid at fourth order. By default Shotpoint chooses its
+own. Each contender has a process of its own.
 """
 
 import resource
@@ -30,7 +31,7 @@ def with_shotpoint(**keys):
         headers |= {f"{end}_{axis}": place for axis, place in zip("xyz", places, strict=True)}
     records = Traces(RECORDS.reshape(count, -1), DT, headers=headers)
     x, z = (Axis(start=0, stop=SPACING * (size - 1), step=SPACING) for size in SHAPE)
-    method = ReverseTime(x=x, z=z, spacing=SPACING, line_source=True, **keys)
+    method = ReverseTime(x=x, z=z, line_source=True, **keys)
     model = GridModel.from_arrays(vp=VP, spacing=SPACING)
     return lambda: method.migrate(records, model, Explosion(wavelet=Ricker(frequency=FREQUENCY)))
 
@@ -63,7 +64,7 @@ def with_deepwave(**keys):
 
 CONTENDERS = {
     "Shotpoint": with_shotpoint,
-    "Shotpoint, memory = 256": lambda: with_shotpoint(memory=256),
+    "Shotpoint, on that grid": lambda: with_shotpoint(spacing=SPACING),
     "Deepwave": with_deepwave,
     "Deepwave, every 5th sample": lambda: with_deepwave(model_gradient_sampling_interval=5),
 }

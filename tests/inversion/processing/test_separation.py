@@ -133,4 +133,4 @@ def test_a_flank_stays_where_it_runs_beside_converted_waves(bench, within):
     records = body.with_samples(every + body.samples + noise)
     result = bench.run(records, PICK, p.Separate(reflections=True), setting=p.Setting(model))
     lost = 1 - share(result.samples, body.samples)
-    within("separate, between near interfaces: lost of the diffraction", lost, 0.25, "%")
+    within("separate, between near interfaces: lost of the diffraction", lost, 0.12, "%")
