@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import surveys
+from inversion.processing import Flow, Spreading
 from inversion.refraction import Picks
 from inversion.velocity import VelocityTable
 from simulator import Image
-from simulator.files import read_image, read_traces
+from simulator.files import read_image, read_traces, write_traces
 from simulator.runtime.version import version
 from surveys.attributes.store import read_attributes
 from surveys.geometry_files import SpsFiles, read_stations, write_stations
@@ -31,6 +32,16 @@ method = "kirchhoff"
 x = { start = 0.0, stop = 100.0, step = 10.0 }
 z = { start = 20.0, stop = 100.0, step = 5.0 }
 """
+SET = """
+model.random = { family = "faulted", shape = { x = 24, z = 24 }, spacing = 12.5 }
+source.wavelet = { type = "ricker", frequency = 15.0 }
+recording = { dt = 0.004, duration = 0.2, components = ["p"] }
+survey.sources = { layout = "points", points = [[30.0, 0.0, 10.0]] }
+survey.receivers = { layout = "line", start = [120, 0, 10], stop = [280, 0, 10], count = 4 }
+simulation = { engine = "acoustic", free_surface = false }
+noise.snr = 50.0
+dataset.vary.noise.snr = [20, 100]
+"""
 
 
 def members(thing, *names):
@@ -40,6 +51,18 @@ def members(thing, *names):
 def traces(path):
     found = read_traces(path)
     return members(found, "samples", "dt", "delay", "unit") | found.headers
+
+
+def history(path):
+    found = read_traces(path)
+    facts = "engine", "steps", "gain", "line_source", "pulse", "axes", "in_depth"
+    return traces(path) | {name: str(getattr(found.history, name)) for name in facts}
+
+
+def examples(path):
+    stored = surveys.Dataset(path)
+    items = {f"{n} {key}": value for n, item in enumerate(stored) for key, value in item.items()}
+    return {key: str(v) if isinstance(v, dict) else v for key, v in items.items()} | stored.axes
 
 
 def image(found):
@@ -86,17 +109,25 @@ READERS = {
     "picks.sgt": picks,
     "picks.csv": picks,
 }
+SINCE_0_2 = {
+    **dict.fromkeys(["gained.h5", "gained.sgy", "gained.su", "image.su"], history),
+    "image.sgy": lambda path: image(read_image(path)),
+    "set": examples,
+}
+READERS |= SINCE_0_2
 
 
 @pytest.fixture(scope="module", params=sorted(RELEASED.glob("*.zip")), ids=lambda path: path.stem)
 def folder(request, tmp_path_factory):
-    unpacked = tmp_path_factory.mktemp("release")
+    unpacked = tmp_path_factory.mktemp(f"{request.param.stem}-")
     shutil.unpack_archive(request.param, unpacked)
     return unpacked
 
 
 @pytest.mark.parametrize("name", READERS)
 def test_a_stored_file_opens_whole(folder, name):
+    if name in SINCE_0_2 and folder.name.startswith("0.1"):
+        pytest.skip("that release stored no such file")
     found = READERS[name](folder / name)
     with np.load(folder / f"{name}.npz") as held:
         assert held.files
@@ -119,9 +150,14 @@ def store(folder):
     for suffix in ("h5", "sgy", "su"):
         surveys.simulate(study, folder / f"records.{suffix}")
     surveys.simulate(study.replace(blending={"sources": 2, "dither": 0.05}), folder / "blended.sgy")
-    surveys.migrate(study, folder / "records.h5", folder / "image.h5")
+    for suffix in ("h5", "sgy", "su"):
+        surveys.migrate(study, folder / "records.h5", folder / f"image.{suffix}")
+        gained = Flow(read_traces(folder / "records.h5"), [Spreading()])
+        write_traces(folder / f"gained.{suffix}", gained)
     surveys.design(study, folder)
-    for picture in [*folder.glob("*.png"), folder / "report.html"]:
+    (folder / "set.toml").write_text(SET)
+    surveys.dataset(folder / "set.toml", folder / "set", 2)
+    for picture in [*folder.rglob("*.png"), *folder.rglob("report.html")]:
         picture.unlink()
     geometry = study.geometry()
     write_stations(folder / "shots.csv", geometry.sources)
@@ -132,8 +168,8 @@ def store(folder):
         Picks(*ends, np.array([0.003, 0.018, 0.034])).write(folder / f"picks.{suffix}")
     for name, read in READERS.items():
         np.savez(folder / f"{name}.npz", **read(folder / name))
-    examples = Path(surveys.__file__).with_name("examples")
-    shutil.copytree(examples, folder / "studies", ignore=shutil.ignore_patterns("__*"))
+    bundled = Path(surveys.__file__).with_name("examples")
+    shutil.copytree(bundled, folder / "studies", ignore=shutil.ignore_patterns("__*"))
 
 
 if __name__ == "__main__":
