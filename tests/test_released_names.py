@@ -114,11 +114,11 @@ def test_which_changes_break_a_caller(now, serves):
 
 def released():
     lines = (line.partition(":") for line in RECORD.read_text().splitlines())
-    return {name: words.split() for name, _, words in lines}
+    return [(name, words.split()) for name, _, words in lines]
 
 
 def broken(now):
-    return [n for n, then in released().items() if n not in now or not still_serves(now[n], then)]
+    return [n for n, then in released() if n not in now or not still_serves(now[n], then)]
 
 
 def test_released_names_flags_and_keys_still_serve():
@@ -128,5 +128,7 @@ def test_released_names_flags_and_keys_still_serve():
 if __name__ == "__main__":
     now = offered()
     assert not broken(now)
+    held = set(RECORD.read_text().splitlines())
     lines = (" ".join([f"{name}:", *words]) for name, words in sorted(now.items()))
-    RECORD.write_text("\n".join(lines) + "\n")
+    with RECORD.open("a") as file:  # a name that has grown gets a further line
+        file.writelines(f"{line}\n" for line in lines if line not in held)
